@@ -1,0 +1,88 @@
+#!/usr/bin/env python3
+"""Write the sample files beside this script, from a fixed seed."""
+import random
+import struct
+from pathlib import Path
+
+rng = random.Random(2026)
+
+NOUNS = """river harbour lantern orchard bridge market winter letter garden engine valley keeper road
+window village ferry mill storm ledger meadow tower kitchen stranger boat forest clock map wall child
+farmer signal station morning cellar island sailor teacher field door hill candle wagon well roof""".split()
+ADJECTIVES = """old quiet narrow northern empty bright heavy distant small patient green cold last
+broken careful wide grey early hidden plain crowded steady pale long""".split()
+VERBS = """crossed watched followed carried remembered reached opened passed found mended left painted
+measured guarded described counted sheltered faced forgot visited""".split()
+PLACES = "near beyond under behind beside above past toward across inside".split()
+OPENERS = ["By evening", "For many years", "At first", "In the end", "Once a week", "Without a word"]
+LINKS = ["and", "but", "while", "because", "although", "until", "so that"]
+
+
+def common(words: list[str]) -> str:
+    """A word by Zipf's law, as in real text."""
+    return rng.choices(words, [1 / (rank + 1) for rank in range(len(words))])[0]
+
+
+def thing() -> str:
+    adjective = common(ADJECTIVES) + " " if rng.random() < 0.5 else ""
+    return f"{common(['the', 'that', 'every', 'their', 'one'])} {adjective}{common(NOUNS)}"
+
+
+def clause() -> str:
+    place = f" {common(PLACES)} {thing()}" if rng.random() < 0.4 else ""
+    return f"{thing()} {common(VERBS)} {thing()}{place}"
+
+
+def sentence() -> str:
+    text = f"{rng.choice(OPENERS)}, {clause()}" if rng.random() < 0.25 else clause()
+    if rng.random() < 0.5:
+        text += f", {common(LINKS)} {clause()}"
+    return text[0].upper() + text[1:] + "."
+
+
+def prose() -> str:
+    return "".join(" ".join(sentence() for _ in range(rng.randint(2, 7))) + "\n\n" for _ in range(330))
+
+
+def function(number: int) -> str:
+    kind, field, limit = common(NOUNS), common(NOUNS), rng.randint(1, 4096)
+    steps = [f"        if (items[i].{field}_count > {limit})\n            continue;\n",
+             f"        total += items[i].{common(NOUNS)}_size * {rng.randint(2, 64)};\n",
+             f"        items[i].is_{common(ADJECTIVES)} = total % {rng.randint(2, 9)} == 0;\n"]
+    return (f"/* {sentence()} */\nlong sum_{kind}_{number}(struct {kind} *items, size_t count)\n{{\n"
+            "    long total = 0;\n    for (size_t i = 0; i < count; i++) {\n"
+            + "".join(rng.sample(steps, rng.randint(1, 3))) + "    }\n    return total;\n}\n\n")
+
+
+def log() -> str:
+    lines, clock_ms = [], 0
+    for _ in range(1500):
+        clock_ms += rng.randint(1, 4000)
+        minutes, ms = divmod(clock_ms, 60_000)
+        lines.append(f"2026-03-14T{8 + minutes // 60:02}:{minutes % 60:02}:{ms / 1000:06.3f}Z "
+                     f"192.0.2.{rng.randint(1, 40)} {common(['GET', 'POST', 'PUT'])} "
+                     f"/{common(NOUNS)}/{rng.randint(1, 999)} {common(['200', '304', '404', '500'])} "
+                     f"{rng.randint(120, 90_000)}B {rng.expovariate(1 / 40):.1f}ms\n")
+    return "".join(lines)
+
+
+def table() -> str:
+    rows = (f"{1000 + row},2026-{row // 250 + 1:02}-{row // 9 % 28 + 1:02},{common(ADJECTIVES)} {common(NOUNS)},"
+            f"{rng.randint(1, 40)},{rng.randint(50, 9999) / 100:.2f}\n" for row in range(2500))
+    return "order,date,item,quantity,price\n" + "".join(rows)
+
+
+def records() -> bytes:
+    packed, reading = bytearray(), 0
+    for number in range(6000):
+        reading += rng.randint(-20, 20)
+        packed += struct.pack("<IIhHI", number, 1_770_000_000 + number * 15, reading, number % 12, rng.randint(0, 3))
+    return bytes(packed)
+
+
+folder = Path(__file__).parent
+(folder / "prose.txt").write_text(prose())
+(folder / "source.c").write_text("#include <stddef.h>\n\n" + "".join(map(function, range(250))))
+(folder / "server.log").write_text(log())
+(folder / "table.csv").write_text(table())
+(folder / "records.bin").write_bytes(records())
