@@ -1,0 +1,98 @@
+//! A byte vector that hands out its spare room as a slice.
+//!
+//! It remembers how much of its storage is initialised, so a reused buffer is never zeroed twice.
+
+use std::ops::{Deref, DerefMut};
+
+/// A growable run of bytes, cheap to reuse.
+#[derive(Clone, Debug, Default)]
+pub struct Buffer {
+    storage: Vec<u8>,
+    len: usize,
+}
+
+impl Buffer {
+    pub const fn new() -> Self {
+        Self { storage: Vec::new(), len: 0 }
+    }
+
+    /// Exactly `len` writable bytes after the content, holding anything. Keep some with
+    /// [`Self::commit`].
+    #[inline]
+    pub fn spare(&mut self, len: usize) -> &mut [u8] {
+        let end = self.len + len;
+        if end > self.storage.len() {
+            self.grow(end);
+        }
+        &mut self.storage[self.len..end]
+    }
+
+    /// Adds the first `len` bytes of the last [`Self::spare`] to the content.
+    #[inline]
+    pub fn commit(&mut self, len: usize) {
+        debug_assert!(self.len + len <= self.storage.len());
+        self.len += len;
+    }
+
+    /// Adds `len` bytes, holding anything, to the content and returns them.
+    #[inline]
+    pub fn append(&mut self, len: usize) -> &mut [u8] {
+        let start = self.len;
+        self.spare(len);
+        self.len += len;
+        &mut self.storage[start..self.len]
+    }
+
+    /// Replaces the content by `len` bytes holding anything, and returns them.
+    pub fn reset(&mut self, len: usize) -> &mut [u8] {
+        self.clear();
+        self.append(len)
+    }
+
+    #[inline]
+    pub fn push(&mut self, byte: u8) {
+        self.append(1)[0] = byte;
+    }
+
+    #[inline]
+    pub fn extend_from_slice(&mut self, bytes: &[u8]) {
+        self.append(bytes.len()).copy_from_slice(bytes);
+    }
+
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
+    pub fn clear(&mut self) {
+        self.len = 0;
+    }
+
+    /// The bytes of memory that the buffer holds.
+    pub fn capacity(&self) -> usize {
+        self.storage.len()
+    }
+
+    // Fresh zeroed storage costs nothing until it is touched, which `Vec::resize` would do.
+    #[cold]
+    fn grow(&mut self, needed: usize) {
+        let mut storage = vec![0; needed.max(self.storage.len() * 2).max(64)];
+        storage[..self.len].copy_from_slice(self);
+        self.storage = storage;
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        &self.storage[..self.len]
+    }
+}
+
+impl DerefMut for Buffer {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u8] {
+        &mut self.storage[..self.len]
+    }
+}

@@ -1,0 +1,7 @@
+//! Coders that send the index of a phrase in a dictionary.
+//!
+//! Ids 50 to 59 belong to this family.
+
+use super::Spec;
+
+pub(super) static CODECS: &[&Spec] = &[];

@@ -1,0 +1,7 @@
+//! Reversible rewrites that help a later stage on one kind of data.
+//!
+//! Ids 110 to 129 belong to this family.
+
+use super::Spec;
+
+pub(super) static CODECS: &[&Spec] = &[];

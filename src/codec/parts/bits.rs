@@ -1,0 +1,163 @@
+//! Bit I/O, least significant bit first.
+//!
+//! Both ends move eight bytes at a time with one unaligned access, so a caller can put or take up
+//! to [`MAX_BITS`] between two calls of `flush` or `refill`. Keep them in locals: behind a
+//! reference, their state goes through memory at every step.
+
+use crate::codec::DecodeError;
+
+/// The bits that fit between two flushes, or two refills.
+pub(crate) const MAX_BITS: u32 = 56;
+
+/// The room that a [`BitWriter`] needs past its last byte.
+pub(crate) const WRITE_SLACK: usize = 8;
+
+/// Writes bits into a slice that has room for them and [`WRITE_SLACK`] more.
+pub(crate) struct BitWriter<'a> {
+    bytes: &'a mut [u8],
+    at: usize,
+    pending: u64,
+    pending_bits: u32,
+}
+
+impl<'a> BitWriter<'a> {
+    #[inline(always)]
+    pub(crate) fn new(bytes: &'a mut [u8]) -> Self {
+        Self { bytes, at: 0, pending: 0, pending_bits: 0 }
+    }
+
+    /// Adds `value`, which has no bits above `count`, without flushing.
+    #[inline(always)]
+    pub(crate) fn put(&mut self, value: u64, count: u32) {
+        debug_assert!(self.pending_bits + count < 64 && value >> count == 0);
+        self.pending |= value << self.pending_bits;
+        self.pending_bits += count;
+    }
+
+    #[inline(always)]
+    pub(crate) fn flush(&mut self) {
+        self.bytes[self.at..self.at + 8].copy_from_slice(&self.pending.to_le_bytes());
+        self.at += (self.pending_bits / 8) as usize;
+        self.pending >>= self.pending_bits & 56;
+        self.pending_bits &= 7;
+    }
+
+    #[inline(always)]
+    pub(crate) fn write(&mut self, value: u64, count: u32) {
+        self.put(value, count);
+        self.flush();
+    }
+
+    #[inline(always)]
+    pub(crate) fn bit_len(&self) -> usize {
+        self.at * 8 + self.pending_bits as usize
+    }
+
+    /// Pads the last byte with zeros, and returns the number of bytes written.
+    #[inline(always)]
+    pub(crate) fn finish(mut self) -> usize {
+        self.flush();
+        self.bit_len().div_ceil(8)
+    }
+}
+
+/// Reads bits from a slice. Past its end come zeros, which [`Self::check`] reports.
+#[derive(Clone)]
+pub(crate) struct BitReader<'a> {
+    bytes: &'a [u8],
+    at: usize,
+    window: u64,
+    window_bits: u32,
+}
+
+impl<'a> BitReader<'a> {
+    #[inline(always)]
+    pub(crate) fn new(bytes: &'a [u8]) -> Self {
+        Self { bytes, at: 0, window: 0, window_bits: 0 }
+    }
+
+    /// Makes at least [`MAX_BITS`] available.
+    #[inline(always)]
+    pub(crate) fn refill(&mut self) {
+        self.window |= load_padded(self.bytes, self.at) << self.window_bits;
+        self.at += (7 - self.window_bits / 8) as usize;
+        self.window_bits |= 56;
+    }
+
+    /// The next bits, lowest first; only those made available by the last refill are sure.
+    #[inline(always)]
+    pub(crate) fn window(&self) -> u64 {
+        self.window
+    }
+
+    #[inline(always)]
+    pub(crate) fn peek(&self, count: u32) -> u64 {
+        self.window & ((1 << count) - 1)
+    }
+
+    #[inline(always)]
+    pub(crate) fn consume(&mut self, count: u32) {
+        self.window >>= count;
+        self.window_bits -= count;
+    }
+
+    /// Takes bits that the last refill made available.
+    #[inline(always)]
+    pub(crate) fn take(&mut self, count: u32) -> u64 {
+        let value = self.peek(count);
+        self.consume(count);
+        value
+    }
+
+    #[inline(always)]
+    pub(crate) fn read(&mut self, count: u32) -> u64 {
+        self.refill();
+        self.take(count)
+    }
+
+    #[inline(always)]
+    pub(crate) fn bits_read(&self) -> usize {
+        self.at * 8 - self.window_bits as usize
+    }
+
+    /// Fails if more bits were taken than there are.
+    #[inline(always)]
+    pub(crate) fn check(&self) -> Result<(), DecodeError> {
+        if self.bits_read().div_ceil(8) > self.bytes.len() {
+            return Err(DecodeError::Truncated);
+        }
+        Ok(())
+    }
+}
+
+/// The little-endian word at `at`, with zeros for what lies past the end.
+#[inline(always)]
+pub(crate) fn load_padded(bytes: &[u8], at: usize) -> u64 {
+    #[cold]
+    fn near_end(bytes: &[u8], at: usize) -> u64 {
+        (bytes.iter().skip(at).rev()).fold(0, |word, &byte| word << 8 | u64::from(byte))
+    }
+    match bytes.get(at..at.wrapping_add(8)).and_then(<[u8]>::first_chunk) {
+        Some(word) => u64::from_le_bytes(*word),
+        None => near_end(bytes, at),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fields_of_every_width_round_trip() {
+        let field = |count: u32| 0x00a5_c3f0_9d17_e24b & ((1 << count) - 1);
+        let mut bytes = [0xff; 256];
+        let mut writer = BitWriter::new(&mut bytes);
+        (0..=MAX_BITS).for_each(|count| writer.write(field(count), count));
+        let len = writer.finish();
+        let mut reader = BitReader::new(&bytes[..len]);
+        (0..=MAX_BITS).for_each(|count| assert_eq!(reader.read(count), field(count)));
+        assert_eq!(reader.check(), Ok(()));
+        assert_eq!(reader.read(8), 0);
+        assert_eq!(reader.check(), Err(DecodeError::Truncated));
+    }
+}

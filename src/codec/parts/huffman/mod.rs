@@ -1,0 +1,1 @@
+//! Code lengths, canonical codes and the tables that decode them.

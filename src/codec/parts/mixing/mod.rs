@@ -1,0 +1,1 @@
+//! Logistic mixing of bit predictions, in integers.

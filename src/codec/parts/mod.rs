@@ -1,0 +1,9 @@
+//! Building blocks that several codecs share.
+
+pub(crate) mod bits;
+pub(crate) mod cpu;
+pub(crate) mod histogram;
+pub(crate) mod huffman;
+pub(crate) mod mixing;
+pub(crate) mod range;
+pub(crate) mod wire;

@@ -1,0 +1,7 @@
+//! Prefix codes: a whole number of bits for each symbol.
+//!
+//! Ids 10 to 29 belong to this family.
+
+use super::Spec;
+
+pub(super) static CODECS: &[&Spec] = &[];

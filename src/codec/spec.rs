@@ -1,0 +1,212 @@
+//! A registry row: all that the rest of the program knows about a codec.
+
+use super::{ArgsError, Codec};
+
+/// A codec's number in archives. It is never reused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct CodecId(pub u8);
+
+/// The description of one codec.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Spec {
+    pub id: CodecId,
+    pub name: &'static str,
+    pub family: Family,
+    pub role: Role,
+    /// One line on what it is good for.
+    pub about: &'static str,
+    /// The kind of data that it shrinks best.
+    pub suits: Content,
+    /// Archives store values by position, so a new parameter goes last.
+    pub params: &'static [Param],
+    pub(crate) build: Build,
+}
+
+type Build = fn(&Args) -> Result<Box<dyn Codec>, ArgsError>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Family {
+    Plain,
+    Run,
+    Prefix,
+    Arithmetic,
+    Dictionary,
+    Lz,
+    Grammar,
+    Sorting,
+    Context,
+    Filter,
+    Media,
+    Library,
+}
+
+impl Family {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Plain => "plain",
+            Self::Run => "run",
+            Self::Prefix => "prefix",
+            Self::Arithmetic => "arithmetic",
+            Self::Dictionary => "dictionary",
+            Self::Lz => "lz",
+            Self::Grammar => "grammar",
+            Self::Sorting => "sorting",
+            Self::Context => "context",
+            Self::Filter => "filter",
+            Self::Media => "media",
+            Self::Library => "library",
+        }
+    }
+}
+
+/// What a codec does in a chain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// Takes any input. It is skipped where it does not shrink it.
+    Coder,
+    /// Prepares data for a later stage, and may decline. A chain that ends here gets `tail`.
+    Transform { tail: &'static str },
+    /// Takes one kind of file. What it declines goes to a general method.
+    Media,
+}
+
+/// A kind of data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Content {
+    /// Nothing in particular: the codec does not shrink.
+    Any,
+    Text,
+    /// Long runs of one byte, zeros above all.
+    Runs,
+    /// Long passages that repeat.
+    Repeats,
+    /// Bytes that change slowly from one to the next.
+    Signal,
+    /// x86 machine code.
+    Executable,
+    Audio,
+    Image,
+    Bilevel,
+}
+
+/// A setting that users write as `name=value`.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Param {
+    pub name: &'static str,
+    pub about: &'static str,
+    pub values: Values,
+    pub default: u32,
+}
+
+/// The values that a parameter takes.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Values {
+    /// Any number from the first to the second.
+    Range(u32, u32),
+    /// One of these words; the value is its position.
+    Choice(&'static [&'static str]),
+}
+
+impl Param {
+    pub(crate) const fn range(name: &'static str, (min, max): (u32, u32), default: u32, about: &'static str) -> Self {
+        Self { name, about, values: Values::Range(min, max), default }
+    }
+
+    /// The first word is the default.
+    pub(crate) const fn choice(name: &'static str, words: &'static [&'static str], about: &'static str) -> Self {
+        Self { name, about, values: Values::Choice(words), default: 0 }
+    }
+
+    pub fn allows(&self, value: u32) -> bool {
+        match self.values {
+            Values::Range(min, max) => (min..=max).contains(&value),
+            Values::Choice(words) => (value as usize) < words.len(),
+        }
+    }
+
+    /// `value` as users write it.
+    pub fn spell(&self, value: u32) -> String {
+        match self.values {
+            Values::Choice(words) if self.allows(value) => words[value as usize].to_owned(),
+            _ => value.to_string(),
+        }
+    }
+}
+
+impl std::fmt::Display for Values {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Range(min, max) => write!(f, "{min}..{max}"),
+            Self::Choice(words) => f.write_str(&words.join("|")),
+        }
+    }
+}
+
+/// A value in range for each parameter of one codec.
+#[derive(Clone, Debug)]
+pub struct Args {
+    spec: &'static Spec,
+    values: Vec<u32>,
+}
+
+impl Args {
+    pub fn defaults(spec: &'static Spec) -> Self {
+        Self { spec, values: spec.params.iter().map(|param| param.default).collect() }
+    }
+
+    /// Sets a parameter; `None` if the codec has none of that name or `value` is out of range.
+    pub fn with(mut self, name: &str, value: u32) -> Option<Self> {
+        let at = self.position(name)?;
+        self.values[at] = value;
+        self.spec.params[at].allows(value).then_some(self)
+    }
+
+    pub fn spec(&self) -> &'static Spec {
+        self.spec
+    }
+
+    /// The values in the order of [`Spec::params`].
+    pub fn values(&self) -> &[u32] {
+        &self.values
+    }
+
+    /// The value of one of the codec's own parameters.
+    pub(crate) fn get(&self, param: &Param) -> u32 {
+        self.position(param.name).map_or(param.default, |at| self.values[at])
+    }
+
+    pub fn build(&self) -> Result<Box<dyn Codec>, ArgsError> {
+        (self.spec.build)(self)
+    }
+
+    fn position(&self, name: &str) -> Option<usize> {
+        self.spec.params.iter().position(|param| param.name == name)
+    }
+}
+
+impl PartialEq for Args {
+    fn eq(&self, other: &Self) -> bool {
+        self.spec.id == other.spec.id && self.values == other.values
+    }
+}
+
+/// As users write it, without the parameters that have their defaults.
+impl std::fmt::Display for Args {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.spec.name)?;
+        let mut separator = ':';
+        for (param, &value) in self.spec.params.iter().zip(&self.values) {
+            if value != param.default {
+                write!(f, "{separator}{}={}", param.name, param.spell(value))?;
+                separator = ',';
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,89 @@
+//! Data of each kind, from `corpus/` or from a seed.
+
+use super::Rng;
+use crate::codec::Content;
+
+pub(crate) const PROSE: &[u8] = include_bytes!("../../../corpus/prose.txt");
+pub(crate) const SOURCE: &[u8] = include_bytes!("../../../corpus/source.c");
+pub(crate) const LOG: &[u8] = include_bytes!("../../../corpus/server.log");
+pub(crate) const TABLE: &[u8] = include_bytes!("../../../corpus/table.csv");
+pub(crate) const RECORDS: &[u8] = include_bytes!("../../../corpus/records.bin");
+
+/// About `len` bytes of the given kind.
+pub(crate) fn of(kind: Content, len: usize) -> Vec<u8> {
+    let mut rng = Rng::new(7);
+    match kind {
+        Content::Any | Content::Text => PROSE.iter().copied().cycle().take(len).collect(),
+        Content::Runs => until(len, |bytes| {
+            bytes.resize(bytes.len() + rng.below(60), 0);
+            bytes.resize(bytes.len() + rng.below(6), rng.next() as u8);
+        }),
+        Content::Repeats => rng.bytes(len / 8 + 1).repeat(8),
+        Content::Signal => (0..len).map(|at| (wave(at, 400, 200) + rng.below(3)) as u8).collect(),
+        Content::Executable => until(len, |bytes| {
+            bytes.extend_from_slice(&[0x48, 0x89, 0xc0 + rng.below(4) as u8, 0x31, 0xc0, 0xe8]);
+            let target = rng.below(8) as i32 * 320;
+            bytes.extend_from_slice(&(target - bytes.len() as i32 - 4).to_le_bytes());
+        }),
+        Content::Audio => wav(len / 4, &mut rng),
+        Content::Image => ppm((len / 3).isqrt(), &mut rng),
+        Content::Bilevel => pbm((len * 8).isqrt()),
+    }
+}
+
+/// Text, tables, runs and noise in turns, so that the statistics drift.
+pub(crate) fn mixed(len: usize) -> Vec<u8> {
+    let mut rng = Rng::new(8);
+    let (runs, noise) = (of(Content::Runs, 20_000), rng.bytes(20_000));
+    until(len, |bytes| {
+        let source = [PROSE, SOURCE, LOG, TABLE, RECORDS, &runs, &noise][rng.below(7)];
+        let piece = &source[rng.below(source.len())..];
+        bytes.extend_from_slice(&piece[..piece.len().min(len / 12 + 1)]);
+    })
+}
+
+fn until(len: usize, mut extend: impl FnMut(&mut Vec<u8>)) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    while bytes.len() < len {
+        extend(&mut bytes);
+    }
+    bytes.truncate(len);
+    bytes
+}
+
+/// A triangle wave from 0 to `height`.
+fn wave(at: usize, period: usize, height: usize) -> usize {
+    (at % period).abs_diff(period / 2) * height / (period / 2)
+}
+
+fn wav(frames: usize, rng: &mut Rng) -> Vec<u8> {
+    let data_len = frames as u32 * 4;
+    let mut bytes = [b"RIFF", &(36 + data_len).to_le_bytes()[..], b"WAVEfmt "].concat();
+    for word in [16, 1 | 2 << 16, 44_100, 44_100 * 4, 4 | 16 << 16, u32::from_le_bytes(*b"data"), data_len] {
+        bytes.extend_from_slice(&word.to_le_bytes());
+    }
+    for at in 0..frames {
+        let left = (wave(at, 200, 8000) + wave(at, 74, 2000) + rng.below(8)) as i16 - 5000;
+        bytes.extend([left, left / 2 + rng.below(8) as i16].iter().flat_map(|sample| sample.to_le_bytes()));
+    }
+    bytes
+}
+
+fn ppm(side: usize, rng: &mut Rng) -> Vec<u8> {
+    let mut bytes = format!("P6\n{side} {side}\n255\n").into_bytes();
+    for (x, y) in (0..side * side).map(|at| (at % side, at / side)) {
+        let light = wave(x + y, 90, 120) + wave(y, 50, 60);
+        bytes.extend([0, 20, 45].map(|tint| (light + tint + rng.below(3)) as u8));
+    }
+    bytes
+}
+
+fn pbm(side: usize) -> Vec<u8> {
+    let mut bytes = format!("P4\n{side} {side}\n").into_bytes();
+    let in_disc = |x: usize, y: usize| x < side && wave(x, 70, 35).pow(2) + wave(y, 60, 30).pow(2) < 400;
+    for y in 0..side {
+        let row = (0..side).step_by(8);
+        bytes.extend(row.map(|left| (left..left + 8).fold(0, |byte, x| byte << 1 | u8::from(in_disc(x, y)))));
+    }
+    bytes
+}

@@ -1,0 +1,4 @@
+//! A fast archiver with pluggable codecs in one checksummed container.
+
+pub mod codec;
+pub mod method;

@@ -1,0 +1,126 @@
+//! Runs a block's plan, and leaves out whatever does not help.
+
+use super::outline::{CodedPart, Outline, Run};
+use super::{Workspace, longest_between};
+use crate::codec::{Buffer, Declined, Role, Scratch};
+use crate::method::plan::Plan;
+use crate::method::{Chain, Level, Method, Stage, Survey};
+
+/// What became of a block.
+#[derive(Debug, Default)]
+pub(crate) struct Encoded {
+    /// `None` if the block did not shrink: it is to be stored, and the output is as it was.
+    pub(crate) outline: Option<Outline>,
+    /// A media codec that was named, and why some of the block went to a general method.
+    pub(crate) fallback: Option<(&'static str, Declined)>,
+}
+
+/// Appends the coded form of `block` to `output`, if that is shorter than the block.
+pub(crate) fn encode_block(
+    method: &Method,
+    block: &[u8],
+    survey: &Survey,
+    output: &mut Buffer,
+    workspace: &mut Workspace,
+) -> Encoded {
+    let Workspace { scratch, joined, between } = workspace;
+    let plan = Plan::new(method, block, survey);
+    if plan.parts.iter().all(|part| part.chain.stages().iter().all(is_store)) {
+        return Encoded::default();
+    }
+    let start = output.len();
+    let (mut outline, mut fallback) = (Outline::default(), None);
+    for part in &plan.parts {
+        let input = match &part.ranges[..] {
+            [range] => &block[range.clone()],
+            ranges => {
+                joined.clear();
+                joined.spare(ranges.iter().map(|range| range.len()).sum());
+                ranges.iter().for_each(|range| joined.extend_from_slice(&block[range.clone()]));
+                &joined[..]
+            }
+        };
+        let (mut coded, declined) = encode_part(&part.chain, input, output, between, scratch);
+        if declined.is_some() && coded.stages.is_empty() {
+            let level = match method {
+                Method::Level(level) => *level,
+                Method::Chain(_) => {
+                    fallback = declined;
+                    Level::DEFAULT
+                }
+            };
+            output.truncate(output.len() - coded.stored_len);
+            coded = encode_part(&level.general(), input, output, between, scratch).0;
+        }
+        outline.parts.push(coded);
+    }
+    outline.runs = runs_in_order(&plan);
+    outline.write(output);
+    if output.len() - start >= block.len() {
+        output.truncate(start);
+        return Encoded { outline: None, fallback };
+    }
+    Encoded { outline: Some(outline), fallback }
+}
+
+fn is_store(stage: &Stage) -> bool {
+    stage.args().spec().id.0 == 0
+}
+
+fn runs_in_order(plan: &Plan) -> Vec<Run> {
+    let mut runs: Vec<_> = (plan.parts.iter().enumerate())
+        .flat_map(|(at, part)| part.ranges.iter().map(move |range| (range.start, Run { part: at, len: range.len() })))
+        .collect();
+    runs.sort_unstable_by_key(|&(start, _)| start);
+    runs.into_iter().map(|(_, run)| run).collect()
+}
+
+/// Appends the part, coded or as it is. Also returns a media stage that did not take it.
+fn encode_part(
+    chain: &Chain,
+    input: &[u8],
+    output: &mut Buffer,
+    [current, next]: &mut [Buffer; 2],
+    scratch: &mut Scratch,
+) -> (CodedPart, Option<(&'static str, Declined)>) {
+    let start = output.len();
+    let (mut stages, mut declined, mut in_output) = (Vec::new(), None, false);
+    for (at, stage) in chain.stages().iter().enumerate().filter(|(_, stage)| !is_store(stage)) {
+        let source = if stages.is_empty() { input } else { &current[..] };
+        let is_last = at + 1 == chain.stages().len();
+        next.clear();
+        let target = if is_last { &mut *output } else { &mut *next };
+        let before = target.len();
+        let longest = match stage.role() {
+            Role::Transform { .. } => longest_between(input.len()),
+            _ => source.len().saturating_sub(1),
+        };
+        let outcome = stage.codec().encode(source, target, scratch).and_then(|()| {
+            (target.len() - before <= longest).then_some(()).ok_or(Declined("it does not shrink this data"))
+        });
+        match outcome {
+            Ok(()) => {
+                stages.push((stage.clone(), source.len()));
+                in_output = is_last;
+                if !is_last {
+                    std::mem::swap(current, next);
+                }
+            }
+            Err(reason) => {
+                target.truncate(before);
+                if stage.role() == Role::Media {
+                    declined = Some((stage.args().spec().name, reason));
+                }
+            }
+        }
+    }
+    if !in_output && !stages.is_empty() {
+        output.extend_from_slice(current);
+    }
+    if stages.is_empty() || output.len() - start >= input.len() {
+        stages.clear();
+        output.truncate(start);
+        output.extend_from_slice(input);
+    }
+    (CodedPart { stages, stored_len: output.len() - start }, declined)
+}

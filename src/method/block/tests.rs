@@ -1,0 +1,1 @@
+//! Blocks through whole methods.

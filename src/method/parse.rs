@@ -1,0 +1,103 @@
+//! Reads a chain from text, and says what was meant when it cannot.
+
+use std::str::FromStr;
+
+use thiserror::Error;
+
+use super::{Chain, MAX_STAGES, Stage};
+use crate::codec::{Args, ArgsError, Param, Role, Spec, Values, registry};
+
+/// Why a text is not a method.
+#[derive(Clone, Debug, Error, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MethodError {
+    #[error("a stage has no codec; write a chain like bwt+mtf or lzw:bits=12")]
+    EmptyStage,
+    #[error("no codec is called {name:?}; did you mean '{nearest}'?")]
+    UnknownCodec { name: String, nearest: &'static str },
+    #[error("{codec} takes no parameters")]
+    NoParams { codec: &'static str },
+    #[error("{codec} has no parameter {name:?}; did you mean '{nearest}'?")]
+    UnknownParam { codec: &'static str, name: String, nearest: &'static str },
+    #[error("{codec}:{param} takes {allowed}, not {value:?}; did you mean '{param}={nearest}'?")]
+    BadValue { codec: &'static str, param: &'static str, allowed: String, value: String, nearest: String },
+    #[error("{codec}: {reason}")]
+    Conflict { codec: &'static str, reason: ArgsError },
+    #[error("the chain has {0} stages with its tail, and the limit is {MAX_STAGES}")]
+    TooLong(usize),
+}
+
+impl FromStr for Chain {
+    type Err = MethodError;
+
+    fn from_str(text: &str) -> Result<Self, MethodError> {
+        let mut stages = parse_stages(text)?;
+        while let Some(Role::Transform { tail }) = stages.last().map(Stage::role) {
+            stages.extend(parse_stages(tail)?);
+        }
+        if stages.len() > MAX_STAGES {
+            return Err(MethodError::TooLong(stages.len()));
+        }
+        Ok(Self(stages))
+    }
+}
+
+fn parse_stages(text: &str) -> Result<Vec<Stage>, MethodError> {
+    text.to_ascii_lowercase().split('+').map(parse_stage).collect()
+}
+
+fn parse_stage(text: &str) -> Result<Stage, MethodError> {
+    let mut words = text.split([':', ',']).map(str::trim);
+    let name = words.next().filter(|name| !name.is_empty()).ok_or(MethodError::EmptyStage)?;
+    let spec = registry::by_name(name).ok_or_else(|| MethodError::UnknownCodec {
+        name: name.to_owned(),
+        nearest: nearest(name, registry::all().map(|spec| spec.name)),
+    })?;
+    let mut args = Args::defaults(spec);
+    for setting in words {
+        let (name, value) = setting.split_once('=').unwrap_or((setting, ""));
+        let (param, value) = (find_param(spec, name.trim())?, value.trim());
+        args = (parse_value(param, value).and_then(|value| args.with(param.name, value)))
+            .ok_or_else(|| bad_value(spec, param, value))?;
+    }
+    Stage::new(args).map_err(|reason| MethodError::Conflict { codec: spec.name, reason })
+}
+
+fn find_param(spec: &'static Spec, name: &str) -> Result<&'static Param, MethodError> {
+    if spec.params.is_empty() {
+        return Err(MethodError::NoParams { codec: spec.name });
+    }
+    (spec.params.iter().find(|param| param.name == name)).ok_or_else(|| MethodError::UnknownParam {
+        codec: spec.name,
+        name: name.to_owned(),
+        nearest: nearest(name, spec.params.iter().map(|param| param.name)),
+    })
+}
+
+fn parse_value(param: &Param, text: &str) -> Option<u32> {
+    match param.values {
+        Values::Range(..) => text.parse().ok(),
+        Values::Choice(words) => words.iter().position(|&word| word == text).map(|at| at as u32),
+    }
+}
+
+fn bad_value(spec: &Spec, param: &Param, value: &str) -> MethodError {
+    let nearest = match param.values {
+        Values::Range(min, max) => {
+            value.parse::<i128>().map_or(param.default, |n| n.clamp(min.into(), max.into()) as u32).to_string()
+        }
+        Values::Choice(words) => nearest(value, words.iter().copied()).to_owned(),
+    };
+    let allowed = param.values.to_string();
+    MethodError::BadValue { codec: spec.name, param: param.name, allowed, value: value.to_owned(), nearest }
+}
+
+/// The name fewest edits away; a name that the text begins or extends counts as one edit away.
+fn nearest(text: &str, names: impl Iterator<Item = &'static str>) -> &'static str {
+    let distance = |name: &&str| {
+        let edits = strsim::damerau_levenshtein(text, name);
+        let shares_start = text.len() > 2 && (name.starts_with(text) || text.starts_with(name));
+        (if shares_start { 1 } else { edits }, edits)
+    };
+    names.min_by_key(distance).unwrap_or_default()
+}
