@@ -1,0 +1,105 @@
+//! A weighted sum of logits, trained by gradient descent on the coded length.
+//!
+//! A weight has 28 fraction bits, so that the small errors of predictable data still move it. Only
+//! its high half takes part in the sum.
+
+use super::{LANES, MAX_LOGIT, Simd};
+
+const WEIGHT_FRACTION_BITS: u32 = 28;
+
+#[derive(Clone, Copy, Debug)]
+#[repr(align(32))]
+struct Weights<const N: usize>([i32; N]);
+
+/// Sets of weights for `N` inputs, a multiple of 8. Inputs lie within ±4095; spare ones are 0.
+///
+/// It keeps nothing between calls, so several mixers can share one array of inputs.
+#[derive(Clone, Debug)]
+pub(crate) struct Mixer<const N: usize> {
+    sets: Vec<Weights<N>>,
+}
+
+impl<const N: usize> Mixer<N> {
+    pub(crate) const BYTES_PER_SET: usize = size_of::<Weights<N>>();
+
+    /// Starts every set at `weights`, in units of 2^-16 and within ±8.
+    pub(crate) fn new(sets: usize, weights: [i32; N]) -> Self {
+        const { assert!(N.is_multiple_of(LANES)) };
+        Self { sets: vec![Weights(weights.map(|weight| weight << (WEIGHT_FRACTION_BITS - 16))); sets] }
+    }
+
+    /// The logit that `set` makes of `inputs`, within ±[`MAX_LOGIT`].
+    #[inline(always)]
+    pub(crate) fn mix<S: Simd>(&self, simd: S, set: usize, inputs: &[i32; N]) -> i32 {
+        let mut sums = simd.splat(0);
+        for (weights, inputs) in self.sets[set].0.as_chunks().0.iter().zip(inputs.as_chunks().0) {
+            sums = simd.add(sums, simd.mul_halves(simd.shift_left::<16>(simd.load(inputs)), simd.load(weights)));
+        }
+        (simd.sum(sums) >> (WEIGHT_FRACTION_BITS - 16)).clamp(-MAX_LOGIT, MAX_LOGIT)
+    }
+
+    /// Moves `set` against the [`error`] that it made on `inputs`.
+    #[inline(always)]
+    pub(crate) fn train<S: Simd>(&mut self, simd: S, set: usize, inputs: &[i32; N], error: i32) {
+        let error = simd.splat(error);
+        for (weights, inputs) in self.sets[set].0.as_chunks_mut().0.iter_mut().zip(inputs.as_chunks().0) {
+            let step = simd.shift_right::<4>(simd.mul(simd.load(inputs), error));
+            *weights = simd.lanes(simd.add(simd.load(weights), step));
+        }
+    }
+}
+
+/// How far `probability` missed `bit`, times a learning rate in units of 2^-16.
+///
+/// The rate is at most 2048; 100 to 500 suits most data.
+#[inline(always)]
+pub(crate) fn error(bit: bool, probability: u32, rate: i32) -> i32 {
+    (((i32::from(bit) << 16) - probability as i32) * rate + 128) >> 8
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::super::{Portable, squash, with_simd};
+    use super::*;
+    use crate::codec::parts::cpu::Cpu;
+    use crate::codec::suite::Rng;
+
+    fn logits_and_weights<S: Simd>(simd: S, steps: &[([i32; 16], i32)]) -> (Vec<i32>, [i32; 16]) {
+        let mut mixer = Mixer::new(1, [1 << 12; 16]);
+        let logits = steps.iter().map(|(inputs, error)| {
+            mixer.train(simd, 0, inputs, *error);
+            mixer.mix(simd, 0, inputs)
+        });
+        (logits.collect(), mixer.sets[0].0)
+    }
+
+    proptest! {
+        #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn simd_and_portable_mixers_agree(
+            steps in prop::collection::vec(
+                (prop::array::uniform16(-4095..=4095), prop_oneof![-2000..2000, any::<i32>()]),
+                1..40,
+            )
+        ) {
+            let fastest = with_simd!(Cpu::detect(), |simd| logits_and_weights(simd, &steps));
+            prop_assert_eq!(fastest, logits_and_weights(Portable, &steps));
+        }
+    }
+
+    #[test]
+    fn a_mixer_learns_which_input_to_trust() {
+        let (mut mixer, mut rng) = (Mixer::new(1, [0; 8]), Rng::new(1));
+        for turn in 0..3000 {
+            let inputs = [(); 8].map(|()| [-500, 500][rng.below(2)]);
+            let bit = inputs[5] > 0;
+            let probability = squash(mixer.mix(Portable, 0, &inputs));
+            assert!(turn < 2000 || probability.abs_diff(u32::from(bit) << 16) < 1000);
+            mixer.train(Portable, 0, &inputs, error(bit, probability, 1000));
+        }
+    }
+}
