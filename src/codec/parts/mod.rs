@@ -6,4 +6,5 @@ pub(crate) mod histogram;
 pub(crate) mod huffman;
 pub(crate) mod mixing;
 pub(crate) mod range;
+pub(crate) mod segments;
 pub(crate) mod wire;

@@ -2,6 +2,9 @@
 //!
 //! Ids 10 to 29 belong to this family.
 
+mod canonical;
+mod segmented;
+
 use super::Spec;
 
-pub(super) static CODECS: &[&Spec] = &[];
+pub(super) static CODECS: &[&Spec] = &[&canonical::SPEC];
