@@ -2,6 +2,10 @@
 //!
 //! Ids 1 to 9 belong to this family.
 
+mod rle;
+mod scan;
+mod zrle;
+
 use super::Spec;
 
-pub(super) static CODECS: &[&Spec] = &[];
+pub(super) static CODECS: &[&Spec] = &[&rle::SPEC, &zrle::SPEC];

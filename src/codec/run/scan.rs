@@ -1,0 +1,51 @@
+//! Finding runs a word at a time.
+
+use crate::codec::parts::bits::load_padded;
+
+const LOW_BITS: u64 = u64::MAX / 255;
+const HIGH_BITS: u64 = LOW_BITS << 7;
+
+/// The top bit of each byte of `word` that is not zero.
+#[inline(always)]
+fn nonzero_flags(word: u64) -> u64 {
+    (((word & !HIGH_BITS) + !HIGH_BITS) | word) & HIGH_BITS
+}
+
+/// A bit for each of up to 64 `bytes`, set where the byte is not zero.
+#[inline(always)]
+pub(super) fn nonzero_mask(bytes: &[u8]) -> u64 {
+    // The product brings the eight flags together in its top byte.
+    const GATHER: u64 = 0x0002_0408_1020_4081;
+    (0..8).fold(0, |mask, word| {
+        mask | (nonzero_flags(load_padded(bytes, word * 8)).wrapping_mul(GATHER) >> 56) << (word * 8)
+    })
+}
+
+/// The first place from `at` where `len` equal bytes stand, or else the end.
+#[inline(always)]
+pub(super) fn next_run(bytes: &[u8], mut at: usize, len: usize) -> usize {
+    while let Some(window) = bytes.get(at..at + 7 + len) {
+        let first = load_padded(window, 0);
+        let changes = (1..len).fold(0, |changes, shift| changes | (first ^ load_padded(window, shift)));
+        let starts = nonzero_flags(changes) ^ HIGH_BITS;
+        if starts != 0 {
+            return at + starts.trailing_zeros() as usize / 8;
+        }
+        at += 8;
+    }
+    let found = bytes[at..].windows(len).position(|window| window.iter().all(|&byte| byte == window[0]));
+    found.map_or(bytes.len(), |offset| at + offset)
+}
+
+/// Where the run of `byte` that covers `at` ends.
+#[inline(always)]
+pub(super) fn run_end(bytes: &[u8], mut at: usize, byte: u8) -> usize {
+    while let Some(word) = bytes.get(at..at + 8) {
+        let others = load_padded(word, 0) ^ (LOW_BITS * u64::from(byte));
+        if others != 0 {
+            return at + others.trailing_zeros() as usize / 8;
+        }
+        at += 8;
+    }
+    at + bytes[at..].iter().take_while(|&&other| other == byte).count()
+}

@@ -1,0 +1,143 @@
+//! `zrle`: runs of zeros, which make up most of what move-to-front leaves after a BWT.
+//!
+//! Wheeler's code: a run's length in bijective base 2, lowest digit first, with the bytes 0 and 1
+//! for the digits 1 and 2. Other values move up by one to make room; the two that no longer fit
+//! take an escape. Runs and values alternate at random, so neither loop branches on which is next.
+
+use std::hint::select_unpredictable;
+
+use super::scan::nonzero_mask;
+use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+
+pub(super) static SPEC: Spec = Spec {
+    id: CodecId(2),
+    name: "zrle",
+    family: Family::Run,
+    role: Role::Transform { tail: "store" },
+    about: "Shortens runs of zeros to a few digits; for use after mtf",
+    suits: Content::Runs,
+    params: &[],
+    build: |_| Ok(Box::new(ZeroRuns)),
+};
+
+const LAST_DIGIT: u8 = 1;
+/// Followed by 0 for the value 254, or 1 for 255.
+const ESCAPE: u8 = 255;
+const FIRST_ESCAPED: u8 = 254;
+/// Digits are written eight at a time.
+const SLACK: usize = 8;
+
+/// The bits of each index, a byte for each, lowest first.
+static DIGITS: [[u8; 8]; 256] = {
+    let (mut table, mut at) = ([[0; 8]; 256], 0);
+    while at < 256 * 8 {
+        table[at / 8][at % 8] = ((at / 8) >> (at % 8)) as u8 & 1;
+        at += 1;
+    }
+    table
+};
+
+struct ZeroRuns;
+
+impl Codec for ZeroRuns {
+    fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
+        let room = output.spare(2 * input.len() + SLACK);
+        let len = scratch.cpu().run(
+            #[inline(always)]
+            || shorten(input, room),
+        );
+        output.commit(len);
+        Ok(())
+    }
+
+    fn decode(&self, input: &[u8], output: &mut [u8], _: &mut Scratch) -> Result<(), DecodeError> {
+        output.fill(0);
+        let (mut symbols, mut at, mut weight) = (input.iter(), 0, 1);
+        while let Some(&symbol) = symbols.next() {
+            // This check also bounds `weight`, which `at` grows with.
+            let place = output.get_mut(at).ok_or(DecodeError::WrongLength)?;
+            *place = symbol.saturating_sub(1);
+            if symbol == ESCAPE {
+                let excess = *symbols.next().ok_or(DecodeError::Truncated)?;
+                *place = FIRST_ESCAPED.checked_add(excess).ok_or(DecodeError::Invalid("escaped value"))?;
+            }
+            let is_digit = symbol <= LAST_DIGIT;
+            at += select_unpredictable(is_digit, weight << (symbol & 1), 1);
+            weight = select_unpredictable(is_digit, weight * 2, 1);
+        }
+        if at == output.len() { Ok(()) } else { Err(DecodeError::WrongLength) }
+    }
+
+    fn memory(&self, _: usize) -> Memory {
+        Memory::default()
+    }
+}
+
+#[inline(always)]
+fn shorten(input: &[u8], output: &mut [u8]) -> usize {
+    let (mut len, mut run_start) = (0, 0);
+    for (chunk, base) in input.chunks(64).zip((0..).step_by(64)) {
+        let mut values = nonzero_mask(chunk);
+        while values != 0 {
+            let at = base + values.trailing_zeros() as usize;
+            values &= values - 1;
+            len = put_run(output, len, at - run_start);
+            run_start = at + 1;
+            let value = input[at];
+            output[len] = value.saturating_add(1);
+            len += 1;
+            if value >= FIRST_ESCAPED {
+                output[len] = value - FIRST_ESCAPED;
+                len += 1;
+            }
+        }
+    }
+    put_run(output, len, input.len() - run_start)
+}
+
+/// The digits of a run are the bits of one more than its length, less the top one.
+#[inline(always)]
+fn put_run(output: &mut [u8], mut at: usize, zeros: usize) -> usize {
+    let mut bits = zeros + 1;
+    loop {
+        output[at..at + 8].copy_from_slice(&DIGITS[bits & 255]);
+        if bits < 512 {
+            return at + (bits | 1).ilog2() as usize;
+        }
+        (at, bits) = (at + 8, bits >> 8);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::suite::round_trip;
+
+    fn coded(input: &[u8]) -> Vec<u8> {
+        round_trip(&ZeroRuns, input, &mut Scratch::new()).unwrap()
+    }
+
+    #[test]
+    fn runs_count_in_bijective_base_two() {
+        let digits: [&[u8]; 7] = [&[0], &[1], &[0, 0], &[1, 0], &[0, 1], &[1, 1], &[0, 0, 0]];
+        for (len, digits) in (1..).zip(digits) {
+            assert_eq!(coded(&vec![0; len]), digits);
+        }
+        assert_eq!(coded(&[0; 510]), [1; 8]);
+        assert_eq!(coded(&[0; 511]), [0; 9]);
+    }
+
+    #[test]
+    fn values_move_up_and_the_top_two_are_escaped() {
+        assert_eq!(coded(&[1, 0, 0, 253, 254, 255]), [2, 1, 254, 255, 0, 255, 1]);
+    }
+
+    #[test]
+    fn bad_streams_are_refused() {
+        let decode = |stream: &[u8]| ZeroRuns.decode(stream, &mut [0; 3], &mut Scratch::new());
+        assert_eq!(decode(&[1; 100]), Err(DecodeError::WrongLength));
+        assert_eq!(decode(&[1]), Err(DecodeError::WrongLength));
+        assert_eq!(decode(&[1, 255]), Err(DecodeError::Truncated));
+        assert_eq!(decode(&[1, 255, 2]), Err(DecodeError::Invalid("escaped value")));
+    }
+}
