@@ -2,12 +2,13 @@
 //!
 //! Ids 50 to 59 belong to this family.
 
-mod decay;
+mod digram;
+mod growing;
+mod lz78;
 mod lzw;
-mod phased;
-mod phrase;
-mod trie;
+mod tunstall;
+pub(crate) mod unix;
 
 use super::Spec;
 
-pub(super) static CODECS: &[&Spec] = &[&lzw::SPEC];
+pub(super) static CODECS: &[&Spec] = &[&lzw::SPEC, &lz78::SPEC, &tunstall::SPEC, &digram::SPEC];

@@ -3,7 +3,7 @@
 //! Ids 1 to 9 belong to this family.
 
 mod rle;
-mod scan;
+pub(super) mod scan;
 mod zrle;
 
 use super::Spec;

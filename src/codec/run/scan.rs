@@ -11,13 +11,19 @@ fn nonzero_flags(word: u64) -> u64 {
     (((word & !HIGH_BITS) + !HIGH_BITS) | word) & HIGH_BITS
 }
 
-/// A bit for each of up to 64 `bytes`, set where the byte is not zero.
+/// A bit for each of up to 64 `bytes`, set where it equals `byte`.
 #[inline(always)]
-pub(super) fn nonzero_mask(bytes: &[u8]) -> u64 {
+pub(crate) fn mask_of(bytes: &[u8], byte: u8) -> u64 {
     // The product brings the eight flags together in its top byte.
     const GATHER: u64 = 0x0002_0408_1020_4081;
-    (0..8).fold(0, |mask, word| {
-        mask | (nonzero_flags(load_padded(bytes, word * 8)).wrapping_mul(GATHER) >> 56) << (word * 8)
+    let mut padded = [!byte; 64];
+    let bytes = bytes.first_chunk().unwrap_or_else(|| {
+        padded[..bytes.len()].copy_from_slice(bytes);
+        &padded
+    });
+    !bytes.as_chunks().0.iter().rev().fold(0, |others, &word| {
+        let flags = nonzero_flags(u64::from_le_bytes(word) ^ (LOW_BITS * u64::from(byte)));
+        others << 8 | flags.wrapping_mul(GATHER) >> 56
     })
 }
 

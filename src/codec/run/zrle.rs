@@ -6,7 +6,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::scan::nonzero_mask;
+use super::scan::mask_of;
 use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
@@ -77,7 +77,7 @@ impl Codec for ZeroRuns {
 fn shorten(input: &[u8], output: &mut [u8]) -> usize {
     let (mut len, mut run_start) = (0, 0);
     for (chunk, base) in input.chunks(64).zip((0..).step_by(64)) {
-        let mut values = nonzero_mask(chunk);
+        let mut values = !mask_of(chunk, 0) & u64::MAX >> (64 - chunk.len());
         while values != 0 {
             let at = base + values.trailing_zeros() as usize;
             values &= values - 1;

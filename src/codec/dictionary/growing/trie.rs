@@ -27,7 +27,7 @@ static SCATTER: [u32; 256] = {
 
 /// The storage of a trie.
 #[derive(Default)]
-pub(super) struct Trie {
+pub(crate) struct Trie {
     keys: Vec<u16>,
     codes: Vec<u32>,
     roots: usize,
@@ -38,7 +38,7 @@ impl Trie {
         slots_for(phrases) * (size_of::<u16>() + size_of::<u32>())
     }
 
-    /// Makes room for `phrases`, of which nodes `0..roots` exist and are their own codes.
+    /// Makes room for `phrases`, of which the first `roots` exist from the start.
     pub(super) fn prepare(&mut self, roots: usize, phrases: usize) {
         self.roots = roots;
         self.keys.resize(slots_for(phrases), VACANT);

@@ -20,14 +20,12 @@ pub(super) struct Decay {
 }
 
 impl Decay {
-    /// Notes a window of `bytes` that took `bits`, and says whether to reset a full dictionary,
-    /// which took about `fill_bits` to fill.
-    pub(super) fn is_stale(&mut self, bits: u64, bytes: u64, is_full: bool, fill_bits: u64) -> bool {
+    /// Notes a window of `bytes` that took `bits`, and says whether to reset. `fill_bits` is about
+    /// what the dictionary took to fill; `None` while it still grows.
+    pub(super) fn is_stale(&mut self, bits: u64, bytes: u64, fill_bits: Option<u64>) -> bool {
         self.bits += bits;
         self.bytes += bytes;
-        if !is_full {
-            return false;
-        }
+        let Some(fill_bits) = fill_bits else { return false };
         let expected = bytes * self.bits / self.bytes;
         self.debt = (self.debt + bits).saturating_sub(expected.min(bytes * 8));
         self.debt > fill_bits / DEBT_DIVISOR || self.bits > fill_bits * LIFETIME
