@@ -1,7 +1,18 @@
 //! The LZ77 line: copies from earlier in the block.
 //!
-//! Ids 60 to 69 belong to this family.
+//! `find` says where bytes stood before, `parse` chooses among those matches, and each codec codes
+//! the choice. Ids 60 to 69 belong to this family.
+
+pub(crate) mod copy;
+mod find;
+mod lz77;
+mod lzb;
+mod lzh;
+mod lzss;
+mod parse;
+mod tape;
+mod window;
 
 use super::Spec;
 
-pub(super) static CODECS: &[&Spec] = &[];
+pub(super) static CODECS: &[&Spec] = &[&lzb::SPEC, &lzh::SPEC, &lz77::SPEC, &lzss::SPEC];

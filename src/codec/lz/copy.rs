@@ -1,0 +1,110 @@
+//! The two moves of every LZ decoder: literals from the stream, and a match from the output.
+//!
+//! Both copy a fixed number of bytes where there is room, which needs no loop and no call. So they
+//! may spoil bytes of the output after the ones asked for: fill it from front to back.
+
+use crate::codec::DecodeError;
+
+/// The bytes that a literal copy moves at once.
+pub(crate) const LITERAL_STEP: usize = 16;
+
+/// The bytes that a match copy moves at once.
+const MATCH_STEP: usize = 32;
+
+/// From this length on, `memmove` is faster than steps.
+const LONG_MATCH: usize = 512;
+
+/// Copies `source[from..][..len]` to `output[at..]`.
+#[inline(always)]
+pub(crate) fn copy_literals(
+    output: &mut [u8],
+    at: usize,
+    source: &[u8],
+    from: usize,
+    len: usize,
+) -> Result<(), DecodeError> {
+    if len <= LITERAL_STEP
+        && let Some(target) = output.get_mut(at..at + LITERAL_STEP)
+        && let Some(literals) = source.get(from..from + LITERAL_STEP)
+    {
+        target.copy_from_slice(literals);
+        return Ok(());
+    }
+    let literals = source.get(from..from + len).ok_or(DecodeError::Truncated)?;
+    output.get_mut(at..at + len).ok_or(DecodeError::WrongLength)?.copy_from_slice(literals);
+    Ok(())
+}
+
+/// Copies `len` bytes to `output[at..]` from `offset` bytes before, as if one byte at a time.
+#[inline(always)]
+pub(crate) fn copy_match(output: &mut [u8], at: usize, offset: usize, len: usize) -> Result<(), DecodeError> {
+    if offset.wrapping_sub(1) >= at {
+        return Err(DecodeError::OutOfRange { what: "match offset", value: offset as u64 });
+    }
+    let (from, end) = (at - offset, at + len);
+    if len <= offset.min(MATCH_STEP) && at + MATCH_STEP <= output.len() {
+        step(output, from, at);
+    } else if len < LONG_MATCH && end + MATCH_STEP <= output.len() {
+        let mut to = at;
+        // Each step doubles a short period, until source and target are a step apart.
+        while to < end && to - from < MATCH_STEP {
+            step(output, from, to);
+            to += to - from;
+        }
+        let gap = to - from;
+        while to < end {
+            step(output, to - gap, to);
+            to += MATCH_STEP;
+        }
+    } else {
+        copy_exactly(output.get_mut(from..end).ok_or(DecodeError::WrongLength)?, offset);
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn step(output: &mut [u8], from: usize, to: usize) {
+    output.copy_within(from..from + MATCH_STEP, to);
+}
+
+/// Fills `span` with repeats of its first `period` bytes.
+#[cold]
+fn copy_exactly(span: &mut [u8], period: usize) {
+    let mut filled = period;
+    while filled < span.len() {
+        let len = filled.min(span.len() - filled);
+        span.copy_within(..len, filled);
+        filled += len;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_match_equals_a_copy_byte_by_byte_at_every_overlap() {
+        const AT: usize = 70;
+        for (offset, room) in (1..=AT).flat_map(|offset| [0, 31, 32].map(|room| (offset, room))) {
+            for len in (0..100).chain([LONG_MATCH - 1, LONG_MATCH]) {
+                let mut expected: Vec<u8> = (0..AT + len + room).map(|at| at as u8).collect();
+                let mut output = expected.clone();
+                (AT..AT + len).for_each(|at| expected[at] = expected[at - offset]);
+                assert_eq!(copy_match(&mut output, AT, offset, len), Ok(()));
+                assert_eq!(output[..AT + len], expected[..AT + len], "offset {offset}, length {len}");
+            }
+        }
+    }
+
+    #[test]
+    fn copies_that_leave_their_buffers_are_refused() {
+        let output = &mut [0; 100];
+        for offset in [0, 11] {
+            let error = DecodeError::OutOfRange { what: "match offset", value: offset as u64 };
+            assert_eq!(copy_match(output, 10, offset, 4), Err(error));
+        }
+        assert_eq!(copy_match(output, 10, 10, 91), Err(DecodeError::WrongLength));
+        assert_eq!(copy_literals(output, 98, &[0; 50], 0, 3), Err(DecodeError::WrongLength));
+        assert_eq!(copy_literals(output, 0, &[0; 50], 48, 3), Err(DecodeError::Truncated));
+    }
+}

@@ -1,0 +1,138 @@
+//! Expands the streams of each segment, and then carries out its tokens.
+
+use std::hint::select_unpredictable;
+
+use super::number::{Lengths, Offsets, Split};
+use super::token::{LONG_LEN, LONG_RUN, NEW_OFFSET, Recent, Token};
+use super::{MAX_LITERALS, MAX_TOKENS};
+use crate::codec::lz::copy::{LITERAL_STEP, copy_literals, copy_match};
+use crate::codec::parts::bits::load_padded;
+use crate::codec::parts::cpu::Cpu;
+use crate::codec::parts::wire::Cursor;
+use crate::codec::parts::{huffman, segments};
+use crate::codec::{Buffer, DecodeError};
+
+/// The runs, lengths and offsets of a segment. At their full size, an index needs no check.
+type Numbers = [[u32; MAX_TOKENS]; 3];
+
+/// Room for the streams of one segment.
+#[derive(Default)]
+pub(super) struct Reader {
+    literals: Buffer,
+    symbols: Buffer,
+    tokens: Buffer,
+    numbers: Vec<u32>,
+}
+
+impl Reader {
+    /// A buffer that grows may double.
+    pub(super) const MEMORY: usize = 2 * (MAX_LITERALS + LITERAL_STEP + 2 * MAX_TOKENS) + size_of::<Numbers>();
+
+    pub(super) fn read(&mut self, input: &[u8], output: &mut [u8], cpu: Cpu) -> Result<(), DecodeError> {
+        if self.numbers.is_empty() {
+            self.numbers = vec![0; 3 * MAX_TOKENS];
+        }
+        let numbers: &mut Numbers = &mut self.numbers.as_chunks_mut().0.as_chunks_mut().0[0];
+        let mut streams = StreamDecoder { cursor: Cursor::new(input), cpu };
+        let (mut at, mut recent) = (0, Recent::default());
+        while at < output.len() {
+            // Each literal and token makes output, which bounds the work that a short input can ask for.
+            let room = output.len() - at;
+            streams.take_symbols(room.min(MAX_LITERALS), &mut self.literals)?;
+            streams.take_symbols(room.min(MAX_TOKENS), &mut self.tokens)?;
+            let [runs, lens, offsets] = numbers.each_mut().map(|numbers| &mut numbers[..self.tokens.len()]);
+            let counts = [
+                streams.take_numbers::<Lengths>(runs, &mut self.symbols)?,
+                streams.take_numbers::<Lengths>(lens, &mut self.symbols)?,
+                streams.take_numbers::<Offsets>(offsets, &mut self.symbols)?,
+            ];
+            let segment = Segment { literals: &self.literals, tokens: &self.tokens, numbers, counts };
+            at = cpu.run(
+                #[inline(always)]
+                || segment.run(output, at, &mut recent),
+            )?;
+        }
+        if streams.cursor.is_empty() { Ok(()) } else { Err(DecodeError::WrongLength) }
+    }
+}
+
+struct StreamDecoder<'a> {
+    cursor: Cursor<'a>,
+    cpu: Cpu,
+}
+
+impl StreamDecoder<'_> {
+    fn take_symbols(&mut self, most: usize, symbols: &mut Buffer) -> Result<(), DecodeError> {
+        let symbols = symbols.reset(self.cursor.bounded(most, "length of a stream")?);
+        if symbols.is_empty() {
+            return Ok(());
+        }
+        segments::decode(self.cursor.counted()?, symbols, |cursor, piece| huffman::decode(cursor, piece, self.cpu))
+    }
+
+    /// Fills the front of `numbers`, and returns how many there are.
+    fn take_numbers<S: Split>(&mut self, numbers: &mut [u32], symbols: &mut Buffer) -> Result<usize, DecodeError> {
+        let raw = self.cursor.counted()?;
+        self.take_symbols(numbers.len(), symbols)?;
+        let raw_bits = self.cpu.run(
+            #[inline(always)]
+            || join::<S>(symbols, raw, numbers),
+        );
+        if raw_bits.div_ceil(8) == raw.len() {
+            Ok(symbols.len())
+        } else {
+            Err(DecodeError::Invalid("number of raw bits"))
+        }
+    }
+}
+
+/// Puts numbers together, and returns how many raw bits that took.
+#[inline(always)]
+fn join<S: Split>(symbols: &[u8], raw: &[u8], numbers: &mut [u32]) -> usize {
+    let mut bit = 0;
+    for (number, &symbol) in numbers.iter_mut().zip(symbols) {
+        let class = &S::CLASSES[usize::from(symbol)];
+        let raw = (load_padded(raw, bit / 8) >> (bit % 8)) as u32 & ((1 << class.raw_bits) - 1);
+        *number = class.base + (raw << S::SHIFT);
+        bit += class.raw_bits as usize;
+    }
+    bit
+}
+
+struct Segment<'a> {
+    literals: &'a [u8],
+    tokens: &'a [u8],
+    numbers: &'a Numbers,
+    /// How many of each kind of number there are.
+    counts: [usize; 3],
+}
+
+impl Segment<'_> {
+    /// Writes the segment to `output[at..]`, and returns where it ends.
+    #[inline(always)]
+    fn run(&self, output: &mut [u8], mut at: usize, kept_recent: &mut Recent) -> Result<usize, DecodeError> {
+        let (literals, numbers) = (self.literals, self.numbers);
+        let (mut literal_at, mut taken, mut recent) = (0, [0; 3], *kept_recent);
+        for token in self.tokens.iter().map(|&token| Token(token)) {
+            let mut take = |kind: usize, is_wanted: bool| {
+                let number = numbers[kind][taken[kind] % MAX_TOKENS];
+                taken[kind] += usize::from(is_wanted);
+                select_unpredictable(is_wanted, number, 0)
+            };
+            let run = token.run() + take(0, token.run() == LONG_RUN) as usize;
+            let len = token.len() + take(1, token.len() == LONG_LEN) as usize;
+            let offset = recent.decode(token.source(), take(2, token.source() == NEW_OFFSET));
+            copy_literals(output, at, literals, literal_at, run)?;
+            (at, literal_at) = (at + run, literal_at + run);
+            copy_match(output, at, offset as usize, len)?;
+            at += len;
+        }
+        if taken != self.counts {
+            return Err(DecodeError::Invalid("count of numbers"));
+        }
+        let left = literals.len() - literal_at;
+        copy_literals(output, at, literals, literal_at, left)?;
+        *kept_recent = recent;
+        Ok(at + left)
+    }
+}
