@@ -7,7 +7,7 @@
 /// The codes in a window.
 pub(super) const WINDOW: usize = 256;
 /// The debt that is borne, as a fraction of what it costs to fill the dictionary.
-const DEBT_DIVISOR: u64 = 256;
+const DEBT_DIVISOR: u64 = 128;
 /// A dictionary learnt from other data is poor without decaying, so none outlasts this many fills.
 const LIFETIME: u64 = 16;
 

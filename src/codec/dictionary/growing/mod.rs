@@ -49,19 +49,19 @@ impl<S: Scheme> Growing<S> {
         Self { bits, scheme: PhantomData }
     }
 
-    /// Writes `tokens`; the first one's code is one of `count` possible.
     #[inline(always)]
-    fn pack(&self, tokens: &[Token], count: &mut u32, writer: &mut BitWriter) {
+    fn pack(&self, tokens: &[Token], phased: &mut Phased, writer: &mut BitWriter) {
+        let bits = self.bits;
         for token in tokens {
-            Phased::below(*count).put(writer, token.code());
+            phased.put(writer, token.code());
             if S::SENDS_BYTE {
                 writer.put(token.byte().into(), S::BYTE_BITS);
             }
             writer.flush();
-            *count = (*count + 1).min(1 << self.bits);
+            phased.grow(bits);
         }
         if tokens.last().is_some_and(|token| token.code() == S::CLEAR) {
-            *count = S::FIRST_PHRASE;
+            *phased = Phased::below(S::FIRST_PHRASE);
         }
     }
 }
@@ -75,11 +75,11 @@ impl<S: Scheme> Codec for Growing<S> {
             let len = scratch.cpu().run(
                 #[inline(always)]
                 || {
-                    let (mut writer, mut count) = (BitWriter::new(output.spare(room)), S::FIRST_PHRASE);
+                    let (mut writer, mut phased) = (BitWriter::new(output.spare(room)), Phased::below(S::FIRST_PHRASE));
                     while let Some(tokens) = parser.next_window(&mut input) {
-                        self.pack(tokens, &mut count, &mut writer);
+                        self.pack(tokens, &mut phased, &mut writer);
                     }
-                    self.pack(parser.last_window(), &mut count, &mut writer);
+                    self.pack(parser.last_window(), &mut phased, &mut writer);
                     writer.finish()
                 },
             );
@@ -91,12 +91,7 @@ impl<S: Scheme> Codec for Growing<S> {
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        scratch.with(|starts, scratch| {
-            scratch.cpu().run(
-                #[inline(always)]
-                || expand::<S>(self.bits, input, output, starts),
-            )
-        })
+        scratch.with(|starts, scratch| expand::<S>(self.bits, input, output, starts, scratch.cpu()))
     }
 
     fn memory(&self, len: usize) -> Memory {

@@ -12,7 +12,7 @@ pub(crate) struct Token(u32);
 
 impl Token {
     #[inline(always)]
-    fn new<S: Scheme>(code: u32, byte: u8) -> Self {
+    pub(super) fn new<S: Scheme>(code: u32, byte: u8) -> Self {
         Self(if S::SENDS_BYTE { code << 8 | u32::from(byte) } else { code << 8 })
     }
 

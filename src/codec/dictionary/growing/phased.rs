@@ -19,9 +19,20 @@ pub(super) struct Phased {
 impl Phased {
     #[inline(always)]
     pub(super) fn below(count: u32) -> Self {
-        let width = (count | 1).ilog2();
+        let width = count.ilog2();
         let excess = count - (1 << width);
         Self { width, excess, first_long: (1 << width) - excess }
+    }
+
+    /// Admits one more index, unless there are 2^`max_width` already.
+    #[inline(always)]
+    pub(super) fn grow(&mut self, max_width: u32) {
+        if self.width < max_width {
+            (self.excess, self.first_long) = (self.excess + 1, self.first_long - 1);
+            if self.first_long == 0 {
+                *self = Self { width: self.width + 1, excess: 0, first_long: 2 << self.width };
+            }
+        }
     }
 
     #[inline(always)]

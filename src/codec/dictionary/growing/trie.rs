@@ -12,7 +12,9 @@ const VACANT: u16 = 0;
 const ROOT: u16 = 1;
 /// A key is its byte, plus this for each slot probed.
 const PROBE: u16 = 1 << 8;
-const SLOTS_PER_PHRASE: usize = 4;
+/// A collision costs a mispredicted branch, so the table is very sparse, unless that makes it huge.
+const SLOTS_PER_PHRASE: usize = 8;
+const MOST_SLOTS: usize = 1 << 22;
 
 /// Unrelated odd numbers, one for each byte.
 static SCATTER: [u32; 256] = {
@@ -63,7 +65,7 @@ impl Trie {
 }
 
 fn slots_for(phrases: usize) -> usize {
-    phrases.max(512).next_power_of_two() * SLOTS_PER_PHRASE
+    (phrases.max(256).next_power_of_two() * SLOTS_PER_PHRASE).min(MOST_SLOTS)
 }
 
 /// Roots are spaced out, or they would be one long cluster to probe through.
