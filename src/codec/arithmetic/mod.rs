@@ -2,6 +2,8 @@
 //!
 //! Ids 30 to 49 belong to this family.
 
+mod ans;
+
 use super::Spec;
 
-pub(super) static CODECS: &[&Spec] = &[];
+pub(super) static CODECS: &[&Spec] = &[&ans::SPEC];

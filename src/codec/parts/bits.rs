@@ -14,8 +14,9 @@ pub(crate) const WRITE_SLACK: usize = 8;
 
 /// Writes bits into a slice that has room for them and [`WRITE_SLACK`] more.
 pub(crate) struct BitWriter<'a> {
-    bytes: &'a mut [u8],
-    at: usize,
+    /// Shrinks as it fills, which leaves a flush with one comparison.
+    room: &'a mut [u8],
+    capacity: usize,
     pending: u64,
     pending_bits: u32,
 }
@@ -23,7 +24,7 @@ pub(crate) struct BitWriter<'a> {
 impl<'a> BitWriter<'a> {
     #[inline(always)]
     pub(crate) fn new(bytes: &'a mut [u8]) -> Self {
-        Self { bytes, at: 0, pending: 0, pending_bits: 0 }
+        Self { capacity: bytes.len(), room: bytes, pending: 0, pending_bits: 0 }
     }
 
     /// Adds `value`, which has no bits above `count`, without flushing.
@@ -36,8 +37,9 @@ impl<'a> BitWriter<'a> {
 
     #[inline(always)]
     pub(crate) fn flush(&mut self) {
-        self.bytes[self.at..self.at + 8].copy_from_slice(&self.pending.to_le_bytes());
-        self.at += (self.pending_bits / 8) as usize;
+        let room = std::mem::take(&mut self.room);
+        room[..8].copy_from_slice(&self.pending.to_le_bytes());
+        self.room = &mut room[(self.pending_bits & 56) as usize / 8..];
         self.pending >>= self.pending_bits & 56;
         self.pending_bits &= 7;
     }
@@ -48,9 +50,17 @@ impl<'a> BitWriter<'a> {
         self.flush();
     }
 
+    /// Adds `value`, which is not 0, in Elias's gamma code: a zero for each bit below its highest,
+    /// a one, and those bits.
+    #[inline(always)]
+    pub(crate) fn put_gamma(&mut self, value: u32) {
+        let width = value.ilog2();
+        self.put((u64::from(value ^ 1 << width) << 1 | 1) << width, 2 * width + 1);
+    }
+
     #[inline(always)]
     pub(crate) fn bit_len(&self) -> usize {
-        self.at * 8 + self.pending_bits as usize
+        (self.capacity - self.room.len()) * 8 + self.pending_bits as usize
     }
 
     /// Pads the last byte with zeros, and returns the number of bytes written.
@@ -113,6 +123,13 @@ impl<'a> BitReader<'a> {
     pub(crate) fn read(&mut self, count: u32) -> u64 {
         self.refill();
         self.take(count)
+    }
+
+    /// Takes what `put_gamma` wrote, if it has at most `max_width` bits below its highest.
+    #[inline(always)]
+    pub(crate) fn take_gamma(&mut self, max_width: u32) -> Option<u32> {
+        let width = self.window.trailing_zeros();
+        (width <= max_width).then(|| (self.take(2 * width + 1) >> (width + 1) | 1 << width) as u32)
     }
 
     #[inline(always)]

@@ -2,9 +2,12 @@
 
 pub(crate) mod bits;
 pub(crate) mod cpu;
+pub(crate) mod frequencies;
 pub(crate) mod histogram;
 pub(crate) mod huffman;
 pub(crate) mod mixing;
 pub(crate) mod range;
+pub(crate) mod rans;
 pub(crate) mod segments;
+pub(crate) mod slice;
 pub(crate) mod wire;

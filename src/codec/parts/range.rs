@@ -80,8 +80,9 @@ impl<'a> RangeEncoder<'a> {
     }
 }
 
+/// Adds `carry` to the stream that began at `start`, and appends the top half of `low`.
 #[cold]
-fn put_word(output: &mut Buffer, start: usize, low: u64, carry: bool) {
+pub(crate) fn put_word(output: &mut Buffer, start: usize, low: u64, carry: bool) {
     if carry {
         for byte in output[start..].iter_mut().rev() {
             *byte = byte.wrapping_add(1);

@@ -12,6 +12,9 @@ const CHUNK_LEN: usize = 8 << 10;
 /// The longest segment. It stays in cache between counting and coding.
 pub(crate) const MAX_SEGMENT_LEN: usize = 256 << 10;
 
+/// A bound on the tables that the coders of one segment keep.
+pub(crate) const MEMORY: usize = 128 << 10;
+
 /// Calls `put` to append each segment, given its bytes and their counts. A new one starts where
 /// that saves more than `table_bits`.
 pub(crate) fn encode(
@@ -58,5 +61,21 @@ pub(crate) fn decode(
         (segment, output) = output.split_at_mut(output.len().min(chunks * CHUNK_LEN));
         get(&mut cursor, segment)?;
     }
+    expect_end(&cursor)
+}
+
+/// As [`decode`], for segments of one length, which is not in the stream.
+pub(crate) fn decode_fixed(
+    input: &[u8],
+    output: &mut [u8],
+    segment_len: usize,
+    mut get: impl FnMut(&mut Cursor, &mut [u8]) -> Result<(), DecodeError>,
+) -> Result<(), DecodeError> {
+    let mut cursor = Cursor::new(input);
+    output.chunks_mut(segment_len).try_for_each(|segment| get(&mut cursor, segment))?;
+    expect_end(&cursor)
+}
+
+fn expect_end(cursor: &Cursor) -> Result<(), DecodeError> {
     if cursor.is_empty() { Ok(()) } else { Err(DecodeError::WrongLength) }
 }

@@ -22,6 +22,6 @@ impl Codec for Segmented {
     }
 
     fn memory(&self, _: usize) -> Memory {
-        Memory::both(128 << 10)
+        Memory::both(segments::MEMORY)
     }
 }

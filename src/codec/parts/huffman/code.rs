@@ -157,7 +157,7 @@ impl<const SLOTS: usize> Decoder<SLOTS> {
     /// The symbol whose code starts `window`, and the code's length.
     #[inline(always)]
     pub(crate) fn look_up(&self, window: u64) -> (usize, u32) {
-        let mut entry = self.primary_entry(window);
+        let mut entry = self.primary[window as usize % SLOTS];
         if entry & LEN_MASK == 0 {
             let mask = (1 << (entry >> LINK_WIDTH_SHIFT & 15)) - 1;
             entry = self.subtables[(entry >> LINK_PLACE_SHIFT) as usize + ((window >> Self::BITS) as usize & mask)];
@@ -165,13 +165,8 @@ impl<const SLOTS: usize> Decoder<SLOTS> {
         (entry as usize >> 8, entry & LEN_MASK)
     }
 
-    #[inline(always)]
-    pub(super) fn primary_entry(&self, window: u64) -> u32 {
-        self.primary[window as usize % SLOTS]
-    }
-
-    pub(super) fn has_long_codes(&self) -> bool {
-        !self.subtables.is_empty()
+    pub(super) fn primary(&self) -> &[u32; SLOTS] {
+        &self.primary
     }
 }
 

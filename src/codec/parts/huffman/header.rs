@@ -49,8 +49,8 @@ pub(crate) fn write_lengths(lengths: &[u8], writer: &mut BitWriter) {
     let encoder = Encoder::new(&token_lengths[..kinds]);
     for (token, size) in tokens {
         encoder.put(writer, token.into());
-        if let Some(width) = size.checked_ilog2() {
-            writer.put((u64::from(size ^ 1 << width) << 1 | 1) << width, 2 * width + 1);
+        if size > 0 {
+            writer.put_gamma(size);
         }
         writer.flush();
     }
@@ -78,11 +78,10 @@ pub(crate) fn read_lengths(source: &mut BitReader, lengths: &mut [u8]) -> Result
             (at, free) = (at + 1, free - (1 << MAX_LEN >> last));
             continue;
         }
-        let width = reader.window().trailing_zeros();
-        if width > MAX_SYMBOLS.ilog2() || (token == RUN && last == 0) {
+        if token == RUN && last == 0 {
             return Err(INVALID);
         }
-        let size = (reader.take(2 * width + 1) >> (width + 1) | 1 << width) as usize;
+        let size = reader.take_gamma(MAX_SYMBOLS.ilog2()).ok_or(INVALID)? as usize;
         let span = if token == RUN { size + MIN_RUN - 1 } else { size };
         let spanned = lengths.get_mut(at..at + span).ok_or(INVALID)?;
         at += span;

@@ -13,7 +13,7 @@ pub(crate) fn limited_lengths(counts: &[u32], limit: u32, lengths: &mut [u8]) {
     ranked_lengths(counts, lengths, |weights| {
         let mut shape = clamped_huffman(weights, limit);
         repay(&mut shape, weights, limit as usize);
-        shape
+        longest_first(&shape)
     });
 }
 
@@ -21,7 +21,7 @@ pub(crate) fn limited_lengths(counts: &[u32], limit: u32, lengths: &mut [u8]) {
 pub(crate) fn optimal_lengths(counts: &[u32], limit: u32, lengths: &mut [u8]) {
     ranked_lengths(counts, lengths, |weights| {
         let shape = clamped_huffman(weights, limit);
-        if debt(&shape, limit as usize) == 0 { shape } else { package_merge(weights, limit as usize) }
+        longest_first(&if debt(&shape, limit as usize) == 0 { shape } else { package_merge(weights, limit as usize) })
     });
 }
 
@@ -30,8 +30,8 @@ pub(crate) fn coded_bits(counts: &[u32], lengths: &[u8]) -> u64 {
     counts.iter().zip(lengths).map(|(&count, &len)| u64::from(count) * u64::from(len)).sum()
 }
 
-/// Hands out the lengths that `shape_of` finds for the counts in use: two or more, in rising order.
-pub(crate) fn ranked_lengths(counts: &[u32], lengths: &mut [u8], shape_of: impl FnOnce(&[u64]) -> Shape) {
+/// Hands out the lengths that `build` finds for the counts in use: two or more, in rising order.
+pub(crate) fn ranked_lengths(counts: &[u32], lengths: &mut [u8], build: impl FnOnce(&[u64]) -> Vec<u8>) {
     debug_assert!(counts.len() == lengths.len() && counts.len() >= 2);
     let (mut ranked, mut used) = (vec![0u64; counts.len()], 0);
     for (symbol, &count) in counts.iter().enumerate() {
@@ -48,10 +48,15 @@ pub(crate) fn ranked_lengths(counts: &[u32], lengths: &mut [u8], shape_of: impl 
     }
     ranked.sort_unstable();
     let weights: Vec<u64> = ranked.iter().map(|key| key >> 32).collect();
-    let mut keys = ranked.iter();
-    for (len, &codes) in shape_of(&weights).iter().enumerate().rev() {
-        keys.by_ref().take(codes as usize).for_each(|key| lengths[symbol(key)] = len as u8);
+    ranked.iter().zip(build(&weights)).for_each(|(key, len)| lengths[symbol(key)] = len);
+}
+
+fn longest_first(shape: &Shape) -> Vec<u8> {
+    let mut lengths = Vec::with_capacity(shape.iter().sum::<u32>() as usize);
+    for (len, &codes) in shape.iter().enumerate().rev() {
+        lengths.resize(lengths.len() + codes as usize, len as u8);
     }
+    lengths
 }
 
 /// The Huffman tree's shape, with deeper leaves moved up to `limit`.

@@ -11,7 +11,7 @@ mod code;
 mod header;
 mod lengths;
 mod slice;
-mod streams;
+pub(crate) mod streams;
 
 pub(crate) use code::{Decoder, Encoder};
 pub(crate) use header::{lengths_bound, read_lengths, write_lengths};
@@ -28,4 +28,4 @@ pub(crate) const FAST_LEN: u32 = 11;
 pub(crate) const MAX_SYMBOLS: usize = 4_000_000;
 
 /// How many codes there are of each length.
-pub(crate) type Shape = [u32; MAX_LEN as usize + 1];
+type Shape = [u32; MAX_LEN as usize + 1];

@@ -1,0 +1,69 @@
+//! rANS with a table for each byte before.
+//!
+//! The tables are 32 bytes with a bit for each context in use, then those contexts' frequencies.
+
+use super::lanes::{self, Model, Step};
+use crate::codec::parts::cpu::Cpu;
+use crate::codec::parts::frequencies::{self, Share, Shares};
+use crate::codec::parts::slice;
+use crate::codec::parts::wire::Cursor;
+use crate::codec::{Buffer, DecodeError};
+
+/// One bit less than for order 0 halves tables that are already too large for the nearest cache.
+const TOTAL_BITS: u32 = 11;
+
+/// The most memory that either direction takes.
+pub(crate) const MEMORY: usize = 3 << 19;
+
+/// Appends `bytes`, longer by one byte at most.
+pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, cpu: Cpu) {
+    slice::encode(bytes, output, |output| {
+        let (mut counts, mut used) = (vec![[0; 256]; 256], [0u8; 32]);
+        let lanes = lanes::split(bytes)?;
+        for lane in lanes {
+            counts[0][usize::from(lane[0])] += 1;
+            lane.windows(2).for_each(|pair| counts[usize::from(pair[0])][usize::from(pair[1])] += 1);
+        }
+        let (used_at, mut steps) = (output.len(), Vec::with_capacity(256));
+        output.extend_from_slice(&used);
+        let mut places = [0u8; 256];
+        for (before, counts) in counts.iter().enumerate().filter(|(_, counts)| **counts != [0; 256]) {
+            used[before / 8] |= 1 << (before % 8);
+            places[before] = steps.len() as u8;
+            steps.push(frequencies::write(counts, TOTAL_BITS, output).map(Step::new::<TOTAL_BITS>));
+        }
+        output[used_at..][..used.len()].copy_from_slice(&used);
+        let step = |before: u8, byte: u8| &steps[usize::from(places[usize::from(before)])][usize::from(byte)];
+        lanes::encode::<TOTAL_BITS>(bytes, step, output, cpu)
+    });
+}
+
+/// Fills `output` with the slice of that length at the cursor, and moves past it.
+pub(crate) fn decode(input: &mut Cursor, output: &mut [u8], cpu: Cpu) -> Result<(), DecodeError> {
+    slice::decode(input, output, |body, output| {
+        let mut body = Cursor::new(body);
+        let used: [u8; 32] = body.array()?;
+        let mut contexts = Contexts { bytes: vec![[0; _]; 256], shares: vec![[Share::default(); 256]; 256] };
+        for before in (0..256).filter(|before| used[before / 8] >> (before % 8) & 1 == 1) {
+            contexts.shares[before] = frequencies::read(&mut body, TOTAL_BITS)?;
+            for (byte, share) in contexts.shares[before].iter().enumerate() {
+                contexts.bytes[before][share.slots()].fill(byte as u8);
+            }
+        }
+        lanes::decode::<TOTAL_BITS>(body.rest(), &contexts, output, cpu)
+    })
+}
+
+struct Contexts {
+    bytes: Vec<[u8; 1 << TOTAL_BITS]>,
+    shares: Vec<Shares>,
+}
+
+impl Model for Contexts {
+    #[inline(always)]
+    fn look_up(&self, before: u8, slot: usize) -> (u8, u64, u64) {
+        let byte = self.bytes[usize::from(before)][slot];
+        let share = self.shares[usize::from(before)][usize::from(byte)];
+        (byte, share.count.into(), slot as u64 - u64::from(share.below))
+    }
+}
