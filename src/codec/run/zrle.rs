@@ -13,7 +13,7 @@ pub(super) static SPEC: Spec = Spec {
     id: CodecId(2),
     name: "zrle",
     family: Family::Run,
-    role: Role::Transform { tail: "store" },
+    role: Role::Transform { tail: "ans" },
     about: "Shortens runs of zeros to a few digits; for use after mtf",
     suits: Content::Runs,
     params: &[],

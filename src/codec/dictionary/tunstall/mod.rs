@@ -19,7 +19,7 @@ use crate::codec::{
 
 const WIDEST_CODE: u32 = 16;
 const CODES_PER_REFILL: usize = (MAX_BITS / WIDEST_CODE) as usize;
-const BITS: Param = Param::range("bits", (4, WIDEST_CODE), 12, "The width of every code");
+const BITS: Param = Param::range("bits", (4, WIDEST_CODE), 14, "The width of every code");
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(52),

@@ -1,7 +1,6 @@
 //! Tunstall's construction: the most probable word gives way to its extensions by every symbol,
 //! for as long as there are codes for them. Both ends build it, so it is all in integers.
 
-use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 /// Words stop growing here, so that one move copies any of them.
@@ -31,6 +30,21 @@ pub(super) enum Branch {
     Stem(u16),
 }
 
+/// A word that may become a stem. One number orders them: by probability, then the earlier first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Candidate(u64);
+
+impl Candidate {
+    fn new(probability: u64, row: usize, rank: usize) -> Self {
+        Self(probability << 32 | u64::from(!((row << 8 | rank) as u32)))
+    }
+
+    fn parts(self) -> (u64, usize, usize) {
+        let place = !(self.0 as u32) as usize;
+        (self.0 >> 32, place >> 8, place & 0xff)
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Tree {
     pub(super) stems: Vec<Stem>,
@@ -46,7 +60,7 @@ impl Tree {
         let shares: Vec<_> = symbols.iter().map(|symbol| weight(symbol) * CERTAIN / total).collect();
         let candidate = |stem: &Stem, row: usize, rank: usize| {
             let share = shares.get(rank).filter(|_| stem.len + 1 < LONGEST_WORD)?;
-            Some((stem.probability * share / CERTAIN, Reverse((row as u16, rank as u16))))
+            Some(Candidate::new(stem.probability * share / CERTAIN, row, rank))
         };
         self.stems.clear();
         self.stems.push(Stem { text: [0; LONGEST_WORD], len: 0, probability: CERTAIN });
@@ -55,8 +69,8 @@ impl Tree {
         // Only each stem's best remaining word need compete.
         let mut candidates = BinaryHeap::from_iter(candidate(&self.stems[0], 0, 0));
         while (self.stems.len() + 1) * (symbols.len() - 1) < 1 << bits {
-            let Some((probability, Reverse((row, rank)))) = candidates.pop() else { break };
-            let (row, rank, new_row) = (usize::from(row), usize::from(rank), self.stems.len());
+            let Some((probability, row, rank)) = candidates.pop().map(Candidate::parts) else { break };
+            let new_row = self.stems.len();
             let parent = self.stems[row];
             let mut stem = Stem { probability, len: parent.len + 1, ..parent };
             stem.text[parent.len] = symbols[rank].byte;
