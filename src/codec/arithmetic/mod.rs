@@ -3,7 +3,11 @@
 //! Ids 30 to 49 belong to this family.
 
 mod ans;
+mod arith;
+pub(crate) mod binary;
+mod standard;
+mod tree;
 
 use super::Spec;
 
-pub(super) static CODECS: &[&Spec] = &[&ans::SPEC];
+pub(super) static CODECS: &[&Spec] = &[&arith::SPEC, &ans::SPEC, &standard::QM, &standard::MQ, &standard::MCODER];

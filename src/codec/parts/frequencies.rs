@@ -28,7 +28,7 @@ impl Share {
     }
 }
 
-/// All of them empty, or filling the total.
+/// Together they fill the total.
 pub(crate) type Shares = [Share; 256];
 
 /// The order of the code for the next level.
@@ -47,7 +47,7 @@ impl Order {
     }
 }
 
-/// Appends the table for `counts`, and returns their shares of `1 << total_bits`, from 9 to 15.
+/// Appends `counts`, not all 0, and returns their shares of `1 << total_bits`, from 9 to 15 bits.
 pub(crate) fn write(counts: &Histogram, total_bits: u32, output: &mut Buffer) -> Shares {
     let levels = counts.map(|count| count.isqrt().div_ceil(2));
     let mut writer = BitWriter::new(output.spare(MAX_TABLE_LEN + WRITE_SLACK));
@@ -92,6 +92,9 @@ pub(crate) fn read(input: &mut Cursor, total_bits: u32) -> Result<Shares, Decode
         }
         at += span;
     }
+    if levels == [0; 256] {
+        return Err(INVALID);
+    }
     input.take(reader.bits_read().div_ceil(8))?;
     Ok(scale(&levels, total_bits))
 }
@@ -101,9 +104,6 @@ fn scale(levels: &[u32; 256], total_bits: u32) -> Shares {
     // The middle of the counts that have this level.
     let weights = levels.map(|level| 4 * u64::from(level).pow(2) - 2 * u64::from(level == 1));
     let (total, weight) = (1u64 << total_bits, weights.iter().sum::<u64>());
-    if weight == 0 {
-        return [Share::default(); 256];
-    }
     // Bytes too rare for one slot get one all the same, and the others share what is left.
     let is_rare = |&&own: &&u64| own > 0 && own << total_bits < weight;
     let (rare, rare_weight) = weights.iter().filter(is_rare).fold((0, 0), |(rare, sum), own| (rare + 1, sum + own));

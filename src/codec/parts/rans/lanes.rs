@@ -1,18 +1,18 @@
-//! Four rANS states, each on a quarter of the bytes, that share one stream.
+//! Six rANS states that take the bytes in turn and share one stream.
 //!
 //! A state has 63 bits, so it is renormalised only once for a group of four symbols, by whole bytes
 //! and without a branch. That is exact because the least state is a multiple of the total's fourth
 //! power: the group acts as one symbol whose count is the product of theirs.
 //!
 //! The encoder goes from the last group to the first and writes forwards; the decoder starts from
-//! the final states at the stream's end. The first states carry the last 9 to 24 bytes for free.
+//! the final states at the stream's end. The first states carry the last few bytes for free.
 
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::frequencies::Share;
 use crate::codec::{Buffer, DecodeError};
 
-const LANES: usize = 4;
+pub(super) const LANES: usize = 6;
 const GROUP: usize = 4;
 const STATE_BITS: u32 = 63;
 const LEAST_STATE: u64 = 1 << (STATE_BITS - 8);
@@ -20,16 +20,12 @@ const STATES_LEN: usize = LANES * size_of::<u64>();
 /// The bytes that each first state carries.
 const CARRIED: usize = 6;
 
-/// The bytes in each lane of a slice; `None` if it is too short to have lanes.
-pub(super) fn lane_len(len: usize) -> Option<usize> {
-    let rounds = len.checked_sub(LANES * CARRIED)?.div_ceil(LANES * GROUP);
-    (rounds > 0).then_some(rounds * GROUP)
-}
+/// A group of symbols for each lane.
+type Round = [[u8; LANES]; GROUP];
 
-/// The lanes of a slice.
-pub(super) fn split(bytes: &[u8]) -> Option<[&[u8]; LANES]> {
-    let len = lane_len(bytes.len())?;
-    Some(std::array::from_fn(|lane| &bytes[lane * len..][..len]))
+/// The bytes of a slice that go through the lanes; `None` if it is too short for any.
+pub(super) fn coded_len(len: usize) -> Option<usize> {
+    (len > LANES * CARRIED).then(|| (len - LANES * CARRIED).next_multiple_of(size_of::<Round>()))
 }
 
 /// Codes one symbol, with a multiplication in place of the division (Alverson, 1991).
@@ -62,7 +58,7 @@ impl Step {
     }
 }
 
-/// Appends the coded lanes. `step` is given the byte before, 0 at a lane's start, and the byte.
+/// Appends the coded lanes. `step` is given the lane's byte before, 0 at first, and the byte.
 #[inline(always)]
 pub(super) fn encode<'a, const TOTAL_BITS: u32>(
     bytes: &[u8],
@@ -70,8 +66,8 @@ pub(super) fn encode<'a, const TOTAL_BITS: u32>(
     output: &mut Buffer,
     cpu: Cpu,
 ) -> Option<()> {
-    let lanes = split(bytes)?;
-    let tail = &bytes[LANES * lanes[0].len()..];
+    let (coded, tail) = bytes.split_at(coded_len(bytes.len())?);
+    let rounds: &[Round] = coded.as_chunks().0.as_chunks().0;
     let first_states: [u64; LANES] =
         std::array::from_fn(|lane| LEAST_STATE | load_padded(tail, lane * CARRIED) & ((1 << (8 * CARRIED)) - 1));
     let room = output.spare(bytes.len() + STATES_LEN);
@@ -79,21 +75,24 @@ pub(super) fn encode<'a, const TOTAL_BITS: u32>(
         #[inline(always)]
         move || {
             let (mut states, mut len) = (first_states, 0);
-            let lanes = lanes.map(|lane| lane.as_chunks::<GROUP>().0);
-            for round in (0..lanes[0].len()).rev() {
-                // What fills the room is no shorter than the bytes were.
-                let window: &mut [u8; STATES_LEN] = room.get_mut(len..)?.first_chunk_mut()?;
-                let mut written = 0;
+            for (at, round) in rounds.iter().enumerate().rev() {
+                let before = rounds.get(at.wrapping_sub(1)).map_or(&[0; LANES], |earlier| &earlier[GROUP - 1]);
+                let step = |row: usize, lane: usize| {
+                    step(if row == 0 { before } else { &round[row - 1] }[lane], round[row][lane])
+                };
                 for lane in (0..LANES).rev() {
-                    let [a, b, c, d] = lanes[lane][round];
-                    let before = lanes[lane].get(round.wrapping_sub(1)).map_or(0, |group| group[GROUP - 1]);
-                    let steps = [step(c, d), step(b, c), step(a, b), step(before, a)];
-                    let spilt = bytes_to_spill::<TOTAL_BITS>(states[lane], &steps);
-                    window[written..][..8].copy_from_slice(&states[lane].to_le_bytes());
-                    written += spilt;
-                    states[lane] = steps.iter().fold(states[lane] >> (8 * spilt), |state, step| step.apply(state));
+                    let product = (0..GROUP).map(|row| u64::from(step(row, lane).count)).product();
+                    let spilt = bytes_to_spill::<TOTAL_BITS>(states[lane], product);
+                    // What fills the room is no shorter than the bytes were.
+                    room.get_mut(len..len + 8)?.copy_from_slice(&states[lane].to_le_bytes());
+                    len += spilt;
+                    states[lane] >>= 8 * spilt;
                 }
-                len += written;
+                for row in (0..GROUP).rev() {
+                    for (lane, state) in states.iter_mut().enumerate() {
+                        *state = step(row, lane).apply(*state);
+                    }
+                }
             }
             Some((states, len))
         },
@@ -103,10 +102,10 @@ pub(super) fn encode<'a, const TOTAL_BITS: u32>(
     Some(())
 }
 
-/// The fewest bytes to shift out of `state` so that it still has [`STATE_BITS`] after `steps`.
+/// The fewest bytes to shift out of `state` so that it still has [`STATE_BITS`] after symbols whose
+/// counts have this product.
 #[inline(always)]
-fn bytes_to_spill<const TOTAL_BITS: u32>(state: u64, steps: &[&Step; GROUP]) -> usize {
-    let product: u64 = steps.iter().map(|step| u64::from(step.count)).product();
+fn bytes_to_spill<const TOTAL_BITS: u32>(state: u64, product: u64) -> usize {
     let bound = product << (STATE_BITS - GROUP as u32 * TOTAL_BITS);
     let (bound_zeros, state_zeros) = (bound.leading_zeros(), state.leading_zeros());
     let reaches = state.wrapping_shl(state_zeros) >= bound.wrapping_shl(bound_zeros);
@@ -126,32 +125,34 @@ pub(super) fn decode<const TOTAL_BITS: u32>(
     output: &mut [u8],
     cpu: Cpu,
 ) -> Result<(), DecodeError> {
-    let len = lane_len(output.len()).ok_or(DecodeError::WrongLength)?;
-    let (stream, final_states) = input.split_last_chunk::<STATES_LEN>().ok_or(DecodeError::Truncated)?;
+    let len = coded_len(output.len()).ok_or(DecodeError::WrongLength)?;
+    let final_states = input.last_chunk::<STATES_LEN>().ok_or(DecodeError::Truncated)?;
     let final_states: [u64; LANES] = std::array::from_fn(|lane| load_padded(final_states, 8 * lane));
-    let (lanes, tail) = output.split_at_mut(LANES * len);
-    let mut lanes = lanes.as_chunks_mut::<GROUP>().0.chunks_exact_mut(len / GROUP);
-    let lanes: [_; LANES] = std::array::from_fn(|_| lanes.next().unwrap_or_default());
+    let (coded, tail) = output.split_at_mut(len);
+    let rounds: &mut [Round] = coded.as_chunks_mut().0.as_chunks_mut().0;
     let (states, unread) = cpu
         .run(
             #[inline(always)]
             move || {
-                let (mut states, mut before, mut at) = (final_states, [0; LANES], stream.len());
-                let [a, b, c, d] = lanes;
-                for (((a, b), c), d) in a.iter_mut().zip(b).zip(c).zip(d) {
-                    let mut groups = [a, b, c, d];
-                    for step in 0..GROUP {
-                        for (lane, group) in groups.iter_mut().enumerate() {
+                let (mut states, mut before) = (final_states, [0; LANES]);
+                let stream_len = input.len().checked_sub(STATES_LEN)?;
+                let mut at = stream_len;
+                for round in rounds {
+                    for row in round {
+                        for lane in 0..LANES {
                             let slot = states[lane] as usize % (1 << TOTAL_BITS);
                             let (byte, count, offset) = model.look_up(before[lane], slot);
                             states[lane] = ((states[lane] >> TOTAL_BITS) * count).wrapping_add(offset);
-                            (group[step], before[lane]) = (byte, byte);
+                            (row[lane], before[lane]) = (byte, byte);
                         }
                     }
                     for state in &mut states {
-                        let missing_bits = state.leading_zeros().wrapping_sub(64 - STATE_BITS) & 56;
-                        at = at.checked_sub(missing_bits as usize / 8)?;
-                        let word = u64::from_le_bytes(*input.get(at..)?.first_chunk()?);
+                        let missing_bits = u64::from(state.leading_zeros()).wrapping_sub((64 - STATE_BITS).into()) & 56;
+                        at = at.wrapping_sub(missing_bits as usize / 8);
+                        if at > stream_len {
+                            return None;
+                        }
+                        let word = u64::from_le_bytes(*input[at..].first_chunk()?);
                         *state = *state << missing_bits | word & ((1 << missing_bits) - 1);
                     }
                 }

@@ -1,8 +1,9 @@
 //! rANS with a table for each byte before.
 //!
+//! Each lane takes one stretch of the slice, so that a lane's byte before is the true one.
 //! The tables are 32 bytes with a bit for each context in use, then those contexts' frequencies.
 
-use super::lanes::{self, Model, Step};
+use super::lanes::{self, LANES, Model, Step};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::frequencies::{self, Share, Shares};
 use crate::codec::parts::slice;
@@ -12,17 +13,21 @@ use crate::codec::{Buffer, DecodeError};
 /// One bit less than for order 0 halves tables that are already too large for the nearest cache.
 const TOTAL_BITS: u32 = 11;
 
-/// The most memory that either direction takes.
-pub(crate) const MEMORY: usize = 3 << 19;
+/// The most memory that either direction takes for a slice of 1 MiB.
+pub(crate) const MEMORY: usize = 3 << 20;
 
 /// Appends `bytes`, longer by one byte at most.
 pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, cpu: Cpu) {
     slice::encode(bytes, output, |output| {
         let (mut counts, mut used) = (vec![[0; 256]; 256], [0u8; 32]);
-        let lanes = lanes::split(bytes)?;
-        for lane in lanes {
-            counts[0][usize::from(lane[0])] += 1;
-            lane.windows(2).for_each(|pair| counts[usize::from(pair[0])][usize::from(pair[1])] += 1);
+        let mut dealt = bytes.to_vec();
+        let coded_len = lanes::coded_len(bytes.len())?;
+        for (lane, stretch) in bytes[..coded_len].chunks(coded_len / LANES).enumerate() {
+            let mut before = 0;
+            for (&byte, row) in stretch.iter().zip(dealt.as_chunks_mut::<LANES>().0) {
+                counts[usize::from(before)][usize::from(byte)] += 1;
+                (row[lane], before) = (byte, byte);
+            }
         }
         let (used_at, mut steps) = (output.len(), Vec::with_capacity(256));
         output.extend_from_slice(&used);
@@ -34,7 +39,7 @@ pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, cpu: Cpu) {
         }
         output[used_at..][..used.len()].copy_from_slice(&used);
         let step = |before: u8, byte: u8| &steps[usize::from(places[usize::from(before)])][usize::from(byte)];
-        lanes::encode::<TOTAL_BITS>(bytes, step, output, cpu)
+        lanes::encode::<TOTAL_BITS>(&dealt, step, output, cpu)
     });
 }
 
@@ -50,7 +55,14 @@ pub(crate) fn decode(input: &mut Cursor, output: &mut [u8], cpu: Cpu) -> Result<
                 contexts.bytes[before][share.slots()].fill(byte as u8);
             }
         }
-        lanes::decode::<TOTAL_BITS>(body.rest(), &contexts, output, cpu)
+        lanes::decode::<TOTAL_BITS>(body.rest(), &contexts, output, cpu)?;
+        let coded_len = lanes::coded_len(output.len()).ok_or(DecodeError::WrongLength)?;
+        let coded = &mut output[..coded_len];
+        let rows = coded.as_chunks::<LANES>().0.to_vec();
+        for (lane, stretch) in coded.chunks_mut(rows.len()).enumerate() {
+            stretch.iter_mut().zip(&rows).for_each(|(byte, row)| *byte = row[lane]);
+        }
+        Ok(())
     })
 }
 

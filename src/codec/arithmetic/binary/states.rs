@@ -1,0 +1,164 @@
+//! The state tables of the standards, and the rows that the coders run on.
+
+/// A state with its more probable symbol (MPS): twice the state's number, plus the MPS.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Context(u8);
+
+impl Context {
+    #[inline(always)]
+    pub(super) fn mps(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    #[inline(always)]
+    pub(super) fn row(self, rows: &Rows) -> &Row {
+        &rows[usize::from(self.0)]
+    }
+}
+
+/// All that follows from a context.
+#[derive(Clone, Copy)]
+#[repr(align(8))]
+pub(crate) struct Row {
+    /// Qe; for the M coder, a byte for each quarter of the range.
+    pub(super) lps_size: u32,
+    pub(super) after_mps: Context,
+    pub(super) after_lps: Context,
+}
+
+/// A row for every byte, so that a look-up needs no check.
+pub(super) type Rows = [Row; 256];
+
+pub(super) static QM_ROWS: Rows = estimator_rows(&QM_STATES);
+pub(super) static MQ_ROWS: Rows = estimator_rows(&MQ_STATES);
+pub(super) static M_ROWS: Rows = {
+    let (mut rows, mut state) = (NO_ROWS, 0);
+    while state < M_STATES.len() {
+        let (sizes, after_lps) = M_STATES[state];
+        let after_mps = if state + 1 < M_STATES.len() { state + 1 } else { state };
+        set(&mut rows, state, u32::from_le_bytes(sizes), after_mps as u8, after_lps, (state == 0) as u8);
+        state += 1;
+    }
+    rows
+};
+
+const NO_ROWS: Rows = [Row { lps_size: 0, after_mps: Context(0), after_lps: Context(0) }; 256];
+
+/// Qe, the next state after an MPS and after an LPS, and 1 if an LPS flips the MPS.
+type Estimate = (u16, u8, u8, u8);
+
+const fn estimator_rows(states: &[Estimate]) -> Rows {
+    let (mut rows, mut state) = (NO_ROWS, 0);
+    while state < states.len() {
+        let (qe, after_mps, after_lps, flip) = states[state];
+        set(&mut rows, state, qe as u32, after_mps, after_lps, flip);
+        state += 1;
+    }
+    rows
+}
+
+const fn set(rows: &mut Rows, state: usize, lps_size: u32, after_mps: u8, after_lps: u8, flip: u8) {
+    let mut mps = 0;
+    while mps < 2 {
+        let (after_mps, after_lps) = (Context(2 * after_mps + mps), Context(2 * after_lps + (mps ^ flip)));
+        rows[2 * state + mps as usize] = Row { lps_size, after_mps, after_lps };
+        mps += 1;
+    }
+}
+
+#[rustfmt::skip]
+const QM_STATES: [Estimate; 113] = [
+    (0x5a1d, 1, 1, 1), (0x2586, 2, 14, 0), (0x1114, 3, 16, 0), (0x080b, 4, 18, 0), (0x03d8, 5, 20, 0),
+    (0x01da, 6, 23, 0), (0x00e5, 7, 25, 0), (0x006f, 8, 28, 0), (0x0036, 9, 30, 0), (0x001a, 10, 33, 0),
+    (0x000d, 11, 35, 0), (0x0006, 12, 9, 0), (0x0003, 13, 10, 0), (0x0001, 13, 12, 0), (0x5a7f, 15, 15, 1),
+    (0x3f25, 16, 36, 0), (0x2cf2, 17, 38, 0), (0x207c, 18, 39, 0), (0x17b9, 19, 40, 0), (0x1182, 20, 42, 0),
+    (0x0cef, 21, 43, 0), (0x09a1, 22, 45, 0), (0x072f, 23, 46, 0), (0x055c, 24, 48, 0), (0x0406, 25, 49, 0),
+    (0x0303, 26, 51, 0), (0x0240, 27, 52, 0), (0x01b1, 28, 54, 0), (0x0144, 29, 56, 0), (0x00f5, 30, 57, 0),
+    (0x00b7, 31, 59, 0), (0x008a, 32, 60, 0), (0x0068, 33, 62, 0), (0x004e, 34, 63, 0), (0x003b, 35, 32, 0),
+    (0x002c, 9, 33, 0), (0x5ae1, 37, 37, 1), (0x484c, 38, 64, 0), (0x3a0d, 39, 65, 0), (0x2ef1, 40, 67, 0),
+    (0x261f, 41, 68, 0), (0x1f33, 42, 69, 0), (0x19a8, 43, 70, 0), (0x1518, 44, 72, 0), (0x1177, 45, 73, 0),
+    (0x0e74, 46, 74, 0), (0x0bfb, 47, 75, 0), (0x09f8, 48, 77, 0), (0x0861, 49, 78, 0), (0x0706, 50, 79, 0),
+    (0x05cd, 51, 48, 0), (0x04de, 52, 50, 0), (0x040f, 53, 50, 0), (0x0363, 54, 51, 0), (0x02d4, 55, 52, 0),
+    (0x025c, 56, 53, 0), (0x01f8, 57, 54, 0), (0x01a4, 58, 55, 0), (0x0160, 59, 56, 0), (0x0125, 60, 57, 0),
+    (0x00f6, 61, 58, 0), (0x00cb, 62, 59, 0), (0x00ab, 63, 61, 0), (0x008f, 32, 61, 0), (0x5b12, 65, 65, 1),
+    (0x4d04, 66, 80, 0), (0x412c, 67, 81, 0), (0x37d8, 68, 82, 0), (0x2fe8, 69, 83, 0), (0x293c, 70, 84, 0),
+    (0x2379, 71, 86, 0), (0x1edf, 72, 87, 0), (0x1aa9, 73, 87, 0), (0x174e, 74, 72, 0), (0x1424, 75, 72, 0),
+    (0x119c, 76, 74, 0), (0x0f6b, 77, 74, 0), (0x0d51, 78, 75, 0), (0x0bb6, 79, 77, 0), (0x0a40, 48, 77, 0),
+    (0x5832, 81, 80, 1), (0x4d1c, 82, 88, 0), (0x438e, 83, 89, 0), (0x3bdd, 84, 90, 0), (0x34ee, 85, 91, 0),
+    (0x2eae, 86, 92, 0), (0x299a, 87, 93, 0), (0x2516, 71, 86, 0), (0x5570, 89, 88, 1), (0x4ca9, 90, 95, 0),
+    (0x44d9, 91, 96, 0), (0x3e22, 92, 97, 0), (0x3824, 93, 99, 0), (0x32b4, 94, 99, 0), (0x2e17, 86, 93, 0),
+    (0x56a8, 96, 95, 1), (0x4f46, 97, 101, 0), (0x47e5, 98, 102, 0), (0x41cf, 99, 103, 0), (0x3c3d, 100, 104, 0),
+    (0x375e, 93, 99, 0), (0x5231, 102, 105, 0), (0x4c0f, 103, 106, 0), (0x4639, 104, 107, 0), (0x415e, 99, 103, 0),
+    (0x5627, 106, 105, 1), (0x50e7, 107, 108, 0), (0x4b85, 103, 109, 0), (0x5597, 109, 110, 0), (0x504f, 107, 111, 0),
+    (0x5a10, 111, 110, 1), (0x5522, 109, 112, 0), (0x59eb, 111, 112, 1),
+];
+
+#[rustfmt::skip]
+const MQ_STATES: [Estimate; 47] = [
+    (0x5601, 1, 1, 1), (0x3401, 2, 6, 0), (0x1801, 3, 9, 0), (0x0ac1, 4, 12, 0), (0x0521, 5, 29, 0),
+    (0x0221, 38, 33, 0), (0x5601, 7, 6, 1), (0x5401, 8, 14, 0), (0x4801, 9, 14, 0), (0x3801, 10, 14, 0),
+    (0x3001, 11, 17, 0), (0x2401, 12, 18, 0), (0x1c01, 13, 20, 0), (0x1601, 29, 21, 0), (0x5601, 15, 14, 1),
+    (0x5401, 16, 14, 0), (0x5101, 17, 15, 0), (0x4801, 18, 16, 0), (0x3801, 19, 17, 0), (0x3401, 20, 18, 0),
+    (0x3001, 21, 19, 0), (0x2801, 22, 19, 0), (0x2401, 23, 20, 0), (0x2201, 24, 21, 0), (0x1c01, 25, 22, 0),
+    (0x1801, 26, 23, 0), (0x1601, 27, 24, 0), (0x1401, 28, 25, 0), (0x1201, 29, 26, 0), (0x1101, 30, 27, 0),
+    (0x0ac1, 31, 28, 0), (0x09c1, 32, 29, 0), (0x08a1, 33, 30, 0), (0x0521, 34, 31, 0), (0x0441, 35, 32, 0),
+    (0x02a1, 36, 33, 0), (0x0221, 37, 34, 0), (0x0141, 38, 35, 0), (0x0111, 39, 36, 0), (0x0085, 40, 37, 0),
+    (0x0049, 41, 38, 0), (0x0025, 42, 39, 0), (0x0015, 43, 40, 0), (0x0009, 44, 41, 0), (0x0005, 45, 42, 0),
+    (0x0001, 45, 43, 0), (0x5601, 46, 46, 0),
+];
+
+/// H.264's rangeTabLPS and transIdxLPS, without state 63, which only ends a stream.
+#[rustfmt::skip]
+const M_STATES: [([u8; 4], u8); 63] = [
+    ([128, 176, 208, 240], 0), ([128, 167, 197, 227], 0), ([128, 158, 187, 216], 1), ([123, 150, 178, 205], 2),
+    ([116, 142, 169, 195], 2), ([111, 135, 160, 185], 4), ([105, 128, 152, 175], 4), ([100, 122, 144, 166], 5),
+    ([95, 116, 137, 158], 6), ([90, 110, 130, 150], 7), ([85, 104, 123, 142], 8), ([81, 99, 117, 135], 9),
+    ([77, 94, 111, 128], 9), ([73, 89, 105, 122], 11), ([69, 85, 100, 116], 11), ([66, 80, 95, 110], 12),
+    ([62, 76, 90, 104], 13), ([59, 72, 86, 99], 13), ([56, 69, 81, 94], 15), ([53, 65, 77, 89], 15),
+    ([51, 62, 73, 85], 16), ([48, 59, 69, 80], 16), ([46, 56, 66, 76], 18), ([43, 53, 63, 72], 18),
+    ([41, 50, 59, 69], 19), ([39, 48, 56, 65], 19), ([37, 45, 54, 62], 21), ([35, 43, 51, 59], 21),
+    ([33, 41, 48, 56], 22), ([32, 39, 46, 53], 22), ([30, 37, 43, 50], 23), ([29, 35, 41, 48], 24),
+    ([27, 33, 39, 45], 24), ([26, 31, 37, 43], 25), ([24, 30, 35, 41], 26), ([23, 28, 33, 39], 26),
+    ([22, 27, 32, 37], 27), ([21, 26, 30, 35], 27), ([20, 24, 29, 33], 28), ([19, 23, 27, 31], 29),
+    ([18, 22, 26, 30], 29), ([17, 21, 25, 28], 30), ([16, 20, 23, 27], 30), ([15, 19, 22, 25], 30),
+    ([14, 18, 21, 24], 31), ([14, 17, 20, 23], 32), ([13, 16, 19, 22], 32), ([12, 15, 18, 21], 33),
+    ([12, 14, 17, 20], 33), ([11, 14, 16, 19], 33), ([11, 13, 15, 18], 34), ([10, 12, 15, 17], 34),
+    ([10, 12, 14, 16], 35), ([9, 11, 13, 15], 35), ([9, 11, 12, 14], 35), ([8, 10, 12, 14], 36),
+    ([8, 9, 11, 13], 36), ([7, 9, 11, 12], 36), ([7, 9, 10, 12], 37), ([7, 8, 10, 11], 37),
+    ([6, 8, 9, 11], 37), ([6, 7, 9, 10], 38), ([6, 7, 8, 9], 38),
+];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The rows of a table in `../shared/vectors`, from the given column on.
+    fn published(name: &str, from: usize) -> Vec<Vec<u32>> {
+        let text = std::fs::read_to_string(format!("{}/../shared/vectors/{name}", env!("CARGO_MANIFEST_DIR")));
+        let numbers = |line: &str| line.split('\t').skip(from).map(|field| field.parse().unwrap()).collect();
+        text.unwrap().lines().skip(1).map(numbers).collect()
+    }
+
+    #[track_caller]
+    fn assert_state(rows: &Rows, state: usize, [lps_size, after_mps, after_lps, flip]: [u32; 4]) {
+        for mps in 0..2 {
+            let row = rows[2 * state + mps as usize];
+            let found = [row.lps_size, row.after_mps.0.into(), row.after_lps.0.into()];
+            assert_eq!(found, [lps_size, 2 * after_mps + mps, 2 * after_lps + (mps ^ flip)], "state {state}");
+        }
+    }
+
+    #[test]
+    #[ignore = "reads ../shared/vectors"]
+    fn the_rows_are_those_of_the_published_tables() {
+        for (rows, name, count) in [(&QM_ROWS, "qm_states.tsv", 113), (&MQ_ROWS, "mq_states.tsv", 47)] {
+            let table = published(name, 2);
+            (0..count).for_each(|state| assert_state(rows, state, table[state][..].try_into().unwrap()));
+        }
+        let (sizes, next) = (published("cabac_range_lps.tsv", 1), published("cabac_transitions.tsv", 1));
+        for state in 0..63 {
+            let lps_size = sizes[state].iter().rfold(0, |word, size| word << 8 | size);
+            assert_state(&M_ROWS, state, [lps_size, next[state][0], next[state][1], u32::from(state == 0)]);
+        }
+    }
+}
