@@ -7,7 +7,7 @@
 use super::growing::{Growing, Scheme, bits_param};
 use crate::codec::{CodecId, Content, Family, Param, Role, Spec};
 
-const BITS: Param = bits_param(17);
+const BITS: Param = bits_param(18);
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(51),
