@@ -160,6 +160,18 @@ pub(crate) fn load_padded(bytes: &[u8], at: usize) -> u64 {
     }
 }
 
+/// At least [`MAX_BITS`] from `bit` on.
+#[inline(always)]
+pub(crate) fn window_at(input: &[u8], bit: usize) -> u64 {
+    load_padded(input, bit / 8) >> (bit % 8)
+}
+
+/// A code of so many bits as the books print it, first bit first.
+#[cfg(test)]
+pub(crate) fn spelt((code, len): (u64, u32)) -> String {
+    (0..len).map(|at| (code >> at & 1).to_string()).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -173,14 +173,15 @@ impl<const SLOTS: usize> Decoder<SLOTS> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::codec::parts::bits::spelt;
     use crate::codec::parts::huffman::limited_lengths;
     use crate::codec::suite::Rng;
 
     #[test]
     fn textbook_lengths_give_the_textbook_codes() {
         let encoder = Encoder::new(&[2, 1, 3, 4, 4]);
-        let spelt = |entry: &u32| (0..entry & 0xff).map(|at| (entry >> (8 + at) & 1).to_string()).collect::<String>();
-        assert_eq!(encoder.entries.iter().map(spelt).collect::<Vec<_>>(), ["10", "0", "110", "1110", "1111"]);
+        let codes = encoder.entries.iter().map(|entry| spelt((u64::from(entry >> 8), entry & 0xff)));
+        assert_eq!(codes.collect::<Vec<_>>(), ["10", "0", "110", "1110", "1111"]);
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use super::code::for_each_code;
 use super::streams::{self, ByteCodes, Table};
 use super::{Decoder, FAST_LEN, lengths_bound, limited_lengths, read_lengths, write_lengths};
-use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
+use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK, window_at};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram::{self, Histogram};
 use crate::codec::parts::slice;
@@ -53,7 +53,7 @@ pub(crate) fn decode(input: &mut Cursor, output: &mut [u8], cpu: Cpu) -> Result<
         decoder.rebuild(&lengths)?;
         let longest = lengths.iter().fold(0, |longest, &len| len.max(longest));
         let read = |bit| {
-            let (byte, len) = decoder.look_up(streams::window_at(body, bit));
+            let (byte, len) = decoder.look_up(window_at(body, bit));
             (byte as u8, len as usize)
         };
         let table = Table { entries: decoder.primary(), longest: longest.into(), read };

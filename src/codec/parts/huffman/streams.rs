@@ -8,7 +8,7 @@
 
 use super::FAST_LEN;
 use super::code::LEN_MASK;
-use crate::codec::parts::bits::{BitReader, BitWriter, MAX_BITS, WRITE_SLACK, load_padded};
+use crate::codec::parts::bits::{BitReader, BitWriter, MAX_BITS, WRITE_SLACK, window_at};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram::Histogram;
 use crate::codec::{Buffer, DecodeError};
@@ -204,12 +204,6 @@ fn take(entries: &[u32; 1 << FAST_LEN], window: &mut u64, byte: &mut u8) -> u32 
     *window >>= entry & LEN_MASK;
     *byte = (entry >> 8) as u8;
     entry
-}
-
-/// At least [`MAX_BITS`] from `bit` on.
-#[inline(always)]
-pub(crate) fn window_at(input: &[u8], bit: usize) -> u64 {
-    load_padded(input, bit / 8) >> (bit % 8)
 }
 
 #[cold]
