@@ -5,6 +5,8 @@
 //! width unless the length is 0, and the byte. A match may run on into the bytes that it makes, and
 //! stops short of the end so that its triple has a byte.
 
+use std::hint::select_unpredictable;
+
 use super::copy::copy_match;
 use super::find::{RowStore, Rows};
 use super::window::{LengthCode, PARAMS, Window};
@@ -46,7 +48,9 @@ impl Lz77 {
         while at < input.len() {
             let mut longest = (0, 0);
             let max_len = self.0.lookahead.min(input.len() - at) - 1;
-            rows.find(at, MIN_LEN - 1, max_len, |len, offset| longest = (len, offset));
+            rows.find(at, max_len, |len, offset| {
+                longest = select_unpredictable(len >= MIN_LEN.max(longest.0 + 1), (len, offset), longest);
+            });
             let (len, offset) = longest;
             emit(Triple { offset, len, next: input[at + len] });
             at += len + 1;

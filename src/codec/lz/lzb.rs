@@ -17,7 +17,8 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::copy::{copy_literals, copy_match};
-use super::parse::{CHUNK_LEN, CHUNK_MEMORY, Match, Single, Slots, parse_in_chunks};
+use super::find::Slots;
+use super::parse::{CHUNK_LEN, CHUNK_MEMORY, Match, Single, parse_in_chunks};
 use super::tape::Tape;
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
@@ -46,7 +47,7 @@ const MAX_OFFSET: usize = 0xff_ffff;
 /// The most bytes in any stream of a segment: a token has five bytes of fields at most.
 const STREAM_LEN: usize = CHUNK_LEN / MIN_LEN * 5;
 
-type Finder<'a> = Single<'a, 6, 14, false>;
+type Finder<'a> = Single<'a, { 1 << 14 }, false>;
 
 struct Lzb;
 
@@ -76,8 +77,8 @@ impl Codec for Lzb {
         if at == output.len() { Ok(()) } else { Err(DecodeError::WrongLength) }
     }
 
-    fn memory(&self, len: usize) -> Memory {
-        Memory { encode: Finder::memory(len) + CHUNK_MEMORY + 4 * Tape::<u8>::memory(STREAM_LEN), decode: 0 }
+    fn memory(&self, _: usize) -> Memory {
+        Memory { encode: Finder::MEMORY + CHUNK_MEMORY + 4 * Tape::<u8>::memory(STREAM_LEN), decode: 0 }
     }
 }
 

@@ -7,57 +7,18 @@
 
 mod lanes;
 mod rows;
+mod table;
 
 pub(super) use lanes::SPAN;
-pub(super) use rows::{RowStore, Rows, Search};
+pub(super) use rows::{MAX_CANDIDATES, RowStore, Rows, Search};
+pub(super) use table::{Hash, Slots, Table};
 
-/// The hash of the first few bytes of a word.
-#[derive(Clone, Copy)]
-pub(super) struct Key(u64);
-
-impl Key {
-    /// Hashes the first `len` bytes, 1 to 8, of a little-endian word.
-    #[inline(always)]
-    pub(super) fn new(word: u64, len: usize) -> Self {
-        Self(word.wrapping_mul(0x9e37_79b1_85eb_ca87 << (64 - 8 * len)))
-    }
-
-    #[inline(always)]
-    fn index(self, shift: u32) -> usize {
-        (self.0 >> shift) as usize
-    }
-
-    /// Uses the bits below those that most tables take for an index.
-    #[inline(always)]
-    fn mark(self, at: usize) -> u32 {
-        ((self.0 >> 14) as u32).wrapping_add(at as u32)
-    }
-}
+/// An odd number with well-mixed bits.
+const MULTIPLIER: u64 = 0x9e37_79b1_85eb_ca87;
 
 /// The index bits of a table for `len` positions, at most `max_bits`.
-pub(super) fn table_bits(len: usize, max_bits: u32) -> u32 {
+fn table_bits(len: usize, max_bits: u32) -> u32 {
     (len.max(64).ilog2() + 2).min(max_bits)
-}
-
-/// A table that remembers one position for each key.
-pub(super) struct Table<'a> {
-    slots: &'a mut [u32],
-    shift: u32,
-}
-
-impl<'a> Table<'a> {
-    /// `slots` has a power of two for its length.
-    #[inline(always)]
-    pub(super) fn new(slots: &'a mut [u32]) -> Self {
-        Self { shift: 64 - slots.len().ilog2(), slots }
-    }
-
-    /// Records `key` at `at`, and returns the offset to its last place, or noise.
-    #[inline(always)]
-    pub(super) fn swap(&mut self, key: Key, at: usize) -> usize {
-        let mark = key.mark(at);
-        mark.wrapping_sub(std::mem::replace(&mut self.slots[key.index(self.shift)], mark)) as usize
-    }
 }
 
 /// Whether `offset` leads from `at` to an earlier byte.

@@ -1,16 +1,26 @@
 //! The thorough match finder: rows of the last 16 marks, for keys of several lengths.
 //!
 //! A row is one cache line, newest first, and is fetched well before it is needed; unlike a chain or
-//! a tree it has no link to wait for. A common short key soon pushes old places out of its row, so a
-//! search moves on to the table of the next longer key once it has a match of that length.
+//! a tree it has no link to wait for. A common short key soon pushes old places out of its row, which
+//! is what the longer keys are for. Where a longer key hits, a shorter one adds only nearer places.
+
+use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use super::lanes::{WAYS, within_reach};
-use super::{Key, match_len, table_bits};
+use super::{MULTIPLIER, SPAN, match_len, short_match_len, table_bits};
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::prefetch;
 
 /// How many positions ahead a row is fetched.
 const AHEAD: usize = 12;
+
+/// A search keeps one bit for each slot of each table in a word.
+const MAX_TABLES: usize = Hits::BITS as usize / WAYS;
+type Hits = u128;
+
+/// The most candidates at one position.
+pub(crate) const MAX_CANDIDATES: usize = MAX_TABLES * WAYS;
 
 /// Of a long stretch that was not searched, only this many positions at each end are recorded.
 const EDGE: usize = 96;
@@ -30,7 +40,7 @@ pub(crate) struct Search {
     pub(crate) tables: &'static [(usize, u32)],
     /// The candidates tried in each row.
     pub(crate) depth: u32,
-    /// A match of this length ends the search.
+    /// A match of this length is taken without looking further.
     pub(crate) enough: usize,
 }
 
@@ -45,36 +55,55 @@ impl Search {
     }
 }
 
+/// The rows for keys of one length.
 struct KeyTable<'a> {
     rows: &'a mut [Row],
     shift: u32,
-    key_len: usize,
+    /// Shifted so far that the bytes after a short key drop out of the product.
+    multiplier: u64,
+    /// The bytes of the key after its first eight.
+    rest_len: usize,
 }
 
-impl KeyTable<'_> {
-    #[inline(always)]
-    fn key(&self, input: &[u8], at: usize) -> Key {
-        let mut word = load_padded(input, at);
-        if self.key_len <= 8 {
-            return Key::new(word, self.key_len);
-        }
-        for rest in (1..=self.key_len - 8).rev().step_by(8) {
-            word = Key::new(word, 8).0.rotate_left(32) ^ load_padded(input, at + rest);
-        }
-        Key::new(word, 8)
+impl<'a> KeyTable<'a> {
+    fn new(rows: &'a mut [Row], key_len: usize) -> Self {
+        let (shift, multiplier) = (64 - rows.len().ilog2(), MULTIPLIER << (64 - 8 * key_len.min(8)));
+        Self { rows, shift, multiplier, rest_len: key_len.saturating_sub(8) }
     }
 
-    /// Records `at`. Returns its mark, and its row as it was before.
     #[inline(always)]
-    fn insert(&mut self, input: &[u8], at: usize) -> (u32, Row) {
-        prefetch(self.rows, self.key(input, at + AHEAD).index(self.shift));
-        let key = self.key(input, at);
-        let row = &mut self.rows[key.index(self.shift)];
-        let before = *row;
-        row.0.copy_within(..WAYS - 1, 1);
-        row.0[0] = key.mark(at);
-        (key.mark(at), before)
+    fn hash(&self, input: &[u8], at: usize) -> u64 {
+        let (mut hash, mut rest) = (load_padded(input, at).wrapping_mul(self.multiplier), self.rest_len);
+        while rest > 0 {
+            hash = (hash.rotate_left(32) ^ load_padded(input, at + rest)).wrapping_mul(self.multiplier);
+            rest = rest.saturating_sub(8);
+        }
+        hash
     }
+
+    /// The mark and the row of `at`.
+    #[inline(always)]
+    fn locate(&mut self, input: &[u8], at: usize) -> (u32, &mut [u32; WAYS]) {
+        prefetch(self.rows, (self.hash(input, at + AHEAD) >> self.shift) as usize);
+        let hash = self.hash(input, at);
+        // The mark takes the bits below those that most tables use as an index.
+        (((hash >> 14) as u32).wrapping_add(at as u32), &mut self.rows[(hash >> self.shift) as usize].0)
+    }
+
+    #[inline(always)]
+    fn record(&mut self, input: &[u8], positions: Range<usize>) {
+        let mut local = KeyTable { rows: self.rows, ..*self };
+        for at in positions {
+            let (mark, row) = local.locate(input, at);
+            push_front(row, mark);
+        }
+    }
+}
+
+#[inline(always)]
+fn push_front(row: &mut [u32; WAYS], mark: u32) {
+    row.copy_within(..WAYS - 1, 1);
+    row[0] = mark;
 }
 
 /// Finds matches at rising positions of one input.
@@ -85,6 +114,8 @@ pub(crate) struct Rows<'a> {
     window: usize,
     /// The first position that is not yet recorded.
     next: usize,
+    /// By table: the offsets in the row last searched.
+    offsets: [[u32; WAYS]; MAX_TABLES],
 }
 
 impl<'a> Rows<'a> {
@@ -99,51 +130,62 @@ impl<'a> Rows<'a> {
         let tables = search.bits(span).zip(search.tables).map(|(bits, &(key_len, _))| {
             let rows;
             (rows, rest) = std::mem::take(&mut rest).split_at_mut(1 << bits);
-            KeyTable { rows, shift: 64 - bits, key_len }
+            KeyTable::new(rows, key_len)
         });
-        Self { input, tables: tables.collect(), search, window, next: 0 }
+        Self { input, tables: tables.collect(), search, window, next: 0, offsets: [[0; WAYS]; MAX_TABLES] }
     }
 
     pub(crate) fn enough(&self) -> usize {
         self.search.enough
     }
 
-    /// Calls `found(len, offset)` for ever longer matches at `at`, all longer than `longest` and
-    /// none longer than `max_len`. Each call must be for a later position than the last.
+    /// Calls `found(len, offset)` for each candidate at `at`, nearest first. No length is above
+    /// `max_len`, and one that is no record may be understated. Calls go to ever later positions.
+    ///
+    /// Keep branches out of `found`: without them, the candidates' cache misses overlap.
     #[inline(always)]
-    pub(crate) fn find(&mut self, at: usize, mut longest: usize, max_len: usize, mut found: impl FnMut(usize, usize)) {
-        self.record_up_to(at);
-        let input = self.input;
+    pub(crate) fn find(&mut self, at: usize, max_len: usize, mut found: impl FnMut(usize, usize)) {
+        let (input, mut hits) = (self.input, self.gather(at));
         let bounded = &input[..input.len().min(at + max_len)];
-        let enough = self.search.enough.min(bounded.len() - at);
-        let reach = at.min(self.window) as u32;
-        for (rank, table) in self.tables.iter_mut().enumerate() {
-            let (mark, Row(row)) = table.insert(input, at);
-            let goal = self.search.tables.get(rank + 1).map_or(enough, |&(key_len, _)| key_len.min(enough));
-            let mut hits = within_reach(&row, mark, reach) & ((1 << self.search.depth) - 1);
-            while hits != 0 && longest < goal {
-                let offset = mark.wrapping_sub(row[hits.trailing_zeros() as usize % WAYS]) as usize;
-                hits &= hits - 1;
-                let len = match_len(bounded, at, offset);
-                if len > longest {
-                    longest = len;
-                    found(len, offset);
+        let mut longest = 0;
+        while hits != 0 {
+            let offset = self.offsets.as_flattened()[hits.trailing_zeros() as usize] as usize;
+            hits &= hits - 1;
+            let mut len = if at + SPAN <= bounded.len() { short_match_len(bounded, at, offset) } else { SPAN };
+            if len == SPAN {
+                if bounded.get(at + longest).is_none_or(|&byte| byte != bounded[at + longest - offset]) {
+                    continue;
+                }
+                len = match_len(bounded, at, offset);
+                longest = longest.max(len);
+                if len >= self.search.enough {
+                    hits = 0;
                 }
             }
+            found(len, offset);
         }
-        self.next = at + 1;
     }
 
+    /// Records all positions up to and with `at`, and returns which of `self.offsets` to try there.
     #[inline(always)]
-    fn record_up_to(&mut self, at: usize) {
+    fn gather(&mut self, at: usize) -> Hits {
         debug_assert!(self.next <= at);
-        let head_end = at.min(self.next + EDGE);
-        for table in &mut self.tables {
-            for positions in [self.next..head_end, head_end.max(at.saturating_sub(EDGE))..at] {
-                for at in positions {
-                    table.insert(self.input, at);
-                }
-            }
+        let mut next = std::mem::replace(&mut self.next, at + 1);
+        if at - next > 2 * EDGE {
+            self.tables.iter_mut().for_each(|table| table.record(self.input, next..next + EDGE));
+            next = at - EDGE;
         }
+        let (mut all_hits, mut reach) = (0, at.min(self.window) as u32);
+        for (table, offsets) in self.tables.iter_mut().zip(&mut self.offsets).rev() {
+            table.record(self.input, next..at);
+            let (mark, row) = table.locate(self.input, at);
+            *offsets = std::array::from_fn(|way| mark.wrapping_sub(row[way]));
+            let hits = within_reach(row, mark, reach) & ((1 << self.search.depth) - 1);
+            push_front(row, mark);
+            let nearest = offsets[hits.trailing_zeros() as usize % WAYS];
+            reach = select_unpredictable(hits == 0, reach, nearest.wrapping_sub(1));
+            all_hits = all_hits << WAYS | Hits::from(hits);
+        }
+        all_hits
     }
 }

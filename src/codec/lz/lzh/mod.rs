@@ -19,8 +19,8 @@ use optimal::Optimal;
 use reader::Reader;
 use writer::Writer;
 
-use super::find::{RowStore, Rows, Search};
-use super::parse::{CHUNK_MEMORY, Double, Lazy, Single, Slots};
+use super::find::{RowStore, Rows, Search, Slots};
+use super::parse::{CHUNK_MEMORY, Double, Lazy, Single};
 use crate::codec::{
     Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
@@ -44,7 +44,7 @@ const MAX_TOKENS: usize = 1 << 16;
 /// The most literals in a segment.
 const MAX_LITERALS: usize = 1 << 18;
 
-type Quickest<'a> = Single<'a, 6, 16, true>;
+type Quickest<'a> = Single<'a, { 1 << 16 }, true>;
 
 #[derive(Clone, Copy)]
 enum Parsing {
@@ -71,13 +71,13 @@ const fn optimal(tables: &'static [(usize, u32)], depth: u32, enough: usize) -> 
 const EFFORTS: [Lzh; 9] = [
     Lzh { parsing: Parsing::Single, block_len: 2 << 20 },
     Lzh { parsing: Parsing::Double, block_len: 4 << 20 },
-    Lzh { parsing: lazy(&[(5, 15)], 4, 32, 1), block_len: 4 << 20 },
-    Lzh { parsing: lazy(&[(5, 16)], 16, 64, 1), block_len: 8 << 20 },
-    Lzh { parsing: lazy(&[(5, 15), (10, 16)], 8, 128, 2), block_len: 8 << 20 },
-    Lzh { parsing: lazy(&[(4, 15), (7, 17), (16, 17)], 16, 256, 2), block_len: 8 << 20 },
-    Lzh { parsing: optimal(&[(4, 16), (8, 17)], 8, 48), block_len: 16 << 20 },
-    Lzh { parsing: optimal(&[(3, 12), (5, 17), (8, 18), (16, 18)], 16, 128), block_len: 16 << 20 },
-    Lzh { parsing: optimal(&[(3, 14), (4, 17), (6, 19), (8, 19), (14, 19), (32, 19)], 16, 256), block_len: 32 << 20 },
+    Lzh { parsing: lazy(&[(5, 16)], 8, 32, 1), block_len: 4 << 20 },
+    Lzh { parsing: lazy(&[(4, 14), (8, 17)], 8, 64, 1), block_len: 8 << 20 },
+    Lzh { parsing: lazy(&[(4, 15), (7, 17)], 16, 128, 2), block_len: 8 << 20 },
+    Lzh { parsing: lazy(&[(4, 15), (6, 17), (9, 17), (20, 17)], 16, 256, 2), block_len: 8 << 20 },
+    Lzh { parsing: optimal(&[(4, 15), (7, 18), (16, 17)], 8, 96), block_len: 16 << 20 },
+    Lzh { parsing: optimal(&[(3, 12), (5, 17), (8, 18), (20, 18)], 16, 160), block_len: 16 << 20 },
+    Lzh { parsing: optimal(&[(3, 12), (4, 16), (6, 19), (8, 19), (12, 19), (28, 19)], 16, 256), block_len: 32 << 20 },
 ];
 
 impl Codec for Lzh {
@@ -102,8 +102,8 @@ impl Codec for Lzh {
 
     fn memory(&self, len: usize) -> Memory {
         let parser = match self.parsing {
-            Parsing::Single => Quickest::memory(len),
-            Parsing::Double => Double::memory(len),
+            Parsing::Single => Quickest::MEMORY,
+            Parsing::Double => Double::MEMORY,
             Parsing::Lazy { search, .. } => search.memory(len),
             Parsing::Optimal(search) => search.memory(len) + Optimal::MEMORY,
         };

@@ -5,9 +5,9 @@
 
 use std::ops::Range;
 
-use super::prices::{Price, Prices};
+use super::prices::{BIT, Price, Prices};
 use super::token::{LONG_LEN, NEW_OFFSET, Recent};
-use crate::codec::lz::find::{Rows, match_len, reaches};
+use crate::codec::lz::find::{MAX_CANDIDATES, Rows, match_len, reaches};
 use crate::codec::lz::parse::{MIN_MATCH, Match, Parser};
 
 /// The longest span. Prices are refreshed between spans, so the first ones of a block are shorter.
@@ -16,6 +16,10 @@ const MIN_SPAN: usize = 256;
 
 /// Far above any real cost, and far enough from overflow to take a span's prices on top.
 const UNREACHED: Price = Price::MAX / 2;
+
+/// How much dearer an arrival may be and still win by its recent offsets, or by its next token.
+const RECENT_LEEWAY: Price = 24 * BIT;
+const NEW_LEEWAY: Price = 3 * BIT;
 
 /// The last step of the cheapest path that arrives somewhere by a match.
 #[derive(Clone, Copy, Default)]
@@ -45,10 +49,11 @@ struct Paths {
 impl Paths {
     /// Offers a match from `from` in each of `lens`, at `cost` plus the price of that length.
     #[inline(always)]
-    fn offer(&mut self, from: usize, lens: Range<usize>, step: Step, cost: Price, price: impl Fn(usize) -> Price) {
+    fn offer(&mut self, from: usize, lens: Range<usize>, step: Step, cost: Price, prices: &[Price]) {
         let ends = from + lens.start..from + lens.end;
-        for ((best_cost, best), len) in self.costs[ends.clone()].iter_mut().zip(&mut self.steps[ends]).zip(lens) {
-            let cost = cost + price(len);
+        let (costs, steps) = (&mut self.costs[ends.clone()], &mut self.steps[ends]);
+        for (((best_cost, best), price), len) in costs.iter_mut().zip(steps).zip(&prices[lens.clone()]).zip(lens) {
+            let cost = cost + price;
             if cost < *best_cost {
                 (*best_cost, *best) = (cost, Step { len: len as u16, ..step });
             }
@@ -60,8 +65,6 @@ pub(super) struct Optimal<'a> {
     rows: Rows<'a>,
     prices: Prices,
     paths: Paths,
-    /// The matches at the position in hand, as length and offset.
-    found: Vec<(usize, usize)>,
     recent: Recent,
     /// Where the last match ended.
     anchor: usize,
@@ -78,8 +81,8 @@ impl<'a> Optimal<'a> {
             steps: vec![Step::default(); span + 1],
             recents: vec![Recent::default(); span + 1],
         };
-        let prices = Prices::new(&input[..span]);
-        Self { rows, prices, paths, found: Vec::new(), recent: Recent::default(), anchor: 0, refresh_at: 0 }
+        let prices = Prices::new(&input[..span], rows.enough());
+        Self { rows, prices, paths, recent: Recent::default(), anchor: 0, refresh_at: 0 }
     }
 
     /// Finds the cheapest path through `span`, or up to a match so long that it is taken as it is.
@@ -87,7 +90,7 @@ impl<'a> Optimal<'a> {
     #[inline(always)]
     fn explore(&mut self, input: &[u8], span: Range<usize>) -> (usize, Option<Match>) {
         let enough = self.rows.enough();
-        let mut cleared = 0;
+        let (mut cleared, mut found) = (0, [(0, 0); MAX_CANDIDATES]);
         let mut by_literal = Arrival { cost: 0, run: span.start - self.anchor, recent: self.recent };
         self.paths.recents[0] = self.recent;
         for (here, at) in (span.start..=span.end).enumerate() {
@@ -101,15 +104,21 @@ impl<'a> Optimal<'a> {
                 return (last_end(&cheaper), None);
             }
 
-            self.found.clear();
-            self.rows.find(at, MIN_MATCH, input.len(), |len, offset| self.found.push((len, offset)));
-            let mut longest = self.found.last().copied().unwrap_or_default();
+            let (mut count, mut record) = (0, MIN_MATCH);
+            self.rows.find(at, input.len(), |len, offset| {
+                found[count] = (len, offset);
+                count += usize::from(len > record);
+                record = record.max(len);
+            });
+            let found = &found[..count];
+            let mut longest = found.last().copied().unwrap_or_default();
             let room = span.len() - here;
             for arrival in [by_match, by_literal] {
-                if arrival.cost >= cheaper.cost + 24 * super::prices::BIT {
+                if arrival.cost >= cheaper.cost + RECENT_LEEWAY {
                     continue;
                 }
-                for (source, offset) in arrival.recent.0.map(|offset| offset as usize).into_iter().enumerate() {
+                for source in 0..NEW_OFFSET {
+                    let offset = arrival.recent.0[source] as usize;
                     let len = if reaches(offset, at) { match_len(input, at, offset) } else { 0 };
                     if len >= enough && len >= longest.0 {
                         longest = (len, offset);
@@ -122,23 +131,25 @@ impl<'a> Optimal<'a> {
                 return (last_end(&cheaper), Some(Match::new(at, longest.0, longest.1)));
             }
             let mut shortest = MIN_MATCH + 1;
-            for rank in 0..self.found.len() {
-                let (len, offset) = self.found[rank];
+            for &(len, offset) in found {
                 for arrival in [by_match, by_literal] {
-                    if arrival.cost < cheaper.cost + 3 * super::prices::BIT {
+                    if arrival.cost < cheaper.cost + NEW_LEEWAY {
                         self.offer(here, &arrival, shortest..len.min(room) + 1, NEW_OFFSET, offset);
                     }
                 }
                 shortest = len + 1;
             }
 
-            let [first, further] = [by_match, by_literal].map(|Arrival { cost, run, recent }| {
-                let longer = self.prices.run(run + 1) - self.prices.run(run);
-                Arrival { cost: cost + self.prices.literal(input[at]) + longer, run: run + 1, recent }
-            });
+            let (first, further) = (self.with_literal(by_match, input[at]), self.with_literal(by_literal, input[at]));
             by_literal = if first.cost <= further.cost { first } else { further };
         }
         unreachable!("the loop returns at the end of the span")
+    }
+
+    #[inline(always)]
+    fn with_literal(&self, Arrival { cost, run, recent }: Arrival, literal: u8) -> Arrival {
+        let longer = self.prices.run(run + 1) - self.prices.run(run);
+        Arrival { cost: cost + self.prices.literal(literal) + longer, run: run + 1, recent }
     }
 
     /// The cheapest path that reaches `here` by a match.
@@ -162,10 +173,10 @@ impl<'a> Optimal<'a> {
         let cost = arrival.cost + if source == NEW_OFFSET { prices.offset(offset) } else { 0 };
         let (short, long) = (lens.start..lens.end.min(LONG_LEN), lens.start.max(LONG_LEN)..lens.end);
         if !short.is_empty() {
-            self.paths.offer(here, short, step, cost, |len| tokens[len]);
+            self.paths.offer(here, short, step, cost, tokens);
         }
         if !long.is_empty() {
-            self.paths.offer(here, long, step, cost + tokens[LONG_LEN], |len| prices.long_len(len));
+            self.paths.offer(here, long, step, cost + tokens[LONG_LEN], prices.long_lens());
         }
     }
 

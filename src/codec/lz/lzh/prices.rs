@@ -4,6 +4,7 @@ use super::number::{Lengths, Offsets, Split};
 use super::token::{LONG_LEN, LONG_RUN, NEW_OFFSET, Token};
 use crate::codec::lz::parse::MIN_MATCH;
 use crate::codec::parts::histogram::{self, Histogram, LOG_FRACTION_BITS, log2};
+use crate::codec::parts::huffman::FAST_LEN;
 
 /// Bits, in fixed point.
 pub(super) type Price = i32;
@@ -14,11 +15,14 @@ pub(super) const BIT: Price = 1 << FRACTION_BITS;
 /// What one sighting adds to a count, so that counts can fade smoothly.
 const SIGHTING: u32 = 16;
 
+/// The sightings that the counts remember. Few follow a drift; many give exact prices.
+const LITERAL_MEMORY: u32 = 8192;
+const TOKEN_MEMORY: u32 = 4096;
+
 /// The counts of one stream's symbols, and the prices that followed from them.
 struct Model {
     counts: Histogram,
     prices: [Price; 256],
-    /// The sightings that the counts remember.
     memory: u32,
 }
 
@@ -48,7 +52,7 @@ impl Model {
         let kept = (u64::from(self.memory * SIGHTING) << 16) / u64::from(total.max(self.memory * SIGHTING));
         for (count, price) in self.counts.iter_mut().zip(&mut self.prices) {
             // A Huffman code has a bit at least, and a limit to its length.
-            *price = surprise(*count, total).clamp(BIT, 12 * BIT);
+            *price = surprise(*count, total).clamp(BIT, (FAST_LEN as Price + 1) * BIT);
             *count = ((u64::from(*count) * kept) >> 16) as u32;
         }
     }
@@ -70,24 +74,26 @@ pub(super) struct Prices {
     run_shares: [Price; LONG_RUN + 1],
     /// By source and run, then by length: the rest of a token's price.
     match_shares: [[[Price; LONG_LEN + 1]; LONG_RUN + 1]; NEW_OFFSET + 1],
+    long_lens: Vec<Price>,
 }
 
 impl Prices {
-    /// First guesses for data that begins with `sample`.
-    pub(super) fn new(sample: &[u8]) -> Self {
+    /// First guesses for data that begins with `sample`, and matches of up to `max_len` bytes.
+    pub(super) fn new(sample: &[u8], max_len: usize) -> Self {
         let falling = std::array::from_fn(|symbol| 8 * SIGHTING / (symbol as u32 + 2));
         let tokens = std::array::from_fn(|token| {
             let token = Token(token as u8);
             (if token.source() == NEW_OFFSET { 32 } else { 4 }) * SIGHTING / (token.len() + 2 * token.run()) as u32
         });
         let mut prices = Self {
-            literals: Model::new(histogram::count(sample).map(|count| count * SIGHTING / 4), 8192),
-            tokens: Model::new(tokens, 4096),
-            runs: Model::new(falling, 2048),
-            lens: Model::new(falling, 2048),
-            offsets: Model::new(std::array::from_fn(|symbol| if symbol < 128 { SIGHTING } else { 0 }), 4096),
+            literals: Model::new(histogram::count(sample).map(|count| count * SIGHTING / 4), LITERAL_MEMORY),
+            tokens: Model::new(tokens, TOKEN_MEMORY),
+            runs: Model::new(falling, TOKEN_MEMORY / 2),
+            lens: Model::new(falling, TOKEN_MEMORY / 2),
+            offsets: Model::new(std::array::from_fn(|symbol| if symbol < 128 { SIGHTING } else { 0 }), TOKEN_MEMORY),
             run_shares: Default::default(),
             match_shares: Default::default(),
+            long_lens: vec![0; max_len + 1],
         };
         prices.refresh();
         prices
@@ -97,6 +103,9 @@ impl Prices {
     pub(super) fn refresh(&mut self) {
         for model in [&mut self.literals, &mut self.tokens, &mut self.runs, &mut self.lens, &mut self.offsets] {
             model.refresh();
+        }
+        for (excess, price) in self.long_lens.iter_mut().skip(LONG_LEN).enumerate() {
+            *price = self.lens.number_price::<Lengths>(excess);
         }
         let mut by_run = [0; LONG_RUN + 1];
         (0..=u8::MAX).zip(self.tokens.counts).for_each(|(token, count)| by_run[Token(token).run()] += count);
@@ -145,10 +154,10 @@ impl Prices {
         &self.match_shares[source][run.min(LONG_RUN)]
     }
 
-    /// What a length of [`LONG_LEN`] or more costs beyond its token.
+    /// By length, from [`LONG_LEN`] on: what it costs beyond its token.
     #[inline(always)]
-    pub(super) fn long_len(&self, len: usize) -> Price {
-        self.lens.number_price::<Lengths>(len - LONG_LEN)
+    pub(super) fn long_lens(&self) -> &[Price] {
+        &self.long_lens
     }
 
     #[inline(always)]

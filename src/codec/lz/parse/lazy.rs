@@ -1,5 +1,6 @@
 //! Lazy parsing: before a match is taken, the next positions get the chance to offer a better one.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::{Match, Parser, gain, stride};
@@ -9,16 +10,9 @@ use crate::codec::lz::find::{Rows, match_len, match_len_before, reaches};
 pub(crate) const MIN_LEN: usize = 3;
 
 /// The gain that a later match must add for each literal that it leaves.
-const DELAY_COST: isize = 3;
+const DELAY_COST: isize = 4;
 
 const PATIENCE: u32 = 8;
-
-/// A match and what it saves.
-#[derive(Clone, Copy)]
-struct Offer {
-    found: Match,
-    gain: isize,
-}
 
 /// A lazy parser for a code in which the last `RECENT` offsets are cheap. With none, all
 /// offsets cost the same.
@@ -35,29 +29,24 @@ impl<'a, const RECENT: usize> Lazy<'a, RECENT> {
         Self { rows, delay, max_len, recent: [0; RECENT] }
     }
 
-    /// The best match at `at`, if it gains more than `least`.
+    /// The best match at `at` and its gain, if that is above `least`.
     #[inline(always)]
-    fn offer(&mut self, input: &[u8], at: usize, least: isize) -> Option<Offer> {
-        let mut best = Offer { found: Match::new(at, 0, 0), gain: least };
+    fn offer(&mut self, input: &[u8], at: usize, least: isize) -> Option<(Match, isize)> {
+        let mut best = (least, 0, 0);
+        let mut weigh = |len, offset, is_cheap| {
+            let gain = gain(len, offset, is_cheap);
+            let pick = |new, old| select_unpredictable(gain > best.0, new, old);
+            best = (best.0.max(gain), pick(len, best.1), pick(offset, best.2));
+        };
         for offset in self.recent {
-            let len = if reaches(offset, at) { match_len(input, at, offset).min(self.max_len) } else { 0 };
-            if len >= MIN_LEN && gain(len, offset, true) > best.gain {
-                best = Offer { found: Match::new(at, len, offset), gain: gain(len, offset, true) };
+            if reaches(offset, at) {
+                let len = match_len(input, at, offset).min(self.max_len);
+                weigh(select_unpredictable(len >= MIN_LEN, len, 0), offset, true);
             }
         }
-        self.rows.find(
-            at,
-            (best.gain.max(0) as usize / 4).max(MIN_LEN - 1),
-            self.max_len,
-            #[inline(always)]
-            |len, offset| {
-                let gain = gain(len, offset, RECENT == 0);
-                if gain > best.gain {
-                    best = Offer { found: Match::new(at, len, offset), gain };
-                }
-            },
-        );
-        (best.found.len() > 0).then_some(best)
+        self.rows.find(at, self.max_len, |len, offset| weigh(len, offset, RECENT == 0));
+        let (gain, len, offset) = best;
+        (len >= MIN_LEN).then_some((Match::new(at, len, offset), gain))
     }
 }
 
@@ -66,16 +55,16 @@ impl<const RECENT: usize> Parser for Lazy<'_, RECENT> {
     fn parse(&mut self, input: &[u8], range: Range<usize>, matches: &mut Vec<Match>) {
         let (mut at, mut anchor) = (range.start, range.start);
         while at < range.end {
-            let Some(mut best) = self.offer(input, at, 0) else {
+            let Some((mut best, mut gain)) = self.offer(input, at, 0) else {
                 at += stride(at - anchor, PATIENCE);
                 continue;
             };
-            while at - best.found.start() < self.delay && at + 1 < range.end && best.found.len() < self.rows.enough() {
+            while at - best.start() < self.delay && at + 1 < range.end && best.len() < self.rows.enough() {
                 at += 1;
-                let least = best.gain + DELAY_COST * (at - best.found.start()) as isize;
-                best = self.offer(input, at, least).unwrap_or(best);
+                let least = gain + DELAY_COST * (at - best.start()) as isize;
+                (best, gain) = self.offer(input, at, least).unwrap_or((best, gain));
             }
-            let (start, len, offset) = (best.found.start(), best.found.len(), best.found.offset());
+            let (start, len, offset) = (best.start(), best.len(), best.offset());
             let before = match_len_before(input, start, offset, (start - anchor).min(self.max_len - len));
             matches.push(Match::new(start - before, before + len, offset));
             (at, anchor) = (start + len, start + len);

@@ -6,7 +6,7 @@ mod quick;
 use std::ops::Range;
 
 pub(super) use lazy::{Lazy, MIN_LEN as MIN_LAZY_LEN};
-pub(super) use quick::{Double, Single, Slots};
+pub(super) use quick::{Double, Single};
 
 use crate::codec::parts::cpu::Cpu;
 

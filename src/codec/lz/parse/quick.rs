@@ -1,14 +1,15 @@
 //! The quick parsers: one probe a position, or two with keys of different lengths.
 //!
-//! Their time goes to cache misses and mispredicted branches, not to instructions. So all that can
-//! start a match is tested by one branch, and what follows is chosen and measured without any.
+//! Their time goes to cache misses and mispredicted branches, not to instructions. So they probe two
+//! positions at once, test all that can start a match there by one branch, and choose and measure
+//! without any.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::{Match, Parser, gain, stride};
 use crate::codec::lz::find::{
-    Key, SPAN, Table, bytes_at, match_len, match_len_before, reaches, short_match_len, table_bits, word_at,
+    Hash, SPAN, Slots, Table, bytes_at, match_len, match_len_before, reaches, short_match_len,
 };
 
 /// The last bytes of the input start no match, so that loads of a fixed size fit.
@@ -17,17 +18,10 @@ const MARGIN: usize = SPAN + 8;
 /// Shorter matches are not worth a token.
 const MIN_LEN: usize = 4;
 
-/// The memory of the tables, kept from block to block.
-#[derive(Default)]
-pub(crate) struct Slots(Vec<u32>);
-
-impl Slots {
-    fn cleared(&mut self, len: usize) -> &mut [u32] {
-        self.0.clear();
-        self.0.reserve_exact(len);
-        self.0.resize(len, 0);
-        &mut self.0
-    }
+/// The positions of `range` at which a pair of probes may start.
+#[inline(always)]
+fn probed(input: &[u8], range: &Range<usize>) -> (usize, usize) {
+    (range.start.max(1), range.end.min(input.len().saturating_sub(MARGIN)).saturating_sub(1))
 }
 
 /// Whether a match of [`MIN_LEN`] starts at `at` with this offset.
@@ -36,43 +30,41 @@ fn repeats(input: &[u8], at: usize, offset: usize) -> bool {
     bytes_at::<MIN_LEN>(input, at) == bytes_at(input, at - offset)
 }
 
-/// Grows a match, measured up to [`SPAN`], to both sides, but not to before `anchor`.
+/// Grows a match, measured up to [`SPAN`], to both sides but not to before `anchor`. Appends it,
+/// and returns its end.
 #[inline(always)]
-fn grown(input: &[u8], anchor: usize, at: usize, mut len: usize, offset: usize) -> Match {
+fn take(input: &[u8], anchor: usize, (at, mut len, offset): (usize, usize, usize), matches: &mut Vec<Match>) -> usize {
     if len == SPAN {
         len += match_len(input, at + SPAN, offset);
     }
     let before = match_len_before(input, at, offset, at - anchor);
-    Match::new(at - before, before + len, offset)
+    matches.push(Match::new(at - before, before + len, offset));
+    at + len
 }
 
-/// Takes the first match that a table of `KEY` bytes shows, or, if `REPEAT`, the last offset.
-pub(crate) struct Single<'a, const KEY: usize, const BITS: u32, const REPEAT: bool> {
-    slots: &'a mut [u32],
+/// Takes the first match that a table of `LEN` slots shows, or, if `REPEAT`, the last offset.
+pub(crate) struct Single<'a, const LEN: usize, const REPEAT: bool> {
+    table: Table<'a, 6, LEN>,
     recent: usize,
 }
 
-impl<'a, const KEY: usize, const BITS: u32, const REPEAT: bool> Single<'a, KEY, BITS, REPEAT> {
+impl<'a, const LEN: usize, const REPEAT: bool> Single<'a, LEN, REPEAT> {
+    pub(crate) const MEMORY: usize = LEN * size_of::<u32>();
     const PATIENCE: u32 = 6;
 
     pub(crate) fn new(slots: &'a mut Slots, len: usize) -> Self {
-        Self { slots: slots.cleared(1 << table_bits(len, BITS)), recent: 1 }
-    }
-
-    pub(crate) fn memory(len: usize) -> usize {
-        size_of::<u32>() << table_bits(len, BITS)
+        Self { table: Table::new(slots.take(LEN), len), recent: 1 }
     }
 }
 
-impl<const KEY: usize, const BITS: u32, const REPEAT: bool> Parser for Single<'_, KEY, BITS, REPEAT> {
+impl<const LEN: usize, const REPEAT: bool> Parser for Single<'_, LEN, REPEAT> {
     #[inline(always)]
     fn parse(&mut self, input: &[u8], range: Range<usize>, matches: &mut Vec<Match>) {
-        let (mut table, mut recent) = (Table::new(self.slots), self.recent);
-        let until = range.end.min(input.len().saturating_sub(MARGIN)).saturating_sub(1);
-        let (mut at, mut anchor) = (range.start.max(1), range.start);
-        let key = |at| Key::new(word_at(input, at), KEY);
+        let (mut table, mut recent) = (self.table.local(), self.recent);
+        let ((mut at, until), mut anchor) = (probed(input, &range), range.start);
+        let mut probe = |at| table.swap(Hash::new(input, at));
         while at < until {
-            let (first, second) = (table.swap(key(at), at), table.swap(key(at + 1), at + 1));
+            let (first, second) = (probe(at), probe(at + 1));
             let is_repeat = REPEAT && repeats(input, at + 1, recent);
             if !(reaches(first.min(second), at) | is_repeat) {
                 at += 1 + stride(at - anchor, Self::PATIENCE);
@@ -86,85 +78,113 @@ impl<const KEY: usize, const BITS: u32, const REPEAT: bool> Parser for Single<'_
                 at += 2;
                 continue;
             }
-            let found = grown(input, anchor, start, len, offset);
-            matches.push(found);
-            table.swap(key(at + 2), at + 2);
-            (at, anchor, recent) = (found.end(), found.end(), offset);
-            if at < until {
-                table.swap(key(at - 2), at - 2);
-                table.swap(key(at - 1), at - 1);
-            }
-        }
-        self.recent = recent;
-    }
-}
-
-/// Probes a long and a short key, and weighs the match at a position against that at the next.
-pub(crate) struct Double<'a> {
-    long: &'a mut [u32],
-    short: &'a mut [u32],
-    recent: usize,
-}
-
-impl<'a> Double<'a> {
-    const LONG_KEY: usize = 8;
-    const SHORT_KEY: usize = 5;
-    const PATIENCE: u32 = 7;
-
-    fn lens(len: usize) -> [usize; 2] {
-        [17, 16].map(|bits| 1 << table_bits(len, bits))
-    }
-
-    pub(crate) fn new(slots: &'a mut Slots, len: usize) -> Self {
-        let [long_len, short_len] = Self::lens(len);
-        let (long, short) = slots.cleared(long_len + short_len).split_at_mut(long_len);
-        Self { long, short, recent: 1 }
-    }
-
-    pub(crate) fn memory(len: usize) -> usize {
-        Self::lens(len).iter().sum::<usize>() * size_of::<u32>()
-    }
-}
-
-impl Parser for Double<'_> {
-    #[inline(always)]
-    fn parse(&mut self, input: &[u8], range: Range<usize>, matches: &mut Vec<Match>) {
-        let (mut long, mut short, mut recent) = (Table::new(self.long), Table::new(self.short), self.recent);
-        let until = range.end.min(input.len().saturating_sub(MARGIN)).saturating_sub(1);
-        let (mut at, mut anchor) = (range.start.max(1), range.start);
-        let mut probe = |at| {
-            let word = word_at(input, at);
-            let far = long.swap(Key::new(word, Self::LONG_KEY), at);
-            let near = short.swap(Key::new(word, Self::SHORT_KEY), at);
-            select_unpredictable(reaches(far, at), far, near)
-        };
-        while at < until {
-            let (first, second) = (probe(at), probe(at + 1));
-            let is_repeat = repeats(input, at + 1, recent);
-            if !(reaches(first.min(second), at) | is_repeat) {
-                at += 1 + stride(at - anchor, Self::PATIENCE);
-                continue;
-            }
-            let first = select_unpredictable(reaches(first, at), first, recent);
-            let second = select_unpredictable(reaches(second, at + 1) & !is_repeat, second, recent);
-            let (first_len, second_len) = (short_match_len(input, at, first), short_match_len(input, at + 1, second));
-            let is_first = (gain(first_len, first, first == recent) + 2 >= gain(second_len, second, second == recent))
-                & (first_len >= MIN_LEN);
-            let (len, offset) =
-                (select_unpredictable(is_first, first_len, second_len), select_unpredictable(is_first, first, second));
-            if len < MIN_LEN {
-                at += 2;
-                continue;
-            }
-            let found = grown(input, anchor, at + usize::from(!is_first), len, offset);
-            matches.push(found);
             probe(at + 2);
-            (at, anchor, recent) = (found.end(), found.end(), offset);
+            at = take(input, anchor, (start, len, offset), matches);
+            (anchor, recent) = (at, offset);
             if at < until {
                 probe(at - 2);
                 probe(at - 1);
             }
         }
         self.recent = recent;
+    }
+}
+
+const LONG_SLOTS: usize = 1 << 18;
+const SHORT_SLOTS: usize = 1 << 16;
+
+/// A table of long keys, whose matches are the better ones, before a table of short keys.
+struct Tables<'a> {
+    long: Table<'a, 8, LONG_SLOTS>,
+    short: Table<'a, 5, SHORT_SLOTS>,
+}
+
+impl Tables<'_> {
+    #[inline(always)]
+    fn probe(&mut self, input: &[u8], at: usize) -> usize {
+        let hash = Hash::new(input, at);
+        let (long, short) = (self.long.swap(hash), self.short.swap(hash));
+        select_unpredictable(long <= at, long, short)
+    }
+}
+
+/// A match a few bytes ahead, packed so that the better of two is the greater.
+#[derive(Clone, Copy)]
+struct Bid(u64);
+
+impl Bid {
+    /// By delay: the gain that an early start is worth. It also keeps every sum above zero.
+    const HEAD_START: [isize; 3] = [39, 36, 32];
+
+    #[inline(always)]
+    fn new(input: &[u8], at: usize, delay: usize, offset: usize, is_recent: bool) -> Self {
+        let len = short_match_len(input, at + delay, offset);
+        let rank = (gain(len, offset, is_recent) + Self::HEAD_START[delay]) as u64;
+        let packed = rank << 48 | (delay as u64) << 40 | (len as u64) << 32 | offset as u64;
+        Self(select_unpredictable(len >= MIN_LEN, packed, 0))
+    }
+
+    #[inline(always)]
+    fn or_better(self, other: Self) -> Self {
+        Self(self.0.max(other.0))
+    }
+
+    /// The start, length and offset.
+    #[inline(always)]
+    fn unpack(self, at: usize) -> (usize, usize, usize) {
+        (at + usize::from((self.0 >> 40) as u8), usize::from((self.0 >> 32) as u8), self.0 as u32 as usize)
+    }
+}
+
+/// Probes a long and a short key and two recent offsets, and takes the best match of three positions.
+pub(crate) struct Double<'a> {
+    tables: Tables<'a>,
+    recent: [usize; 2],
+}
+
+impl<'a> Double<'a> {
+    pub(crate) const MEMORY: usize = (LONG_SLOTS + SHORT_SLOTS) * size_of::<u32>();
+    const PATIENCE: u32 = 7;
+
+    pub(crate) fn new(slots: &'a mut Slots, len: usize) -> Self {
+        let (long, short) = slots.take(LONG_SLOTS + SHORT_SLOTS).split_at_mut(LONG_SLOTS);
+        Self { tables: Tables { long: Table::new(long, len), short: Table::new(short, len) }, recent: [1; 2] }
+    }
+}
+
+impl Parser for Double<'_> {
+    #[inline(always)]
+    fn parse(&mut self, input: &[u8], range: Range<usize>, matches: &mut Vec<Match>) {
+        let mut tables = Tables { long: self.tables.long.local(), short: self.tables.short.local() };
+        let ((mut at, until), mut anchor, [mut recent, mut older]) = (probed(input, &range), range.start, self.recent);
+        while at < until {
+            let (first, second) = (tables.probe(input, at), tables.probe(input, at + 1));
+            let (is_older, is_recent) = (repeats(input, at, older), repeats(input, at + 1, recent));
+            if !(reaches(first.min(second), at) | is_older | is_recent) {
+                at += 1 + stride(at - anchor, Self::PATIENCE);
+                continue;
+            }
+            let or_recent = |offset| select_unpredictable(reaches(offset, at), offset, recent);
+            let first = select_unpredictable(is_older, older, or_recent(first));
+            let second = select_unpredictable(is_recent, recent, or_recent(second));
+            let third = or_recent(tables.probe(input, at + 2));
+            let (start, len, offset) = Bid::new(input, at, 0, first, is_older | (first == recent))
+                .or_better(Bid::new(input, at, 1, second, second == recent))
+                .or_better(Bid::new(input, at, 2, third, third == recent))
+                .unpack(at);
+            if len == 0 {
+                at += 3;
+                continue;
+            }
+            tables.long.swap(Hash::new(input, at + 3));
+            at = take(input, anchor, (start, len, offset), matches);
+            (anchor, recent, older) = (at, offset, select_unpredictable(offset == recent, older, recent));
+            if at < until {
+                tables.long.swap(Hash::new(input, at - 3));
+                tables.probe(input, at - 2);
+                tables.probe(input, at - 1);
+            }
+        }
+        self.recent = [recent, older];
     }
 }
