@@ -14,6 +14,44 @@ const MATCH_STEP: usize = 32;
 /// From this length on, `memmove` is faster than steps.
 const LONG_MATCH: usize = 512;
 
+/// Some literals, and then a match.
+#[derive(Clone, Copy)]
+pub(super) struct Sequence {
+    pub(super) run: usize,
+    pub(super) len: usize,
+    pub(super) offset: usize,
+}
+
+impl Sequence {
+    /// Carries the sequence out at `output[*at..]`, with `literals[*literal_at..]`, and moves both on.
+    #[inline(always)]
+    pub(super) fn copy(
+        self,
+        output: &mut [u8],
+        at: &mut usize,
+        literals: &[u8],
+        literal_at: &mut usize,
+    ) -> Result<(), DecodeError> {
+        let Self { run, len, offset } = self;
+        let match_at = *at + run;
+        if run <= LITERAL_STEP
+            && *at < output.len().saturating_sub(LITERAL_STEP + MATCH_STEP)
+            && *literal_at < literals.len().saturating_sub(LITERAL_STEP)
+            && len <= MATCH_STEP
+            && offset.wrapping_sub(1) < match_at
+            && len <= offset
+        {
+            output[*at..*at + LITERAL_STEP].copy_from_slice(&literals[*literal_at..*literal_at + LITERAL_STEP]);
+            step(output, match_at - offset, match_at);
+        } else {
+            copy_literals(output, *at, literals, *literal_at, run)?;
+            copy_match(output, match_at, offset, len)?;
+        }
+        (*at, *literal_at) = (match_at + len, *literal_at + run);
+        Ok(())
+    }
+}
+
 /// Copies `source[from..][..len]` to `output[at..]`.
 #[inline(always)]
 pub(crate) fn copy_literals(
@@ -64,7 +102,8 @@ pub(crate) fn copy_match(output: &mut [u8], at: usize, offset: usize, len: usize
 
 #[inline(always)]
 fn step(output: &mut [u8], from: usize, to: usize) {
-    output.copy_within(from..from + MATCH_STEP, to);
+    let bytes: [u8; MATCH_STEP] = output[from..from + MATCH_STEP].as_chunks().0[0];
+    output[to..to + MATCH_STEP].copy_from_slice(&bytes);
 }
 
 /// Fills `span` with repeats of its first `period` bytes.

@@ -16,7 +16,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::copy::{copy_literals, copy_match};
+use super::copy::{Sequence, copy_literals};
 use super::find::Slots;
 use super::parse::{CHUNK_LEN, CHUNK_MEMORY, Match, Single, parse_in_chunks};
 use super::tape::Tape;
@@ -78,15 +78,15 @@ impl Codec for Lzb {
     }
 
     fn memory(&self, _: usize) -> Memory {
-        Memory { encode: Finder::MEMORY + CHUNK_MEMORY + 4 * Tape::<u8>::memory(STREAM_LEN), decode: 0 }
+        Memory { encode: Finder::MEMORY + CHUNK_MEMORY + 4 * Tape::memory(STREAM_LEN), decode: 0 }
     }
 }
 
 #[derive(Default)]
 struct Streams {
-    tokens: Tape<u8>,
-    fields: Tape<u8>,
-    literals: Tape<u8>,
+    tokens: Tape,
+    fields: Tape,
+    literals: Tape,
     numbers: Buffer,
 }
 
@@ -146,10 +146,7 @@ fn decode_segment(cursor: &mut Cursor, output: &mut [u8], mut at: usize) -> Resu
         if len == MIN_LEN + LEN_ESCAPE + FIELD_ESCAPE {
             len += numbers.bounded(output.len(), "match length")?;
         }
-        copy_literals(output, at, literals, literal_at, run)?;
-        (at, literal_at) = (at + run, literal_at + run);
-        copy_match(output, at, offset, len)?;
-        at += len;
+        Sequence { run, len, offset }.copy(output, &mut at, literals, &mut literal_at)?;
     }
     if field_at != fields.len() || !numbers.is_empty() {
         return Err(DecodeError::Invalid("number of fields"));

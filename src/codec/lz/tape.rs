@@ -1,24 +1,24 @@
-//! A stream under construction that takes a value, or not, without a branch.
+//! A stream under construction that takes a byte, or not, without a branch.
 
 use super::copy::LITERAL_STEP;
 
-/// Storage for values, and how many of them count.
+/// Storage for bytes, and how many of them count.
 #[derive(Default)]
-pub(super) struct Tape<T> {
-    values: Vec<T>,
+pub(super) struct Tape {
+    bytes: Vec<u8>,
     len: usize,
 }
 
-impl<T: Copy + Default> Tape<T> {
-    /// The memory of a tape with room for `capacity` values.
+impl Tape {
+    /// The memory of a tape with room for `capacity` bytes.
     pub(super) const fn memory(capacity: usize) -> usize {
-        (capacity + LITERAL_STEP) * size_of::<T>()
+        capacity + LITERAL_STEP
     }
 
-    /// Empties the tape, and makes room for `capacity` values.
+    /// Empties the tape, and makes room for `capacity` bytes.
     pub(super) fn reset(&mut self, capacity: usize) {
-        if self.values.len() < capacity + LITERAL_STEP {
-            self.values = vec![T::default(); capacity + LITERAL_STEP];
+        if self.bytes.len() < capacity + LITERAL_STEP {
+            self.bytes = vec![0; capacity + LITERAL_STEP];
         }
         self.len = 0;
     }
@@ -28,54 +28,54 @@ impl<T: Copy + Default> Tape<T> {
     }
 
     /// Empties the tape, and returns what it held.
-    pub(super) fn take(&mut self) -> &[T] {
-        &self.values[..std::mem::take(&mut self.len)]
+    pub(super) fn take(&mut self) -> &[u8] {
+        &self.bytes[..std::mem::take(&mut self.len)]
     }
 
     #[inline(always)]
-    pub(super) fn head(&mut self) -> Head<'_, T> {
-        Head { len: self.len, values: &mut self.values, kept_len: &mut self.len }
+    pub(super) fn head(&mut self) -> Head<'_> {
+        Head { len: self.len, bytes: &mut self.bytes, kept_len: &mut self.len }
     }
 }
 
 /// Appends to a [`Tape`], with its state in registers.
-pub(super) struct Head<'a, T> {
-    values: &'a mut [T],
+pub(super) struct Head<'a> {
+    bytes: &'a mut [u8],
     len: usize,
     kept_len: &'a mut usize,
 }
 
-impl<T: Copy> Head<'_, T> {
+impl Head<'_> {
     #[inline(always)]
-    pub(super) fn push_if(&mut self, is_wanted: bool, value: T) {
-        self.values[self.len] = value;
+    pub(super) fn push_if(&mut self, is_wanted: bool, byte: u8) {
+        self.bytes[self.len] = byte;
         self.len += usize::from(is_wanted);
     }
 
     #[inline(always)]
-    pub(super) fn push(&mut self, value: T) {
-        self.push_if(true, value);
+    pub(super) fn push(&mut self, byte: u8) {
+        self.push_if(true, byte);
     }
 
-    /// Appends the first `len` of `values`.
+    /// Appends the first `len` of `bytes`.
     #[inline(always)]
-    pub(super) fn push_first(&mut self, len: usize, values: &[T]) {
-        match values.first_chunk::<LITERAL_STEP>() {
-            Some(step) if len <= LITERAL_STEP => self.values[self.len..self.len + LITERAL_STEP].copy_from_slice(step),
-            _ => self.values[self.len..self.len + len].copy_from_slice(&values[..len]),
+    pub(super) fn push_first(&mut self, len: usize, bytes: &[u8]) {
+        match bytes.first_chunk::<LITERAL_STEP>() {
+            Some(step) if len <= LITERAL_STEP => self.bytes[self.len..self.len + LITERAL_STEP].copy_from_slice(step),
+            _ => self.bytes[self.len..self.len + len].copy_from_slice(&bytes[..len]),
         }
         self.len += len;
     }
 
-    /// Appends the first `len` of `values`.
+    /// Appends the first `len` of `bytes`.
     #[inline(always)]
-    pub(super) fn push_some<const N: usize>(&mut self, len: usize, values: [T; N]) {
-        self.values[self.len..self.len + N].copy_from_slice(&values);
+    pub(super) fn push_some<const N: usize>(&mut self, len: usize, bytes: [u8; N]) {
+        self.bytes[self.len..self.len + N].copy_from_slice(&bytes);
         self.len += len;
     }
 }
 
-impl<T> Drop for Head<'_, T> {
+impl Drop for Head<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         *self.kept_len = self.len;

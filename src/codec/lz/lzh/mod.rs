@@ -38,9 +38,6 @@ pub(super) static SPEC: Spec = Spec {
     build: |args| Ok(Box::new(EFFORTS[args.get(&EFFORT) as usize - 1])),
 };
 
-/// The most tokens in a segment.
-const MAX_TOKENS: usize = 1 << 16;
-
 /// The most literals in a segment.
 const MAX_LITERALS: usize = 1 << 18;
 

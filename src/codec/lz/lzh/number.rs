@@ -41,8 +41,8 @@ impl Split for Offsets {
 
     #[inline(always)]
     fn symbol(offset: u32) -> u8 {
-        let biased = offset.wrapping_add(7);
-        (8 * (biased >> 3 | 1).ilog2() + biased % 8) as u8
+        let biased = offset + 7;
+        (8 * (28 - biased.leading_zeros()) + biased % 8) as u8
     }
 }
 
@@ -68,8 +68,8 @@ impl Split for Lengths {
 
     #[inline(always)]
     fn symbol(len: u32) -> u8 {
-        let magnitude = (len | Self::DIRECT).ilog2();
-        let long = Self::DIRECT + 4 * (magnitude - Self::DIRECT.ilog2()) + (len >> (magnitude - 2)) % 4;
+        let raw_bits = 29 - (len | Self::DIRECT).leading_zeros();
+        let long = Self::DIRECT + 4 * (raw_bits + 1 - Self::DIRECT.ilog2()) + (len >> raw_bits);
         select_unpredictable(len < Self::DIRECT, len, long) as u8
     }
 }

@@ -1,19 +1,14 @@
 //! Expands the streams of each segment, and then carries out its tokens.
 
-use std::hint::select_unpredictable;
-
+use super::MAX_LITERALS;
 use super::number::{Lengths, Offsets, Split};
-use super::token::{LONG_LEN, LONG_RUN, NEW_OFFSET, Recent, Token};
-use super::{MAX_LITERALS, MAX_TOKENS};
-use crate::codec::lz::copy::{LITERAL_STEP, copy_literals, copy_match};
+use super::token::{MAX_TOKENS, NumberStore, Numbers, Recent, Tally, Token};
+use crate::codec::lz::copy::{Sequence, copy_literals};
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::wire::Cursor;
 use crate::codec::parts::{huffman, segments};
 use crate::codec::{Buffer, DecodeError};
-
-/// The runs, lengths and offsets of a segment. At their full size, an index needs no check.
-type Numbers = [[u32; MAX_TOKENS]; 3];
 
 /// Room for the streams of one segment.
 #[derive(Default)]
@@ -21,18 +16,15 @@ pub(super) struct Reader {
     literals: Buffer,
     symbols: Buffer,
     tokens: Buffer,
-    numbers: Vec<u32>,
+    numbers: NumberStore,
 }
 
 impl Reader {
     /// A buffer that grows may double.
-    pub(super) const MEMORY: usize = 2 * (MAX_LITERALS + LITERAL_STEP + 2 * MAX_TOKENS) + size_of::<Numbers>();
+    pub(super) const MEMORY: usize = 2 * (MAX_LITERALS + 2 * MAX_TOKENS) + size_of::<Numbers>();
 
     pub(super) fn read(&mut self, input: &[u8], output: &mut [u8], cpu: Cpu) -> Result<(), DecodeError> {
-        if self.numbers.is_empty() {
-            self.numbers = vec![0; 3 * MAX_TOKENS];
-        }
-        let numbers: &mut Numbers = &mut self.numbers.as_chunks_mut().0.as_chunks_mut().0[0];
+        let numbers = self.numbers.numbers();
         let mut streams = StreamDecoder { cursor: Cursor::new(input), cpu };
         let (mut at, mut recent) = (0, Recent::default());
         while at < output.len() {
@@ -111,23 +103,16 @@ impl Segment<'_> {
     /// Writes the segment to `output[at..]`, and returns where it ends.
     #[inline(always)]
     fn run(&self, output: &mut [u8], mut at: usize, kept_recent: &mut Recent) -> Result<usize, DecodeError> {
-        let (literals, numbers) = (self.literals, self.numbers);
-        let (mut literal_at, mut taken, mut recent) = (0, [0; 3], *kept_recent);
+        let (literals, [runs, lens, offsets]) = (self.literals, self.numbers);
+        let (mut literal_at, mut tally, mut recent) = (0, Tally::default(), *kept_recent);
         for token in self.tokens.iter().map(|&token| Token(token)) {
-            let mut take = |kind: usize, is_wanted: bool| {
-                let number = numbers[kind][taken[kind] % MAX_TOKENS];
-                taken[kind] += usize::from(is_wanted);
-                select_unpredictable(is_wanted, number, 0)
-            };
-            let run = token.run() + take(0, token.run() == LONG_RUN) as usize;
-            let len = token.len() + take(1, token.len() == LONG_LEN) as usize;
-            let offset = recent.decode(token.source(), take(2, token.source() == NEW_OFFSET));
-            copy_literals(output, at, literals, literal_at, run)?;
-            (at, literal_at) = (at + run, literal_at + run);
-            copy_match(output, at, offset as usize, len)?;
-            at += len;
+            let [run_at, len_at, offset_at] = tally.counts();
+            tally.add(token);
+            let (run, len) = token.run_and_len(runs[run_at], lens[len_at]);
+            let offset = recent.decode(token.source(), offsets[offset_at]) as usize;
+            Sequence { run, len, offset }.copy(output, &mut at, literals, &mut literal_at)?;
         }
-        if taken != self.counts {
+        if tally.counts() != self.counts {
             return Err(DecodeError::Invalid("count of numbers"));
         }
         let left = literals.len() - literal_at;

@@ -1,8 +1,8 @@
 //! Sorts a parser's matches into streams, and codes them a segment at a time.
 
+use super::MAX_LITERALS;
 use super::number::{Lengths, MAX_RAW_BITS, Offsets, Split};
-use super::token::{LONG_LEN, LONG_RUN, NEW_OFFSET, Recent, Token};
-use super::{MAX_LITERALS, MAX_TOKENS};
+use super::token::{LONG_LEN, LONG_RUN, MAX_TOKENS, NumberStore, Numbers, Recent, Tally, Token};
 use crate::codec::Buffer;
 use crate::codec::lz::parse::{CHUNK_LEN, CHUNK_MATCHES, Match, Parser, parse_in_chunks};
 use crate::codec::lz::tape::Tape;
@@ -18,11 +18,10 @@ const TABLE_BITS: u64 = 800;
 /// The streams of the segment in hand.
 #[derive(Default)]
 pub(super) struct Writer {
-    literals: Tape<u8>,
-    tokens: Tape<u8>,
-    runs: Tape<u32>,
-    lens: Tape<u32>,
-    offsets: Tape<u32>,
+    literals: Tape,
+    tokens: Buffer,
+    numbers: NumberStore,
+    tally: Tally,
     recent: Recent,
     /// The first byte that is in no stream yet.
     anchor: usize,
@@ -34,16 +33,13 @@ impl Writer {
     pub(super) fn memory(len: usize) -> usize {
         let (literals, tokens) = (len.min(MAX_LITERALS), len.min(MAX_TOKENS));
         // A buffer that grows may double.
-        let buffers = 2 * (tokens + literals.max(4 * tokens) + 1024);
-        Tape::<u8>::memory(literals) + Tape::<u8>::memory(tokens) + 3 * Tape::<u32>::memory(tokens) + buffers
+        let buffers = 2 * (2 * tokens + literals.max(4 * tokens) + 1024);
+        Tape::memory(literals) + size_of::<Numbers>() + buffers
     }
 
     /// Appends the coded form of `input`.
     pub(super) fn write(&mut self, parser: impl Parser, input: &[u8], output: &mut Buffer, cpu: Cpu) {
-        let tokens = input.len().min(MAX_TOKENS);
         self.literals.reset(input.len().min(MAX_LITERALS));
-        self.tokens.reset(tokens);
-        [&mut self.runs, &mut self.lens, &mut self.offsets].into_iter().for_each(|tape| tape.reset(tokens));
         (self.recent, self.anchor) = (Recent::default(), 0);
         parse_in_chunks(parser, input, cpu, |range, matches| {
             self.add(input, matches, cpu);
@@ -61,20 +57,22 @@ impl Writer {
         cpu.run(
             #[inline(always)]
             || {
-                let (mut literals, mut tokens) = (self.literals.head(), self.tokens.head());
-                let (mut runs, mut lens, mut offsets) = (self.runs.head(), self.lens.head(), self.offsets.head());
-                let (mut anchor, mut recent) = (self.anchor, self.recent);
-                for found in matches {
+                let (mut literals, [runs, lens, offsets]) = (self.literals.head(), self.numbers.numbers());
+                let (mut anchor, mut recent, mut tally) = (self.anchor, self.recent, self.tally);
+                for (found, slot) in matches.iter().zip(self.tokens.append(matches.len())) {
                     let (run, len, offset) = (found.start() - anchor, found.len(), found.offset() as u32);
-                    let source = recent.encode(offset);
+                    let token = Token::new(run, len, recent.encode(offset));
+                    // A number that the token does not call for is overwritten by the next.
+                    let [run_at, len_at, offset_at] = tally.counts();
+                    runs[run_at] = run.wrapping_sub(LONG_RUN) as u32;
+                    lens[len_at] = len.wrapping_sub(LONG_LEN) as u32;
+                    offsets[offset_at] = offset;
+                    tally.add(token);
+                    *slot = token.0;
                     literals.push_first(run, &input[anchor..]);
-                    tokens.push(Token::new(run, len, source).0);
-                    runs.push_if(run >= LONG_RUN, run.wrapping_sub(LONG_RUN) as u32);
-                    lens.push_if(len >= LONG_LEN, len.wrapping_sub(LONG_LEN) as u32);
-                    offsets.push_if(source == NEW_OFFSET, offset);
                     anchor = found.end();
                 }
-                (self.anchor, self.recent) = (anchor, recent);
+                (self.anchor, self.recent, self.tally) = (anchor, recent, tally);
             },
         );
     }
@@ -82,10 +80,12 @@ impl Writer {
     fn put_segment(&mut self, output: &mut Buffer, cpu: Cpu) {
         let mut coder = StreamCoder { staging: &mut self.staging, output, cpu };
         coder.put_symbols(self.literals.take());
-        coder.put_symbols(self.tokens.take());
-        coder.put_numbers::<Lengths>(self.runs.take(), &mut self.symbols);
-        coder.put_numbers::<Lengths>(self.lens.take(), &mut self.symbols);
-        coder.put_numbers::<Offsets>(self.offsets.take(), &mut self.symbols);
+        coder.put_symbols(&self.tokens);
+        self.tokens.clear();
+        let ([runs, lens, offsets], counts) = (self.numbers.numbers(), std::mem::take(&mut self.tally).counts());
+        coder.put_numbers::<Lengths>(&runs[..counts[0]], &mut self.symbols);
+        coder.put_numbers::<Lengths>(&lens[..counts[1]], &mut self.symbols);
+        coder.put_numbers::<Offsets>(&offsets[..counts[2]], &mut self.symbols);
     }
 }
 

@@ -94,5 +94,7 @@ fn stride(literals: usize, patience: u32) -> usize {
 /// About what a match saves, in quarters of a literal. A recent offset costs nothing.
 #[inline(always)]
 fn gain(len: usize, offset: usize, is_recent: bool) -> isize {
-    4 * len as isize - std::hint::select_unpredictable(is_recent, 0, (offset | 1).ilog2()) as isize
+    // `ilog2` would compile to `bsr`, which is slow on AMD.
+    let zeros = std::hint::select_unpredictable(is_recent, 1, offset as u32).leading_zeros();
+    4 * len as isize + zeros as isize - 31
 }
