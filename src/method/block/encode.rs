@@ -24,7 +24,12 @@ pub(crate) fn encode_block(
     workspace: &mut Workspace,
 ) -> Encoded {
     let Workspace { scratch, joined, between } = workspace;
-    let plan = Plan::new(method, block, survey);
+    let survey = survey.vetted(method, block, |chain, input| {
+        let stored_len = encode_part(chain, input, output, between, scratch).0.stored_len;
+        output.truncate(output.len() - stored_len);
+        stored_len
+    });
+    let plan = Plan::new(method, block, &survey);
     if plan.parts.iter().all(|part| part.chain.stages().iter().all(is_store)) {
         return Encoded::default();
     }

@@ -1,0 +1,157 @@
+//! Linear predictors: found by Levinson's recursion, sent as reflection coefficients.
+//!
+//! Reflection coefficients bear coarse rounding, so that 32 of them cost less than FLAC's 12
+//! direct ones. The decoder turns them into direct ones in integers.
+
+pub(super) const MAX_ORDER: usize = 32;
+
+/// A reflection coefficient is sent as q within ±this; it is r(2 - |r|) with r = q / 64.
+pub(super) const MOST_STEP: i32 = 63;
+const STEP_BITS: u32 = 6;
+
+const WEIGHT_BITS: u32 = 20;
+
+/// About what one more coefficient costs, in bits.
+const COEFFICIENT_COST: f64 = 5.0;
+
+/// Samples are restored this many at a time; taps that reach behind the group go in parallel.
+const GROUP: usize = 8;
+
+#[derive(Clone, Default)]
+pub(super) struct Predictor {
+    pub(super) steps: Vec<i32>,
+}
+
+impl Predictor {
+    /// The predictor for a signal of `len` samples, and about the bits that it leaves.
+    pub(super) fn fit(correlation: &[f64; MAX_ORDER + 1], len: usize) -> (Self, f64) {
+        let (mut weights, mut steps) = ([0.0; MAX_ORDER], Vec::with_capacity(MAX_ORDER));
+        // The floor is the noise of rounding to whole numbers.
+        let mut energy = correlation[0] + len as f64 / 32.0;
+        let bits =
+            |energy: f64, order: usize| len as f64 / 2.0 * log2(energy / len as f64) + order as f64 * COEFFICIENT_COST;
+        let mut best = (0, bits(energy, 0));
+        for order in 0..MAX_ORDER {
+            let explained: f64 = (0..order).map(|tap| weights[tap] * correlation[order - tap]).sum();
+            let reflection = (correlation[order + 1] - explained) / energy;
+            if reflection.abs() >= 1.0 {
+                break;
+            }
+            let before = weights;
+            (0..order).for_each(|tap| weights[tap] -= reflection * before[order - 1 - tap]);
+            weights[order] = reflection;
+            energy *= 1.0 - reflection * reflection;
+            let step = ((1.0 - (1.0 - reflection.abs()).sqrt()) * f64::from(1 << STEP_BITS) + 0.5) as i32;
+            steps.push(step.min(MOST_STEP) * if reflection < 0.0 { -1 } else { 1 });
+            if bits(energy, order + 1) < best.1 {
+                best = (order + 1, bits(energy, order + 1));
+            }
+        }
+        steps.truncate(best.0);
+        (Self { steps }, best.1)
+    }
+
+    /// Writes the errors of `signal`, which has [`MAX_ORDER`] samples of history in front.
+    #[inline(always)]
+    pub(super) fn subtract(&self, signal: &[i32], errors: &mut [i32]) {
+        let weights = self.weights();
+        for (group, errors) in errors.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
+            let window = &signal[group * GROUP..][..MAX_ORDER + GROUP];
+            let sums = self.sums(&weights, window, 0);
+            *errors = std::array::from_fn(|at| window[MAX_ORDER + at].wrapping_sub((sums[at] >> WEIGHT_BITS) as i32));
+        }
+    }
+
+    /// Undoes [`Self::subtract`]. Both work in whole groups, so slices need room for the last.
+    #[inline(always)]
+    pub(super) fn restore(&self, signal: &mut [i32], errors: &[i32]) {
+        let weights = self.weights();
+        for (group, errors) in errors.as_chunks::<GROUP>().0.iter().enumerate() {
+            let window = &mut signal[group * GROUP..][..MAX_ORDER + GROUP];
+            let sums = self.sums(&weights, window, GROUP);
+            for at in 0..GROUP {
+                let term = |tap: usize| i64::from(weights[tap]) * i64::from(window[MAX_ORDER + at - 1 - tap]);
+                let sum = (0..GROUP).rev().fold(sums[at], |sum, tap| sum.wrapping_add(term(tap)));
+                window[MAX_ORDER + at] = errors[at].wrapping_add((sum >> WEIGHT_BITS) as i32);
+            }
+        }
+    }
+
+    pub(super) const fn padded(len: usize) -> usize {
+        len.next_multiple_of(GROUP)
+    }
+
+    /// For each sample of the group that ends `window`, the terms from `first_tap` on.
+    #[inline(always)]
+    fn sums(&self, weights: &[i32; MAX_ORDER], window: &[i32], first_tap: usize) -> [i64; GROUP] {
+        let mut sums = [1i64 << (WEIGHT_BITS - 1); GROUP];
+        for tap in (first_tap..self.steps.len().min(MAX_ORDER)).rev() {
+            let past = &window[MAX_ORDER - 1 - tap..][..GROUP];
+            for at in 0..GROUP {
+                sums[at] = sums[at].wrapping_add(i64::from(weights[tap]) * i64::from(past[at]));
+            }
+        }
+        sums
+    }
+
+    /// The weight of each earlier sample, nearest first.
+    fn weights(&self) -> [i32; MAX_ORDER] {
+        const FINE_BITS: u32 = 30;
+        let mut weights = [0i64; MAX_ORDER];
+        for (order, &step) in self.steps.iter().enumerate() {
+            let reflection = i64::from(step * ((2 << STEP_BITS) - step.abs()));
+            let before = weights;
+            for tap in 0..order {
+                let change = reflection.wrapping_mul(before[order - 1 - tap]) >> (2 * STEP_BITS);
+                weights[tap] = before[tap].wrapping_sub(change);
+            }
+            weights[order] = reflection << (FINE_BITS - 2 * STEP_BITS);
+        }
+        weights.map(|weight| (weight >> (FINE_BITS - WEIGHT_BITS)) as i32)
+    }
+}
+
+/// Measures how a signal resembles its own past, through a window with soft ends.
+#[derive(Default)]
+pub(super) struct Correlator {
+    window: Vec<f64>,
+    windowed: Vec<f64>,
+}
+
+impl Correlator {
+    #[inline(always)]
+    pub(super) fn correlate(&mut self, signal: &[i32]) -> [f64; MAX_ORDER + 1] {
+        const SUMS: usize = 16;
+        /// Each end takes this share of the window.
+        const SLOPES: f64 = 3.0;
+        let len = signal.len();
+        if self.window.len() != len {
+            let rise = |at: usize| ((at.min(len - 1 - at) + 1) as f64 * SLOPES / len as f64).min(1.0);
+            self.window = (0..len).map(rise).map(|rise| rise * rise * (3.0 - 2.0 * rise)).collect();
+        }
+        self.windowed.clear();
+        self.windowed.extend(signal.iter().zip(&self.window).map(|(&value, weight)| f64::from(value) * weight));
+        self.windowed.resize(len + SUMS + MAX_ORDER, 0.0);
+        let mut correlation = [0.0; MAX_ORDER + 1];
+        for (lag, total) in correlation.iter_mut().enumerate() {
+            // A fixed order of additions gives the same result with and without SIMD.
+            let mut sums = [0.0; SUMS];
+            let later = self.windowed[lag..].as_chunks::<SUMS>().0;
+            for (a, b) in self.windowed.as_chunks::<SUMS>().0.iter().zip(later) {
+                (0..SUMS).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+            }
+            *total = sums.iter().sum();
+        }
+        correlation
+    }
+}
+
+/// The logarithm of a positive number, the same with any math library.
+fn log2(value: f64) -> f64 {
+    const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+    let exponent = (value.to_bits() >> FRACTION_BITS) as i64 - 1023;
+    let mantissa = f64::from_bits(value.to_bits() & ((1 << FRACTION_BITS) - 1) | 1f64.to_bits());
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let series = [9.0, 7.0, 5.0, 3.0, 1.0].iter().fold(0.0, |sum, odd| sum * ratio * ratio + 1.0 / odd);
+    exponent as f64 + 2.0 * std::f64::consts::LOG2_E * ratio * series
+}
