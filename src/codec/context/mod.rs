@@ -2,6 +2,9 @@
 //!
 //! Ids 100 to 109 belong to this family.
 
+mod cm;
+mod coder;
+
 use super::Spec;
 
-pub(super) static CODECS: &[&Spec] = &[];
+pub(super) static CODECS: &[&Spec] = &[&cm::SPEC];

@@ -14,12 +14,19 @@ pub(crate) trait Simd: Copy {
     fn lanes(self, vector: Self::Vector) -> [i32; LANES];
     fn splat(self, value: i32) -> Self::Vector;
     fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn sub(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn min(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn mul(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// The product of the signed low halves plus that of the signed high halves.
     fn mul_halves(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn shift_left<const BITS: i32>(self, a: Self::Vector) -> Self::Vector;
     /// Keeps the sign.
     fn shift_right<const BITS: i32>(self, a: Self::Vector) -> Self::Vector;
+    /// Keeps the sign. Each count is below 32.
+    fn shift_right_each(self, a: Self::Vector, counts: Self::Vector) -> Self::Vector;
+    /// For lanes from 1 to 2^24: the logarithm in units of 2^-23, linear between powers of two.
+    fn log2(self, a: Self::Vector) -> Self::Vector;
     fn sum(self, a: Self::Vector) -> i32;
 }
 
@@ -76,6 +83,21 @@ impl Simd for Portable {
     }
 
     #[inline(always)]
+    fn sub(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
+        zip(a, b, i32::wrapping_sub)
+    }
+
+    #[inline(always)]
+    fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
+        zip(a, b, |a, b| a & b)
+    }
+
+    #[inline(always)]
+    fn min(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
+        zip(a, b, i32::min)
+    }
+
+    #[inline(always)]
     fn mul(self, a: Self::Vector, b: Self::Vector) -> Self::Vector {
         zip(a, b, i32::wrapping_mul)
     }
@@ -93,6 +115,16 @@ impl Simd for Portable {
     #[inline(always)]
     fn shift_right<const BITS: i32>(self, a: Self::Vector) -> Self::Vector {
         a.map(|lane| lane >> BITS)
+    }
+
+    #[inline(always)]
+    fn shift_right_each(self, a: Self::Vector, counts: Self::Vector) -> Self::Vector {
+        zip(a, counts, |lane, count| lane >> count)
+    }
+
+    #[inline(always)]
+    fn log2(self, a: Self::Vector) -> Self::Vector {
+        a.map(|lane| ((lane.ilog2() as i32 - 1) << 23) + ((lane as u32) << lane.leading_zeros() >> 8) as i32)
     }
 
     #[inline(always)]
@@ -129,10 +161,18 @@ mod avx2 {
             fn lanes(vector: __m256i) -> [i32; LANES] { transmute::<__m256i, [i32; LANES]>(vector) }
             fn splat(value: i32) -> __m256i { _mm256_set1_epi32(value) }
             fn add(a: __m256i, b: __m256i) -> __m256i { _mm256_add_epi32(a, b) }
+            fn sub(a: __m256i, b: __m256i) -> __m256i { _mm256_sub_epi32(a, b) }
+            fn and(a: __m256i, b: __m256i) -> __m256i { _mm256_and_si256(a, b) }
+            fn min(a: __m256i, b: __m256i) -> __m256i { _mm256_min_epi32(a, b) }
             fn mul(a: __m256i, b: __m256i) -> __m256i { _mm256_mullo_epi32(a, b) }
             fn mul_halves(a: __m256i, b: __m256i) -> __m256i { _mm256_madd_epi16(a, b) }
             fn shift_left<BITS>(a: __m256i) -> __m256i { _mm256_slli_epi32::<BITS>(a) }
             fn shift_right<BITS>(a: __m256i) -> __m256i { _mm256_srai_epi32::<BITS>(a) }
+            fn shift_right_each(a: __m256i, counts: __m256i) -> __m256i { _mm256_srav_epi32(a, counts) }
+            // The conversion is exact in this range, so it only counts leading zeros and shifts.
+            fn log2(a: __m256i) -> __m256i {
+                _mm256_sub_epi32(_mm256_castps_si256(_mm256_cvtepi32_ps(a)), _mm256_set1_epi32(127 << 23))
+            }
             fn sum(a: __m256i) -> i32 {
                 let four = _mm_add_epi32(_mm256_castsi256_si128(a), _mm256_extracti128_si256::<1>(a));
                 let two = _mm_add_epi32(four, _mm_unpackhi_epi64(four, four));

@@ -1,0 +1,122 @@
+//! Adaptive counters that are read and updated eight at a time.
+//!
+//! A counter is an `i32`: 22 signed bits of its probability less a half, over a 10-bit count. So
+//! zeroed memory knows nothing.
+
+use super::history::scale;
+use super::tree::CLUSTER_NODES;
+use crate::codec::parts::cpu::prefetch;
+use crate::codec::parts::mixing::{LANES, Simd};
+
+const COUNT_MASK: i32 = 1023;
+
+pub(super) const fn counter(probability: u32, count: i32) -> i32 {
+    (probability as i32 - (1 << 15)) << 16 | count
+}
+
+/// Two views of each counter for the mixers: its logit to base 2, and its distance from a half.
+#[inline(always)]
+pub(super) fn inputs<S: Simd>(simd: S, counters: &[i32; LANES]) -> [[i32; LANES]; 2] {
+    let lean = simd.shift_right::<16>(simd.load(counters));
+    let ones = simd.log2(simd.add(simd.splat((1 << 15) + 1), lean));
+    let zeros = simd.log2(simd.sub(simd.splat(1 << 15), lean));
+    [simd.lanes(simd.shift_right::<15>(simd.sub(ones, zeros))), simd.lanes(simd.shift_right::<5>(lean))]
+}
+
+/// Moves each counter toward `bit` by about 1 / (count + 2), rounded to a power of two.
+#[inline(always)]
+pub(super) fn updated<S: Simd>(simd: S, counters: &[i32; LANES], limits: &[i32; LANES], bit: bool) -> [i32; LANES] {
+    // Halved, so that the distance fits; short of the ends, so that rounding cannot pass them.
+    const TARGET: i32 = (1 << 30) - 2048;
+    let counters = simd.load(counters);
+    let counts = simd.and(counters, simd.splat(COUNT_MASK));
+    let spans = simd.add(simd.add(counts, simd.shift_right::<1>(counts)), simd.splat(3));
+    let shifts = simd.sub(simd.shift_right::<23>(simd.log2(spans)), simd.splat(1));
+    let target = simd.splat(std::hint::select_unpredictable(bit, TARGET, -TARGET));
+    let steps = simd.shift_right_each(simd.sub(target, simd.shift_right::<1>(counters)), shifts);
+    let moved = simd.and(simd.add(counters, steps), simd.splat(!COUNT_MASK));
+    simd.lanes(simd.add(moved, simd.min(simd.add(counts, simd.splat(1)), simd.load(limits))))
+}
+
+const LINE_LEN: usize = CLUSTER_NODES + 1;
+
+/// The counters of one cluster in one context, then a check.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Line([i32; LINE_LEN]);
+
+/// Counters for contexts that recur often enough to repay an exact probability.
+pub(super) struct CounterTable {
+    lines: Vec<Line>,
+    hashed_lines: usize,
+}
+
+impl CounterTable {
+    /// The first `reserved` counters are addressed directly, and `bytes` more by hash.
+    pub(super) fn new(reserved: usize, bytes: usize) -> Self {
+        let hashed_lines = bytes / size_of::<Line>();
+        Self { lines: vec![Line::default(); reserved.div_ceil(LINE_LEN) + hashed_lines], hashed_lines }
+    }
+
+    #[inline(always)]
+    fn line(&self, hash: u64) -> usize {
+        self.lines.len() - 1 - scale(hash, self.hashed_lines)
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, hash: u64) {
+        prefetch(&self.lines, self.line(hash));
+    }
+
+    /// The place of the first counter of `hash`. It evicts whatever else was in the line.
+    #[inline(always)]
+    pub(super) fn find(&mut self, hash: u64) -> usize {
+        let (index, check) = (self.line(hash), (hash >> 16) as i32);
+        let line = &mut self.lines[index];
+        if line.0[CLUSTER_NODES] != check {
+            *line = Line::default();
+            line.0[CLUSTER_NODES] = check;
+        }
+        index * LINE_LEN
+    }
+
+    #[inline(always)]
+    pub(super) fn at(&mut self, place: usize) -> &mut i32 {
+        &mut self.lines[place / LINE_LEN].0[place % LINE_LEN]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::parts::cpu::Cpu;
+    use crate::codec::parts::mixing::{Portable, with_simd};
+    use crate::codec::suite::Rng;
+
+    #[test]
+    fn simd_and_portable_counters_agree() {
+        let mut rng = Rng::new(1);
+        for turn in 0..2000 {
+            let counters = [(); LANES].map(|()| rng.next() as i32 >> rng.below(2));
+            let (limits, bit) = ([255; LANES], turn % 2 == 0);
+            let fastest =
+                with_simd!(Cpu::detect(), |simd| (inputs(simd, &counters), updated(simd, &counters, &limits, bit)));
+            assert_eq!(fastest, (inputs(Portable, &counters), updated(Portable, &counters, &limits, bit)));
+        }
+    }
+
+    #[test]
+    fn long_runs_bring_counters_near_certainty_and_never_past_it() {
+        let (mut counters, limits) = ([0; LANES], [0, 1, 2, 7, 30, 255, 500, 1023]);
+        for (bit, sign) in [(true, 1), (false, -1)] {
+            for turn in 0..20_000 {
+                counters = updated(Portable, &counters, &limits, bit);
+                let [logits, _] = inputs(Portable, &counters);
+                assert!(
+                    turn < 15_000 || logits.iter().all(|logit| (2900..=4096).contains(&(logit * sign))),
+                    "{logits:?}"
+                );
+            }
+        }
+    }
+}
