@@ -5,8 +5,8 @@
 mod ans;
 mod arith;
 pub(crate) mod binary;
+mod contexts;
 mod standard;
-mod tree;
 
 use super::Spec;
 

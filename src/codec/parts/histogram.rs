@@ -43,8 +43,9 @@ pub(crate) fn log2(value: u32) -> u32 {
         }
         table
     };
-    let zeros = (value | 1).leading_zeros();
-    ((31 - zeros) << LOG_FRACTION_BITS) + u32::from(MANTISSA[usize::from((value << zeros >> 23) as u8)])
+    // The conversion is exact, and quicker than counting zeros is on baseline x86-64.
+    let float = f64::from(value.max(1)).to_bits();
+    (((float >> 52) as u32 - 1023) << LOG_FRACTION_BITS) + u32::from(MANTISSA[usize::from((float >> 44) as u8)])
 }
 
 /// About the bits that an ideal order-0 coder spends on symbols with these counts.

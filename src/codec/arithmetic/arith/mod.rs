@@ -3,7 +3,7 @@
 mod adaptive;
 mod fixed;
 
-use super::tree::order_param;
+use super::contexts::order_param;
 use crate::codec::{Args, ArgsError, Codec, CodecId, Content, Family, Param, Role, Spec};
 
 const MODEL: Param = Param::choice("model", &["adaptive", "static"], "Learn while coding, or store the frequencies");

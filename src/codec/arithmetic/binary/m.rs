@@ -5,25 +5,27 @@
 
 use super::BinaryCoder;
 use super::digits::Digits;
-use super::states::{M_ROWS, Rows};
+use super::states::{Context, M_STATES, States};
 use crate::codec::Buffer;
 
 const RANGE_BITS: u32 = 9;
 
+#[derive(Clone, Copy)]
 pub(crate) struct M;
 
 impl BinaryCoder for M {
     type Register = Digits;
-    const ROWS: &'static Rows = &M_ROWS;
+    type Sizes = u32;
+    const STATES: &'static States = &M_STATES;
     const FIRST_RANGE: u64 = 510 << (64 - RANGE_BITS);
     const LEADING_BITS: i32 = 0;
     const LPS_BELOW: bool = false;
     const IS_Q_CODER: bool = false;
 
     #[inline(always)]
-    fn lps_size(sizes: u32, range: u64) -> u64 {
-        // Eight times the range's top three bits; the shift drops the first, which is always set.
-        u64::from(sizes.wrapping_shr((range >> 58) as u32 & 24) as u8) << (64 - RANGE_BITS)
+    fn lps_size(context: Context<Self>, range: u64) -> u64 {
+        // Eight times the two bits after the range's first.
+        u64::from(context.1.wrapping_shr((range >> 58) as u32 & 24) as u8) << (64 - RANGE_BITS)
     }
 
     fn finish(mut digits: Digits, range: u64, output: &mut Buffer, start: usize) {

@@ -20,7 +20,7 @@ pub(crate) use self::m::M;
 pub(crate) use self::mq::Mq;
 pub(crate) use self::qm::Qm;
 pub(crate) use self::states::Context;
-use self::states::Rows;
+use self::states::{Sizes, States};
 use crate::codec::{Buffer, DecodeError};
 
 /// How far the range stands from the bottom of its word.
@@ -31,9 +31,10 @@ const LEAST_RANGE: u64 = 1 << 63;
 const MAX_OVERRUN: usize = 16;
 
 /// What sets one of the coders apart.
-pub(crate) trait BinaryCoder {
+pub(crate) trait BinaryCoder: Copy + Send + Sync + 'static {
     type Register: Register;
-    const ROWS: &'static Rows;
+    type Sizes: Sizes;
+    const STATES: &'static States;
     const FIRST_RANGE: u64;
     /// The top bits of the range that the stream's first byte lies below.
     const LEADING_BITS: i32;
@@ -44,10 +45,10 @@ pub(crate) trait BinaryCoder {
     /// Whether a stream may end long before its decisions do.
     const DROPS_ZEROS: bool = false;
 
-    /// The size of the less probable symbol's part, from its row's entry.
+    /// The size of the less probable symbol's part.
     #[inline(always)]
-    fn lps_size(entry: u32, _range: u64) -> u64 {
-        u64::from(entry) << SCALE
+    fn lps_size(context: Context<Self>, _range: u64) -> u64 {
+        u64::from(context.qe()) << SCALE
     }
 
     /// Ends the stream that began at `start`.
@@ -72,8 +73,8 @@ struct Split {
 
 impl Split {
     #[inline(always)]
-    fn new<C: BinaryCoder>(range: u64, context: Context) -> Self {
-        let lps = C::lps_size(context.row(C::ROWS).lps_size, range);
+    fn new<C: BinaryCoder>(range: u64, context: Context<C>) -> Self {
+        let lps = C::lps_size(context, range);
         // QM's first range is 2^16, which wraps to 0.
         let mps = range.wrapping_sub(lps);
         let (lower, upper) = if C::LPS_BELOW { (lps, mps) } else { (mps, lps) };
@@ -82,10 +83,9 @@ impl Split {
 
     /// Moves the context on, and returns the part taken and the doublings that it needs.
     #[inline(always)]
-    fn take<C: BinaryCoder>(&self, is_upper: bool, context: &mut Context) -> (u64, u32) {
+    fn take<C: BinaryCoder>(&self, is_upper: bool, context: &mut Context<C>) -> (u64, u32) {
         let range = select_unpredictable(is_upper, self.upper, self.lower);
-        let row = *context.row(C::ROWS);
-        let next = select_unpredictable(is_upper == self.mps_is_upper, row.after_mps, row.after_lps);
+        let next = context.after(is_upper != self.mps_is_upper);
         *context = select_unpredictable(C::IS_Q_CODER && range >= LEAST_RANGE, *context, next);
         (range, range.leading_zeros())
     }
@@ -115,7 +115,7 @@ impl<'a, C: BinaryCoder> BitEncoder<'a, C> {
 
     /// Codes a decision without branching on it.
     #[inline(always)]
-    pub(crate) fn encode(&mut self, context: &mut Context, bit: bool) {
+    pub(crate) fn encode(&mut self, context: &mut Context<C>, bit: bool) {
         let split = Split::new::<C>(self.range, *context);
         let is_upper = (bit == context.mps()) == split.mps_is_upper;
         let (range, shift) = split.take::<C>(is_upper, context);
@@ -125,7 +125,7 @@ impl<'a, C: BinaryCoder> BitEncoder<'a, C> {
 
     /// As [`Self::encode`], but quicker where nearly every decision is the expected one.
     #[inline(always)]
-    pub(crate) fn encode_skewed(&mut self, context: &mut Context, bit: bool) {
+    pub(crate) fn encode_skewed(&mut self, context: &mut Context<C>, bit: bool) {
         match Split::new::<C>(self.range, *context).quiet_part::<C>() {
             Some((below, size)) if bit == context.mps() => {
                 self.range = size;
@@ -162,7 +162,7 @@ impl<'a, C: BinaryCoder> BitDecoder<'a, C> {
 
     /// Decodes a decision without branching on it.
     #[inline(always)]
-    pub(crate) fn decode(&mut self, context: &mut Context) -> bool {
+    pub(crate) fn decode(&mut self, context: &mut Context<C>) -> bool {
         let split = Split::new::<C>(self.range, *context);
         let is_upper = self.offset >= split.lower;
         let bit = context.mps() ^ split.mps_is_upper ^ is_upper;
@@ -178,7 +178,7 @@ impl<'a, C: BinaryCoder> BitDecoder<'a, C> {
 
     /// As [`Self::decode`], but quicker where nearly every decision is the expected one.
     #[inline(always)]
-    pub(crate) fn decode_skewed(&mut self, context: &mut Context) -> bool {
+    pub(crate) fn decode_skewed(&mut self, context: &mut Context<C>) -> bool {
         match Split::new::<C>(self.range, *context).quiet_part::<C>() {
             Some((below, size)) if self.offset.wrapping_sub(below) < size => {
                 (self.range, self.offset) = (size, self.offset.wrapping_sub(below));

@@ -3,18 +3,20 @@
 //! The LPS is below. The byte after an FF has seven bits and one for a carry. Which bytes are FF
 //! depends on when they leave, so here each leaves exactly when the standard says.
 
-use super::states::{MQ_ROWS, Rows};
+use super::states::{MQ_STATES, States};
 use super::{BinaryCoder, LEAST_RANGE, Register};
 use crate::codec::Buffer;
 
 /// After FF, a byte above this is a marker.
 const LAST_STUFFED: u8 = 0x8f;
 
+#[derive(Clone, Copy)]
 pub(crate) struct Mq;
 
 impl BinaryCoder for Mq {
     type Register = Stuffing;
-    const ROWS: &'static Rows = &MQ_ROWS;
+    type Sizes = ();
+    const STATES: &'static States = &MQ_STATES;
     const FIRST_RANGE: u64 = LEAST_RANGE;
     const LEADING_BITS: i32 = 1;
     const LPS_BELOW: bool = true;

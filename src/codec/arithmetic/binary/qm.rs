@@ -4,14 +4,16 @@
 
 use super::BinaryCoder;
 use super::digits::Digits;
-use super::states::{QM_ROWS, Rows};
+use super::states::{QM_STATES, States};
 use crate::codec::Buffer;
 
+#[derive(Clone, Copy)]
 pub(crate) struct Qm;
 
 impl BinaryCoder for Qm {
     type Register = Digits;
-    const ROWS: &'static Rows = &QM_ROWS;
+    type Sizes = ();
+    const STATES: &'static States = &QM_STATES;
     const FIRST_RANGE: u64 = 0;
     const LEADING_BITS: i32 = 0;
     const LPS_BELOW: bool = false;

@@ -1,73 +1,120 @@
-//! The state tables of the standards, and the rows that the coders run on.
+//! The state tables of the standards, and the contexts that the coders run on.
 
-/// A state with its more probable symbol (MPS): twice the state's number, plus the MPS.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Context(u8);
+use super::BinaryCoder;
 
-impl Context {
+/// What a coder has learnt about one situation.
+///
+/// The top byte is the more probable symbol (MPS) above the state's number. The low half is the
+/// state's Qe, so that a decision need not wait for a look-up. The M coder's sizes stand beside it.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<C: BinaryCoder>(u32, pub(super) C::Sizes);
+
+const STATE_SHIFT: u32 = 24;
+const MPS_BIT: u32 = 31;
+
+impl<C: BinaryCoder> Default for Context<C> {
+    fn default() -> Self {
+        Self::new(C::STATES.first)
+    }
+}
+
+impl<C: BinaryCoder> Context<C> {
+    #[inline(always)]
+    fn new(word: u32) -> Self {
+        Self(word, C::Sizes::of_row((word >> STATE_SHIFT) as usize))
+    }
+
     #[inline(always)]
     pub(super) fn mps(self) -> bool {
-        self.0 & 1 == 1
+        self.0 >> MPS_BIT == 1
     }
 
     #[inline(always)]
-    pub(super) fn row(self, rows: &Rows) -> &Row {
-        &rows[usize::from(self.0)]
+    pub(super) fn qe(self) -> u16 {
+        self.0 as u16
+    }
+
+    #[inline(always)]
+    fn row(self) -> usize {
+        (self.0 >> STATE_SHIFT) as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn after(self, is_lps: bool) -> Self {
+        Self::new(C::STATES.next[self.row()][usize::from(is_lps)])
     }
 }
 
-/// All that follows from a context.
-#[derive(Clone, Copy)]
-#[repr(align(8))]
-pub(crate) struct Row {
-    /// Qe; for the M coder, a byte for each quarter of the range.
-    pub(super) lps_size: u32,
-    pub(super) after_mps: Context,
-    pub(super) after_lps: Context,
+/// What a context holds of its state, other than Qe.
+pub(crate) trait Sizes: Copy + Send + Sync {
+    fn of_row(row: usize) -> Self;
 }
 
-/// A row for every byte, so that a look-up needs no check.
-pub(super) type Rows = [Row; 256];
+impl Sizes for () {
+    #[inline(always)]
+    fn of_row(_: usize) {}
+}
 
-pub(super) static QM_ROWS: Rows = estimator_rows(&QM_STATES);
-pub(super) static MQ_ROWS: Rows = estimator_rows(&MQ_STATES);
-pub(super) static M_ROWS: Rows = {
-    let (mut rows, mut state) = (NO_ROWS, 0);
-    while state < M_STATES.len() {
-        let (sizes, after_lps) = M_STATES[state];
-        let after_mps = if state + 1 < M_STATES.len() { state + 1 } else { state };
-        set(&mut rows, state, u32::from_le_bytes(sizes), after_mps as u8, after_lps, (state == 0) as u8);
+impl Sizes for u32 {
+    #[inline(always)]
+    fn of_row(row: usize) -> Self {
+        M_SIZES[row]
+    }
+}
+
+/// A coder's contexts. There is a row for every byte, so that a look-up needs no check.
+pub(crate) struct States {
+    first: u32,
+    /// After an MPS and after an LPS.
+    next: [[u32; 2]; 256],
+}
+
+pub(super) static QM_STATES: States = States::new(&QM_TABLE);
+pub(super) static MQ_STATES: States = States::new(&MQ_TABLE);
+pub(super) static M_STATES: States = {
+    let (mut table, mut state) = ([(0, 0, 0, 0); M_TABLE.len()], 0);
+    while state < table.len() {
+        let after_mps = if state + 1 < table.len() { state + 1 } else { state };
+        table[state] = (0, after_mps as u8, M_TABLE[state].1, (state == 0) as u8);
         state += 1;
     }
-    rows
+    States::new(&table)
 };
 
-const NO_ROWS: Rows = [Row { lps_size: 0, after_mps: Context(0), after_lps: Context(0) }; 256];
+/// For each row of the M coder, the LPS's size in each quarter of the range, lowest byte first.
+static M_SIZES: [u32; 256] = {
+    let (mut sizes, mut row) = ([0; 256], 0);
+    while row < sizes.len() {
+        if row % 128 < M_TABLE.len() {
+            sizes[row] = u32::from_le_bytes(M_TABLE[row % 128].0);
+        }
+        row += 1;
+    }
+    sizes
+};
 
 /// Qe, the next state after an MPS and after an LPS, and 1 if an LPS flips the MPS.
 type Estimate = (u16, u8, u8, u8);
 
-const fn estimator_rows(states: &[Estimate]) -> Rows {
-    let (mut rows, mut state) = (NO_ROWS, 0);
-    while state < states.len() {
-        let (qe, after_mps, after_lps, flip) = states[state];
-        set(&mut rows, state, qe as u32, after_mps, after_lps, flip);
-        state += 1;
-    }
-    rows
-}
-
-const fn set(rows: &mut Rows, state: usize, lps_size: u32, after_mps: u8, after_lps: u8, flip: u8) {
-    let mut mps = 0;
-    while mps < 2 {
-        let (after_mps, after_lps) = (Context(2 * after_mps + mps), Context(2 * after_lps + (mps ^ flip)));
-        rows[2 * state + mps as usize] = Row { lps_size, after_mps, after_lps };
-        mps += 1;
+impl States {
+    const fn new(table: &[Estimate]) -> Self {
+        const fn context(table: &[Estimate], state: u8, mps: u8) -> u32 {
+            (mps as u32) << MPS_BIT | (state as u32) << STATE_SHIFT | table[state as usize].0 as u32
+        }
+        let (mut next, mut at) = ([[0; 2]; 256], 0);
+        while at < 2 * table.len() {
+            let (state, mps) = (at / 2, at as u8 % 2);
+            let (_, after_mps, after_lps, flip) = table[state];
+            next[(context(table, state as u8, mps) >> STATE_SHIFT) as usize] =
+                [context(table, after_mps, mps), context(table, after_lps, mps ^ flip)];
+            at += 1;
+        }
+        Self { first: context(table, 0, 0), next }
     }
 }
 
 #[rustfmt::skip]
-const QM_STATES: [Estimate; 113] = [
+const QM_TABLE: [Estimate; 113] = [
     (0x5a1d, 1, 1, 1), (0x2586, 2, 14, 0), (0x1114, 3, 16, 0), (0x080b, 4, 18, 0), (0x03d8, 5, 20, 0),
     (0x01da, 6, 23, 0), (0x00e5, 7, 25, 0), (0x006f, 8, 28, 0), (0x0036, 9, 30, 0), (0x001a, 10, 33, 0),
     (0x000d, 11, 35, 0), (0x0006, 12, 9, 0), (0x0003, 13, 10, 0), (0x0001, 13, 12, 0), (0x5a7f, 15, 15, 1),
@@ -94,7 +141,7 @@ const QM_STATES: [Estimate; 113] = [
 ];
 
 #[rustfmt::skip]
-const MQ_STATES: [Estimate; 47] = [
+const MQ_TABLE: [Estimate; 47] = [
     (0x5601, 1, 1, 1), (0x3401, 2, 6, 0), (0x1801, 3, 9, 0), (0x0ac1, 4, 12, 0), (0x0521, 5, 29, 0),
     (0x0221, 38, 33, 0), (0x5601, 7, 6, 1), (0x5401, 8, 14, 0), (0x4801, 9, 14, 0), (0x3801, 10, 14, 0),
     (0x3001, 11, 17, 0), (0x2401, 12, 18, 0), (0x1c01, 13, 20, 0), (0x1601, 29, 21, 0), (0x5601, 15, 14, 1),
@@ -109,7 +156,7 @@ const MQ_STATES: [Estimate; 47] = [
 
 /// H.264's rangeTabLPS and transIdxLPS, without state 63, which only ends a stream.
 #[rustfmt::skip]
-const M_STATES: [([u8; 4], u8); 63] = [
+const M_TABLE: [([u8; 4], u8); 63] = [
     ([128, 176, 208, 240], 0), ([128, 167, 197, 227], 0), ([128, 158, 187, 216], 1), ([123, 150, 178, 205], 2),
     ([116, 142, 169, 195], 2), ([111, 135, 160, 185], 4), ([105, 128, 152, 175], 4), ([100, 122, 144, 166], 5),
     ([95, 116, 137, 158], 6), ([90, 110, 130, 150], 7), ([85, 104, 123, 142], 8), ([81, 99, 117, 135], 9),
@@ -131,6 +178,7 @@ const M_STATES: [([u8; 4], u8); 63] = [
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::codec::arithmetic::binary::{M, Mq, Qm};
 
     /// The rows of a table in `../shared/vectors`, from the given column on.
     fn published(name: &str, from: usize) -> Vec<Vec<u32>> {
@@ -139,26 +187,34 @@ mod tests {
         text.unwrap().lines().skip(1).map(numbers).collect()
     }
 
-    #[track_caller]
-    fn assert_state(rows: &Rows, state: usize, [lps_size, after_mps, after_lps, flip]: [u32; 4]) {
-        for mps in 0..2 {
-            let row = rows[2 * state + mps as usize];
-            let found = [row.lps_size, row.after_mps.0.into(), row.after_lps.0.into()];
-            assert_eq!(found, [lps_size, 2 * after_mps + mps, 2 * after_lps + (mps ^ flip)], "state {state}");
+    /// Visits every context that can be reached, and returns the number of states among them.
+    /// `expected` gives a state's LPS sizes, its two successors and whether it flips the MPS.
+    fn walk<C: BinaryCoder>(sizes: fn(Context<C>) -> Vec<u32>, expected: &[Vec<u32>]) -> usize {
+        let state_and_mps = |context: Context<C>| [context.row() as u32 % 128, context.mps().into()];
+        let (mut open, mut seen) = (vec![Context::<C>::default()], std::collections::HashSet::new());
+        while let Some(context) = open.pop() {
+            let [state, mps] = state_and_mps(context);
+            let (own_sizes, &[after_mps, after_lps, flip]) = expected[state as usize].split_last_chunk().unwrap();
+            let next = [context.after(false), context.after(true)];
+            assert_eq!(sizes(context), own_sizes, "state {state}");
+            assert_eq!(next.map(state_and_mps), [[after_mps, mps], [after_lps, mps ^ flip]], "state {state}");
+            if seen.insert(context.0) {
+                open.extend(next);
+            }
         }
+        seen.len() / 2
     }
 
     #[test]
     #[ignore = "reads ../shared/vectors"]
-    fn the_rows_are_those_of_the_published_tables() {
-        for (rows, name, count) in [(&QM_ROWS, "qm_states.tsv", 113), (&MQ_ROWS, "mq_states.tsv", 47)] {
-            let table = published(name, 2);
-            (0..count).for_each(|state| assert_state(rows, state, table[state][..].try_into().unwrap()));
-        }
-        let (sizes, next) = (published("cabac_range_lps.tsv", 1), published("cabac_transitions.tsv", 1));
-        for state in 0..63 {
-            let lps_size = sizes[state].iter().rfold(0, |word, size| word << 8 | size);
-            assert_state(&M_ROWS, state, [lps_size, next[state][0], next[state][1], u32::from(state == 0)]);
-        }
+    fn the_contexts_follow_the_published_tables() {
+        assert_eq!(walk::<Qm>(|context| vec![context.qe().into()], &published("qm_states.tsv", 2)), 113);
+        // No state leads to MQ's last, which never adapts.
+        assert_eq!(walk::<Mq>(|context| vec![context.qe().into()], &published("mq_states.tsv", 2)), 46);
+        let rows = published("cabac_range_lps.tsv", 1).into_iter().zip(published("cabac_transitions.tsv", 1));
+        let rows: Vec<_> =
+            (0..).zip(rows).map(|(state, (sizes, next))| [sizes, next, vec![u32::from(state == 0)]].concat()).collect();
+        let sizes = |context| (4..8).map(|quarter| (M::lps_size(context, quarter << 61) >> 55) as u32).collect();
+        assert_eq!(walk::<M>(sizes, &rows), 63);
     }
 }

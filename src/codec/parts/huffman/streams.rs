@@ -98,7 +98,9 @@ fn write_stream<'a, const LONG_CODES: bool>(
         #[inline(always)]
         move || {
             let mut writer = writer;
-            for group in groups.iter().step_by(step) {
+            let mut at = 0;
+            while let Some(group) = groups.get(at) {
+                at += step;
                 let (mut bits, mut len) = (0, 0);
                 for &byte in group {
                     bits |= codes.codes[usize::from(byte)].wrapping_shl(len);
@@ -177,9 +179,8 @@ fn read_rounds<const STREAMS: usize, const LONG_CODES: bool, F: Fn(usize) -> (u8
                 let mut windows = [0; STREAMS];
                 for stream in 0..STREAMS {
                     windows[stream] = window_at(body, at[stream]) | MARKER;
-                    take(entries, &mut windows[stream], &mut round[stream][0]);
                 }
-                for step in 1..GROUP - 1 {
+                for step in 0..GROUP - 1 {
                     for (window, group) in windows.iter_mut().zip(&mut *round) {
                         take(entries, window, &mut group[step]);
                     }

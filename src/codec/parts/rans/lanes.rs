@@ -7,13 +7,16 @@
 //! The encoder goes from the last group to the first and writes forwards; the decoder starts from
 //! the final states at the stream's end. The first states carry the last few bytes for free.
 
+use std::hint::select_unpredictable;
+
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::frequencies::Share;
+use crate::codec::parts::frequencies::{Share, Shares};
 use crate::codec::{Buffer, DecodeError};
 
 pub(super) const LANES: usize = 6;
 const GROUP: usize = 4;
+const MAX_COUNT: usize = 1 << 12;
 const STATE_BITS: u32 = 63;
 const LEAST_STATE: u64 = 1 << (STATE_BITS - 8);
 const STATES_LEN: usize = LANES * size_of::<u64>();
@@ -28,41 +31,83 @@ pub(super) fn coded_len(len: usize) -> Option<usize> {
     (len > LANES * CARRIED).then(|| (len - LANES * CARRIED).next_multiple_of(size_of::<Round>()))
 }
 
-/// Codes one symbol, with a multiplication in place of the division (Alverson, 1991).
-#[derive(Clone, Copy, Default)]
+/// For each count, 2^(64 + shift) over it, rounded up, and that shift.
+static DIVISORS: ([u64; MAX_COUNT + 1], [u8; MAX_COUNT + 1]) = {
+    let (mut reciprocals, mut shifts, mut count) = ([u64::MAX; _], [0; _], 2);
+    while count <= MAX_COUNT {
+        let shift = (count - 1).ilog2();
+        (reciprocals[count], shifts[count]) = ((1u128 << (64 + shift)).div_ceil(count as u128) as u64, shift as u8);
+        count += 1;
+    }
+    (reciprocals, shifts)
+};
+
+/// Codes one symbol, with a multiplication in place of the division.
+#[derive(Clone, Copy)]
 pub(super) struct Step {
     reciprocal: u64,
-    shift: u16,
-    count: u16,
-    others: u16,
-    bias: u16,
+    shift: u8,
+    count: u64,
+    others: u64,
+    bias: u64,
+}
+
+/// Each byte's [`Step`], field by field, so that each is an operand straight from memory.
+pub(super) struct Steps {
+    reciprocals: [u64; 256],
+    shifts: [u8; 256],
+    counts: [u64; 256],
+    others: [u64; 256],
+    biases: [u64; 256],
+}
+
+impl Steps {
+    pub(super) fn new<const TOTAL_BITS: u32>(shares: &Shares) -> Self {
+        let steps = shares.map(Step::new::<TOTAL_BITS>);
+        Self {
+            reciprocals: steps.each_ref().map(|step| step.reciprocal),
+            shifts: steps.each_ref().map(|step| step.shift),
+            counts: steps.each_ref().map(|step| step.count),
+            others: steps.each_ref().map(|step| step.others),
+            biases: steps.each_ref().map(|step| step.bias),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, byte: u8) -> Step {
+        let at = usize::from(byte);
+        Step {
+            reciprocal: self.reciprocals[at],
+            shift: self.shifts[at],
+            count: self.counts[at],
+            others: self.others[at],
+            bias: self.biases[at],
+        }
+    }
 }
 
 impl Step {
+    #[inline(always)]
     pub(super) fn new<const TOTAL_BITS: u32>(Share { below, count }: Share) -> Self {
-        let others = (1 << TOTAL_BITS) - count;
-        if count < 2 {
-            // The quotient comes out one too small, which the bias makes up for.
-            return Self { reciprocal: u64::MAX, shift: 0, count, others, bias: below + others };
-        }
-        let shift = (count - 1).ilog2();
-        let reciprocal = (1u128 << (64 + shift)).div_ceil(count.into()) as u64;
-        Self { reciprocal, shift: shift as u16, count, others, bias: below }
+        let (at, others) = (usize::from(count), (1 << TOTAL_BITS) - u64::from(count));
+        // For a count of 1 the quotient comes out one too small, which the bias makes up for.
+        let bias = u64::from(below) + select_unpredictable(count == 1, others, 0);
+        Self { reciprocal: DIVISORS.0[at], shift: DIVISORS.1[at], count: count.into(), others, bias }
     }
 
     /// `state / count * total + state % count + below`.
     #[inline(always)]
     fn apply(&self, state: u64) -> u64 {
         let quotient = ((u128::from(state) * u128::from(self.reciprocal)) >> 64) as u64 >> self.shift;
-        state + u64::from(self.bias) + quotient * u64::from(self.others)
+        state + self.bias + quotient * self.others
     }
 }
 
 /// Appends the coded lanes. `step` is given the lane's byte before, 0 at first, and the byte.
 #[inline(always)]
-pub(super) fn encode<'a, const TOTAL_BITS: u32>(
+pub(super) fn encode<const TOTAL_BITS: u32>(
     bytes: &[u8],
-    step: impl Fn(u8, u8) -> &'a Step,
+    step: impl Fn(u8, u8) -> Step,
     output: &mut Buffer,
     cpu: Cpu,
 ) -> Option<()> {
@@ -75,22 +120,27 @@ pub(super) fn encode<'a, const TOTAL_BITS: u32>(
         #[inline(always)]
         move || {
             let (mut states, mut len) = (first_states, 0);
-            for (at, round) in rounds.iter().enumerate().rev() {
-                let before = rounds.get(at.wrapping_sub(1)).map_or(&[0; LANES], |earlier| &earlier[GROUP - 1]);
-                let step = |row: usize, lane: usize| {
-                    step(if row == 0 { before } else { &round[row - 1] }[lane], round[row][lane])
-                };
+            let mut rest = rounds;
+            while let [earlier @ .., round] = rest {
+                let before = earlier.last().map_or(&[0; LANES], |round| &round[GROUP - 1]);
+                let rows = [before, &round[0], &round[1], &round[2], &round[3]];
+                // What fills the room is no shorter than the bytes were.
+                let window: &mut [u8; STATES_LEN] = room.get_mut(len..)?.first_chunk_mut()?;
+                let mut written = 0;
                 for lane in (0..LANES).rev() {
-                    let product = (0..GROUP).map(|row| u64::from(step(row, lane).count)).product();
-                    let spilt = bytes_to_spill::<TOTAL_BITS>(states[lane], product);
-                    // What fills the room is no shorter than the bytes were.
-                    room.get_mut(len..len + 8)?.copy_from_slice(&states[lane].to_le_bytes());
-                    len += spilt;
-                    states[lane] >>= 8 * spilt;
+                    let mut product = 1;
+                    for row in 0..GROUP {
+                        product *= step(rows[row][lane], rows[row + 1][lane]).count;
+                    }
+                    let spilt = bits_to_spill::<TOTAL_BITS>(states[lane], product);
+                    window[written..][..8].copy_from_slice(&states[lane].to_le_bytes());
+                    written += spilt / 8;
+                    states[lane] >>= spilt;
                 }
+                (rest, len) = (earlier, len + written);
                 for row in (0..GROUP).rev() {
                     for (lane, state) in states.iter_mut().enumerate() {
-                        *state = step(row, lane).apply(*state);
+                        *state = step(rows[row][lane], rows[row + 1][lane]).apply(*state);
                     }
                 }
             }
@@ -102,14 +152,14 @@ pub(super) fn encode<'a, const TOTAL_BITS: u32>(
     Some(())
 }
 
-/// The fewest bytes to shift out of `state` so that it still has [`STATE_BITS`] after symbols whose
-/// counts have this product.
+/// The fewest bits, in whole bytes, to shift out of `state` so that it still fits after symbols
+/// whose counts have this product.
 #[inline(always)]
-fn bytes_to_spill<const TOTAL_BITS: u32>(state: u64, product: u64) -> usize {
+fn bits_to_spill<const TOTAL_BITS: u32>(state: u64, product: u64) -> usize {
     let bound = product << (STATE_BITS - GROUP as u32 * TOTAL_BITS);
     let (bound_zeros, state_zeros) = (bound.leading_zeros(), state.leading_zeros());
     let reaches = state.wrapping_shl(state_zeros) >= bound.wrapping_shl(bound_zeros);
-    (bound_zeros + u32::from(reaches) + 7 - state_zeros) as usize / 8 % 8
+    (bound_zeros + u32::from(reaches) + 7 - state_zeros) as usize & 56
 }
 
 /// What a decoder knows of the frequencies.

@@ -5,7 +5,7 @@
 mod lanes;
 pub(crate) mod order1;
 
-use self::lanes::{Model, Step};
+use self::lanes::{Model, Steps};
 use super::cpu::Cpu;
 use super::histogram::{self, Histogram, entropy_bits};
 use super::wire::Cursor;
@@ -27,8 +27,8 @@ pub(crate) fn encode_with(bytes: &[u8], counts: &Histogram, output: &mut Buffer,
         if output.len() - start + (entropy_bits(counts) / 8) as usize >= bytes.len() {
             return None;
         }
-        let steps = shares.map(Step::new::<TOTAL_BITS>);
-        lanes::encode::<TOTAL_BITS>(bytes, |_, byte| &steps[usize::from(byte)], output, cpu)
+        let steps = Steps::new::<TOTAL_BITS>(&shares);
+        lanes::encode::<TOTAL_BITS>(bytes, |_, byte| steps.get(byte), output, cpu)
     });
 }
 

@@ -14,7 +14,7 @@ use crate::codec::{Buffer, DecodeError};
 const TOTAL_BITS: u32 = 11;
 
 /// The most memory that either direction takes for a slice of 1 MiB.
-pub(crate) const MEMORY: usize = 3 << 20;
+pub(crate) const MEMORY: usize = 2 << 20;
 
 /// Appends `bytes`, longer by one byte at most.
 pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, cpu: Cpu) {
@@ -29,16 +29,14 @@ pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, cpu: Cpu) {
                 (row[lane], before) = (byte, byte);
             }
         }
-        let (used_at, mut steps) = (output.len(), Vec::with_capacity(256));
+        let (used_at, mut shares) = (output.len(), vec![[Share::default(); 256]; 256]);
         output.extend_from_slice(&used);
-        let mut places = [0u8; 256];
         for (before, counts) in counts.iter().enumerate().filter(|(_, counts)| **counts != [0; 256]) {
             used[before / 8] |= 1 << (before % 8);
-            places[before] = steps.len() as u8;
-            steps.push(frequencies::write(counts, TOTAL_BITS, output).map(Step::new::<TOTAL_BITS>));
+            shares[before] = frequencies::write(counts, TOTAL_BITS, output);
         }
         output[used_at..][..used.len()].copy_from_slice(&used);
-        let step = |before: u8, byte: u8| &steps[usize::from(places[usize::from(before)])][usize::from(byte)];
+        let step = |before: u8, byte: u8| Step::new::<TOTAL_BITS>(shares[usize::from(before)][usize::from(byte)]);
         lanes::encode::<TOTAL_BITS>(&dealt, step, output, cpu)
     });
 }
