@@ -101,7 +101,7 @@ pub(crate) fn read(input: &mut Cursor, total_bits: u32) -> Result<Shares, Decode
 
 fn scale(levels: &[u32; 256], total_bits: u32) -> Shares {
     const FRACTION_BITS: u32 = 46;
-    // The middle of the counts that have this level.
+    // A typical count of this level; of those of the first, 1 to 8, the small ones are most common.
     let weights = levels.map(|level| 4 * u64::from(level).pow(2) - 2 * u64::from(level == 1));
     let (total, weight) = (1u64 << total_bits, weights.iter().sum::<u64>());
     // Bytes too rare for one slot get one all the same, and the others share what is left.

@@ -177,6 +177,8 @@ const M_TABLE: [([u8; 4], u8); 63] = [
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashSet;
+
     use super::*;
     use crate::codec::arithmetic::binary::{M, Mq, Qm};
 
@@ -191,7 +193,7 @@ mod tests {
     /// `expected` gives a state's LPS sizes, its two successors and whether it flips the MPS.
     fn walk<C: BinaryCoder>(sizes: fn(Context<C>) -> Vec<u32>, expected: &[Vec<u32>]) -> usize {
         let state_and_mps = |context: Context<C>| [context.row() as u32 % 128, context.mps().into()];
-        let (mut open, mut seen) = (vec![Context::<C>::default()], std::collections::HashSet::new());
+        let (mut open, mut seen) = (vec![Context::<C>::default()], HashSet::new());
         while let Some(context) = open.pop() {
             let [state, mps] = state_and_mps(context);
             let (own_sizes, &[after_mps, after_lps, flip]) = expected[state as usize].split_last_chunk().unwrap();
@@ -202,7 +204,7 @@ mod tests {
                 open.extend(next);
             }
         }
-        seen.len() / 2
+        seen.iter().map(|word| word >> STATE_SHIFT & 127).collect::<HashSet<_>>().len()
     }
 
     #[test]
