@@ -11,7 +11,9 @@ use super::super::model::Stream;
 use super::super::samples::Samples;
 use super::scan::{self, ABOVE, FLAGS, PixelModel, View};
 use crate::codec::DecodeError;
-use crate::codec::arithmetic::binary::{BitDecoder, BitEncoder, Context, Mq};
+use crate::codec::arithmetic::binary::{self, BitDecoder, BitEncoder, Mq};
+
+type Context = binary::Context<Mq>;
 
 const ROWS: usize = 3;
 const PATTERNS: usize = 1 << 15;
@@ -49,7 +51,7 @@ impl End for BitDecoder<'_, Mq> {
 
 struct Template<'a, E> {
     end: E,
-    contexts: &'a mut [Context; PATTERNS + FLAGS],
+    contexts: &'a mut [Context],
 }
 
 impl<E: End> PixelModel<ROWS> for Template<'_, E> {
@@ -73,7 +75,7 @@ impl<E: End> PixelModel<ROWS> for Template<'_, E> {
 
 #[inline(always)]
 pub(super) fn code(samples: &mut Samples, stream: Stream) -> Result<(), DecodeError> {
-    let contexts = &mut [Context::default(); PATTERNS + FLAGS];
+    let contexts = &mut vec![Context::default(); PATTERNS + FLAGS][..PATTERNS + FLAGS];
     match stream {
         Stream::Output(output) => {
             let mut model = Template { end: BitEncoder::<Mq>::new(output), contexts };
