@@ -34,6 +34,7 @@ impl Sequence {
     ) -> Result<(), DecodeError> {
         let Self { run, len, offset } = self;
         let match_at = *at + run;
+        // One test for the common case spares the two copies their own.
         if run <= LITERAL_STEP
             && *at < output.len().saturating_sub(LITERAL_STEP + MATCH_STEP)
             && *literal_at < literals.len().saturating_sub(LITERAL_STEP)

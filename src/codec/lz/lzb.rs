@@ -1,7 +1,7 @@
 //! `lzb`: byte-aligned LZ77 with no entropy coder, in the manner of LZ4 and LZSA.
 //!
-//! A block is a run of segments. Each holds three counted streams: tokens, fields and literals. A
-//! token stands for some literals and then a match:
+//! A block is a run of segments. Each holds four counted streams: tokens, fields, numbers and
+//! literals. A token stands for some literals and then a match:
 //!
 //! | bits | meaning |
 //! |---|---|
@@ -9,9 +9,9 @@
 //! | 3-6 | the match length less 4; at 15, a field adds to it |
 //! | 7 | the offset has three bytes, not two |
 //!
-//! Its fields are the offset, then a byte for each addition; after a byte of 255, a number from a
-//! fourth stream is added too. Literals left over after the last token end the segment. As the
-//! streams are apart, finding the next token does not wait for this one.
+//! Its fields are the offset, then a byte for each addition; after a byte of 255, one of the numbers
+//! is added too. Literals left over after the last token end the segment. As the streams are
+//! apart, finding the next token does not wait for this one.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
@@ -58,10 +58,12 @@ impl Codec for Lzb {
             for tape in [&mut streams.tokens, &mut streams.fields, &mut streams.literals] {
                 tape.reset(STREAM_LEN.min(2 * input.len()));
             }
-            parse_in_chunks(Finder::new(slots, input.len()), input, cpu, |range, matches| {
-                streams.fill(input, range, matches);
-                streams.write(output);
-            });
+            for piece in input.chunks(MAX_OFFSET + 1) {
+                parse_in_chunks(Finder::new(slots, piece.len()), piece, cpu, |range, matches| {
+                    streams.fill(piece, range, matches);
+                    streams.write(output);
+                });
+            }
         });
         Ok(())
     }
@@ -95,9 +97,6 @@ impl Streams {
         let (mut tokens, mut fields, mut literals) = (self.tokens.head(), self.fields.head(), self.literals.head());
         let mut anchor = range.start;
         for found in matches {
-            if found.offset() > MAX_OFFSET {
-                continue;
-            }
             let (run, len) = (found.start() - anchor, found.len() - MIN_LEN);
             let far = usize::from(found.offset() > MAX_NEAR_OFFSET);
             literals.push_first(run, &input[anchor..]);

@@ -48,7 +48,7 @@ impl Codec for Lzss {
                     writer.write(0, piece.len() as u32);
                 }
             };
-            let parser = Lazy::<0>::new(self.0.rows(store, input), 1, self.0.lookahead);
+            let parser = Lazy::<0>::new(self.0.rows(store, input), self.0.lookahead);
             parse_in_chunks(parser, input, cpu, |range, matches| {
                 let mut anchor = range.start;
                 for found in matches {

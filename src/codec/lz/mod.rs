@@ -11,6 +11,8 @@ mod lzh;
 mod lzss;
 mod parse;
 mod tape;
+#[cfg(test)]
+mod tests;
 mod window;
 
 use super::Spec;

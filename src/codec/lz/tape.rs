@@ -1,4 +1,4 @@
-//! A stream under construction that takes a byte, or not, without a branch.
+//! A byte stream under construction that takes a varying number of bytes without a branch.
 
 use super::copy::LITERAL_STEP;
 
@@ -67,7 +67,7 @@ impl Head<'_> {
         self.len += len;
     }
 
-    /// Appends the first `len` of `bytes`.
+    /// As [`Self::push_first`], for a few bytes in a register.
     #[inline(always)]
     pub(super) fn push_some<const N: usize>(&mut self, len: usize, bytes: [u8; N]) {
         self.bytes[self.len..self.len + N].copy_from_slice(&bytes);

@@ -13,7 +13,7 @@ use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::prefetch;
 
 /// How many positions ahead a row is fetched.
-const AHEAD: usize = 12;
+const AHEAD: usize = 16;
 
 /// A search keeps one bit for each slot of each table in a word.
 const MAX_TABLES: usize = Hits::BITS as usize / WAYS;

@@ -47,7 +47,7 @@ type Quickest<'a> = Single<'a, { 1 << 16 }, true>;
 enum Parsing {
     Single,
     Double,
-    Lazy { search: Search, delay: usize },
+    Lazy(Search),
     Optimal(Search),
 }
 
@@ -57,8 +57,8 @@ struct Lzh {
     block_len: usize,
 }
 
-const fn lazy(tables: &'static [(usize, u32)], depth: u32, enough: usize, delay: usize) -> Parsing {
-    Parsing::Lazy { search: Search { tables, depth, enough }, delay }
+const fn lazy(tables: &'static [(usize, u32)], depth: u32, enough: usize) -> Parsing {
+    Parsing::Lazy(Search { tables, depth, enough })
 }
 
 const fn optimal(tables: &'static [(usize, u32)], depth: u32, enough: usize) -> Parsing {
@@ -68,11 +68,11 @@ const fn optimal(tables: &'static [(usize, u32)], depth: u32, enough: usize) -> 
 const EFFORTS: [Lzh; 9] = [
     Lzh { parsing: Parsing::Single, block_len: 2 << 20 },
     Lzh { parsing: Parsing::Double, block_len: 4 << 20 },
-    Lzh { parsing: lazy(&[(5, 16)], 8, 32, 1), block_len: 4 << 20 },
-    Lzh { parsing: lazy(&[(4, 14), (8, 17)], 8, 64, 1), block_len: 8 << 20 },
-    Lzh { parsing: lazy(&[(4, 15), (7, 17)], 16, 128, 2), block_len: 8 << 20 },
-    Lzh { parsing: lazy(&[(4, 15), (6, 17), (9, 17), (20, 17)], 16, 256, 2), block_len: 8 << 20 },
-    Lzh { parsing: optimal(&[(4, 15), (7, 18), (16, 17)], 8, 96), block_len: 16 << 20 },
+    Lzh { parsing: lazy(&[(5, 16)], 8, 32), block_len: 4 << 20 },
+    Lzh { parsing: lazy(&[(5, 17)], 16, 64), block_len: 8 << 20 },
+    Lzh { parsing: lazy(&[(5, 17), (10, 17)], 16, 96), block_len: 8 << 20 },
+    Lzh { parsing: lazy(&[(4, 16), (6, 17), (9, 17), (20, 17)], 16, 128), block_len: 8 << 20 },
+    Lzh { parsing: optimal(&[(4, 16), (7, 18), (16, 17)], 12, 128), block_len: 16 << 20 },
     Lzh { parsing: optimal(&[(3, 12), (5, 17), (8, 18), (20, 18)], 16, 160), block_len: 16 << 20 },
     Lzh { parsing: optimal(&[(3, 12), (4, 16), (6, 19), (8, 19), (12, 19), (28, 19)], 16, 256), block_len: 32 << 20 },
 ];
@@ -83,8 +83,8 @@ impl Codec for Lzh {
         scratch.with(|(writer, slots, store): &mut (Writer, Slots, RowStore), _| match self.parsing {
             Parsing::Single => writer.write(Quickest::new(slots, len), input, output, cpu),
             Parsing::Double => writer.write(Double::new(slots, len), input, output, cpu),
-            Parsing::Lazy { search, delay } => {
-                writer.write(Lazy::<2>::new(Rows::new(store, input, search, len), delay, len), input, output, cpu);
+            Parsing::Lazy(search) => {
+                writer.write(Lazy::<2>::new(Rows::new(store, input, search, len), len), input, output, cpu);
             }
             Parsing::Optimal(search) => {
                 writer.write(Optimal::new(Rows::new(store, input, search, len), input), input, output, cpu);
@@ -101,7 +101,7 @@ impl Codec for Lzh {
         let parser = match self.parsing {
             Parsing::Single => Quickest::MEMORY,
             Parsing::Double => Double::MEMORY,
-            Parsing::Lazy { search, .. } => search.memory(len),
+            Parsing::Lazy(search) => search.memory(len),
             Parsing::Optimal(search) => search.memory(len) + Optimal::MEMORY,
         };
         Memory { encode: parser + CHUNK_MEMORY + Writer::memory(len), decode: Reader::MEMORY }

@@ -69,7 +69,7 @@ impl Split for Lengths {
     #[inline(always)]
     fn symbol(len: u32) -> u8 {
         let raw_bits = 29 - (len | Self::DIRECT).leading_zeros();
-        let long = Self::DIRECT + 4 * (raw_bits + 1 - Self::DIRECT.ilog2()) + (len >> raw_bits);
+        let long = Self::DIRECT + 4 * (raw_bits + 1) - 4 * Self::DIRECT.ilog2() + (len >> raw_bits);
         select_unpredictable(len < Self::DIRECT, len, long) as u8
     }
 }

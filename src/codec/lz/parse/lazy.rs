@@ -12,21 +12,22 @@ pub(crate) const MIN_LEN: usize = 3;
 /// The gain that a later match must add for each literal that it leaves.
 const DELAY_COST: isize = 4;
 
+/// Each position that offers nothing better divides the length that is enough by `1 << DOUBT_SHIFT`.
+const DOUBT_SHIFT: usize = 3;
+
 const PATIENCE: u32 = 8;
 
 /// A lazy parser for a code in which the last `RECENT` offsets are cheap. With none, all
 /// offsets cost the same.
 pub(crate) struct Lazy<'a, const RECENT: usize> {
     rows: Rows<'a>,
-    /// How many positions in a row may fail to offer more.
-    delay: usize,
     max_len: usize,
     recent: [usize; RECENT],
 }
 
 impl<'a, const RECENT: usize> Lazy<'a, RECENT> {
-    pub(crate) fn new(rows: Rows<'a>, delay: usize, max_len: usize) -> Self {
-        Self { rows, delay, max_len, recent: [0; RECENT] }
+    pub(crate) fn new(rows: Rows<'a>, max_len: usize) -> Self {
+        Self { rows, max_len, recent: [0; RECENT] }
     }
 
     /// The best match at `at` and its gain, if that is above `least`.
@@ -59,7 +60,9 @@ impl<const RECENT: usize> Parser for Lazy<'_, RECENT> {
                 at += stride(at - anchor, PATIENCE);
                 continue;
             };
-            while at - best.start() < self.delay && at + 1 < range.end && best.len() < self.rows.enough() {
+            while at + 1 < range.end.min(best.end())
+                && best.len() < self.rows.enough() >> (DOUBT_SHIFT * (at - best.start()))
+            {
                 at += 1;
                 let least = gain + DELAY_COST * (at - best.start()) as isize;
                 (best, gain) = self.offer(input, at, least).unwrap_or((best, gain));

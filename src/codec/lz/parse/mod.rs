@@ -58,7 +58,7 @@ impl Match {
 }
 
 pub(super) trait Parser {
-    /// Appends matches that start in `range`, in order. The last may end beyond it.
+    /// Appends matches that start in `range` or at its end, in order. The last may end beyond it.
     fn parse(&mut self, input: &[u8], range: Range<usize>, matches: &mut Vec<Match>);
 }
 
