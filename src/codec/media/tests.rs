@@ -123,6 +123,12 @@ fn sound_comes_near_the_entropy_of_its_source() {
 }
 
 #[test]
+fn a_pure_low_tone_gets_a_predictor_fine_enough_for_it() {
+    let tone = little((0..16_384).map(|at| ((f64::from(at) / 70.0).sin() * 16_000.0) as i16));
+    assert!(size("audio:channels=1", &tone) * 8 < 16_384 * 5 / 2);
+}
+
+#[test]
 fn idle_bits_equal_channels_silence_and_other_encodings_cost_next_to_nothing() {
     let sound = hum(8192, 2);
     let widened: Vec<u8> =

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::super::model::dot;
 use super::super::samples::Samples;
-use super::lpc::{Correlator, MAX_ORDER, MOST_STEP, Predictor};
+use super::lpc::{Correlator, MAX_ORDER, PRECISIONS, Predictor};
 use super::rice::{LONGEST_CODE_BYTES, Rice};
 use super::{idle_bits, pairs, spans};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
@@ -118,24 +118,25 @@ impl Frame {
         self.derive_mid_and_side(body.end);
         let mut fits = Vec::with_capacity(self.signals.len());
         for signal in &self.signals[..if channels == 2 { 4 } else { 1 }] {
-            fits.push(Predictor::fit(&correlator.correlate(&signal[body.clone()]), self.len));
+            fits.push(correlator.fit(&signal[body.clone()]));
         }
         let mut mode = 0;
         if channels == 2 {
-            let cost = |mode: &usize| STEREO_MODES[*mode].iter().map(|&signal| fits[signal].1).sum::<f64>();
+            let cost = |mode: &usize| STEREO_MODES[*mode].iter().map(|&signal| fits[signal].bits).sum::<f64>();
             mode = (0..STEREO_MODES.len()).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(0);
         }
         let coded = &STEREO_MODES[mode][..channels];
-        for (&signal, errors) in coded.iter().zip(&mut self.errors) {
-            fits[signal].0.subtract(&self.signals[signal], &mut errors[..Predictor::padded(self.len)]);
+        let predictors: Vec<_> = coded.iter().map(|&signal| fits[signal].rounded()).collect();
+        for ((&signal, predictor), errors) in coded.iter().zip(&predictors).zip(&mut self.errors) {
+            predictor.subtract(&self.signals[signal], &mut errors[..Predictor::padded(self.len)]);
         }
         if channels == 2 {
             let share = self.best_share();
             self.add_share(share.into(), -1);
             writer.write(mode as u64 | u64::from(share as u8) << 2, 10);
         }
-        for (&signal, errors) in coded.iter().zip(&self.errors) {
-            let steps = &fits[signal].0.steps;
+        for (Predictor { precision, steps }, errors) in predictors.iter().zip(&self.errors) {
+            writer.write((*precision).into(), PRECISIONS.ilog2());
             writer.write(steps.len() as u64, ORDER_BITS);
             write_run(writer, steps);
             write_run(writer, &errors[..self.len]);
@@ -150,10 +151,11 @@ impl Frame {
         self.derive_mid_and_side(MAX_ORDER);
         let (mode, share) = if channels == 2 { (reader.read(2), reader.read(8) as i8) } else { (0, 0) };
         let mut predictors = [Predictor::default(), Predictor::default()];
-        for (Predictor { steps }, errors) in predictors.iter_mut().zip(&mut self.errors).take(channels) {
-            steps.resize(reader.read(ORDER_BITS) as usize, 0);
-            read_run(reader, steps);
-            if steps.len() > MAX_ORDER || steps.iter().any(|step| !(-MOST_STEP..=MOST_STEP).contains(step)) {
+        for (predictor, errors) in predictors.iter_mut().zip(&mut self.errors).take(channels) {
+            predictor.precision = reader.read(PRECISIONS.ilog2()) as u32;
+            predictor.steps.resize(reader.read(ORDER_BITS) as usize, 0);
+            read_run(reader, &mut predictor.steps);
+            if !predictor.is_valid() {
                 return Err(DecodeError::Invalid("predictor"));
             }
             read_run(reader, &mut errors[..self.len]);
@@ -201,7 +203,7 @@ fn best_halvings(signal: &[i32], correlators: &mut [Correlator; MOST_HALVINGS + 
     for (halvings, correlator) in correlators.iter_mut().enumerate() {
         let mut bits = 0.0;
         for frame in signal.chunks(SPAN_LEN >> halvings) {
-            bits += Predictor::fit(&correlator.correlate(frame), frame.len()).1 + FRAME_COST;
+            bits += correlator.fit(frame).bits + FRAME_COST;
         }
         if bits > least {
             return halvings - 1;

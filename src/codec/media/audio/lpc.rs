@@ -1,13 +1,13 @@
 //! Linear predictors: found by Levinson's recursion, sent as reflection coefficients.
 //!
-//! Reflection coefficients bear coarse rounding, so that 32 of them cost less than FLAC's 12
-//! direct ones. The decoder turns them into direct ones in integers.
+//! Reflection coefficients bear coarse rounding, so that 32 of them cost about as much as FLAC's
+//! 12 direct ones. The decoder turns them into direct ones in integers.
 
 pub(super) const MAX_ORDER: usize = 32;
 
-/// A reflection coefficient is sent as q within ±this; it is r(2 - |r|) with r = q / 64.
-pub(super) const MOST_STEP: i32 = 63;
-const STEP_BITS: u32 = 6;
+/// A reflection coefficient is r(2 - |r|), where r is sent in steps of 2^-6, 2^-8, 2^-10 or 2^-12.
+pub(super) const PRECISIONS: u32 = 4;
+const LEAST_STEP_BITS: u32 = 6;
 
 const WEIGHT_BITS: u32 = 20;
 
@@ -17,20 +17,24 @@ const COEFFICIENT_COST: f64 = 5.0;
 /// Samples are restored this many at a time; taps that reach behind the group go in parallel.
 const GROUP: usize = 8;
 
-#[derive(Clone, Default)]
-pub(super) struct Predictor {
-    pub(super) steps: Vec<i32>,
+type Correlation = [f64; MAX_ORDER + 1];
+
+/// The best predictor of a signal, before rounding.
+pub(super) struct Fit {
+    correlation: Correlation,
+    len: usize,
+    reflections: Vec<f64>,
+    /// About what the signal will take, apart from a constant for each sample.
+    pub(super) bits: f64,
 }
 
-impl Predictor {
-    /// The predictor for a signal of `len` samples, and about the bits that it leaves.
-    pub(super) fn fit(correlation: &[f64; MAX_ORDER + 1], len: usize) -> (Self, f64) {
-        let (mut weights, mut steps) = ([0.0; MAX_ORDER], Vec::with_capacity(MAX_ORDER));
-        // The floor is the noise of rounding to whole numbers.
-        let mut energy = correlation[0] + len as f64 / 32.0;
-        let bits =
-            |energy: f64, order: usize| len as f64 / 2.0 * log2(energy / len as f64) + order as f64 * COEFFICIENT_COST;
-        let mut best = (0, bits(energy, 0));
+impl Fit {
+    fn new(mut correlation: Correlation, len: usize) -> Self {
+        // The noise of rounding to whole numbers.
+        correlation[0] += len as f64 / 32.0;
+        let (mut weights, mut reflections) = ([0.0; MAX_ORDER], Vec::with_capacity(MAX_ORDER));
+        let mut energy = correlation[0];
+        let mut best = (0, error_bits(energy, len));
         for order in 0..MAX_ORDER {
             let explained: f64 = (0..order).map(|tap| weights[tap] * correlation[order - tap]).sum();
             let reflection = (correlation[order + 1] - explained) / energy;
@@ -40,15 +44,68 @@ impl Predictor {
             let before = weights;
             (0..order).for_each(|tap| weights[tap] -= reflection * before[order - 1 - tap]);
             weights[order] = reflection;
+            reflections.push(reflection);
             energy *= 1.0 - reflection * reflection;
-            let step = ((1.0 - (1.0 - reflection.abs()).sqrt()) * f64::from(1 << STEP_BITS) + 0.5) as i32;
-            steps.push(step.min(MOST_STEP) * if reflection < 0.0 { -1 } else { 1 });
-            if bits(energy, order + 1) < best.1 {
-                best = (order + 1, bits(energy, order + 1));
+            let bits = error_bits(energy, len) + reflections.len() as f64 * COEFFICIENT_COST;
+            if bits < best.1 {
+                best = (reflections.len(), bits);
             }
         }
-        steps.truncate(best.0);
-        (Self { steps }, best.1)
+        reflections.truncate(best.0);
+        Self { correlation, len, reflections, bits: best.1 }
+    }
+
+    /// Rounds as finely as pays. Pure tones need far more than music does.
+    pub(super) fn rounded(&self) -> Predictor {
+        let mut best = (Predictor::default(), f64::MAX);
+        for precision in 0..PRECISIONS {
+            let mut predictor = Predictor { precision, steps: Vec::new() };
+            let whole = 1 << predictor.step_bits();
+            let step = |reflection: &f64| {
+                let size = ((1.0 - (1.0 - reflection.abs()).sqrt()) * f64::from(whole) + 0.5) as i32;
+                size.min(whole - 1) * if *reflection < 0.0 { -1 } else { 1 }
+            };
+            predictor.steps.extend(self.reflections.iter().map(step));
+            let order = predictor.steps.len() as f64;
+            let bits = error_bits(self.energy_left(&predictor), self.len)
+                + order * (COEFFICIENT_COST + f64::from(2 * precision));
+            if bits < best.1 {
+                best = (predictor, bits);
+            }
+            // Even an exact predictor would not make up for two more bits each.
+            if best.1 <= self.bits + order * f64::from(2 * precision + 2) {
+                break;
+            }
+        }
+        best.0
+    }
+
+    fn energy_left(&self, predictor: &Predictor) -> f64 {
+        let weights = predictor.weights().map(|weight| -f64::from(weight) / f64::from(1 << WEIGHT_BITS));
+        let filter = [&[1.0], &weights[..predictor.steps.len()]].concat();
+        let overlap =
+            |lag: usize| filter.iter().zip(&filter[lag..]).map(|(a, b)| a * b).sum::<f64>() * self.correlation[lag];
+        (overlap(0) + 2.0 * (1..filter.len()).map(overlap).sum::<f64>()).max(f64::EPSILON)
+    }
+}
+
+fn error_bits(energy: f64, len: usize) -> f64 {
+    len as f64 / 2.0 * log2(energy / len as f64)
+}
+
+#[derive(Default)]
+pub(super) struct Predictor {
+    pub(super) precision: u32,
+    pub(super) steps: Vec<i32>,
+}
+
+impl Predictor {
+    pub(super) fn is_valid(&self) -> bool {
+        self.steps.len() <= MAX_ORDER && self.steps.iter().all(|step| step.unsigned_abs() >> self.step_bits() == 0)
+    }
+
+    fn step_bits(&self) -> u32 {
+        LEAST_STEP_BITS + 2 * self.precision
     }
 
     /// Writes the errors of `signal`, which has [`MAX_ORDER`] samples of history in front.
@@ -97,15 +154,15 @@ impl Predictor {
     /// The weight of each earlier sample, nearest first.
     fn weights(&self) -> [i32; MAX_ORDER] {
         const FINE_BITS: u32 = 30;
-        let mut weights = [0i64; MAX_ORDER];
+        // Each order at most doubles the sum of the weights, which so stays below 2^62.
+        let (mut weights, step_bits) = ([0i64; MAX_ORDER], self.step_bits());
         for (order, &step) in self.steps.iter().enumerate() {
-            let reflection = i64::from(step * ((2 << STEP_BITS) - step.abs()));
+            let reflection = i64::from(step * ((2 << step_bits) - step.abs())) << (FINE_BITS - 2 * step_bits);
             let before = weights;
             for tap in 0..order {
-                let change = reflection.wrapping_mul(before[order - 1 - tap]) >> (2 * STEP_BITS);
-                weights[tap] = before[tap].wrapping_sub(change);
+                weights[tap] -= ((i128::from(reflection) * i128::from(before[order - 1 - tap])) >> FINE_BITS) as i64;
             }
-            weights[order] = reflection << (FINE_BITS - 2 * STEP_BITS);
+            weights[order] = reflection;
         }
         weights.map(|weight| (weight >> (FINE_BITS - WEIGHT_BITS)) as i32)
     }
@@ -120,7 +177,7 @@ pub(super) struct Correlator {
 
 impl Correlator {
     #[inline(always)]
-    pub(super) fn correlate(&mut self, signal: &[i32]) -> [f64; MAX_ORDER + 1] {
+    pub(super) fn fit(&mut self, signal: &[i32]) -> Fit {
         const SUMS: usize = 16;
         /// Each end takes this share of the window.
         const SLOPES: f64 = 3.0;
@@ -142,7 +199,7 @@ impl Correlator {
             }
             *total = sums.iter().sum();
         }
-        correlation
+        Fit::new(correlation, len)
     }
 }
 
