@@ -1,6 +1,6 @@
 //! `lzb`: byte-aligned LZ77 with no entropy coder, in the manner of LZ4 and LZSA.
 //!
-//! A block is a run of segments. Each holds four counted streams: tokens, fields, numbers and
+//! A block is a run of sections. Each holds four counted streams: tokens, fields, numbers and
 //! literals. A token stands for some literals and then a match:
 //!
 //! | bits | meaning |
@@ -10,7 +10,7 @@
 //! | 7 | the offset has three bytes, not two |
 //!
 //! Its fields are the offset, then a byte for each addition; after a byte of 255, one of the numbers
-//! is added too. Literals left over after the last token end the segment. As the streams are
+//! is added too. Literals left over after the last token end the section. As the streams are
 //! apart, finding the next token does not wait for this one.
 
 use std::hint::select_unpredictable;
@@ -44,7 +44,7 @@ const FIELD_ESCAPE: usize = 255;
 const MAX_NEAR_OFFSET: usize = 0xffff;
 const MAX_OFFSET: usize = 0xff_ffff;
 
-/// The most bytes in any stream of a segment: a token has five bytes of fields at most.
+/// The most bytes in any stream of a section: a token has five bytes of fields at most.
 const STREAM_LEN: usize = CHUNK_LEN / MIN_LEN * 5;
 
 type Finder<'a> = Single<'a, { 1 << 14 }, false>;
@@ -73,7 +73,7 @@ impl Codec for Lzb {
         while !cursor.is_empty() {
             at = scratch.cpu().run(
                 #[inline(always)]
-                || decode_segment(&mut cursor, output, at),
+                || decode_section(&mut cursor, output, at),
             )?;
         }
         if at == output.len() { Ok(()) } else { Err(DecodeError::WrongLength) }
@@ -121,9 +121,9 @@ impl Streams {
     }
 }
 
-/// Decodes one segment to `output[at..]`, and returns where it ends.
+/// Decodes one section to `output[at..]`, and returns where it ends.
 #[inline(always)]
-fn decode_segment(cursor: &mut Cursor, output: &mut [u8], mut at: usize) -> Result<usize, DecodeError> {
+fn decode_section(cursor: &mut Cursor, output: &mut [u8], mut at: usize) -> Result<usize, DecodeError> {
     let (tokens, fields) = (cursor.counted()?, cursor.counted()?);
     let (mut numbers, literals) = (Cursor::new(cursor.counted()?), cursor.counted()?);
     let (mut field_at, mut literal_at) = (0, 0);

@@ -83,7 +83,7 @@ fn every_effort_takes_inputs_full_of_short_matches() {
 }
 
 #[test]
-fn lzh_fills_segments_with_literals_or_with_tokens_and_matches_across_them() {
+fn lzh_fills_sections_with_literals_or_with_tokens_and_matches_across_them() {
     let mut rng = Rng::new(2);
     let (noise, words) = (rng.bytes(600_000), rng.bytes(6 * 500));
     let babble: Vec<u8> = (0..140_000).flat_map(|_| words.as_chunks::<6>().0[rng.below(500)]).collect();

@@ -1,11 +1,11 @@
 //! `lzh`: LZ77 with recent offsets and Huffman-coded streams, the engine of levels 2 to 4.
 //!
-//! The plan is that of Zstandard and Kraken. A block is a run of segments, each with five streams of
+//! The plan is that of Zstandard and Kraken. A block is a run of sections, each with five streams of
 //! byte symbols: literals, tokens, and the long runs, long lengths and new offsets that tokens call
 //! for. The last three have raw bits beside them. The decoder expands every stream in a tight loop
 //! of its own, and then has only copying left to do.
 //!
-//! A match may reach anywhere in the block, and the recent offsets carry over between segments.
+//! A match may reach anywhere in the block, and the recent offsets carry over between sections.
 //! `effort` picks the parser; the decoder does not know it.
 
 mod number;
@@ -38,7 +38,7 @@ pub(super) static SPEC: Spec = Spec {
     build: |args| Ok(Box::new(EFFORTS[args.get(&EFFORT) as usize - 1])),
 };
 
-/// The most literals in a segment.
+/// The most literals in a section.
 const MAX_LITERALS: usize = 1 << 18;
 
 type Quickest<'a> = Single<'a, { 1 << 16 }, true>;

@@ -1,4 +1,4 @@
-//! Expands the streams of each segment, and then carries out its tokens.
+//! Expands the streams of each section, and then carries out its tokens.
 
 use super::MAX_LITERALS;
 use super::number::{Lengths, Offsets, Split};
@@ -10,7 +10,7 @@ use crate::codec::parts::wire::Cursor;
 use crate::codec::parts::{huffman, segments};
 use crate::codec::{Buffer, DecodeError};
 
-/// Room for the streams of one segment.
+/// Room for the streams of one section.
 #[derive(Default)]
 pub(super) struct Reader {
     literals: Buffer,
@@ -38,10 +38,10 @@ impl Reader {
                 streams.take_numbers::<Lengths>(lens, &mut self.symbols)?,
                 streams.take_numbers::<Offsets>(offsets, &mut self.symbols)?,
             ];
-            let segment = Segment { literals: &self.literals, tokens: &self.tokens, numbers, counts };
+            let section = Section { literals: &self.literals, tokens: &self.tokens, numbers, counts };
             at = cpu.run(
                 #[inline(always)]
-                || segment.run(output, at, &mut recent),
+                || section.run(output, at, &mut recent),
             )?;
         }
         if streams.cursor.is_empty() { Ok(()) } else { Err(DecodeError::WrongLength) }
@@ -91,7 +91,7 @@ fn join<S: Split>(symbols: &[u8], raw: &[u8], numbers: &mut [u32]) -> usize {
     bit
 }
 
-struct Segment<'a> {
+struct Section<'a> {
     literals: &'a [u8],
     tokens: &'a [u8],
     numbers: &'a Numbers,
@@ -99,8 +99,8 @@ struct Segment<'a> {
     counts: [usize; 3],
 }
 
-impl Segment<'_> {
-    /// Writes the segment to `output[at..]`, and returns where it ends.
+impl Section<'_> {
+    /// Writes the section to `output[at..]`, and returns where it ends.
     #[inline(always)]
     fn run(&self, output: &mut [u8], mut at: usize, kept_recent: &mut Recent) -> Result<usize, DecodeError> {
         let (literals, [runs, lens, offsets]) = (self.literals, self.numbers);

@@ -90,10 +90,10 @@ impl Meaning {
     }
 }
 
-/// The most tokens in a segment.
+/// The most tokens in a section.
 pub(super) const MAX_TOKENS: usize = u16::MAX as usize;
 
-/// The long runs, long lengths and new offsets of a segment. At their full size, an index needs no check.
+/// The long runs, long lengths and new offsets of a section. At their full size, an index needs no check.
 pub(super) type Numbers = [[u32; MAX_TOKENS + 1]; 3];
 
 /// Memory for [`Numbers`], whose pages are touched only as far as they are used.

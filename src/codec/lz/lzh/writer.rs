@@ -1,4 +1,4 @@
-//! Sorts a parser's matches into streams, and codes them a segment at a time.
+//! Sorts a parser's matches into streams, and codes them a section at a time.
 
 use super::MAX_LITERALS;
 use super::number::{Lengths, MAX_RAW_BITS, Offsets, Split};
@@ -15,7 +15,7 @@ use crate::codec::parts::wire::{put_counted, put_varint};
 /// What a new Huffman table must save: its own size, and some for the time that it takes.
 const TABLE_BITS: u64 = 800;
 
-/// The streams of the segment in hand.
+/// The streams of the section in hand.
 #[derive(Default)]
 pub(super) struct Writer {
     literals: Tape,
@@ -48,7 +48,7 @@ impl Writer {
             if is_full || range.end == input.len() {
                 self.literals.head().push_first(range.end - self.anchor, &input[self.anchor..]);
                 self.anchor = range.end;
-                self.put_segment(output, cpu);
+                self.put_section(output, cpu);
             }
         });
     }
@@ -77,7 +77,7 @@ impl Writer {
         );
     }
 
-    fn put_segment(&mut self, output: &mut Buffer, cpu: Cpu) {
+    fn put_section(&mut self, output: &mut Buffer, cpu: Cpu) {
         let mut coder = StreamCoder { staging: &mut self.staging, output, cpu };
         coder.put_symbols(self.literals.take());
         coder.put_symbols(&self.tokens);
