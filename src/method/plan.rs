@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Chain, Level, Method, Survey};
-use crate::codec::Role;
+use crate::codec::{Role, Scratch};
 
 /// The most parts in a block.
 pub(super) const MAX_PARTS: usize = 1 << 16;
@@ -21,7 +21,7 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub(super) fn new(method: &Method, block: &[u8], survey: &Survey) -> Self {
+    pub(super) fn new(method: &Method, block: &[u8], survey: &Survey, scratch: &mut Scratch) -> Self {
         let mut plan = Self::default();
         let (mut others, mut at) = (Vec::new(), 0);
         for region in survey.regions.iter().take(MAX_PARTS / 2) {
@@ -32,9 +32,9 @@ impl Plan {
         others.push(at..block.len());
         others.retain(|range| !range.is_empty());
         match method {
-            Method::Level(level) => level.choose(block, &others, &mut plan),
+            Method::Level(level) => level.choose(block, &others, &mut plan, scratch),
             // The scout has given a media codec its samples; these are headers and trailers.
-            Method::Chain(_) if !plan.parts.is_empty() => Level::DEFAULT.choose(block, &others, &mut plan),
+            Method::Chain(_) if !plan.parts.is_empty() => Level::DEFAULT.choose(block, &others, &mut plan, scratch),
             Method::Chain(chain) => others.into_iter().for_each(|range| plan.share(chain, range)),
         }
         plan

@@ -2,6 +2,9 @@
 //!
 //! Ids 110 to 129 belong to this family.
 
+mod delta;
+pub(crate) mod x86;
+
 use super::Spec;
 
-pub(super) static CODECS: &[&Spec] = &[];
+pub(super) static CODECS: &[&Spec] = &[&delta::SPEC, &x86::SPEC];

@@ -5,6 +5,7 @@ pub(crate) mod cpu;
 pub(crate) mod frequencies;
 pub(crate) mod histogram;
 pub(crate) mod huffman;
+pub(crate) mod marks;
 pub(crate) mod mixing;
 pub(crate) mod range;
 pub(crate) mod rans;

@@ -29,7 +29,7 @@ pub(crate) fn encode_block(
         output.truncate(output.len() - stored_len);
         stored_len
     });
-    let plan = Plan::new(method, block, &survey);
+    let plan = Plan::new(method, block, &survey, scratch);
     if plan.parts.iter().all(|part| part.chain.stages().iter().all(is_store)) {
         return Encoded::default();
     }

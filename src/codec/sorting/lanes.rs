@@ -1,0 +1,165 @@
+//! Sixteen 16-bit lanes, in AVX2 and in plain Rust, with the same results.
+//!
+//! `unsafe` is needed to call the intrinsics. The compiler leaves most of the plain form scalar,
+//! and the adaptive coders then take over twice as long.
+#![allow(unsafe_code)]
+
+use crate::codec::parts::mixing::Portable;
+
+pub(super) const LANES: usize = 16;
+
+/// A vector in memory.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(align(32))]
+pub(super) struct Row(pub(super) [i16; LANES]);
+
+/// Lane-wise arithmetic. Take one from `with_simd!`.
+pub(super) trait Lanes: Copy {
+    type Vector: Copy;
+
+    fn load(self, row: &Row) -> Self::Vector;
+    fn row(self, vector: Self::Vector) -> Row;
+    fn splat(self, value: i16) -> Self::Vector;
+    /// Saturates.
+    fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Saturates.
+    fn sub(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// The product over 2^15, rounded to nearest, halves up.
+    fn mul(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Lane `n` takes the 16 bits number `floor(log2(n))` of `words`: one value for each level of
+    /// a binary tree in heap order. Lane 0 is 0.
+    fn by_level(self, words: u64) -> Self::Vector;
+    fn count_above(self, a: Self::Vector, limit: i16) -> usize;
+
+    #[inline(always)]
+    fn add_product(self, row: &mut Row, a: Self::Vector, b: Self::Vector) {
+        *row = self.row(self.add(self.load(row), self.mul(a, b)));
+    }
+}
+
+#[inline(always)]
+fn zip(a: Row, b: Row, combine: impl Fn(i16, i16) -> i16) -> Row {
+    Row(std::array::from_fn(|lane| combine(a.0[lane], b.0[lane])))
+}
+
+impl Lanes for Portable {
+    type Vector = Row;
+
+    #[inline(always)]
+    fn load(self, row: &Row) -> Row {
+        *row
+    }
+
+    #[inline(always)]
+    fn row(self, vector: Row) -> Row {
+        vector
+    }
+
+    #[inline(always)]
+    fn splat(self, value: i16) -> Row {
+        Row([value; LANES])
+    }
+
+    #[inline(always)]
+    fn add(self, a: Row, b: Row) -> Row {
+        zip(a, b, i16::saturating_add)
+    }
+
+    #[inline(always)]
+    fn sub(self, a: Row, b: Row) -> Row {
+        zip(a, b, i16::saturating_sub)
+    }
+
+    #[inline(always)]
+    fn mul(self, a: Row, b: Row) -> Row {
+        zip(a, b, |a, b| ((i32::from(a) * i32::from(b) + (1 << 14)) >> 15) as i16)
+    }
+
+    #[inline(always)]
+    fn and(self, a: Row, b: Row) -> Row {
+        zip(a, b, |a, b| a & b)
+    }
+
+    #[inline(always)]
+    fn by_level(self, words: u64) -> Row {
+        Row(std::array::from_fn(|lane| lane.checked_ilog2().map_or(0, |level| (words >> (16 * level)) as i16)))
+    }
+
+    #[inline(always)]
+    fn count_above(self, a: Row, limit: i16) -> usize {
+        a.0.iter().filter(|&&lane| lane > limit).count()
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx2 {
+    use std::arch::x86_64::*;
+    use std::mem::transmute;
+
+    use super::{Lanes, Row};
+    use crate::codec::parts::cpu::Avx2;
+
+    /// For each lane, the two bytes of a 64-bit word that it takes; a negative index gives 0.
+    const LEVEL_BYTES: Row = {
+        let (mut bytes, mut lane) = ([-1; super::LANES], 1);
+        while lane < bytes.len() {
+            bytes[lane] = 0x0100 + 0x0202 * lane.ilog2() as i16;
+            lane += 1;
+        }
+        Row(bytes)
+    };
+
+    macro_rules! intrinsics {
+        ($($name:ident($($argument:ident: $type:ty),*) -> $result:ty = $body:expr;)*) => {$(
+            #[inline(always)]
+            fn $name(self, $($argument: $type),*) -> $result {
+                // SAFETY: `self` proves that the CPU has AVX2, and none of these touch memory. Any
+                // 32 bytes are valid both as a vector and as a row.
+                unsafe { $body }
+            }
+        )*};
+    }
+
+    impl Lanes for Avx2 {
+        type Vector = __m256i;
+
+        intrinsics! {
+            load(row: &Row) -> __m256i = transmute::<Row, __m256i>(*row);
+            row(vector: __m256i) -> Row = transmute::<__m256i, Row>(vector);
+            splat(value: i16) -> __m256i = _mm256_set1_epi16(value);
+            add(a: __m256i, b: __m256i) -> __m256i = _mm256_adds_epi16(a, b);
+            sub(a: __m256i, b: __m256i) -> __m256i = _mm256_subs_epi16(a, b);
+            mul(a: __m256i, b: __m256i) -> __m256i = _mm256_mulhrs_epi16(a, b);
+            and(a: __m256i, b: __m256i) -> __m256i = _mm256_and_si256(a, b);
+            by_level(words: u64) -> __m256i =
+                _mm256_shuffle_epi8(_mm256_set1_epi64x(words as i64), transmute::<Row, __m256i>(LEVEL_BYTES));
+            count_above(a: __m256i, limit: i16) -> usize =
+                _mm256_movemask_epi8(_mm256_cmpgt_epi16(a, _mm256_set1_epi16(limit))).count_ones() as usize / 2;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::parts::cpu::Cpu;
+    use crate::codec::parts::mixing::with_simd;
+    use crate::codec::suite::Rng;
+
+    fn results<L: Lanes>(lanes: L, [a, b]: &[Row; 2], word: u64) -> ([Row; 5], usize) {
+        let (a, b) = (lanes.load(a), lanes.load(b));
+        let vectors = [lanes.add(a, b), lanes.sub(a, b), lanes.mul(a, b), lanes.and(a, b), lanes.by_level(word)];
+        (vectors.map(|vector| lanes.row(vector)), lanes.count_above(a, word as i16))
+    }
+
+    #[test]
+    fn simd_and_portable_lanes_agree() {
+        let mut rng = Rng::new(1);
+        for _ in 0..500 {
+            let mut lane = |_| [i16::MIN, i16::MAX, -1, rng.next() as i16, rng.next() as i16][rng.below(5)];
+            let (rows, word) = ([(); 2].map(|()| Row(std::array::from_fn(&mut lane))), rng.next());
+            assert_eq!(with_simd!(Cpu::detect(), |simd| results(simd, &rows, word)), results(Portable, &rows, word));
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! `lzp`: replaces long repeats by their length alone (Bloom, 1996).
+//!
+//! The last eight bytes predict where the text goes on: at the place that followed them last time.
+//! So a match needs no offset, and what is left still sorts well, in less time.
+//!
+//! ```text
+//! stream = escape byte | (literal | escape 0 | escape varint(match length - shortest + 1)) ...
+//! ```
+//!
+//! Every position where a literal or a match begins, from 8 on, enters the table; those inside a
+//! match do not.
+
+use crate::codec::parts::bits::load_padded;
+use crate::codec::parts::histogram;
+use crate::codec::parts::marks::marks;
+use crate::codec::parts::wire::{Cursor, put_varint};
+use crate::codec::{
+    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+};
+
+const SHORTEST: Param = Param::range("shortest", (8, 4096), 128, "The shortest repeat that is replaced, in bytes");
+
+pub(super) static SPEC: Spec = Spec {
+    id: CodecId(82),
+    name: "lzp",
+    family: Family::Sorting,
+    role: Role::Transform { tail: "bwt" },
+    about: "Strips long repeats, which speeds up a bwt after it",
+    suits: Content::Repeats,
+    params: &[SHORTEST],
+    build: |args| Ok(Box::new(Lzp { shortest: args.get(&SHORTEST) as usize })),
+};
+
+const CONTEXT_LEN: usize = 8;
+const MAX_TABLE_BITS: u32 = 18;
+/// A smaller share of the input is not worth the time of undoing the stage.
+const LEAST_GAIN_DIVISOR: usize = 32;
+
+struct Lzp {
+    shortest: usize,
+}
+
+/// A position, with a hash of the bytes that end its shortest match: most candidates are then ruled
+/// out without a look at the text.
+#[derive(Clone, Copy, Default)]
+struct Candidate {
+    at: u32,
+    check: u32,
+}
+
+impl Codec for Lzp {
+    fn encode(&self, input: &[u8], output: &mut Buffer, _: &mut Scratch) -> Result<(), Declined> {
+        let (start, escape) = (output.len(), rare_byte(input));
+        output.spare(input.len());
+        output.push(escape);
+        let mut table = Table::new(input.len());
+        let mut at = 0;
+        while let Some((match_at, len)) = self.next_match(input, at.max(CONTEXT_LEN), &mut table) {
+            put_literals(&input[at..match_at], escape, output);
+            output.push(escape);
+            put_varint(output, (len - self.shortest + 1) as u64);
+            at = match_at + len;
+        }
+        put_literals(&input[at..], escape, output);
+        if output.len() - start > input.len() - input.len() / LEAST_GAIN_DIVISOR {
+            output.truncate(start);
+            return Err(Declined("it has too few long repeats"));
+        }
+        Ok(())
+    }
+
+    fn decode(&self, input: &[u8], output: &mut [u8], _: &mut Scratch) -> Result<(), DecodeError> {
+        let mut input = Cursor::new(input);
+        let escape = input.byte()?;
+        let mut table = Table::<u32>::new(output.len());
+        let (mut at, mut entered) = (0, CONTEXT_LEN);
+        loop {
+            let literals = marks(input.rest(), |[byte]| byte == escape).next().unwrap_or(input.rest().len());
+            output.get_mut(at..at + literals).ok_or(DecodeError::WrongLength)?.copy_from_slice(input.take(literals)?);
+            at += literals;
+            if input.byte().is_err() {
+                return (at == output.len()).then_some(()).ok_or(DecodeError::WrongLength);
+            }
+            let Some(extra) = input.bounded(output.len(), "match length")?.checked_sub(1) else {
+                *output.get_mut(at).ok_or(DecodeError::WrongLength)? = escape;
+                at += 1;
+                continue;
+            };
+            let mut source = 0;
+            for (position, context) in (entered..).zip(output[entered - CONTEXT_LEN..at].windows(CONTEXT_LEN)) {
+                source = std::mem::replace(table.slot(load_padded(context, 0)), position as u32);
+            }
+            let end = at + self.shortest + extra;
+            if source == 0 || end > output.len() {
+                return Err(DecodeError::Invalid("match"));
+            }
+            repeat(&mut output[source as usize..end], at - source as usize);
+            (at, entered) = (end, end);
+        }
+    }
+
+    fn memory(&self, len: usize) -> Memory {
+        Memory { encode: size_of::<Candidate>() << table_bits(len), decode: size_of::<u32>() << table_bits(len) }
+    }
+}
+
+impl Lzp {
+    /// The position and the length of the first match at `from` or later.
+    fn next_match(&self, input: &[u8], from: usize, table: &mut Table<Candidate>) -> Option<(usize, usize)> {
+        let contexts = input.get(from - CONTEXT_LEN..)?.windows(CONTEXT_LEN);
+        let ends = input.get(from + self.shortest - 8..)?.windows(8);
+        // Not trying again inside a match that proved too short keeps the time linear.
+        let mut mismatch = 0;
+        for (at, (context, end)) in (from..).zip(contexts.zip(ends)) {
+            let check = (mix(load_padded(end, 0)) >> 32) as u32;
+            let candidate = std::mem::replace(table.slot(load_padded(context, 0)), Candidate { at: at as u32, check });
+            if candidate.check == check && candidate.at > 0 && at >= mismatch {
+                let len = common_len(&input[candidate.at as usize..], &input[at..]);
+                if len >= self.shortest {
+                    return Some((at, len));
+                }
+                mismatch = at + len;
+            }
+        }
+        None
+    }
+}
+
+struct Table<T> {
+    slots: Vec<T>,
+    shift: u32,
+}
+
+impl<T: Clone + Default> Table<T> {
+    fn new(len: usize) -> Self {
+        Self { slots: vec![T::default(); 1 << table_bits(len)], shift: 64 - table_bits(len) }
+    }
+
+    #[inline(always)]
+    fn slot(&mut self, context: u64) -> &mut T {
+        &mut self.slots[(mix(context) >> self.shift) as usize]
+    }
+}
+
+fn table_bits(len: usize) -> u32 {
+    (len | 2).ilog2().min(MAX_TABLE_BITS)
+}
+
+#[inline(always)]
+fn mix(word: u64) -> u64 {
+    word.wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+fn common_len(a: &[u8], b: &[u8]) -> usize {
+    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0).take_while(|(a, b)| a == b).count();
+    8 * words + a[8 * words..].iter().zip(&b[8 * words..]).take_while(|(a, b)| a == b).count()
+}
+
+/// Fills `bytes` with copies of its first `period` bytes.
+fn repeat(bytes: &mut [u8], period: usize) {
+    let mut filled = period;
+    while filled < bytes.len() {
+        let len = filled.min(bytes.len() - filled);
+        bytes.copy_within(..len, filled);
+        filled += len;
+    }
+}
+
+/// The rarest byte in a sixteenth of the input.
+fn rare_byte(input: &[u8]) -> u8 {
+    const SAMPLE_LEN: usize = 4096;
+    let mut totals = [0; 256];
+    for counts in input.chunks(SAMPLE_LEN).step_by(16).map(histogram::count) {
+        totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
+    }
+    (0..=u8::MAX).rev().min_by_key(|&byte| totals[usize::from(byte)]).unwrap_or_default()
+}
+
+fn put_literals(literals: &[u8], escape: u8, output: &mut Buffer) {
+    let mut start = 0;
+    for at in marks(literals, |[byte]| byte == escape) {
+        output.extend_from_slice(&literals[start..=at]);
+        output.push(0);
+        start = at + 1;
+    }
+    output.extend_from_slice(&literals[start..]);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::suite::{Rng, round_trip};
+
+    const LZP: Lzp = Lzp { shortest: 8 };
+
+    #[test]
+    fn a_repeat_becomes_a_length_once_its_context_has_come_again() {
+        let coded = round_trip(&LZP, &b"0123456789".repeat(4), &mut Scratch::new());
+        assert_eq!(coded.unwrap(), b"\xff012345678901234567\xff\x0f");
+    }
+
+    #[test]
+    fn the_escape_byte_survives_as_a_literal() {
+        let input = [Rng::new(1).bytes(3000), (0..=255).collect()].concat().repeat(2);
+        assert!(round_trip(&LZP, &input, &mut Scratch::new()).unwrap().len() < 3400);
+    }
+
+    #[test]
+    fn input_without_repeats_is_declined() {
+        assert_eq!(round_trip(&LZP, &Rng::new(2).bytes(3000), &mut Scratch::new()), None);
+    }
+
+    #[test]
+    fn a_match_that_nothing_predicts_is_refused() {
+        for stream in [&b"\xff\xff\x01"[..], b"\xff01234567\xff\x01"] {
+            assert_eq!(LZP.decode(stream, &mut [0; 16], &mut Scratch::new()), Err(DecodeError::Invalid("match")));
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Codes a nibble as four bits, under a logistic mix that is computed for all of them at once.
+//!
+//! The 15 decisions of a nibble are the nodes of a binary tree, and node `n` in heap order has
+//! lane `n` of a vector. So predicting and learning each take one pass of vector steps, and only
+//! the range coder goes bit by bit.
+//!
+//! A logit, in units of 2^-12, is a sum of biases and of weighted counters. Biases and weights learn
+//! by gradient descent; counters follow the bits.
+
+use super::lanes::{LANES, Lanes, Row};
+use super::side::Side;
+use crate::codec::parts::mixing::squash;
+
+const LEVELS: usize = 4;
+/// From this module's logits to those of [`squash`].
+const LOGIT_SHIFT: u32 = 4;
+/// A counter that is sure of a 1. Its negative is sure of a 0.
+const SURE: i16 = (1 << 14) - 1;
+
+/// For each nibble, `one` or `zero` at the nodes that it passes, and 0 elsewhere.
+const fn paths(one: i16, zero: i16) -> [Row; LANES] {
+    let (mut rows, mut at) = ([Row([0; LANES]); LANES], 0);
+    while at < LANES * LEVELS {
+        let (leaf, height) = (LANES + at / LEVELS, at % LEVELS);
+        rows[at / LEVELS].0[leaf >> (height + 1)] = if leaf >> height & 1 == 1 { one } else { zero };
+        at += 1;
+    }
+    rows
+}
+
+static TARGETS: [Row; LANES] = paths(SURE, -SURE);
+static PATH_MASKS: [Row; LANES] = paths(-1, -1);
+
+/// What the contexts have selected for one nibble.
+pub(super) struct Evidence<'a, const COUNTERS: usize, const BIASES: usize> {
+    pub(super) counters: [&'a mut Row; COUNTERS],
+    pub(super) weights: &'a mut [Row; COUNTERS],
+    pub(super) biases: [&'a mut Row; BIASES],
+}
+
+/// How fast each part of the [`Evidence`] learns, in units of 2^-15.
+pub(super) struct Rates<const COUNTERS: usize, const BIASES: usize> {
+    pub(super) counters: [i16; COUNTERS],
+    pub(super) weights: i16,
+    pub(super) biases: [i16; BIASES],
+}
+
+#[inline(always)]
+pub(super) fn code_nibble<L: Lanes, const COUNTERS: usize, const BIASES: usize>(
+    lanes: L,
+    side: &mut impl Side,
+    nibble: usize,
+    Evidence { counters, weights, mut biases }: Evidence<COUNTERS, BIASES>,
+    rates: &Rates<COUNTERS, BIASES>,
+) -> usize {
+    let mut logits = lanes.splat(0);
+    let mut inputs = [logits; COUNTERS];
+    for bias in &biases {
+        logits = lanes.add(logits, lanes.load(bias));
+    }
+    for at in 0..COUNTERS {
+        inputs[at] = stretch(lanes, lanes.load(counters[at]));
+        logits = lanes.add(logits, lanes.mul(inputs[at], lanes.load(&weights[at])));
+    }
+
+    let (nibble, errors) = descend(side, nibble, &lanes.row(logits));
+
+    let (path, targets) = (lanes.load(&PATH_MASKS[nibble]), lanes.load(&TARGETS[nibble]));
+    let errors = lanes.and(lanes.by_level(errors), path);
+    for (bias, &rate) in biases.iter_mut().zip(&rates.biases) {
+        lanes.add_product(bias, errors, lanes.splat(rate));
+    }
+    for at in 0..COUNTERS {
+        lanes.add_product(&mut weights[at], lanes.mul(errors, inputs[at]), lanes.splat(rates.weights));
+        let distances = lanes.sub(targets, lanes.and(lanes.load(counters[at]), path));
+        lanes.add_product(counters[at], distances, lanes.splat(rates.counters[at]));
+    }
+    nibble
+}
+
+/// The nibble, and for each level how far its probability missed, in 16 bits.
+#[inline(always)]
+fn descend(side: &mut impl Side, nibble: usize, logits: &Row) -> (usize, u64) {
+    let (mut node, mut errors) = (1, 0);
+    for level in 0..LEVELS {
+        let probability = squash(i32::from(logits.0[node % LANES]) >> LOGIT_SHIFT);
+        let bit = side.bit(nibble >> (LEVELS - 1 - level) & 1 == 1, probability);
+        errors |= u64::from((((i32::from(bit) << 16) - probability as i32) >> 1) as u16) << (16 * level);
+        node = 2 * node + usize::from(bit);
+    }
+    (node % LANES, errors)
+}
+
+/// A polynomial with the shape of the logit, `a t + b t^9`, for a counter `t` from -1 to 1.
+#[inline(always)]
+fn stretch<L: Lanes>(lanes: L, counters: L::Vector) -> L::Vector {
+    const LINEAR: i16 = 12_000;
+    const STEEP: i16 = 20_000;
+    let first = lanes.add(counters, counters);
+    let second = lanes.mul(first, first);
+    let fourth = lanes.mul(second, second);
+    let steep = lanes.mul(lanes.mul(fourth, fourth), lanes.mul(first, lanes.splat(STEEP)));
+    lanes.add(lanes.mul(first, lanes.splat(LINEAR)), steep)
+}

@@ -1,0 +1,177 @@
+//! What the levels choose.
+
+use super::*;
+use crate::codec::suite::{Rng, samples};
+use crate::codec::{Buffer, Content};
+use crate::method::{Method, Outline, Survey, Workspace, decode_block, encode_block};
+
+const KIB: usize = 1 << 10;
+
+/// Each part's first stage and its bytes, as planned.
+fn choices(level: u8, block: &[u8]) -> Vec<(String, usize)> {
+    let plan = Plan::new(&Method::Level(Level(level)), block, &Survey::default(), &mut Scratch::new());
+    let first_stage = |chain: &Chain| chain.to_string().split('+').next().unwrap().to_owned();
+    plan.parts.iter().map(|part| (first_stage(&part.chain), part.ranges.iter().map(Range::len).sum())).collect()
+}
+
+#[track_caller]
+fn assert_choices(level: u8, block: &[u8], expected: &[(&str, usize)]) {
+    let choices = choices(level, block);
+    assert_eq!(choices.iter().map(|(stage, len)| (stage.as_str(), *len)).collect::<Vec<_>>(), expected);
+}
+
+#[track_caller]
+fn coded_len(level: u8, block: &[u8]) -> usize {
+    let (mut coded, mut workspace) = (Buffer::new(), Workspace::default());
+    let encoded = encode_block(&Method::Level(Level(level)), block, &Survey::default(), &mut coded, &mut workspace);
+    if encoded.outline.is_none() {
+        return block.len();
+    }
+    let mut decoded = vec![0; block.len()];
+    decode_block(&Outline::read(&coded, block.len()).unwrap(), &coded, &mut decoded, &mut workspace).unwrap();
+    assert!(decoded == block);
+    coded.len()
+}
+
+/// Little-endian random walks, `channels` of them in turns.
+fn walks(len: usize, channels: usize, width: usize) -> Vec<u8> {
+    let mut rng = Rng::new(3);
+    let mut values: Vec<u32> = (0..channels).map(|_| rng.next() as u32).collect();
+    let reach = [9, 201, 0, 20_001][width - 1];
+    let step = |at: usize| {
+        let value = &mut values[at % channels];
+        *value = value.wrapping_add(rng.below(reach) as u32).wrapping_sub(reach as u32 / 2);
+        value.to_le_bytes().into_iter().take(width)
+    };
+    (0..len / width).flat_map(step).collect()
+}
+
+/// Instructions that vary as real ones do, with a call to one of 200 functions among them.
+fn program(len: usize) -> Vec<u8> {
+    let (mut rng, mut code) = (Rng::new(4), Vec::new());
+    while code.len() < len {
+        code.extend((0..20).map(|_| 0x80 + rng.below(16) as u8).chain([0xe8]));
+        code.extend((rng.below(200) as i32 * 1000 - code.len() as i32).to_le_bytes());
+    }
+    code.truncate(len);
+    code
+}
+
+#[test]
+fn every_row_names_its_chain_in_full() {
+    for level in Level::all() {
+        assert_eq!(level.general().to_string(), level.row().general);
+        assert_eq!(level.chains().code.to_string(), format!("x86+{}", level.row().general));
+    }
+}
+
+#[test]
+fn noise_is_stored_at_every_level() {
+    let noise = Rng::new(1).bytes(300 * KIB);
+    (1..=9).for_each(|level| assert_choices(level, &noise, &[("store", noise.len())]));
+}
+
+#[test]
+fn noise_is_parted_from_text() {
+    let block = [samples::of(Content::Text, 128 * KIB), Rng::new(1).bytes(192 * KIB)].concat();
+    assert_choices(3, &block, &[("lzh", 128 * KIB), ("store", 192 * KIB)]);
+}
+
+#[test]
+fn noise_that_repeats_far_away_is_not_stored() {
+    let mut rng = Rng::new(2);
+    let twice = rng.bytes(150 * KIB);
+    let block = [&twice[..], &rng.bytes(333 * KIB), &twice].concat();
+    for level in [2, 3, 4, 5, 7] {
+        assert!(coded_len(level, &block) < block.len() - twice.len() * 3 / 4, "level {level}");
+    }
+}
+
+#[test]
+fn flat_data_with_structure_is_not_stored() {
+    for cycle in [(0..=255).collect(), Rng::new(1).bytes(20_000)] {
+        let block: Vec<u8> = cycle.iter().copied().cycle().take(256 * KIB).collect();
+        assert!(coded_len(3, &block) < 21_000);
+    }
+}
+
+#[test]
+fn a_slight_skew_is_kept_only_by_the_thorough_levels() {
+    let mut block = Rng::new(1).bytes(128 * KIB);
+    block.iter_mut().step_by(97).for_each(|byte| *byte = 0);
+    assert_choices(3, &block, &[("store", block.len())]);
+    assert_choices(6, &block, &[("lzp", block.len())]);
+}
+
+#[test]
+fn the_stride_and_the_width_of_samples_are_found() {
+    for (channels, width, stage) in [
+        (3, 1, "delta:stride=3,layout=planes"),
+        (1, 2, "delta:bits=16,layout=planes"),
+        (2, 2, "delta:stride=2,bits=16,layout=planes"),
+        (5, 4, "delta:stride=5,bits=32,layout=planes"),
+    ] {
+        assert_choices(3, &walks(300 * KIB, channels, width), &[(stage, 300 * KIB)]);
+    }
+}
+
+#[test]
+fn samples_at_an_odd_offset_are_found() {
+    let block = [&[7][..], &walks(300 * KIB, 1, 2), &[7]].concat();
+    assert_choices(3, &block, &[("lzh", 2), ("delta:bits=16,layout=planes", 300 * KIB)]);
+}
+
+#[test]
+fn samples_that_repeat_are_left_to_the_coder() {
+    let mut rng = Rng::new(5);
+    let pieces = walks(1024, 2, 2);
+    let block: Vec<u8> = (0..10_000).flat_map(|_| &pieces[rng.below(8) * 32..][..32]).copied().collect();
+    assert_choices(3, &block, &[("lzh", block.len())]);
+}
+
+#[test]
+fn machine_code_is_filtered_and_the_text_beside_it_is_not() {
+    let block = [program(192 * KIB), samples::of(Content::Text, 128 * KIB)].concat();
+    assert_choices(3, &block, &[("x86", 192 * KIB), ("lzh", 128 * KIB)]);
+}
+
+#[test]
+fn copies_of_one_program_are_not_filtered() {
+    let block = program(100 * KIB).repeat(2);
+    assert_choices(3, &block, &[("lzh", block.len())]);
+}
+
+#[test]
+fn a_block_of_every_kind_round_trips_at_every_level() {
+    let kinds = [program(70 * KIB), Rng::new(1).bytes(130 * KIB), walks(270 * KIB + 2, 1, 2), samples::mixed(9999)];
+    let block = kinds.concat();
+    (1..=9).for_each(|level| assert!(coded_len(level, &block) < block.len(), "level {level}"));
+}
+
+#[test]
+fn short_blocks_of_every_kind_round_trip() {
+    for len in [1, 4 * KIB - 1, 4 * KIB, 4 * KIB + 33, 9 * KIB] {
+        for block in [program(len), Rng::new(1).bytes(len), walks(len + 32, 8, 4), walks(len, 31, 1)] {
+            assert!([3, 6].into_iter().all(|level| coded_len(level, &block) <= block.len()));
+        }
+    }
+}
+
+#[test]
+fn blocks_scale_with_the_input() {
+    for level in Level::all() {
+        let block_len = |input_len| Method::Level(level).block_len(Some(input_len));
+        assert!(block_len(10_000) <= MIB && block_len(0) > 0);
+        assert!(block_len(20_000_000) < 10_500_000);
+    }
+}
+
+#[test]
+fn two_workers_and_their_blocks_fit_the_level_s_memory() {
+    for (level, megabytes) in Level::all().zip([64, 64, 64, 128, 300, 300, 300, 1536, 1536]) {
+        let len = level.block_len(Some(u64::MAX));
+        let (Memory { encode, decode }, blocks) = (level.memory(len), if level <= Level(3) { 4 } else { 3 });
+        let total = 2 * encode.max(decode) + 2 * blocks * len;
+        assert!(total <= megabytes * MIB, "level {} takes {} MiB", level.0, total / MIB);
+    }
+}
