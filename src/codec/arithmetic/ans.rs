@@ -32,7 +32,7 @@ struct Order0;
 impl Codec for Order0 {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
         segments::encode(input, TABLE_BITS, output, |segment, counts, output| {
-            rans::encode_with(segment, counts, output, scratch.cpu());
+            rans::encode(segment, counts, output, scratch.cpu());
         });
         Ok(())
     }

@@ -86,7 +86,8 @@ impl Encoder {
 /// the width of its subtable, then the subtable's place.
 #[derive(Clone)]
 pub(crate) struct Decoder<const SLOTS: usize = { 1 << FAST_LEN }> {
-    primary: [u32; SLOTS],
+    /// Boxed, as moving it takes longer than filling it.
+    primary: Box<[u32; SLOTS]>,
     subtables: Vec<u32>,
 }
 
@@ -96,7 +97,7 @@ const LINK_PLACE_SHIFT: u32 = 10;
 
 impl<const SLOTS: usize> Default for Decoder<SLOTS> {
     fn default() -> Self {
-        Self { primary: [1; SLOTS], subtables: Vec::new() }
+        Self { primary: vec![1; SLOTS].try_into().expect("the lengths are equal"), subtables: Vec::new() }
     }
 }
 
@@ -116,7 +117,7 @@ impl<const SLOTS: usize> Decoder<SLOTS> {
         // A table is doubled as the codes get longer, so that each code is written only once.
         let (mut filled, mut open_link) = (1, SLOTS);
         let (mut subtables, mut place) = (Vec::new(), 0);
-        let primary = &mut self.primary;
+        let primary = &mut *self.primary;
         let mut widen = |primary: &mut [u32; SLOTS], slots: usize| {
             while filled < slots {
                 primary.copy_within(..filled, filled);

@@ -1,6 +1,6 @@
 //! From counts to code lengths.
 //!
-//! Each builder ranks the symbols and works out only how many codes each length has: the longest
+//! Each builder here ranks the symbols and works out only how many codes each length has: the longest
 //! then go to the rarest symbols.
 
 use std::hint::select_unpredictable;

@@ -49,8 +49,7 @@ pub(crate) fn decode(input: &mut Cursor, output: &mut [u8], cpu: Cpu) -> Result<
     slice::decode(input, output, |body, output| {
         let (mut reader, mut lengths) = (BitReader::new(body), [0; 256]);
         read_lengths(&mut reader, &mut lengths)?;
-        let mut decoder = <Decoder>::default();
-        decoder.rebuild(&lengths)?;
+        let decoder = <Decoder>::new(&lengths)?;
         let longest = lengths.iter().fold(0, |longest, &len| len.max(longest));
         let read = |bit| {
             let (byte, len) = decoder.look_up(window_at(body, bit));

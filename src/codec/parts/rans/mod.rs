@@ -7,20 +7,15 @@ pub(crate) mod order1;
 
 use self::lanes::{Model, Steps};
 use super::cpu::Cpu;
-use super::histogram::{self, Histogram, entropy_bits};
+use super::histogram::{Histogram, entropy_bits};
 use super::wire::Cursor;
 use super::{frequencies, slice};
 use crate::codec::{Buffer, DecodeError};
 
 const TOTAL_BITS: u32 = 12;
 
-/// Appends `bytes` under a model of order 0. They grow by one byte at most.
-pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, cpu: Cpu) {
-    encode_with(bytes, &histogram::count(bytes), output, cpu);
-}
-
-/// As [`encode`], given the exact `counts` of `bytes`.
-pub(crate) fn encode_with(bytes: &[u8], counts: &Histogram, output: &mut Buffer, cpu: Cpu) {
+/// Appends `bytes`, given their exact `counts`, under a model of order 0. They grow by one byte at most.
+pub(crate) fn encode(bytes: &[u8], counts: &Histogram, output: &mut Buffer, cpu: Cpu) {
     slice::encode(bytes, output, |output| {
         let start = output.len();
         let shares = frequencies::write(counts, TOTAL_BITS, output);
@@ -63,13 +58,14 @@ impl Model for Slots {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::codec::parts::histogram;
     use crate::codec::suite::samples;
 
     #[test]
     fn prose_comes_within_a_percent_of_its_entropy() {
-        let mut coded = Buffer::new();
-        encode(samples::PROSE, &mut coded, Cpu::detect());
-        let entropy = entropy_bits(&histogram::count(samples::PROSE)) as usize / 8;
+        let (counts, mut coded) = (histogram::count(samples::PROSE), Buffer::new());
+        encode(samples::PROSE, &counts, &mut coded, Cpu::detect());
+        let entropy = entropy_bits(&counts) as usize / 8;
         assert!(coded.len() < entropy + entropy / 100, "{} against {entropy}", coded.len());
         let mut decoded = vec![0; samples::PROSE.len()];
         assert_eq!(decode(&mut Cursor::new(&coded), &mut decoded, Cpu::detect()), Ok(()));

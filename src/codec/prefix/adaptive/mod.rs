@@ -71,7 +71,7 @@ impl Codec for AdaptiveHuffman {
     }
 
     fn memory(&self, _: usize) -> Memory {
-        Memory::both(4 * size_of::<Tree>())
+        Memory::both(2 * size_of::<Tree>())
     }
 }
 
