@@ -1,0 +1,56 @@
+//! What can be wrong with an archive, and where.
+
+use std::io;
+
+use thiserror::Error;
+
+#[derive(Debug, Error)]
+pub(crate) enum Error {
+    #[error(transparent)]
+    Read(#[from] io::Error),
+    #[error(transparent)]
+    Damaged(#[from] Damage),
+    #[error("not an archive")]
+    NotAnArchive,
+    #[error("needs a newer squash: {0}")]
+    Newer(String),
+    #[error("a frame needs {0} bytes of memory")]
+    TooLarge(u64),
+}
+
+/// A fault, and the offset in the input of the header or frame that has it.
+#[derive(Clone, Debug, Error, PartialEq, Eq)]
+#[error("damaged at byte {offset}: {fault}")]
+pub(crate) struct Damage {
+    pub(crate) offset: u64,
+    pub(crate) fault: Fault,
+}
+
+#[derive(Clone, Debug, Error, PartialEq, Eq)]
+pub(crate) enum Fault {
+    #[error("the archive is cut short")]
+    CutShort,
+    #[error("the archive's header fails its checksum")]
+    ArchiveHeader,
+    #[error("a frame's header fails its checksum")]
+    FrameHeader,
+    #[error("a frame's stored bytes fail their checksum")]
+    StoredBytes,
+    #[error("a frame's decoded bytes fail their checksum")]
+    DecodedBytes,
+    #[error("a frame is missing, repeated or out of place")]
+    OutOfOrder,
+    /// The checksums hold, but no writer makes this.
+    #[error("{0}")]
+    Malformed(String),
+}
+
+impl Fault {
+    pub(crate) fn at(self, offset: u64) -> Damage {
+        Damage { offset, fault: self }
+    }
+
+    pub(crate) fn malformed(what: impl ToString) -> Self {
+        Self::Malformed(what.to_string())
+    }
+}

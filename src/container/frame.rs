@@ -1,0 +1,211 @@
+//! A frame's header, and the masking that keeps headers out of payloads.
+
+use super::header::MUST_UNDERSTAND;
+use super::{Error, Fault};
+use crate::codec::MAX_BLOCK_LEN;
+
+const MARKER: [u8; 4] = *b"\xf5sq\xb7";
+/// The bytes between the marker and the check.
+pub(super) const FIELDS_LEN: usize = 27;
+pub(super) const FRAME_HEADER_LEN: usize = MARKER.len() + FIELDS_LEN + 4;
+
+/// What a frame holds. A reader may skip a kind with the top bit set, and must understand the rest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FrameKind(u8);
+
+impl FrameKind {
+    pub(crate) const ENTRIES: Self = Self(1);
+    pub(crate) const DATA: Self = Self(2);
+    pub(super) const END: Self = Self(3);
+    pub(super) const INDEX: Self = Self(0x81);
+    pub(crate) const CHUNKS: Self = Self(0x82);
+    pub(super) const RECOVERY: Self = Self(0x83);
+
+    pub(crate) fn may_skip(self) -> bool {
+        self.0 >= 0x80
+    }
+}
+
+bitflags::bitflags! {
+    /// A reader must understand the low four bits, and may ignore the high four.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub(crate) struct FrameFlags: u8 {
+        /// The payload is a coded block. Without this it is the bytes themselves.
+        const CODED = 0x01;
+        /// The archive holds one stream without a name.
+        const NAMELESS = 0x02;
+        /// No entries or data come before this frame.
+        const FIRST = 0x10;
+        /// No entries or data come after this frame; on a page of the index, no other page.
+        const LAST = 0x20;
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FrameHeader {
+    pub(crate) kind: FrameKind,
+    pub(crate) flags: FrameFlags,
+    /// Every stored byte is XORed with this.
+    pub(crate) mask: u8,
+    /// The number of data frames before this one.
+    pub(crate) sequence: u32,
+    pub(crate) stored_len: u32,
+    pub(crate) decoded_len: u32,
+    pub(super) stored_crc: u32,
+    pub(crate) decoded_crc: u32,
+    /// The check of the header before this one; see `Chain`.
+    pub(super) link: u32,
+}
+
+impl FrameHeader {
+    /// The header for a payload that is stored as it is. This may mask `payload`.
+    pub(crate) fn seal_plain(kind: FrameKind, flags: FrameFlags, payload: &mut [u8]) -> Self {
+        Self::unmasked(kind, flags, payload).mask(payload)
+    }
+
+    /// The header for `coded`, which decodes to `decoded`. This may mask `coded`.
+    pub(crate) fn seal_coded(kind: FrameKind, flags: FrameFlags, coded: &mut [u8], decoded: &[u8]) -> Self {
+        let (decoded_len, decoded_crc) = (decoded.len() as u32, crc32fast::hash(decoded));
+        Self { decoded_len, decoded_crc, ..Self::unmasked(kind, flags | FrameFlags::CODED, coded) }.mask(coded)
+    }
+
+    /// The header for a payload that has to be readable even when its header is lost.
+    pub(super) fn unmasked(kind: FrameKind, flags: FrameFlags, payload: &[u8]) -> Self {
+        let (len, crc) = (payload.len() as u32, crc32fast::hash(payload));
+        Self {
+            kind,
+            flags,
+            mask: 0,
+            sequence: 0,
+            stored_len: len,
+            decoded_len: len,
+            stored_crc: crc,
+            decoded_crc: crc,
+            link: 0,
+        }
+    }
+
+    /// Masks a payload that holds frame headers, as an archive stored inside this one does, so that
+    /// a search for the next frame cannot find them.
+    fn mask(mut self, payload: &mut [u8]) -> Self {
+        while find_headers(payload).next().is_some() && self.mask < u8::MAX {
+            apply_mask(payload, self.mask ^ (self.mask + 1));
+            self.mask += 1;
+        }
+        if self.mask != 0 {
+            self.stored_crc = crc32fast::hash(payload);
+        }
+        self
+    }
+
+    /// Checks the stored bytes, and takes the mask off.
+    pub(super) fn unseal(&self, stored: &mut [u8]) -> Result<(), Fault> {
+        if crc32fast::hash(stored) != self.stored_crc {
+            return Err(Fault::StoredBytes);
+        }
+        apply_mask(stored, self.mask);
+        let is_proven = self.mask == 0 && self.stored_crc == self.decoded_crc;
+        if self.is_coded() || is_proven { Ok(()) } else { self.check_decoded(stored) }
+    }
+
+    pub(crate) fn check_decoded(&self, decoded: &[u8]) -> Result<(), Fault> {
+        if crc32fast::hash(decoded) == self.decoded_crc { Ok(()) } else { Err(Fault::DecodedBytes) }
+    }
+
+    pub(crate) fn is_coded(&self) -> bool {
+        self.flags.contains(FrameFlags::CODED)
+    }
+
+    /// The length of the whole frame.
+    pub(crate) fn frame_len(&self) -> u64 {
+        FRAME_HEADER_LEN as u64 + u64::from(self.stored_len)
+    }
+
+    pub(crate) fn fields(&self) -> [u8; FIELDS_LEN] {
+        let mut fields = [0; FIELDS_LEN];
+        fields[..3].copy_from_slice(&[self.kind.0, self.flags.bits(), self.mask]);
+        let words = [self.sequence, self.stored_len, self.decoded_len, self.stored_crc, self.decoded_crc, self.link];
+        fields[3..].copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
+        fields
+    }
+
+    pub(super) fn from_fields(fields: &[u8; FIELDS_LEN]) -> Self {
+        let words = fields[3..].as_chunks().0;
+        let [sequence, stored_len, decoded_len, stored_crc, decoded_crc, link] =
+            std::array::from_fn(|at| u32::from_le_bytes(words[at]));
+        let (kind, flags, mask) = (FrameKind(fields[0]), FrameFlags::from_bits_retain(fields[1]), fields[2]);
+        Self { kind, flags, mask, sequence, stored_len, decoded_len, stored_crc, decoded_crc, link }
+    }
+
+    pub(super) fn check(&self) -> u32 {
+        let mut hasher = crc32fast::Hasher::new();
+        hasher.update(&MARKER);
+        hasher.update(&self.fields());
+        hasher.finalize()
+    }
+
+    pub(super) fn to_bytes(self) -> [u8; FRAME_HEADER_LEN] {
+        let mut bytes = [0; FRAME_HEADER_LEN];
+        bytes[..4].copy_from_slice(&MARKER);
+        bytes[4..4 + FIELDS_LEN].copy_from_slice(&self.fields());
+        bytes[4 + FIELDS_LEN..].copy_from_slice(&self.check().to_le_bytes());
+        bytes
+    }
+
+    /// The header at the start of `bytes`, if its marker and its check hold.
+    pub(super) fn parse(bytes: &[u8]) -> Option<Self> {
+        let (fields, rest) = bytes.strip_prefix(&MARKER)?.split_first_chunk()?;
+        let header = Self::from_fields(fields);
+        rest.starts_with(&header.check().to_le_bytes()).then_some(header)
+    }
+
+    /// Refuses a header whose check holds but whose content this version cannot accept.
+    pub(super) fn validate(&self, offset: u64) -> Result<(), Error> {
+        if !self.kind.may_skip() {
+            if ![FrameKind::ENTRIES, FrameKind::DATA, FrameKind::END].contains(&self.kind) {
+                return Err(Error::Newer(format!("frame kind {}", self.kind.0)));
+            }
+            if self.flags.bits() & MUST_UNDERSTAND & !FrameFlags::all().bits() != 0 {
+                return Err(Error::Newer(format!("frame flags {:#04x}", self.flags.bits())));
+            }
+        }
+        let lengths_agree =
+            if self.is_coded() { self.stored_len <= self.decoded_len } else { self.stored_len == self.decoded_len };
+        if !lengths_agree || self.decoded_len as usize > MAX_BLOCK_LEN {
+            let claim = format!("a frame claims {} bytes in {}", self.decoded_len, self.stored_len);
+            return Err(Fault::Malformed(claim).at(offset).into());
+        }
+        Ok(())
+    }
+}
+
+/// Every whole frame header in `bytes`, with its offset.
+pub(super) fn find_headers(bytes: &[u8]) -> impl Iterator<Item = (usize, FrameHeader)> {
+    memchr::memmem::find_iter(bytes, &MARKER).filter_map(|at| Some((at, FrameHeader::parse(&bytes[at..])?)))
+}
+
+pub(super) fn apply_mask(bytes: &mut [u8], mask: u8) {
+    if mask != 0 {
+        bytes.iter_mut().for_each(|byte| *byte ^= mask);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn headers_inside_a_payload_are_hidden_at_any_depth() {
+        let mut archive = b"content".to_vec();
+        for depth in 0..5 {
+            let mut payload = archive.clone();
+            let header = FrameHeader::seal_plain(FrameKind::DATA, FrameFlags::empty(), &mut payload);
+            assert_eq!(header.mask != 0, depth > 0);
+            let outer = [&header.to_bytes()[..], &payload].concat();
+            assert_eq!(find_headers(&outer).collect::<Vec<_>>(), [(0, header)]);
+            assert_eq!(header.unseal(&mut payload), Ok(()));
+            assert_eq!(payload, archive);
+            archive = outer;
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! The container: a header, a run of checksummed frames, and an end frame.
+//!
+//! This layer moves payloads and vouches for them. It knows nothing of files or codecs.
+//! `docs/format.md` gives the bytes.
+
+mod chain;
+mod end;
+mod error;
+mod frame;
+mod header;
+mod index;
+mod outlet;
+mod payload;
+pub(crate) mod recovery;
+mod salvage;
+mod scan;
+mod sequential;
+mod storage;
+mod writer;
+
+pub(crate) use error::{Damage, Error, Fault};
+pub(crate) use frame::{FrameFlags, FrameHeader, FrameKind};
+pub(crate) use header::{ArchiveFlags, ArchiveHeader, HEADER_LEN, MAGIC};
+pub(crate) use index::IndexedReader;
+pub(crate) use payload::{BufferPool, Frame, Payload, PooledBuffer};
+pub(crate) use salvage::SalvageReader;
+pub(crate) use sequential::SequentialReader;
+pub(crate) use storage::{Input, MakeSpool, Storage, StorageCursor, no_spool, read_fully};
+pub(crate) use writer::FrameWriter;
+
+/// What a reader finds, in the order in which it is to be understood.
+pub(crate) enum Item {
+    /// An archive begins. Several may follow each other.
+    Start(ArchiveHeader),
+    Frame(Frame),
+    /// Frames are missing here. Only a salvage goes on past that.
+    Gap,
+    /// The archive is complete.
+    End,
+    /// Bytes that are no archive follow the last one, from this offset.
+    Trailing(u64),
+}
+
+/// A way to go through the frames of an input.
+pub(crate) trait FrameSource: Send {
+    fn next_item(&mut self) -> Result<Option<Item>, Error>;
+}
+
+/// Whether a frame's header lies anywhere in `bytes`.
+pub(crate) fn has_frame(bytes: &[u8]) -> bool {
+    frame::find_headers(bytes).next().is_some()
+}

@@ -1,0 +1,119 @@
+//! A frame that has been found, whose payload may not have been read yet.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::frame::{FRAME_HEADER_LEN, apply_mask};
+use super::{Error, Fault, FrameHeader, Storage};
+use crate::codec::Buffer;
+
+/// Buffers that come back when they are dropped, so that their pages are faulted in only once.
+#[derive(Clone, Default)]
+pub(crate) struct BufferPool(Arc<Mutex<Vec<Buffer>>>);
+
+impl BufferPool {
+    /// An empty buffer.
+    pub(crate) fn take(&self) -> PooledBuffer {
+        let mut buffer = self.0.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default();
+        buffer.clear();
+        PooledBuffer { buffer, pool: self.clone() }
+    }
+}
+
+pub(crate) struct PooledBuffer {
+    buffer: Buffer,
+    pool: BufferPool,
+}
+
+impl Drop for PooledBuffer {
+    fn drop(&mut self) {
+        self.pool.0.lock().unwrap_or_else(PoisonError::into_inner).push(std::mem::take(&mut self.buffer));
+    }
+}
+
+impl Deref for PooledBuffer {
+    type Target = Buffer;
+
+    fn deref(&self) -> &Buffer {
+        &self.buffer
+    }
+}
+
+impl DerefMut for PooledBuffer {
+    fn deref_mut(&mut self) -> &mut Buffer {
+        &mut self.buffer
+    }
+}
+
+/// A frame's stored bytes, not yet checked.
+pub(crate) enum Payload {
+    Held(PooledBuffer),
+    /// At this offset. Whoever needs the bytes reads them, so unneeded blocks cost nothing.
+    Stored(Arc<dyn Storage>, u64),
+}
+
+pub(crate) struct Frame {
+    pub(crate) header: FrameHeader,
+    /// Where the frame starts in the input.
+    pub(crate) offset: u64,
+    pub(crate) payload: Payload,
+}
+
+impl Frame {
+    /// The frame whose header starts at `offset`.
+    pub(super) fn stored(header: FrameHeader, storage: &Arc<dyn Storage>, offset: u64) -> Self {
+        Self { header, offset, payload: Payload::Stored(storage.clone(), offset + FRAME_HEADER_LEN as u64) }
+    }
+
+    /// Reads and checks the header at `offset`.
+    pub(super) fn read(storage: &Arc<dyn Storage>, offset: u64) -> Result<Self, Error> {
+        let mut bytes = [0; FRAME_HEADER_LEN];
+        let read = storage.read_at(&mut bytes, offset)?;
+        Ok(Self::stored(parse_header(&bytes[..read], offset)?, storage, offset))
+    }
+
+    /// Another handle on the frame; `None` if its payload came from a pipe.
+    pub(crate) fn try_clone(&self) -> Option<Self> {
+        let Payload::Stored(storage, at) = &self.payload else { return None };
+        Some(Self { header: self.header, offset: self.offset, payload: Payload::Stored(storage.clone(), *at) })
+    }
+
+    /// The payload, checked and unmasked.
+    pub(crate) fn load(self, pool: &BufferPool) -> Result<PooledBuffer, Error> {
+        let mut bytes = match self.payload {
+            Payload::Held(bytes) => bytes,
+            Payload::Stored(storage, at) => {
+                let mut bytes = pool.take();
+                let read = storage.read_at(bytes.reset(self.header.stored_len as usize), at)?;
+                if read < bytes.len() {
+                    return Err(Fault::CutShort.at(at + read as u64).into());
+                }
+                bytes
+            }
+        };
+        self.header.unseal(&mut bytes).map_err(|fault| fault.at(self.offset))?;
+        Ok(bytes)
+    }
+
+    /// Up to `len` bytes from the payload's end, unmasked but not checked.
+    pub(crate) fn peek_tail(&self, len: usize) -> Result<Vec<u8>, Error> {
+        let skipped = (self.header.stored_len as usize).saturating_sub(len);
+        let mut tail = vec![0; self.header.stored_len as usize - skipped];
+        match &self.payload {
+            Payload::Held(bytes) => tail.copy_from_slice(&bytes[skipped..]),
+            Payload::Stored(storage, at) => drop(storage.read_at(&mut tail, at + skipped as u64)?),
+        }
+        apply_mask(&mut tail, self.header.mask);
+        Ok(tail)
+    }
+}
+
+/// The frame header in `bytes`, which lie at `offset` and are too few only at the input's end.
+pub(super) fn parse_header(bytes: &[u8], offset: u64) -> Result<FrameHeader, Error> {
+    if bytes.len() < FRAME_HEADER_LEN {
+        return Err(Fault::CutShort.at(offset + bytes.len() as u64).into());
+    }
+    let header = FrameHeader::parse(bytes).ok_or(Fault::FrameHeader.at(offset))?;
+    header.validate(offset)?;
+    Ok(header)
+}

@@ -1,0 +1,169 @@
+//! Where each shard of a group's parity lies. All of it follows from the group's bounds and share.
+//!
+//! Data shards are dealt in turns into lanes, each a Reed-Solomon code of its own. A table of short
+//! checksums tells which of them are bad, and has parity too. Every shard of parity or of the table
+//! is stored as a record that checks itself.
+
+use std::ops::Range;
+
+use super::{GROUP_LEN, Share};
+use crate::codec::MAX_BLOCK_LEN;
+use crate::codec::parts::wire::Cursor;
+use crate::container::frame::FRAME_HEADER_LEN;
+
+pub(super) const SHARD_LEN: usize = 512;
+pub(super) const RECORD_LEN: usize = SHARD_LEN + 4;
+/// Four bytes would take the cost past 1% of the archive.
+pub(super) const SUM_LEN: usize = 3;
+pub(super) const RECORDS_PER_FRAME: usize = 8;
+pub(super) const DESCRIPTOR_LEN: usize = 26;
+const FRAME_LEN: usize = FRAME_HEADER_LEN + DESCRIPTOR_LEN + RECORDS_PER_FRAME * RECORD_LEN;
+const MAX_LANE_SHARDS: usize = 16384;
+/// What the table and the framing may cost beyond the share, in units of 0.01%.
+const ALLOWANCE: usize = 85;
+/// Enough for the smallest archive to lose a 4 KiB sector.
+const LEAST_PARITY_SHARDS: usize = 16;
+
+pub(super) type Shard = [u8; SHARD_LEN];
+
+/// The bytes of an archive that one set of parity covers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Group {
+    pub(super) start: u64,
+    pub(super) end: u64,
+    pub(super) share: Share,
+}
+
+/// What a record holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Slot {
+    Parity { lane: usize, index: usize },
+    Table(usize),
+    TableParity(usize),
+}
+
+pub(super) struct Layout {
+    pub(super) group: Group,
+    pub(super) data_shards: usize,
+    pub(super) lanes: usize,
+    pub(super) parity_per_lane: usize,
+    pub(super) table_shards: usize,
+    pub(super) table_parity: usize,
+}
+
+impl Group {
+    /// What opens each frame of parity, so that any one of them locates all the others.
+    pub(super) fn descriptor(self, frame: usize) -> Vec<u8> {
+        let mut bytes = [self.start, self.end].map(u64::to_le_bytes).concat();
+        bytes.extend(self.share.per_mille().to_le_bytes());
+        bytes.extend((frame as u32).to_le_bytes());
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        bytes
+    }
+
+    /// The group that a descriptor names, and the offset in the archive of the frame that has it.
+    pub(super) fn from_descriptor(bytes: &[u8]) -> Option<(Self, u64)> {
+        let mut cursor = Cursor::new(bytes);
+        let (start, end) = (u64::from_le_bytes(cursor.array().ok()?), u64::from_le_bytes(cursor.array().ok()?));
+        let group = Self { start, end, share: Share::new(u16::from_le_bytes(cursor.array().ok()?))? };
+        let frame = u32::from_le_bytes(cursor.array().ok()?) as usize;
+        let longest = (GROUP_LEN + MAX_BLOCK_LEN + FRAME_HEADER_LEN) as u64;
+        let is_sound = group.descriptor(frame) == bytes && start < end && end - start <= longest;
+        Some((group, end.checked_add(frame as u64 * FRAME_LEN as u64).filter(|_| is_sound)?))
+    }
+
+    /// The zeros that align the group's first byte within its shard.
+    pub(super) fn lead(self) -> usize {
+        (self.start % SHARD_LEN as u64) as usize
+    }
+
+    pub(super) fn record_check(self, record: usize, shard: &[u8]) -> [u8; 4] {
+        let mut hasher = crc32fast::Hasher::new();
+        hasher.update(&self.start.to_le_bytes());
+        hasher.update(&(record as u32).to_le_bytes());
+        hasher.update(shard);
+        hasher.finalize().to_le_bytes()
+    }
+}
+
+impl Layout {
+    pub(super) fn new(group: Group) -> Self {
+        let share = usize::from(group.share.per_mille());
+        let data_shards = (group.lead() + (group.end - group.start) as usize).div_ceil(SHARD_LEN);
+        let lanes = data_shards.div_ceil(MAX_LANE_SHARDS);
+        let table_shards = (data_shards * SUM_LEN).div_ceil(SHARD_LEN);
+        // Records are not aligned, so scattered damage hits twice its share of them.
+        let table_parity = table_shards * (3 * share).min(1000) / 1000 + 4;
+        let budget = data_shards as u64 * SHARD_LEN as u64 * (10 * share + ALLOWANCE) as u64 / 10_000;
+        let records = (budget * RECORDS_PER_FRAME as u64 / FRAME_LEN as u64) as usize;
+        let parity = records.saturating_sub(table_shards + table_parity) + LEAST_PARITY_SHARDS;
+        Self { group, data_shards, lanes, parity_per_lane: parity.div_ceil(lanes), table_shards, table_parity }
+    }
+
+    pub(super) fn records(&self) -> usize {
+        self.lanes * self.parity_per_lane + self.table_shards + self.table_parity
+    }
+
+    /// The table is spread in order over the records. A burst across either edge of the parity then
+    /// takes the checksums of the group's far end, which the frames' own checksums make up for.
+    pub(super) fn slot(&self, record: usize) -> Slot {
+        let table_records = self.table_shards + self.table_parity;
+        match spread(record, table_records, self.records()) {
+            Spread::Many(at) => Slot::Parity { lane: at % self.lanes, index: at / self.lanes },
+            Spread::Few(at) => match spread(at, self.table_parity, table_records) {
+                Spread::Many(at) => Slot::Table(at),
+                Spread::Few(at) => Slot::TableParity(at),
+            },
+        }
+    }
+
+    pub(super) fn record_offset(&self, record: usize) -> u64 {
+        let within = FRAME_HEADER_LEN + DESCRIPTOR_LEN + record % RECORDS_PER_FRAME * RECORD_LEN;
+        self.group.end + (record / RECORDS_PER_FRAME * FRAME_LEN + within) as u64
+    }
+
+    /// The data shards of one lane.
+    pub(super) fn lane(&self, lane: usize) -> impl ExactSizeIterator<Item = usize> + Clone + use<> {
+        (lane..self.data_shards).step_by(self.lanes)
+    }
+
+    /// The bytes of the archive in a data shard.
+    pub(super) fn shard_range(&self, shard: usize) -> Range<u64> {
+        let start = self.group.start - self.group.lead() as u64 + (shard * SHARD_LEN) as u64;
+        start.max(self.group.start)..(start + SHARD_LEN as u64).min(self.group.end)
+    }
+}
+
+enum Spread {
+    Few(usize),
+    Many(usize),
+}
+
+/// Which kind stands at place `at` when `few` are spread evenly over `all` places, and its number.
+fn spread(at: usize, few: usize, all: usize) -> Spread {
+    let few_before = |at: usize| (at as u64 * few as u64 / all as u64) as usize;
+    if few_before(at + 1) > few_before(at) { Spread::Few(few_before(at)) } else { Spread::Many(at - few_before(at)) }
+}
+
+pub(super) fn short_sum(shard: &Shard) -> [u8; SUM_LEN] {
+    let [low, middle, high, _] = crc32fast::hash(shard).to_le_bytes();
+    [low, middle, high]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parity_costs_at_most_one_percent_beyond_its_share() {
+        for per_mille in [1, 10, 50, 300, 1000] {
+            for len in [10_000_000, GROUP_LEN as u64, 300 << 20] {
+                let layout = Layout::new(Group { start: 0, end: len, share: Share::new(per_mille).unwrap() });
+                let cost = layout.record_offset(layout.records()) - len;
+                assert!(cost <= len * (u64::from(per_mille) + 10) / 1000, "{per_mille} on {len}: {cost}");
+                let parity = (layout.lanes * layout.parity_per_lane * SHARD_LEN) as u64;
+                assert!(parity >= len * u64::from(per_mille) / 1000 * 97 / 100, "{per_mille} on {len}: {parity}");
+            }
+        }
+    }
+}

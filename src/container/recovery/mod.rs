@@ -1,0 +1,30 @@
+//! Reed-Solomon parity over the archive's own bytes.
+//!
+//! The archive is cut into groups of whole frames, and each group is followed by frames of parity.
+//! Shards are one 512-byte sector long and aligned like sectors, so a bad sector costs one shard.
+
+mod guard;
+mod layout;
+mod mend;
+mod overlay;
+mod repair;
+
+pub(super) use guard::Guard;
+pub(crate) use repair::{Prospect, assess, repair};
+
+/// A group ends with the first frame that takes it to this length.
+pub(crate) const GROUP_LEN: usize = 64 << 20;
+
+/// How much parity to add, from 0.1% to 100%.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Share(u16);
+
+impl Share {
+    pub(crate) fn new(per_mille: u16) -> Option<Self> {
+        (1..=1000).contains(&per_mille).then_some(Self(per_mille))
+    }
+
+    pub(crate) fn per_mille(self) -> u16 {
+        self.0
+    }
+}

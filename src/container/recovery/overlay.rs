@@ -1,0 +1,64 @@
+//! Storage that seems to take writes, but keeps in memory the sectors that they would change.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::layout::{SHARD_LEN, Shard};
+use crate::container::Storage;
+use crate::container::scan::read_or_zero;
+
+pub(super) struct Overlay {
+    below: Arc<dyn Storage>,
+    changes: Mutex<Changes>,
+}
+
+struct Changes {
+    sectors: BTreeMap<u64, Shard>,
+    size: u64,
+}
+
+impl Overlay {
+    pub(super) fn new(below: Arc<dyn Storage>) -> io::Result<Self> {
+        Ok(Self { changes: Mutex::new(Changes { sectors: BTreeMap::new(), size: below.size()? }), below })
+    }
+
+    fn changes(&self) -> MutexGuard<'_, Changes> {
+        self.changes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The offset of the sector that holds `offset`, and the sectors from there that hold `len` bytes.
+    fn sectors(&self, offset: u64, len: usize) -> io::Result<(u64, Vec<u8>)> {
+        let start = offset - offset % SHARD_LEN as u64;
+        let mut bytes = vec![0; ((offset - start) as usize + len).next_multiple_of(SHARD_LEN)];
+        read_or_zero(&*self.below, &mut bytes, start)?;
+        for (at, sector) in self.changes().sectors.range(start..start + bytes.len() as u64) {
+            bytes[(at - start) as usize..][..SHARD_LEN].copy_from_slice(sector);
+        }
+        Ok((start, bytes))
+    }
+}
+
+impl Storage for Overlay {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let len = self.size()?.saturating_sub(offset).min(buffer.len() as u64) as usize;
+        let (start, bytes) = self.sectors(offset, len)?;
+        buffer[..len].copy_from_slice(&bytes[(offset - start) as usize..][..len]);
+        Ok(len)
+    }
+
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        let (start, old) = self.sectors(offset, bytes.len())?;
+        let mut new = old.clone();
+        new[(offset - start) as usize..][..bytes.len()].copy_from_slice(bytes);
+        let mut changes = self.changes();
+        changes.size = changes.size.max(offset + bytes.len() as u64);
+        let sectors = (start..).step_by(SHARD_LEN).zip(old.as_chunks::<SHARD_LEN>().0.iter().zip(new.as_chunks().0));
+        changes.sectors.extend(sectors.filter(|(_, (old, new))| old != new).map(|(at, (_, new))| (at, *new)));
+        Ok(())
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.changes().size)
+    }
+}

@@ -1,0 +1,40 @@
+//! Finds every frame header in damaged storage by its marker.
+
+use std::io;
+
+use super::frame::{FRAME_HEADER_LEN, find_headers};
+use super::{FrameHeader, Storage};
+
+const WINDOW_LEN: usize = 1 << 20;
+const SECTOR_LEN: usize = 4096;
+
+/// Calls `found` with each header and its offset, in order.
+///
+/// No payload is jumped over, since bytes may be missing from it.
+pub(super) fn scan(storage: &dyn Storage, mut found: impl FnMut(u64, FrameHeader)) -> io::Result<()> {
+    let mut window = vec![0; WINDOW_LEN + FRAME_HEADER_LEN - 1];
+    for start in (0..storage.size()?).step_by(WINDOW_LEN) {
+        read_or_zero(storage, &mut window, start)?;
+        for (at, header) in find_headers(&window) {
+            if header.validate(0).is_ok() {
+                found(start + at as u64, header);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Fills `buffer`, with zeros past the end and for sectors that the medium cannot read.
+pub(super) fn read_or_zero(storage: &dyn Storage, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    match storage.read_at(buffer, offset) {
+        Ok(read) => buffer[read..].fill(0),
+        Err(error) if error.raw_os_error() != Some(libc::EIO) => return Err(error),
+        Err(_) if buffer.len() <= SECTOR_LEN => buffer.fill(0),
+        Err(_) => {
+            for (at, sector) in buffer.chunks_mut(SECTOR_LEN).enumerate() {
+                read_or_zero(storage, sector, offset + (at * SECTOR_LEN) as u64)?;
+            }
+        }
+    }
+    Ok(())
+}

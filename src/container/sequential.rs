@@ -1,0 +1,209 @@
+//! Reads archives front to back, from a pipe or a file, and stops at the first fault.
+
+use std::io;
+use std::sync::Arc;
+
+use super::chain::Chain;
+use super::end::End;
+use super::frame::FRAME_HEADER_LEN;
+use super::header::HEADER_LEN;
+use super::payload::parse_header;
+use super::{
+    ArchiveFlags, ArchiveHeader, BufferPool, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Input, Item,
+    MakeSpool, Payload, Storage, no_spool, read_fully,
+};
+
+/// How far to look for a frame before calling bytes foreign rather than damaged.
+const SEARCH_LEN: u64 = 64 << 20;
+const WINDOW_LEN: usize = 64 << 10;
+
+enum State {
+    BeforeFirst,
+    Inside { start: u64, chain: Chain, keeps_blocks: bool },
+    After,
+    Done,
+}
+
+pub(crate) struct SequentialReader {
+    input: Input,
+    /// Bytes of a pipe that were read too early, last first.
+    unread: Vec<u8>,
+    position: u64,
+    state: State,
+    pool: BufferPool,
+    max_held_len: u64,
+    make_spool: MakeSpool,
+    spool: Option<Arc<dyn Storage>>,
+}
+
+impl SequentialReader {
+    /// Payloads of over `max_held_len` bytes are refused. Blocks that a pipe delivers and that
+    /// later entries may refer to go to a spool.
+    pub(crate) fn new(input: Input, max_held_len: u64, make_spool: MakeSpool) -> Self {
+        let (state, pool) = (State::BeforeFirst, BufferPool::default());
+        Self { input, unread: Vec::new(), position: 0, state, pool, max_held_len, make_spool, spool: None }
+    }
+
+    pub(crate) fn of(storage: &Arc<dyn Storage>) -> Self {
+        Self::new(Input::Seekable(storage.clone()), u64::MAX, no_spool)
+    }
+
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = match &mut self.input {
+            Input::Seekable(storage) => storage.read_at(buffer, self.position)?,
+            Input::Pipe(pipe) => {
+                let early = self.unread.len().min(buffer.len());
+                buffer[..early].fill_with(|| self.unread.pop().unwrap_or(0));
+                early + read_fully(pipe, &mut buffer[early..])?
+            }
+        };
+        self.position += read as u64;
+        Ok(read)
+    }
+
+    fn put_back(&mut self, bytes: &[u8]) {
+        self.position -= bytes.len() as u64;
+        if let Input::Pipe(_) = self.input {
+            self.unread.extend(bytes.iter().rev());
+        }
+    }
+
+    /// Skips zero padding. Returns whether anything follows.
+    fn skip_padding(&mut self) -> io::Result<bool> {
+        let mut window = [0; 4096];
+        // One byte first: a pipe may have no more to give for now.
+        let mut len = 1;
+        loop {
+            let read = self.read(&mut window[..len])?;
+            if let Some(at) = window[..read].iter().position(|&byte| byte != 0) {
+                self.put_back(&window[at..read]);
+                return Ok(true);
+            }
+            if read < len {
+                return Ok(false);
+            }
+            len = window.len();
+        }
+    }
+
+    /// Reads an archive's header. Bytes that have none but are followed by frames lost it.
+    fn start(&mut self) -> Result<Item, Error> {
+        let start = self.position;
+        let mut bytes = [0; HEADER_LEN];
+        let read = self.read(&mut bytes)?;
+        let header = match ArchiveHeader::parse(&bytes[..read], start) {
+            Err(Error::NotAnArchive) => {
+                self.put_back(&bytes[..read]);
+                return Err(if self.finds_frame()? {
+                    Fault::ArchiveHeader.at(start).into()
+                } else {
+                    Error::NotAnArchive
+                });
+            }
+            header => header?,
+        };
+        let keeps_blocks = header.flags.contains(ArchiveFlags::REFERENCES);
+        self.state = State::Inside { start, chain: Chain::new(header), keeps_blocks };
+        Ok(Item::Start(header))
+    }
+
+    fn finds_frame(&mut self) -> io::Result<bool> {
+        let (mut window, limit) = (vec![0; WINDOW_LEN], self.position + SEARCH_LEN);
+        while self.position < limit {
+            let read = self.read(&mut window)?;
+            let found = super::has_frame(&window[..read]);
+            if found || read < WINDOW_LEN {
+                return Ok(found);
+            }
+            self.put_back(&window[WINDOW_LEN - FRAME_HEADER_LEN..]);
+        }
+        Ok(false)
+    }
+
+    fn frame(&mut self, chain: &mut Chain) -> Result<Frame, Error> {
+        let offset = self.position;
+        let mut bytes = [0; FRAME_HEADER_LEN];
+        let read = self.read(&mut bytes)?;
+        let header = parse_header(&bytes[..read], offset)?;
+        chain.follow(header).map_err(|fault| fault.at(offset))?;
+        if u64::from(header.stored_len) > self.max_held_len {
+            return Err(Error::TooLarge(header.stored_len.into()));
+        }
+        if let Input::Seekable(storage) = &self.input {
+            self.position = offset + header.frame_len();
+            return Ok(Frame::stored(header, storage, offset));
+        }
+        Ok(Frame { header, offset, payload: self.hold(&header)? })
+    }
+
+    fn hold(&mut self, header: &FrameHeader) -> Result<Payload, Error> {
+        let mut bytes = self.pool.take();
+        if self.read(bytes.reset(header.stored_len as usize))? < bytes.len() {
+            return Err(Fault::CutShort.at(self.position).into());
+        }
+        Ok(Payload::Held(bytes))
+    }
+
+    fn keep(&mut self, frame: &mut Frame) -> io::Result<()> {
+        let Payload::Held(bytes) = &frame.payload else { return Ok(()) };
+        let spool = self.spool.take().map_or_else(self.make_spool, Ok)?;
+        let at = spool.size()?;
+        (spool.write_at(bytes, at))
+            .map_err(|error| io::Error::new(error.kind(), format!("spooling to a temporary file: {error}")))?;
+        frame.payload = Payload::Stored(self.spool.insert(spool).clone(), at);
+        Ok(())
+    }
+
+    fn inside(&mut self, start: u64, mut chain: Chain, keeps_blocks: bool) -> Result<Item, Error> {
+        loop {
+            let mut frame = self.frame(&mut chain).map_err(|error| self.clamp_to_end(error))?;
+            let offset = frame.offset;
+            match frame.header.kind {
+                FrameKind::END => {
+                    let end = End::parse(&frame.load(&self.pool)?);
+                    if end.is_none_or(|end| end.offset != offset - start) {
+                        return Err(Fault::OutOfOrder.at(offset).into());
+                    }
+                    self.state = State::After;
+                    return Ok(Item::End);
+                }
+                FrameKind::DATA if keeps_blocks => self.keep(&mut frame)?,
+                FrameKind::DATA | FrameKind::ENTRIES => {}
+                // Readers may pass over the other kinds, so they are checked here.
+                kind => {
+                    let again = frame.try_clone().filter(|_| kind == FrameKind::CHUNKS);
+                    frame.load(&self.pool)?;
+                    let Some(again) = again else { continue };
+                    frame = again;
+                }
+            }
+            self.state = State::Inside { start, chain, keeps_blocks };
+            return Ok(Item::Frame(frame));
+        }
+    }
+
+    /// Skipping a payload can lead past the end of a file, which is not where it was cut.
+    fn clamp_to_end(&self, mut error: Error) -> Error {
+        if let (Error::Damaged(damage), Some(storage)) = (&mut error, self.input.storage()) {
+            damage.offset = damage.offset.min(storage.size().unwrap_or(u64::MAX));
+        }
+        error
+    }
+}
+
+impl FrameSource for SequentialReader {
+    fn next_item(&mut self) -> Result<Option<Item>, Error> {
+        match std::mem::replace(&mut self.state, State::Done) {
+            State::BeforeFirst => self.start().map(Some),
+            State::Inside { start, chain, keeps_blocks } => self.inside(start, chain, keeps_blocks).map(Some),
+            State::After if self.skip_padding()? => {
+                let offset = self.position;
+                match self.start() {
+                    Err(Error::NotAnArchive) => Ok(Some(Item::Trailing(offset))),
+                    item => item.map(Some),
+                }
+            }
+            State::After | State::Done => Ok(None),
+        }
+    }
+}
