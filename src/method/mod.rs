@@ -13,6 +13,7 @@ pub use level::Level;
 pub use parse::MethodError;
 pub(crate) use scout::{Scout, Survey};
 
+use crate::codec::media::{Header, Kind};
 use crate::codec::{MAX_BLOCK_LEN, Memory};
 
 /// How to compress: by a level, which looks at the data, or by a chain that runs as named.
@@ -50,6 +51,15 @@ fn balanced(longest: usize, input_len: Option<u64>) -> usize {
         blocks @ 2..=32 => (input_len.div_ceil(blocks.next_multiple_of(2)) as usize).next_multiple_of(4096),
         _ => longest,
     }
+}
+
+/// What a file that begins with `head` holds, if it is one that the media codecs know.
+pub(crate) fn media_kind(head: &[u8]) -> Option<&'static str> {
+    Some(match Header::parse(head).ok()?.geometry.kind {
+        Kind::Sound => "audio",
+        Kind::Picture => "image",
+        Kind::Bilevel => "bilevel image",
+    })
 }
 
 impl Default for Method {

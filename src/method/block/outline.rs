@@ -43,6 +43,11 @@ impl Outline {
         self.parts.iter().map(move |part| (chain(part), part.decoded_len()))
     }
 
+    /// The block in order, as the length of each run and its place in [`Self::chains`].
+    pub(crate) fn runs(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.runs.iter().map(|run| (run.len, run.part))
+    }
+
     /// The memory that decoding needs, besides the block and its coded form.
     pub(crate) fn decode_memory(&self) -> usize {
         // Parts run one by one, and those of one codec reuse its scratch memory.
@@ -89,12 +94,18 @@ impl Outline {
 
     /// Reads the outline of `coded`, a block of `len` bytes, and checks every length in it.
     pub(crate) fn read(coded: &[u8], len: usize) -> Result<Self, BlockError> {
-        let trailer: Vec<u8> = coded.iter().rev().take(4).copied().collect();
+        Self::read_tail(coded, coded.len(), len)
+    }
+
+    /// As [`Self::read`], from the last bytes of the `coded_len`. It fails if they are too few.
+    pub(crate) fn read_tail(tail: &[u8], coded_len: usize, len: usize) -> Result<Self, BlockError> {
+        let trailer: Vec<u8> = tail.iter().rev().take(4).copied().collect();
         let mut cursor = Cursor::new(&trailer);
-        let outline_len = cursor.bounded(coded.len(), "length")?;
-        let end = coded.len() - (trailer.len() - cursor.rest().len());
-        let stored_len = end.checked_sub(outline_len).ok_or(DecodeError::Truncated)?;
-        let mut cursor = Cursor::new(&coded[stored_len..end]);
+        let outline_len = cursor.bounded(coded_len, "length")?;
+        let end = tail.len() - (trailer.len() - cursor.rest().len());
+        let start = end.checked_sub(outline_len).ok_or(DecodeError::Truncated)?;
+        let stored_len = coded_len - tail.len() + start;
+        let mut cursor = Cursor::new(&tail[start..end]);
 
         let count = cursor.bounded(MAX_PARTS, "part count")?;
         let parts = (0..count).map(|_| read_part(&mut cursor, len)).collect::<Result<Vec<_>, _>>()?;

@@ -1,0 +1,59 @@
+//! Why an archive could not be written or read.
+
+use std::io;
+
+use thiserror::Error;
+
+use crate::container::{self, Damage, Fault};
+use crate::method::BlockError;
+
+#[derive(Debug, Error)]
+pub(crate) enum Error {
+    #[error("cannot read: {0}")]
+    Read(io::Error),
+    #[error("cannot write: {0}")]
+    Write(io::Error),
+    #[error(transparent)]
+    Damaged(#[from] Damage),
+    #[error("not an archive")]
+    NotAnArchive,
+    #[error("needs a newer squash: it uses {0}")]
+    Newer(String),
+    /// A format or feature of another tool.
+    #[error("{0}, which squash does not read")]
+    Unsupported(String),
+    #[error("needs {} MiB of memory, more than the limit of {} MiB", .needed.div_ceil(1 << 20), .limit >> 20)]
+    Memory { needed: u64, limit: u64 },
+    /// A base archive is missing, wrong or unfit; the text names it.
+    #[error("{0}")]
+    Base(String),
+    /// Something is past a stated limit.
+    #[error("{0}")]
+    Limit(String),
+}
+
+impl Error {
+    pub(super) fn from_container(error: container::Error, memory_limit: u64) -> Self {
+        match error {
+            container::Error::Read(error) => Self::Read(error),
+            container::Error::Damaged(damage) => Self::Damaged(damage),
+            container::Error::NotAnArchive => Self::NotAnArchive,
+            container::Error::Newer(feature) => Self::Newer(feature),
+            container::Error::TooLarge(needed) => Self::Memory { needed, limit: memory_limit },
+        }
+    }
+
+    pub(super) fn from_block(error: BlockError, offset: u64) -> Self {
+        match error {
+            BlockError::UnknownCodec(_) | BlockError::UnknownParams(_) => Self::Newer(error.to_string()),
+            BlockError::Outline(_) | BlockError::Codec { .. } => Fault::malformed(error).at(offset).into(),
+        }
+    }
+}
+
+/// For readers that set no limit on a frame's size.
+impl From<container::Error> for Error {
+    fn from(error: container::Error) -> Self {
+        Self::from_container(error, u64::MAX)
+    }
+}

@@ -1,0 +1,33 @@
+//! Entries to blocks and back, on a pool of workers. This layer knows nothing of the disk.
+//!
+//! The content of all files is one run of bytes, cut into blocks. Before a block comes a frame of
+//! records that says whose bytes they are.
+
+mod base;
+mod chunks;
+mod entry;
+mod error;
+mod event;
+mod pack;
+pub(crate) mod pipeline;
+mod records;
+#[cfg(test)]
+mod tests;
+mod unpack;
+
+pub(crate) use base::{Base, BaseName, FindBase, Identity};
+pub(crate) use entry::{Device, Entry, Kind, MAX_PATH_LEN, Meta, Owner, Timestamp, Xattr};
+pub(crate) use error::Error;
+pub(crate) use event::{Content, Ending, Event, EventSource, Extent, Packer, Piece, Selector, Stretch, Summary};
+pub(crate) use pack::{PackOptions, Shape, SquashPacker, memory_for_block};
+pub(crate) use unpack::{Depth, Tolerance, UnpackOptions, Unpacker};
+
+/// What a run may use.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Resources {
+    pub(crate) threads: usize,
+    pub(crate) memory: u64,
+}
+
+/// What the program needs before any block: its code, stacks and small tables.
+const FIXED_MEMORY: u64 = 4 << 20;

@@ -1,0 +1,219 @@
+//! Codes blocks on the workers and writes their frames, in order, on a thread of its own.
+//!
+//! No thread is started for an input of one block.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread::JoinHandle;
+
+use super::PackOptions;
+use crate::archive::pipeline::{self, Submitter, with_workspace};
+use crate::archive::{Error, FIXED_MEMORY, Resources, Summary};
+use crate::codec::Buffer;
+use crate::container::recovery::GROUP_LEN;
+use crate::container::{ArchiveHeader, BufferPool, FrameFlags, FrameHeader, FrameKind, FrameWriter, PooledBuffer};
+use crate::method::{Level, Method, Survey, encode_block};
+
+/// Media files each name their geometry, so the report lumps methods together past this many.
+const MAX_REPORTED_METHODS: usize = 64;
+/// Entries are few bytes beside the content, and have to decode fast at every level.
+const ENTRIES_LEVEL: u8 = 4;
+/// Fewer records than this do not shrink.
+const LEAST_CODED_RECORDS: usize = 200;
+
+pub(super) struct Job {
+    pub(super) records: Option<Buffer>,
+    pub(super) block: PooledBuffer,
+    pub(super) survey: Survey,
+    pub(super) chunk_lists: Vec<Buffer>,
+    pub(super) flags: FrameFlags,
+}
+
+#[derive(Default)]
+struct Sealed {
+    frames: Vec<(FrameHeader, PooledBuffer)>,
+    methods: Vec<(String, u64)>,
+    fallback: Option<String>,
+}
+
+struct Sealer {
+    method: Method,
+    pool: BufferPool,
+}
+
+impl Sealer {
+    fn seal(&self, Job { records, mut block, survey, chunk_lists, flags }: Job) -> Sealed {
+        let mut sealed = Sealed::default();
+        let (mut records_flags, mut block_flags) = (flags, flags);
+        records_flags.set(FrameFlags::LAST, flags.contains(FrameFlags::LAST) && block.is_empty());
+        block_flags.set(FrameFlags::FIRST, flags.contains(FrameFlags::FIRST) && records.is_none());
+        sealed.frames.extend(records.map(|records| seal_records(records, records_flags)));
+        if !block.is_empty() {
+            let mut coded = self.pool.take();
+            let encoded =
+                with_workspace(|workspace| encode_block(&self.method, &block, &survey, &mut coded, workspace));
+            sealed.fallback =
+                encoded.fallback.map(|(codec, reason)| format!("{codec} fell back to a general method: {reason}"));
+            if let Some(outline) = encoded.outline {
+                sealed.methods.extend(outline.chains().map(|(chain, len)| (chain.to_string(), len as u64)));
+                sealed.frames.push((FrameHeader::seal_coded(FrameKind::DATA, block_flags, &mut coded, &block), coded));
+            } else {
+                sealed.methods.push(("store".to_owned(), block.len() as u64));
+                sealed.frames.push((FrameHeader::seal_plain(FrameKind::DATA, block_flags, &mut block), block));
+            }
+        }
+        sealed
+            .frames
+            .extend(chunk_lists.into_iter().map(|list| seal_plain(FrameKind::CHUNKS, FrameFlags::empty(), list)));
+        sealed
+    }
+}
+
+fn seal_records(records: Buffer, flags: FrameFlags) -> (FrameHeader, PooledBuffer) {
+    let (method, mut coded) =
+        (Level::new(ENTRIES_LEVEL).map(Method::Level).unwrap_or_default(), BufferPool::default().take());
+    let mut encode = |workspace: &mut _| encode_block(&method, &records, &Survey::default(), &mut coded, workspace);
+    if records.len() >= LEAST_CODED_RECORDS && with_workspace(&mut encode).outline.is_some() {
+        return (FrameHeader::seal_coded(FrameKind::ENTRIES, flags, &mut coded, &records), coded);
+    }
+    seal_plain(FrameKind::ENTRIES, flags, records)
+}
+
+fn seal_plain(kind: FrameKind, flags: FrameFlags, bytes: Buffer) -> (FrameHeader, PooledBuffer) {
+    let mut payload = BufferPool::default().take();
+    *payload = bytes;
+    (FrameHeader::seal_plain(kind, flags, &mut payload), payload)
+}
+
+struct Output<W: Write> {
+    frames: FrameWriter<W>,
+    summary: Summary,
+    backlog: Arc<AtomicU64>,
+}
+
+impl<W: Write> Output<W> {
+    fn write(&mut self, sealed: Sealed) -> io::Result<()> {
+        for (mut method, len) in sealed.methods {
+            if self.summary.methods.len() >= MAX_REPORTED_METHODS && !self.summary.methods.contains_key(&method) {
+                method = "others".to_owned();
+            }
+            *self.summary.methods.entry(method).or_default() += len;
+            self.backlog.fetch_sub(len, Ordering::Relaxed);
+        }
+        let fallback = sealed.fallback.filter(|fallback| !self.summary.fallbacks.contains(fallback));
+        self.summary.fallbacks.extend(fallback);
+        sealed.frames.iter().try_for_each(|(header, stored)| self.frames.write(*header, stored))
+    }
+}
+
+enum State<W: Write> {
+    Inline(Box<Output<W>>),
+    Threaded(Submitter<Job, Sealed>, JoinHandle<io::Result<Box<Output<W>>>>),
+    Failed,
+}
+
+pub(super) struct Coder<W: Write> {
+    sealer: Arc<Sealer>,
+    state: State<W>,
+    resources: Resources,
+    /// Memory that does not depend on the number of threads.
+    fixed_memory: u64,
+    block_len: usize,
+    is_started: bool,
+}
+
+impl<W: Write + Send + 'static> Coder<W> {
+    pub(super) fn new(output: W, header: ArchiveHeader, options: &PackOptions, block_len: usize) -> Self {
+        let group_len = options.expected_len.unwrap_or(u64::MAX).min(GROUP_LEN as u64);
+        let parity = options.recovery.map_or(0, |share| group_len * (1500 + u64::from(share.per_mille())) / 1000);
+        Self {
+            sealer: Arc::new(Sealer { method: options.method.clone(), pool: BufferPool::default() }),
+            state: State::Inline(Box::new(Output {
+                frames: FrameWriter::new(output, header),
+                summary: Summary::default(),
+                backlog: options.backlog.clone(),
+            })),
+            resources: options.resources,
+            fixed_memory: FIXED_MEMORY + parity,
+            block_len,
+            is_started: false,
+        }
+    }
+
+    pub(super) fn submit(&mut self, job: Job) -> Result<(), Error> {
+        if !std::mem::replace(&mut self.is_started, true) {
+            let threads = self.affordable_threads(self.block_len).inspect_err(|_| self.state = State::Failed)?;
+            self.start(threads).map_err(Error::Write)?;
+        }
+        self.pass(job).map_err(Error::Write)
+    }
+
+    pub(super) fn finish(mut self, job: Job) -> Result<(W, Summary), Error> {
+        if !self.is_started {
+            self.affordable_threads(job.block.len())?;
+        }
+        let output = self.pass(job).and_then(|()| self.stop()).map_err(Error::Write)?;
+        let (written, archive_len) = output.frames.finish().map_err(Error::Write)?;
+        Ok((written, Summary { archive_len, ..output.summary }))
+    }
+
+    /// The most threads that fit in memory with blocks of `len` bytes.
+    fn affordable_threads(&self, len: usize) -> Result<usize, Error> {
+        let per_worker = self.sealer.method.memory(len).encode as u64;
+        let needed = |threads: usize| {
+            let blocks = if threads == 1 { 1 } else { backlog(threads, len) + 2 };
+            self.fixed_memory + threads as u64 * per_worker + 2 * (blocks * len) as u64
+        };
+        let limit = self.resources.memory;
+        let threads = (1..=self.resources.threads).rfind(|&threads| needed(threads) <= limit);
+        threads.ok_or(Error::Memory { needed: needed(1), limit })
+    }
+
+    fn start(&mut self, threads: usize) -> io::Result<()> {
+        if threads == 1 {
+            return Ok(());
+        }
+        let (mut output, sealer) = (self.stop()?, self.sealer.clone());
+        let (jobs, results) =
+            pipeline::ordered(threads, backlog(threads, self.block_len), move |job| sealer.seal(job))?;
+        let writer = pipeline::spawn(move || {
+            while let Some(sealed) = results.next()? {
+                output.write(sealed)?;
+            }
+            Ok(output)
+        })?;
+        self.state = State::Threaded(jobs, writer);
+        Ok(())
+    }
+
+    fn pass(&mut self, job: Job) -> io::Result<()> {
+        match &mut self.state {
+            State::Inline(output) => output.write(self.sealer.seal(job)).inspect_err(|_| self.state = State::Failed),
+            // If the writing thread has stopped, it has the reason.
+            State::Threaded(jobs, _) => jobs.submit(job).or_else(|_| self.stop().map(drop)),
+            State::Failed => self.stop().map(drop),
+        }
+    }
+
+    /// Waits for what was submitted, and takes the output back.
+    fn stop(&mut self) -> io::Result<Box<Output<W>>> {
+        match std::mem::replace(&mut self.state, State::Failed) {
+            State::Inline(output) => Ok(output),
+            State::Threaded(jobs, writer) => {
+                drop(jobs);
+                pipeline::join(writer)
+            }
+            State::Failed => Err(io::Error::other("an earlier write failed")),
+        }
+    }
+}
+
+/// Blocks that may wait. More of them even out blocks that take unequal time, but cost memory.
+fn backlog(threads: usize, block_len: usize) -> usize {
+    match block_len.div_ceil(1 << 20) {
+        ..=2 => 2 * threads,
+        3..=4 => threads + threads / 2,
+        _ => threads - 1,
+    }
+}

@@ -1,0 +1,136 @@
+//! Stores each chunk once, and refers to it from then on.
+
+use std::convert::Infallible;
+use std::io::Write;
+use std::sync::Arc;
+
+use super::blocks::BlockBuilder;
+use crate::archive::chunks::{ChunkId, ChunkList, ChunkTable, Chunker, Position};
+use crate::archive::{Base, Content, Depth, Ending, Error, Event, EventSource, Resources, Stretch, Unpacker};
+use crate::container::{BufferPool, Fault, Frame};
+
+const FULL_LIST_LEN: usize = 256 << 10;
+
+pub(super) struct Deduplicator {
+    chunker: Chunker,
+    store: ChunkStore,
+    /// Bases whose chunks are not in the table yet. If no file has changed, they never need to be.
+    unread_bases: Vec<Arc<Base>>,
+    resources: Resources,
+}
+
+struct ChunkStore {
+    table: ChunkTable,
+    list: ChunkList,
+    /// Where this archive's own blocks start, and how many of them the table knows.
+    own_start: Position,
+    own_blocks: u32,
+}
+
+impl Deduplicator {
+    pub(super) fn new(bases: Vec<Arc<Base>>, resources: Resources) -> Self {
+        let store = ChunkStore { table: ChunkTable::new(), list: ChunkList::default(), own_start: 0, own_blocks: 0 };
+        Self { chunker: Chunker::default(), store, unread_bases: bases, resources }
+    }
+
+    pub(super) fn copy<W: Write + Send>(
+        &mut self,
+        content: &mut dyn Content,
+        blocks: &mut BlockBuilder<W>,
+    ) -> Result<Ending, Error> {
+        for (base, number) in std::mem::take(&mut self.unread_bases).iter().zip(1..) {
+            self.learn(base, number).map_err(|error| base.blame(error))?;
+        }
+        loop {
+            let stretch = content.next(self.chunker.room());
+            let store = |chunk: &[u8]| self.store.store(chunk, blocks);
+            match stretch {
+                Stretch::Data(len) => self.chunker.advance(len, store)?,
+                Stretch::Hole(len) => {
+                    self.chunker.flush(store)?;
+                    blocks.records()?.hole(len);
+                }
+                Stretch::End(ending) => return self.chunker.flush(store).map(|()| ending),
+            }
+        }
+    }
+
+    pub(super) fn flush_list<W: Write + Send>(&mut self, blocks: &mut BlockBuilder<W>) {
+        self.store.flush_list(blocks);
+    }
+
+    /// Adds the blocks and the chunks of a base to the table.
+    fn learn(&mut self, base: &Base, number: u32) -> Result<(), Error> {
+        let ChunkStore { table, own_start, .. } = &mut self.store;
+        let start = *own_start;
+        for (frame, block) in base.blocks.iter().zip(0..) {
+            table.add_block(*own_start, number, block);
+            *own_start += u64::from(frame.header.decoded_len);
+        }
+        if let Some(lists) = &base.chunk_lists {
+            for frame in lists.iter().filter_map(Frame::try_clone) {
+                let offset = frame.offset;
+                ChunkList::read(&frame.load(&BufferPool::default())?, start, *own_start - start, table)
+                    .map_err(|error| Fault::malformed(error).at(offset))?;
+            }
+            return Ok(());
+        }
+        // Without references, the files' bytes are the blocks' bytes, in the same order.
+        let (mut events, mut position) = (Unpacker::of_base(base, Depth::Content, self.resources), start);
+        let mut add = |chunk: &[u8]| {
+            ChunkId::of(chunk).into_iter().for_each(|id| table.add(id, position, chunk.len()));
+            position += chunk.len() as u64;
+            Ok::<(), Infallible>(())
+        };
+        while let Some(event) = events.next_event()? {
+            let Event::Data(piece) = event else {
+                let Ok(()) = self.chunker.flush(&mut add);
+                continue;
+            };
+            let mut rest = &piece[..];
+            while !rest.is_empty() {
+                let len = self.chunker.room().write(rest).map_err(Error::Read)?;
+                let Ok(()) = self.chunker.advance(len, &mut add);
+                rest = &rest[len..];
+            }
+        }
+        Ok(())
+    }
+}
+
+impl ChunkStore {
+    fn store<W: Write + Send>(&mut self, mut chunk: &[u8], blocks: &mut BlockBuilder<W>) -> Result<(), Error> {
+        let id = ChunkId::of(chunk);
+        if let Some(extents) = id.and_then(|id| self.table.find(id, chunk.len())) {
+            for extent in extents {
+                let bytes;
+                (bytes, chunk) = chunk.split_at(extent.len as usize);
+                blocks.refer(extent, Some(bytes))?;
+            }
+            return Ok(());
+        }
+        let offset = blocks.stored_len();
+        id.into_iter().for_each(|id| self.table.add(id, self.own_start + offset, chunk.len()));
+        self.list.push(offset, chunk.len(), id);
+        while !chunk.is_empty() {
+            let len = blocks.room()?.write(chunk).map_err(Error::Write)?;
+            blocks.commit(len);
+            chunk = &chunk[len..];
+            let (number, start) = blocks.current();
+            if number == self.own_blocks {
+                self.table.add_block(self.own_start + start, 0, number);
+                self.own_blocks += 1;
+            }
+        }
+        if self.list.len() >= FULL_LIST_LEN {
+            self.flush_list(blocks);
+        }
+        Ok(())
+    }
+
+    fn flush_list<W: Write + Send>(&mut self, blocks: &mut BlockBuilder<W>) {
+        if self.list.len() > 0 {
+            blocks.add_chunk_list(std::mem::take(&mut self.list).into_payload());
+        }
+    }
+}

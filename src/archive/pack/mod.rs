@@ -1,0 +1,144 @@
+//! Writes a squash archive from entries.
+
+mod blocks;
+mod coder;
+mod dedup;
+mod precedent;
+
+use std::io::Write;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use self::blocks::BlockBuilder;
+use self::dedup::Deduplicator;
+use self::precedent::Precedent;
+use super::{Base, Content, Ending, Entry, Error, FIXED_MEMORY, FindBase, Packer, Resources, Stretch, Summary};
+use crate::container::recovery::Share;
+use crate::container::{ArchiveFlags, ArchiveHeader};
+use crate::method::Method;
+
+/// What an archive is made from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape {
+    /// Exactly one entry, which has no name.
+    Stream,
+    SingleFile,
+    Tree,
+    /// All that one directory holds, without the directory.
+    Contents,
+}
+
+#[derive(Clone)]
+pub(crate) struct PackOptions {
+    pub(crate) method: Method,
+    pub(crate) resources: Resources,
+    pub(crate) shape: Shape,
+    /// About how much content there will be. Blocks are sized by it.
+    pub(crate) expected_len: Option<u64>,
+    pub(crate) recovery: Option<Share>,
+    pub(crate) dedup: bool,
+    /// Is kept at the bytes of content that have been taken but not yet written.
+    pub(crate) backlog: Arc<AtomicU64>,
+}
+
+impl PackOptions {
+    pub(crate) fn new(method: Method, resources: Resources, shape: Shape) -> Self {
+        Self { method, resources, shape, expected_len: None, recovery: None, dedup: false, backlog: Arc::default() }
+    }
+}
+
+/// About the memory that one thread needs for an input of `len` bytes that fits in a block.
+pub(crate) fn memory_for_block(method: &Method, len: usize) -> u64 {
+    FIXED_MEMORY + method.memory(len).encode as u64 + 2 * len as u64
+}
+
+pub(crate) struct SquashPacker<W: Write + Send + 'static> {
+    blocks: BlockBuilder<W>,
+    dedup: Option<Deduplicator>,
+    precedent: Precedent,
+    shape: Shape,
+}
+
+impl<W: Write + Send + 'static> SquashPacker<W> {
+    pub(crate) fn new(output: W, options: &PackOptions) -> Self {
+        let mut flags = ArchiveFlags::empty();
+        flags.set(ArchiveFlags::SINGLE, matches!(options.shape, Shape::Stream | Shape::SingleFile));
+        flags.set(ArchiveFlags::CONTENTS, options.shape == Shape::Contents);
+        flags.set(ArchiveFlags::REFERENCES, options.dedup);
+        let blocks = BlockBuilder::new(output, ArchiveHeader { flags, recovery: options.recovery }, options);
+        let dedup = options.dedup.then(|| Deduplicator::new(Vec::new(), options.resources));
+        Self { blocks, dedup, precedent: Precedent::default(), shape: options.shape }
+    }
+
+    /// A writer that stores only what `base` and the bases under it lack.
+    pub(crate) fn increment(output: W, options: &PackOptions, base: Arc<Base>, find: FindBase) -> Result<Self, Error> {
+        let mut packer = Self::new(output, &PackOptions { dedup: true, ..options.clone() });
+        let (precedent, chain) = Precedent::read(base, find, options.resources)?;
+        packer.blocks.records()?.bases(&chain.iter().map(|base| base.name.clone()).collect::<Vec<_>>());
+        packer.precedent = precedent;
+        packer.dedup = Some(Deduplicator::new(chain, options.resources));
+        Ok(packer)
+    }
+
+    /// Appends to the content of a stream that is not deduplicated.
+    pub(crate) fn write_stream(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.blocks.write(bytes)
+    }
+
+    /// Starts the content of a stream that comes through [`Self::write_stream`].
+    pub(crate) fn begin_stream(&mut self) {
+        self.blocks.begin_file();
+    }
+
+    /// Ends the archive, and returns its output, flushed.
+    pub(crate) fn into_output(mut self) -> Result<(W, Summary), Error> {
+        let referenced_len = self.blocks.referenced_len();
+        if let Some(dedup) = &mut self.dedup {
+            dedup.flush_list(&mut self.blocks);
+        }
+        let (output, summary) = self.blocks.finish()?;
+        Ok((output, Summary { referenced_len, ..summary }))
+    }
+
+    fn copy(&mut self, content: &mut dyn Content) -> Result<Ending, Error> {
+        loop {
+            match content.next(self.blocks.room()?) {
+                Stretch::Data(len) => self.blocks.commit(len),
+                Stretch::Hole(len) => self.blocks.records()?.hole(len),
+                Stretch::End(ending) => return Ok(ending),
+            }
+        }
+    }
+}
+
+impl<W: Write + Send + 'static> Packer for SquashPacker<W> {
+    fn holds(&self, entry: &Entry, len: u64) -> bool {
+        self.precedent.find(entry, len).is_some()
+    }
+
+    fn reuse(&mut self, entry: &Entry, len: u64) -> Result<(), Error> {
+        self.precedent.reuse(entry, len, &mut self.blocks)
+    }
+
+    fn add(&mut self, entry: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error> {
+        let is_named = self.shape != Shape::Stream;
+        if is_named {
+            self.blocks.records()?.entry(entry)?;
+        }
+        let Some(content) = content else { return Ok(Ending::Whole) };
+        self.blocks.begin_file();
+        let ending = match &mut self.dedup {
+            Some(dedup) => dedup.copy(content, &mut self.blocks)?,
+            None => self.copy(content)?,
+        };
+        self.blocks.end_file();
+        if is_named {
+            self.blocks.records()?.close(ending);
+        }
+        Ok(ending)
+    }
+
+    fn finish(self: Box<Self>) -> Result<Summary, Error> {
+        self.into_output().map(|(_, summary)| summary)
+    }
+}

@@ -1,0 +1,164 @@
+//! Reads records one at a time, checking every length.
+
+use std::sync::Arc;
+
+use super::{Fields, MAX_BASES, MAX_NAME_LEN, MAX_XATTRS_LEN, tag};
+use crate::archive::{
+    BaseName, Device, Ending, Entry, Error, Extent, Identity, Kind, MAX_PATH_LEN, Meta, Owner, Piece, Timestamp, Xattr,
+};
+use crate::codec::parts::wire::Cursor;
+use crate::codec::{DecodeError, MAX_BLOCK_LEN};
+use crate::container::Fault;
+
+pub(in crate::archive) enum Record {
+    Entry(Box<Entry>),
+    /// The next bytes of the block that follows the frame.
+    Data(u32),
+    Hole(u64),
+    /// Bytes of an earlier block or a base, and their checksum.
+    Copy(Extent, Option<u32>),
+    Close(Ending),
+    Bases(Vec<BaseName>),
+}
+
+enum RecordError {
+    Malformed(DecodeError),
+    Newer(&'static str, u8),
+}
+
+impl From<DecodeError> for RecordError {
+    fn from(error: DecodeError) -> Self {
+        Self::Malformed(error)
+    }
+}
+
+pub(in crate::archive) struct RecordReader {
+    unread: Piece,
+    /// Where the frame lies in the input.
+    pub(in crate::archive) offset: u64,
+    /// The length of the block that follows the frame; 0 if none does.
+    pub(in crate::archive) block_len: u32,
+    last: Last,
+}
+
+/// What the next entry is written against.
+#[derive(Default)]
+struct Last {
+    path: Vec<u8>,
+    modified: Timestamp,
+    changed: Timestamp,
+    owner: Option<Arc<Owner>>,
+}
+
+impl RecordReader {
+    pub(in crate::archive) fn new(payload: Piece, offset: u64) -> Result<Self, Error> {
+        let mut cursor = Cursor::new(&payload);
+        let block_len = block_number(&mut cursor).map_err(|error| explain(error.into(), offset))?;
+        let unread = payload.slice(payload.len() - cursor.rest().len()..payload.len());
+        Ok(Self { unread, offset, block_len, last: Last::default() })
+    }
+
+    pub(in crate::archive) fn next(&mut self) -> Result<Option<Record>, Error> {
+        let mut cursor = Cursor::new(&self.unread);
+        let record = self.last.record(&mut cursor).map_err(|error| explain(error, self.offset))?;
+        self.unread = self.unread.slice(self.unread.len() - cursor.rest().len()..self.unread.len());
+        Ok(record)
+    }
+}
+
+fn explain(error: RecordError, offset: u64) -> Error {
+    match error {
+        RecordError::Malformed(error) => Fault::Malformed(format!("in the entries, {error}")).at(offset).into(),
+        RecordError::Newer(what, value) => Error::Newer(format!("{what} {value}")),
+    }
+}
+
+impl Last {
+    fn record(&mut self, cursor: &mut Cursor) -> Result<Option<Record>, RecordError> {
+        while cursor.rest().first().is_some_and(|&tag| tag >= tag::MAY_SKIP) {
+            cursor.byte().and_then(|_| cursor.counted())?;
+        }
+        let Ok(tag) = cursor.byte() else { return Ok(None) };
+        Ok(Some(match tag {
+            tag::FILE..=tag::BLOCK_DEVICE => Record::Entry(Box::new(self.entry(tag, cursor)?)),
+            tag::DATA => Record::Data(block_number(cursor)?),
+            tag::HOLE => Record::Hole(cursor.bounded(isize::MAX as usize, "hole")? as u64),
+            tag::COPY | tag::CHECKED_COPY => {
+                let (len, archive, block) = (block_number(cursor)?, number(cursor)?, number(cursor)?);
+                let extent = Extent { len, archive, block, offset: block_number(cursor)? };
+                let sum = (tag == tag::CHECKED_COPY).then(|| cursor.array().map(u32::from_le_bytes));
+                Record::Copy(extent, sum.transpose()?)
+            }
+            tag::WHOLE => Record::Close(Ending::Whole),
+            tag::CHANGED => Record::Close(Ending::Changed),
+            tag::UNREADABLE => Record::Close(Ending::Unreadable),
+            tag::BASES => {
+                let count = cursor.bounded(MAX_BASES, "base count")?;
+                let mut base =
+                    || Ok(BaseName { identity: Identity(cursor.array()?), file_name: text(cursor, MAX_NAME_LEN)? });
+                Record::Bases((0..count).map(|_| base()).collect::<Result<_, DecodeError>>()?)
+            }
+            _ => return Err(RecordError::Newer("record kind", tag)),
+        }))
+    }
+
+    fn entry(&mut self, tag: u8, cursor: &mut Cursor) -> Result<Entry, RecordError> {
+        self.path.truncate(cursor.bounded(self.path.len(), "shared prefix")?);
+        let suffix_len = cursor.bounded(MAX_PATH_LEN - self.path.len(), "path length")?;
+        self.path.extend_from_slice(cursor.take(suffix_len)?);
+        let device =
+            |cursor: &mut Cursor| Ok::<_, DecodeError>(Device { major: number(cursor)?, minor: number(cursor)? });
+        let kind = match tag {
+            tag::FILE => Kind::File,
+            tag::DIRECTORY => Kind::Directory,
+            tag::SYMLINK => Kind::Symlink(text(cursor, MAX_PATH_LEN)?),
+            tag::HARD_LINK => Kind::HardLink(text(cursor, MAX_PATH_LEN)?),
+            tag::FIFO => Kind::Fifo,
+            tag::CHAR_DEVICE => Kind::CharDevice(device(cursor)?),
+            _ => Kind::BlockDevice(device(cursor)?),
+        };
+        let bits = cursor.byte()?;
+        let fields = Fields::from_bits(bits).ok_or(RecordError::Newer("entry fields", bits))?;
+        Ok(Entry { path: self.path.clone(), kind, meta: self.meta(fields, cursor)? })
+    }
+
+    fn meta(&mut self, fields: Fields, cursor: &mut Cursor) -> Result<Meta, DecodeError> {
+        let mode = fields.contains(Fields::MODE).then(|| cursor.bounded(0o7777, "mode")).transpose()?;
+        let modified = fields.contains(Fields::MODIFIED).then(|| time(&mut self.modified, cursor)).transpose()?;
+        let changed = fields.contains(Fields::CHANGED).then(|| time(&mut self.changed, cursor)).transpose()?;
+        if fields.contains(Fields::OWNER) {
+            let (uid, gid) = (number(cursor)?, number(cursor)?);
+            let (user, group) = (text(cursor, MAX_NAME_LEN)?, text(cursor, MAX_NAME_LEN)?);
+            self.owner = Some(Arc::new(Owner { uid, gid, user, group }));
+        }
+        let owner = self.owner.clone().filter(|_| fields.intersects(Fields::OWNER | Fields::SAME_OWNER));
+        let mut xattrs = Vec::new();
+        if fields.contains(Fields::XATTRS) {
+            for _ in 0..cursor.bounded(1 << 16, "attribute count")? {
+                xattrs.push(Xattr { name: text(cursor, MAX_NAME_LEN)?, value: text(cursor, MAX_XATTRS_LEN)? });
+            }
+        }
+        Ok(Meta { mode: mode.map(|mode| mode as u32), modified, changed, owner, xattrs })
+    }
+}
+
+fn time(last: &mut Timestamp, cursor: &mut Cursor) -> Result<Timestamp, DecodeError> {
+    last.seconds = last.seconds.wrapping_add(cursor.signed()?);
+    let nanos = u32::try_from(cursor.signed()?.wrapping_add(last.nanos.into())).ok();
+    last.nanos = nanos.filter(|&nanos| nanos < Timestamp::NANOS_PER_SECOND).ok_or(DecodeError::Invalid("time"))?;
+    Ok(*last)
+}
+
+fn text(cursor: &mut Cursor, max_len: usize) -> Result<Vec<u8>, DecodeError> {
+    let len = cursor.bounded(max_len, "length")?;
+    cursor.take(len).map(<[u8]>::to_vec)
+}
+
+fn number(cursor: &mut Cursor) -> Result<u32, DecodeError> {
+    Ok(cursor.bounded(u32::MAX as usize, "number")? as u32)
+}
+
+/// A length or an offset within a block.
+fn block_number(cursor: &mut Cursor) -> Result<u32, DecodeError> {
+    Ok(cursor.bounded(MAX_BLOCK_LEN, "length")? as u32)
+}

@@ -1,0 +1,1 @@
+//! Archives in memory.
