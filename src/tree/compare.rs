@@ -1,0 +1,253 @@
+//! Compares an archive's entries with the files on disk.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::Path;
+
+use rustix::fs::{FileType, Mode, OFlags, SeekFrom, openat, readlinkat, seek};
+use rustix::io::Errno;
+
+use super::owners::OwnerBook;
+use super::paths::{confine, digest, push, split};
+use super::restore::locate::{Locator, Missing};
+use super::status::xattrs_at;
+use super::walk::list;
+use super::{Excludes, FileId, Notify, Owners, PathList, Severity, Status, reason};
+use crate::archive::{Entry, Kind};
+use crate::codec::Buffer;
+use crate::container::Storage;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Change {
+    /// With what differs: type, size, content, target, mode, time, owner or xattrs.
+    Changed(Vec<&'static str>),
+    Vanished,
+    New,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Difference {
+    pub(crate) path: Vec<u8>,
+    pub(crate) change: Change,
+}
+
+pub(crate) struct CompareOptions {
+    pub(crate) owners: Owners,
+    /// Files on disk that do not count as new.
+    pub(crate) excludes: Excludes,
+    pub(crate) own_files: Vec<FileId>,
+    /// Whether the archive claims to hold all of the directory itself.
+    pub(crate) covers_root: bool,
+}
+
+struct OpenFile {
+    path: Vec<u8>,
+    file: File,
+    disk_len: u64,
+    len: u64,
+    is_same: bool,
+    aspects: Vec<&'static str>,
+}
+
+pub(crate) struct Comparer<'a> {
+    locator: Locator,
+    options: CompareOptions,
+    book: OwnerBook,
+    report: &'a mut dyn FnMut(Difference),
+    notify: Notify,
+    seen: Vec<[u8; 16]>,
+    last_path: Vec<u8>,
+    directories: PathList,
+    open: Option<OpenFile>,
+    buffer: Buffer,
+}
+
+const READ_ONLY: OFlags = OFlags::RDONLY.union(OFlags::NOFOLLOW).union(OFlags::NONBLOCK).union(OFlags::CLOEXEC);
+
+impl<'a> Comparer<'a> {
+    pub(crate) fn new(
+        root: &Path,
+        options: CompareOptions,
+        report: &'a mut dyn FnMut(Difference),
+        notify: Notify,
+    ) -> io::Result<Self> {
+        let directories = options.covers_root.then_some(&b""[..]).into_iter().collect();
+        let (book, seen, last_path, open, buffer) = Default::default();
+        Ok(Self {
+            locator: Locator::new(root)?,
+            options,
+            book,
+            report,
+            notify,
+            seen,
+            last_path,
+            directories,
+            open,
+            buffer,
+        })
+    }
+
+    pub(crate) fn begin(&mut self, entry: &Entry) {
+        self.open = None;
+        let path = match confine(&entry.path) {
+            Ok(path) if path.is_empty() => return self.directories.push(&path),
+            Ok(path) => path,
+            Err(why) => return (self.notify)(Severity::Skipped.at(&entry.path, format!("skipped: {why}"))),
+        };
+        // A directory counts as known even if only its content is stored.
+        let shared = self.last_path.iter().zip(&path).take_while(|(last, new)| last == new).count();
+        let ends = memchr::memchr_iter(b'/', &path).filter(|&end| end >= shared);
+        self.seen.extend(ends.chain([path.len()]).map(|end| digest(&[&path[..end]])));
+        self.last_path.clone_from(&path);
+        match self.compare(&path, entry) {
+            Ok(aspects) if aspects.is_empty() => {}
+            Ok(aspects) => (self.report)(Difference { path, change: Change::Changed(aspects) }),
+            Err(error) if matches!(Errno::from_io_error(&error), Some(Errno::NOENT | Errno::NOTDIR | Errno::LOOP)) => {
+                (self.report)(Difference { path, change: Change::Vanished });
+            }
+            Err(error) => self.fail(&path, error),
+        }
+    }
+
+    /// What differs. A file stays open for its content, and reports at its end.
+    fn compare(&mut self, path: &[u8], entry: &Entry) -> io::Result<Vec<&'static str>> {
+        let (parent, name) = split(path);
+        let directory = self.locator.directory(parent, Missing::Fail)?;
+        let status = Status::at(&*directory, name)?;
+        let has_same_target = match (&entry.kind, status.file_type) {
+            (Kind::HardLink(first), _) => {
+                let first = confine(first).unwrap_or_default();
+                let (parent, name) = split(&first);
+                let first = self.locator.directory(parent, Missing::Fail).and_then(|parent| Status::at(&*parent, name));
+                return Ok(Vec::from_iter((!first.is_ok_and(|first| first.id == status.id)).then_some("target")));
+            }
+            (Kind::Symlink(target), FileType::Symlink) => {
+                readlinkat(&*directory, name, Vec::new())?.as_bytes() == target
+            }
+            (Kind::CharDevice(device), FileType::CharacterDevice)
+            | (Kind::BlockDevice(device), FileType::BlockDevice) => *device == status.device,
+            (Kind::File, FileType::RegularFile)
+            | (Kind::Directory, FileType::Directory)
+            | (Kind::Fifo, FileType::Fifo) => true,
+            _ => return Ok(vec!["type"]),
+        };
+        let mut aspects = Vec::from_iter((!has_same_target).then_some("target"));
+        aspects.extend(self.compare_meta(entry, &status, &directory, name));
+        match entry.kind {
+            Kind::Directory => self.directories.push(path),
+            Kind::File => {
+                let file = openat(&*directory, name, READ_ONLY, Mode::empty())?.into();
+                self.open =
+                    Some(OpenFile { path: path.to_vec(), file, disk_len: status.len, len: 0, is_same: true, aspects });
+                return Ok(Vec::new());
+            }
+            _ => {}
+        }
+        Ok(aspects)
+    }
+
+    fn compare_meta(&mut self, entry: &Entry, status: &Status, directory: &OwnedFd, name: &[u8]) -> Vec<&'static str> {
+        let meta = &entry.meta;
+        let has_mode = status.file_type != FileType::Symlink;
+        // Other formats keep whole seconds. A directory's time only echoes changes that are named.
+        let is_same_time = meta.modified.is_none_or(|time| {
+            time.seconds == status.modified.seconds && [0, status.modified.nanos].contains(&time.nanos)
+                || status.is_directory()
+        });
+        let is_same_owner = meta.owner.as_ref().is_none_or(|owner| match self.options.owners {
+            Owners::ByName => self.book.number(owner) == (status.uid, status.gid),
+            Owners::ByNumber => (owner.uid, owner.gid) == (status.uid, status.gid),
+            Owners::Ignore => true,
+        });
+        let on_disk = xattrs_at(directory, name).unwrap_or_default();
+        // The system adds labels of its own to new files.
+        let has_same_xattrs = meta.xattrs.iter().all(|xattr| on_disk.contains(xattr))
+            && on_disk.iter().all(|xattr| xattr.name.starts_with(b"security.") || meta.xattrs.contains(xattr));
+        let checks = [
+            ("mode", !has_mode || meta.mode.is_none_or(|mode| mode == status.mode)),
+            ("time", is_same_time),
+            ("owner", is_same_owner),
+            ("xattrs", has_same_xattrs),
+        ];
+        checks.into_iter().filter(|(_, is_same)| !is_same).map(|(aspect, _)| aspect).collect()
+    }
+
+    pub(crate) fn data(&mut self, bytes: &[u8]) {
+        self.check(bytes.len() as u64, |file, at, buffer| {
+            let on_disk = buffer.reset(bytes.len());
+            Ok(file.read_at(on_disk, at)? == bytes.len() && on_disk == bytes)
+        });
+    }
+
+    pub(crate) fn hole(&mut self, len: u64) {
+        self.check(len, |file, start, buffer| {
+            let (mut at, end) = (start, start.saturating_add(len));
+            loop {
+                at = match seek(file, SeekFrom::Data(at)) {
+                    Err(Errno::NXIO) => end,
+                    data => data.unwrap_or(at),
+                };
+                let on_disk = buffer.reset(end.saturating_sub(at).min(1 << 20) as usize);
+                let read = file.read_at(on_disk, at)?;
+                if read == 0 || on_disk[..read].iter().any(|&byte| byte != 0) {
+                    return Ok(read == 0);
+                }
+                at += read as u64;
+            }
+        });
+    }
+
+    fn check(&mut self, len: u64, is_same: impl FnOnce(&File, u64, &mut Buffer) -> io::Result<bool>) {
+        let Some(mut open) = self.open.take() else { return };
+        match open.is_same.then(|| is_same(&open.file, open.len, &mut self.buffer)).unwrap_or(Ok(false)) {
+            Ok(is_same) => {
+                (open.is_same, open.len) = (is_same, open.len.saturating_add(len));
+                self.open = Some(open);
+            }
+            Err(error) => self.fail(&open.path, error),
+        }
+    }
+
+    pub(crate) fn end(&mut self) {
+        let Some(OpenFile { path, disk_len, len, is_same, mut aspects, .. }) = self.open.take() else { return };
+        if disk_len != len || !is_same {
+            aspects.insert(0, if disk_len != len { "size" } else { "content" });
+        }
+        if !aspects.is_empty() {
+            (self.report)(Difference { path, change: Change::Changed(aspects) });
+        }
+    }
+
+    /// Names what the archive's directories hold on disk but not in the archive.
+    pub(crate) fn finish(mut self) {
+        self.seen.sort_unstable();
+        let directories = std::mem::take(&mut self.directories);
+        for path in directories.iter() {
+            self.find_new(path).unwrap_or_else(|error| self.fail(path, error));
+        }
+    }
+
+    fn find_new(&mut self, directory_path: &[u8]) -> io::Result<()> {
+        let directory =
+            openat(&*self.locator.directory(directory_path, Missing::Fail)?, ".", READ_ONLY, Mode::empty())?;
+        let names = list(directory.as_fd())?;
+        for name in names.order().into_iter().map(|at| names.get(at as usize)) {
+            let mut path = directory_path.to_vec();
+            push(&mut path, name);
+            if self.seen.binary_search(&digest(&[&path])).is_err()
+                && let Ok(status) = Status::at(&directory, name)
+                && status.file_type != FileType::Socket
+                && !self.options.own_files.contains(&status.id)
+                && !self.options.excludes.matches(&[&path], status.is_directory())
+            {
+                (self.report)(Difference { path, change: Change::New });
+            }
+        }
+        Ok(())
+    }
+
+    fn fail(&self, path: &[u8], error: io::Error) {
+        (self.notify)(Severity::Failed.at(path, format!("cannot compare: {}", reason(error))));
+    }
+}

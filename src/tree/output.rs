@@ -1,0 +1,193 @@
+//! One output file: an archive, or the content of one.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustix::fs::{CWD, FileType, Mode, OFlags, fchmod, fsync, openat};
+use rustix::io::Errno;
+use thiserror::Error;
+
+use super::pending::{Clash, PendingFile, check_close};
+use super::status::modification_only;
+use super::storage::widen_pipe;
+use super::{Audience, FileId, Status, bytes_of};
+use crate::archive::Timestamp;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Destination {
+    Stdout,
+    Path(PathBuf),
+}
+
+#[derive(Debug, Error)]
+pub(crate) enum OutputError {
+    #[error("already exists")]
+    Exists,
+    #[error("is also an input")]
+    IsInput,
+    #[error("is a block device")]
+    IsDisk,
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+/// The mode that a new output gets.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Access {
+    Within(Audience),
+    Exactly(u32),
+}
+
+enum Target {
+    /// A pipe, a device, or a file that the caller opened.
+    Through(Arc<File>),
+    Atomic {
+        pending: PendingFile,
+        directory: Arc<OwnedFd>,
+        name: Vec<u8>,
+        clash: Clash,
+    },
+}
+
+pub(crate) struct Output {
+    target: Target,
+    /// The file being written and the one that it will replace.
+    ids: Vec<FileId>,
+}
+
+impl Output {
+    /// Opens the output, which must not be one of the inputs. `force` lets it replace a file.
+    pub(crate) fn open(
+        destination: &Destination,
+        force: bool,
+        is_input: impl Fn(FileId) -> bool,
+    ) -> Result<Self, OutputError> {
+        let through = |file: File| {
+            let status = Status::of(&file)?;
+            if matches!(status.file_type, FileType::RegularFile | FileType::BlockDevice) && is_input(status.id) {
+                return Err(OutputError::IsInput);
+            }
+            widen_pipe(&file);
+            Ok(Self {
+                target: Target::Through(Arc::new(file)),
+                ids: Vec::from_iter(status.is_file().then_some(status.id)),
+            })
+        };
+        let path = match destination {
+            Destination::Path(path) if path != Path::new("/dev/stdout") => resolve_links(path)?,
+            _ => return through(io::stdout().as_fd().try_clone_to_owned()?.into()),
+        };
+        let old = Status::of_target(&path).ok();
+        match old {
+            Some(old) if old.is_directory() => return Err(io::Error::from(Errno::ISDIR).into()),
+            Some(old) if old.file_type == FileType::BlockDevice && !force => return Err(OutputError::IsDisk),
+            Some(old) if !old.is_file() || is_descriptor(&path) => {
+                return through(File::options().write(true).append(old.is_file()).open(&path)?);
+            }
+            Some(old) if is_input(old.id) => return Err(OutputError::IsInput),
+            Some(_) if !force => return Err(OutputError::Exists),
+            _ => {}
+        }
+        let name =
+            path.file_name().filter(|_| !bytes_of(&path).ends_with(b"/")).ok_or(io::Error::from(Errno::ISDIR))?;
+        // Found out now rather than after all the work.
+        if let Err(error) = Status::of_path(&path)
+            && error.kind() != io::ErrorKind::NotFound
+        {
+            return Err(error.into());
+        }
+        let parent = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
+        let how = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        let directory = Arc::new(openat(CWD, parent, how, Mode::empty()).map_err(io::Error::from)?);
+        let pending = PendingFile::create(&directory)?;
+        let ids = old.into_iter().chain([Status::of(&*pending.file)?]).map(|status| status.id).collect();
+        let (name, clash) = (bytes_of(name.as_ref()).to_vec(), if force { Clash::Replace } else { Clash::Fail });
+        Ok(Self { target: Target::Atomic { pending, directory, name, clash }, ids })
+    }
+
+    pub(crate) fn file(&self) -> &Arc<File> {
+        match &self.target {
+            Target::Through(file) => file,
+            Target::Atomic { pending, .. } => &pending.file,
+        }
+    }
+
+    /// Whether it is a file of our own, which can be read back and has no name yet.
+    pub(crate) fn is_atomic(&self) -> bool {
+        matches!(self.target, Target::Atomic { .. })
+    }
+
+    pub(crate) fn ids(&self) -> &[FileId] {
+        &self.ids
+    }
+
+    /// Dates a file of our own, as far as its file system can.
+    pub(crate) fn set_modified(&self, time: Timestamp) {
+        if self.is_atomic() {
+            _ = rustix::fs::futimens(&**self.file(), &modification_only(time));
+        }
+    }
+
+    /// Gives the output its name and its mode. With `sync`, it and its name are on the disk after.
+    pub(crate) fn publish(self, access: Access, sync: bool) -> Result<(), OutputError> {
+        let file = self.file().clone();
+        let Target::Atomic { pending, directory, name, clash } = self.target else {
+            if sync {
+                allow_unsyncable(fsync(&*file))?;
+            }
+            return Ok(check_close(&file)?);
+        };
+        let mode = match access {
+            Access::Within(audience) => audience.mode(Some(Status::of(&*file)?.gid)),
+            Access::Exactly(mode) => mode,
+        };
+        // A file system without modes refuses this, and then has nothing to protect.
+        _ = fchmod(&*file, Mode::from_raw_mode(mode));
+        if sync {
+            file.sync_all()?;
+        }
+        match pending.publish(&name, clash) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Err(OutputError::Exists),
+            published => published?,
+        }
+        if sync {
+            // Again, because getting a name changed the file's count of links.
+            file.sync_all()?;
+            match openat(&*directory, ".", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty()) {
+                Ok(directory) => allow_unsyncable(fsync(directory))?,
+                // A drop box can be written to but not opened.
+                Err(_) => rustix::fs::syncfs(&*file).map_err(io::Error::from)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Pipes, terminals and the directories of some file systems have nothing to sync.
+fn allow_unsyncable(synced: rustix::io::Result<()>) -> io::Result<()> {
+    match synced {
+        Err(Errno::INVAL) => Ok(()),
+        synced => Ok(synced?),
+    }
+}
+
+/// Whether `path` names something that the caller has open, as `<(command)` does.
+pub(crate) fn is_descriptor(path: &Path) -> bool {
+    ["/dev/fd", "/proc/self/fd"].iter().any(|folder| path.parent() == Some(Path::new(folder)))
+        || path == Path::new("/dev/stdin")
+}
+
+/// Where a link leads, so that the file is replaced and not the link.
+fn resolve_links(path: &Path) -> io::Result<PathBuf> {
+    let mut path = path.to_owned();
+    for _ in 0..40 {
+        match std::fs::read_link(&path) {
+            Ok(target) if !is_descriptor(&path) => path = path.parent().unwrap_or(Path::new("")).join(target),
+            _ => return Ok(path),
+        }
+    }
+    Err(Errno::LOOP.into())
+}

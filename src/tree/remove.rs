@@ -1,0 +1,87 @@
+//! Removes what was archived, and only if it is still as it was then.
+
+use std::io;
+use std::os::fd::BorrowedFd;
+
+use rustix::fs::{AtFlags, unlinkat};
+use rustix::io::Errno;
+
+use super::paths::digest;
+use super::walk::{Collision, Node, Visitor, Walk};
+use super::{Notify, PathList, Severity, Status, WalkOptions, reason};
+use crate::archive::Timestamp;
+
+type Digest = [u8; 16];
+
+/// The files that are safely in an archive.
+#[derive(Default)]
+pub(crate) struct Archived {
+    /// Each one's path, and its state.
+    files: Vec<(Digest, Digest)>,
+}
+
+/// Removing one name of a file moves its change time, so that counts only for a file with one name.
+fn state(status: &Status, has_one_name: bool) -> Digest {
+    let time = |time: Timestamp| [time.seconds as u64, time.nanos.into()];
+    let mut words = vec![status.id.device, status.id.inode];
+    if !status.is_directory() {
+        words.extend([status.len].into_iter().chain(time(status.modified)));
+        words.extend(time(status.changed).into_iter().filter(|_| has_one_name));
+    }
+    digest(&[words.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>().as_slice()])
+}
+
+impl Archived {
+    pub(super) fn add(&mut self, stored: &[u8], status: &Status) {
+        self.files.push((digest(&[stored]), state(status, status.links == 1)));
+    }
+
+    /// Walks `roots` again and removes the archived files, then the directories left empty.
+    pub(crate) fn remove(mut self, roots: &PathList, options: &WalkOptions, notify: &Notify) {
+        self.files.sort_unstable();
+        let silence: Notify = std::sync::Arc::new(drop);
+        if let Err(Collision(path)) = Walk::run(roots, options, &silence, &mut Remover { archived: self, notify }) {
+            notify(Severity::Failed.at(&path, "it was replaced, so the inputs from here on were not removed"));
+        }
+    }
+}
+
+struct Remover<'a> {
+    archived: Archived,
+    notify: &'a Notify,
+}
+
+impl Remover<'_> {
+    fn remove(&self, node: &Node, how: AtFlags) {
+        let files = &self.archived.files;
+        let Ok(at) = files.binary_search_by_key(&digest(&[node.stored]), |&(path, _)| path) else { return };
+        if ![true, false].iter().any(|&has_one_name| files[at].1 == state(&node.status, has_one_name)) {
+            return (self.notify)(Severity::Changed.at(node.path, "not removed: it changed after it was read"));
+        }
+        match unlinkat(node.directory, node.name, how) {
+            // What is left in a directory has been named, or was left out on purpose.
+            Ok(()) | Err(Errno::NOTEMPTY | Errno::EXIST | Errno::NOENT) => {}
+            Err(error) => (self.notify)(Severity::Failed.at(node.path, format!("cannot remove: {}", reason(error)))),
+        }
+    }
+}
+
+impl Visitor for Remover<'_> {
+    type Error = Collision;
+    const LEAVES: bool = true;
+
+    fn visit(&mut self, node: &Node, _: Option<BorrowedFd>) -> Result<(), Collision> {
+        if !node.status.is_directory() {
+            self.remove(node, AtFlags::empty());
+        }
+        Ok(())
+    }
+
+    fn miss(&mut self, _: &[u8], _: bool, _: io::Error) -> Result<(), Collision> {
+        Ok(())
+    }
+
+    fn leave(&mut self, node: &Node) {
+        self.remove(node, AtFlags::REMOVEDIR);
+    }
+}

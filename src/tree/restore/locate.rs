@@ -1,0 +1,58 @@
+//! Opens directories below the target without following a link.
+
+use std::io;
+use std::os::fd::OwnedFd;
+use std::path::Path;
+use std::sync::Arc;
+
+use rustix::fs::{CWD, FileType, Mode, OFlags, mkdirat, openat};
+use rustix::io::Errno;
+
+use crate::tree::Status;
+use crate::tree::paths::components;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::tree) enum Missing {
+    Create,
+    Fail,
+}
+
+pub(in crate::tree) struct Locator {
+    root: Arc<OwnedFd>,
+    /// The directory found last, where the next entry most likely lies too.
+    last: (Vec<u8>, Arc<OwnedFd>),
+}
+
+const SEARCH_ONLY: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+
+impl Locator {
+    pub(in crate::tree) fn new(root: &Path) -> io::Result<Self> {
+        let root = Arc::new(openat(CWD, root, SEARCH_ONLY, Mode::empty())?);
+        Ok(Self { last: (Vec::new(), root.clone()), root })
+    }
+
+    /// The directory at a clean relative path. A link on the way gives `ELOOP`.
+    pub(in crate::tree) fn directory(&mut self, path: &[u8], missing: Missing) -> io::Result<Arc<OwnedFd>> {
+        let (mut directory, rest) = match path.strip_prefix(&self.last.0[..]) {
+            Some([]) => return Ok(self.last.1.clone()),
+            Some(rest @ [b'/', ..]) => (self.last.1.clone(), rest),
+            _ => (self.root.clone(), path),
+        };
+        for name in components(rest) {
+            let open = || openat(&*directory, name, SEARCH_ONLY | OFlags::NOFOLLOW, Mode::empty());
+            let opened = match open() {
+                Err(Errno::NOENT) if missing == Missing::Create => {
+                    match mkdirat(&*directory, name, Mode::from_raw_mode(0o777)) {
+                        Ok(()) | Err(Errno::EXIST) => open(),
+                        Err(error) => Err(error),
+                    }
+                }
+                Err(Errno::NOTDIR) if Status::at(&*directory, name)?.file_type == FileType::Symlink => Err(Errno::LOOP),
+                opened => opened,
+            };
+            directory = Arc::new(opened?);
+        }
+        self.last = (path.to_vec(), directory.clone());
+        Ok(directory)
+    }
+}

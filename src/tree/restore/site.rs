@@ -1,0 +1,113 @@
+//! What the restoring threads share: the rules for names that are taken, and the reporting.
+
+use std::collections::HashSet;
+use std::io::{self, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use rustix::io::Errno;
+
+use super::Existing;
+use super::attributes::{Applier, Attributes, Subject};
+use crate::archive::Piece;
+use crate::tree::paths::{digest, split};
+use crate::tree::pending::{Clash, PendingFile};
+use crate::tree::{FileId, Notify, Severity, Status, reason};
+
+pub(super) enum Body {
+    /// All of a small file, not written yet.
+    Small(Option<Piece>),
+    Written(PendingFile),
+}
+
+/// A file that lacks only its last steps.
+pub(super) struct Task {
+    pub(super) path: Vec<u8>,
+    pub(super) attributes: Attributes,
+    pub(super) body: Body,
+}
+
+pub(super) struct Site {
+    pub(super) applier: Applier,
+    pub(super) existing: Existing,
+    /// The archives being read, which even `-f` does not replace.
+    pub(super) protected: HashSet<FileId>,
+    pub(super) notify: Notify,
+    /// The disk takes no more, so every further entry would fail the same way.
+    pub(super) is_stopped: AtomicBool,
+    /// Paths that were not restored, so that no hard link leads to an older file there.
+    pub(super) missed: Mutex<HashSet<[u8; 16]>>,
+}
+
+impl Site {
+    pub(super) fn clash(&self) -> Clash {
+        if self.existing == Existing::Replace { Clash::Replace } else { Clash::Fail }
+    }
+
+    /// An error if `name` is taken by something that has to stay.
+    pub(super) fn check_free(&self, directory: &OwnedFd, name: &[u8]) -> io::Result<()> {
+        match Status::at(directory, name) {
+            Err(_) => Ok(()),
+            Ok(_) if self.existing == Existing::Skip => Err(Errno::EXIST.into()),
+            Ok(old) if old.is_directory() => Err(io::Error::other("a directory is in its place")),
+            Ok(old) if self.protected.contains(&old.id) => {
+                Err(io::Error::other("the archive being read is in its place"))
+            }
+            Ok(_) if self.existing == Existing::Refuse => Err(Errno::EXIST.into()),
+            Ok(_) => Ok(()),
+        }
+    }
+
+    pub(super) fn finish_file(&self, directory: &Arc<OwnedFd>, Task { path, attributes, body }: Task) {
+        let name = split(&path).1;
+        let finish = || {
+            let pending = match body {
+                Body::Written(pending) => pending,
+                Body::Small(piece) => {
+                    if self.existing != Existing::Refuse {
+                        self.check_free(directory, name)?;
+                    }
+                    let pending = PendingFile::create(directory)?;
+                    (&*pending.file).write_all(piece.as_deref().unwrap_or_default())?;
+                    pending
+                }
+            };
+            self.applier.apply(Subject::File(pending.file.as_fd()), &attributes);
+            pending.publish(name, self.clash())
+        };
+        if !self.is_stopped.load(Ordering::Relaxed) {
+            finish().unwrap_or_else(|error| self.report(&path, error));
+        }
+    }
+
+    pub(super) fn report(&self, path: &[u8], error: io::Error) {
+        let notice = match Errno::from_io_error(&error) {
+            Some(Errno::EXIST) if self.existing == Existing::Skip => return,
+            Some(Errno::EXIST) => Severity::Failed
+                .at(path, "already exists")
+                .hint("-f replaces existing files, and --skip-existing keeps them"),
+            Some(Errno::LOOP) => Severity::Skipped.at(path, "skipped: its path leads through a symbolic link"),
+            errno => {
+                if matches!(errno, Some(Errno::NOSPC | Errno::DQUOT | Errno::ROFS)) {
+                    self.is_stopped.store(true, Ordering::Relaxed);
+                }
+                Severity::Failed.at(path, format!("cannot restore: {}", reason(error)))
+            }
+        };
+        self.miss(path);
+        (self.notify)(notice);
+    }
+
+    pub(super) fn miss(&self, path: &[u8]) {
+        self.missed().insert(digest(&[path]));
+    }
+
+    pub(super) fn has_missed(&self, path: &[u8]) -> bool {
+        self.missed().contains(&digest(&[path]))
+    }
+
+    fn missed(&self) -> MutexGuard<'_, HashSet<[u8; 16]>> {
+        self.missed.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,60 @@
+//! Files as the storage that archives are read from.
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom};
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+
+use rustix::fs::FileType;
+
+use super::Status;
+use crate::container::{Input, Storage};
+
+impl Storage for File {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let mut filled = 0;
+        // Offsets come from archives; one past what a file can hold is simply past the end.
+        while filled < buffer.len() && offset.saturating_add(buffer.len() as u64) < i64::MAX as u64 {
+            match FileExt::read_at(self, &mut buffer[filled..], offset + filled as u64) {
+                Ok(0) => break,
+                Ok(read) => filled += read,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(filled)
+    }
+
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        self.write_all_at(bytes, offset)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        // Unlike `stat`, this knows the size of a block device.
+        (&mut &*self).seek(SeekFrom::End(0))
+    }
+}
+
+/// A file in the temporary directory that has no name, and so is gone when the process is.
+pub(crate) fn make_spool() -> io::Result<Arc<dyn Storage>> {
+    let explain = |error: io::Error| {
+        io::Error::new(error.kind(), format!("no temporary file in {}: {error}", std::env::temp_dir().display()))
+    };
+    Ok(Arc::new(tempfile::tempfile().map_err(explain)?))
+}
+
+/// Reads `file` at any offset if it allows that, and else as a pipe.
+pub(crate) fn open_input(mut file: File, status: &Status) -> Input {
+    let has_offsets = status.is_file() && status.len > 0 || status.file_type == FileType::BlockDevice;
+    if has_offsets && file.stream_position().is_ok_and(|position| position == 0) {
+        return Input::Seekable(Arc::new(file));
+    }
+    widen_pipe(&file);
+    Input::Pipe(Box::new(file))
+}
+
+/// A pipe's usual 64 KiB would have both ends wait for each other many times in each block.
+pub(super) fn widen_pipe(file: impl AsFd) {
+    _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
+}
