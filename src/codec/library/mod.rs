@@ -2,6 +2,9 @@
 //!
 //! Ids 150 to 159 belong to this family.
 
+mod deflate;
+mod zstd;
+
 use super::Spec;
 
-pub(super) static CODECS: &[&Spec] = &[];
+pub(super) static CODECS: &[&Spec] = &[&deflate::SPEC, &zstd::SPEC];

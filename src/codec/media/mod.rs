@@ -17,7 +17,7 @@ mod tests;
 mod wavelet;
 
 pub(crate) use geometry::Geometry;
-use geometry::Kind;
+pub(crate) use geometry::Kind;
 pub(crate) use header::{CUT_SHORT, Header};
 
 use super::Spec;

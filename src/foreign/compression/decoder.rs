@@ -1,0 +1,88 @@
+//! One member of a compressed file, decoded a step at a time.
+
+use liblzma::stream::{self as xz, Action};
+use zstd::stream::raw::{self as zst, Operation};
+
+use crate::codec::Buffer;
+use crate::codec::dictionary::unix;
+use crate::foreign::Compression;
+
+pub(super) enum Member {
+    Compress(Box<unix::Decoder>),
+    Gzip(flate2::Decompress),
+    Bzip2(bzip2::Decompress),
+    Xz(xz::Stream),
+    Zstd(zst::Decoder<'static>),
+}
+
+pub(super) enum MemberError {
+    Damaged(String),
+    /// Its window does not fit in the memory allowed.
+    TooLarge,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Progress {
+    pub(super) taken: usize,
+    pub(super) is_done: bool,
+}
+
+fn damaged(error: impl ToString) -> MemberError {
+    MemberError::Damaged(error.to_string())
+}
+
+impl Member {
+    pub(super) fn new(compression: Compression, memory: u64) -> Result<Self, MemberError> {
+        Ok(match compression {
+            Compression::Compress => Self::Compress(Box::default()),
+            Compression::Gzip => Self::Gzip(flate2::Decompress::new_gzip(15)),
+            Compression::Bzip2 => Self::Bzip2(bzip2::Decompress::new(false)),
+            Compression::Xz => Self::Xz(xz::Stream::new_stream_decoder(memory, 0).map_err(damaged)?),
+            Compression::Zstd => {
+                let mut decoder = zst::Decoder::new().map_err(damaged)?;
+                let window_log = memory.max(1).ilog2().clamp(10, 31);
+                decoder.set_parameter(zst::DParameter::WindowLogMax(window_log)).map_err(damaged)?;
+                Self::Zstd(decoder)
+            }
+        })
+    }
+
+    /// Appends about `room` bytes at most. An empty `input` says that the file has ended.
+    pub(super) fn step(&mut self, input: &[u8], output: &mut Buffer, room: usize) -> Result<Progress, MemberError> {
+        let (taken, given, is_done) = match self {
+            Self::Compress(decoder) if input.is_empty() => {
+                std::mem::take(decoder).finish(output).map_err(damaged)?;
+                (0, 0, true)
+            }
+            Self::Compress(decoder) => (decoder.decode(input, output).map_err(damaged)? as u64, 0, false),
+            Self::Gzip(stream) => {
+                let (before_in, before_out) = (stream.total_in(), stream.total_out());
+                let status =
+                    stream.decompress(input, output.spare(room), flate2::FlushDecompress::None).map_err(damaged)?;
+                (stream.total_in() - before_in, stream.total_out() - before_out, status == flate2::Status::StreamEnd)
+            }
+            Self::Bzip2(stream) => {
+                let (before_in, before_out) = (stream.total_in(), stream.total_out());
+                let status = stream.decompress(input, output.spare(room)).map_err(damaged)?;
+                (stream.total_in() - before_in, stream.total_out() - before_out, status == bzip2::Status::StreamEnd)
+            }
+            Self::Xz(stream) => {
+                let (before_in, before_out) = (stream.total_in(), stream.total_out());
+                let status = stream.process(input, output.spare(room), Action::Run).map_err(|error| match error {
+                    xz::Error::MemLimit | xz::Error::Mem => MemberError::TooLarge,
+                    error => damaged(error),
+                })?;
+                (stream.total_in() - before_in, stream.total_out() - before_out, status == xz::Status::StreamEnd)
+            }
+            Self::Zstd(stream) => {
+                let status = stream.run_on_buffers(input, output.spare(room)).map_err(|error| {
+                    // The binding passes on only the library's text.
+                    if error.to_string().contains("too much memory") { MemberError::TooLarge } else { damaged(error) }
+                })?;
+                (status.bytes_read as u64, status.bytes_written as u64, status.remaining == 0)
+            }
+        };
+        output.commit(given as usize);
+        Ok(Progress { taken: taken as usize, is_done })
+    }
+}

@@ -1,0 +1,71 @@
+//! A compressed stream as an archive of one file without a name.
+
+use std::collections::VecDeque;
+
+use super::compression::{Chunks, Encoder};
+use super::{Compression, ReadOptions};
+use crate::archive::{Content, Depth, Ending, Entry, Error, Event, EventSource, Packer, Stretch, Summary};
+
+pub(super) struct StreamReader {
+    chunks: Chunks,
+    queued: VecDeque<Event>,
+    /// Whether content, or the end of it, is still to come.
+    is_open: bool,
+    depth: Depth,
+}
+
+impl StreamReader {
+    pub(super) fn new(chunks: Chunks, compression: Compression, options: ReadOptions) -> Self {
+        let mut entry = Box::<Entry>::default();
+        let is_open = options.selector.is_none_or(|mut select| select(&mut entry));
+        let queued =
+            [Event::Begin(entry), Event::Method(compression.name().into())].into_iter().filter(|_| is_open).collect();
+        Self { chunks, queued, is_open, depth: options.depth }
+    }
+}
+
+impl EventSource for StreamReader {
+    fn next_event(&mut self) -> Result<Option<Event>, Error> {
+        if !self.queued.is_empty() || !self.is_open {
+            return Ok(self.queued.pop_front());
+        }
+        Ok(Some(match self.chunks.take(u64::MAX)? {
+            Some(piece) if self.depth == Depth::Content => Event::Data(piece),
+            Some(piece) => Event::Unread(piece.len() as u64, None),
+            None => {
+                self.is_open = false;
+                self.queued.extend(self.chunks.trailing().map(Event::Trailing));
+                Event::End(Ending::Whole)
+            }
+        }))
+    }
+
+    fn position(&self) -> u64 {
+        self.chunks.position()
+    }
+}
+
+pub(super) struct StreamPacker(Encoder);
+
+impl StreamPacker {
+    pub(super) fn new(encoder: Encoder) -> Self {
+        Self(encoder)
+    }
+}
+
+impl Packer for StreamPacker {
+    fn add(&mut self, _: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error> {
+        let Some(content) = content else { return Ok(Ending::Whole) };
+        loop {
+            match content.next(self.0.room()?) {
+                Stretch::Data(len) => self.0.commit(len),
+                Stretch::Hole(len) => self.0.write_zeros(len)?,
+                Stretch::End(ending) => return Ok(ending),
+            }
+        }
+    }
+
+    fn finish(self: Box<Self>) -> Result<Summary, Error> {
+        self.0.finish()
+    }
+}

@@ -1,0 +1,227 @@
+//! Reads a tar front to back.
+
+use std::collections::VecDeque;
+
+use super::header::{self, number, until_nul};
+use super::pax::{Overrides, decimal};
+use super::{BLOCK_LEN, is_tar, padding};
+use crate::archive::{Depth, Ending, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece};
+use crate::container::Fault;
+use crate::foreign::compression::Chunks;
+use crate::foreign::{ReadOptions, damaged};
+
+/// The most bytes of records, long names and sparse map that one entry may have.
+const MAX_EXTRAS_LEN: u64 = 64 << 20;
+
+enum Todo {
+    Data(u64),
+    Skip(u64),
+    Emit(Event),
+}
+
+pub(in crate::foreign) struct TarReader {
+    chunks: Chunks,
+    options: ReadOptions,
+    todo: VecDeque<Todo>,
+    global: Overrides,
+    is_done: bool,
+}
+
+impl TarReader {
+    pub(in crate::foreign) fn new(chunks: Chunks, options: ReadOptions) -> Self {
+        Self { chunks, options, todo: VecDeque::new(), global: Overrides::default(), is_done: false }
+    }
+
+    fn malformed(&self, what: &str) -> Error {
+        damaged(self.chunks.taken, format!("in the tar, {what}"))
+    }
+
+    fn take(&mut self, most: u64) -> Result<Piece, Error> {
+        self.chunks.take(most)?.ok_or_else(|| Fault::CutShort.at(self.chunks.position()).into())
+    }
+
+    fn read(&mut self, len: u64) -> Result<Vec<u8>, Error> {
+        let mut bytes = Vec::new();
+        while (bytes.len() as u64) < len {
+            bytes.extend_from_slice(&self.take(len - bytes.len() as u64)?);
+        }
+        Ok(bytes)
+    }
+
+    /// Reads one block of the extras that `spent` counts.
+    fn read_extra(&mut self, len: u64, spent: &mut u64) -> Result<Vec<u8>, Error> {
+        *spent = spent.saturating_add(len).saturating_add(BLOCK_LEN as u64);
+        if *spent > MAX_EXTRAS_LEN {
+            return Err(self.malformed("an entry has over 64 MiB of headers"));
+        }
+        let mut bytes = self.read(len + padding(len))?;
+        bytes.truncate(len as usize);
+        Ok(bytes)
+    }
+
+    /// Reads headers up to the next entry's, and plans what follows it.
+    fn next_entry(&mut self) -> Result<(), Error> {
+        let (mut overrides, mut spent) = (self.global.clone(), 0);
+        loop {
+            if spent == 0 && self.chunks.peek()?.is_empty() {
+                return self.finish();
+            }
+            let block = self.read(BLOCK_LEN as u64)?;
+            if block.iter().all(|&byte| byte == 0) {
+                return self.finish();
+            }
+            if !is_tar(&block) {
+                return Err(self.malformed("a header fails its checksum"));
+            }
+            let header = tar::Header::from_byte_slice(&block);
+            let size = number(&header.as_old().size).and_then(|size| u64::try_from(size).ok());
+            let size = size.ok_or_else(|| self.malformed("a size is not a number"))?;
+            match header.as_old().linkflag[0] {
+                b'L' => overrides.path = Some(until_nul(&self.read_extra(size, &mut spent)?).to_vec()),
+                b'K' => overrides.link = Some(until_nul(&self.read_extra(size, &mut spent)?).to_vec()),
+                flag @ (b'x' | b'X' | b'g') => {
+                    let records = self.read_extra(size, &mut spent)?;
+                    overrides.read(&records).ok_or_else(|| self.malformed("a pax record is malformed"))?;
+                    if flag == b'g' {
+                        let Overrides { modified, uid, gid, .. } = overrides;
+                        self.global = Overrides { modified, uid, gid, ..Overrides::default() };
+                        spent = 0;
+                    }
+                }
+                // A volume's label.
+                b'V' => drop(self.read_extra(size, &mut spent)?),
+                b'M' => return Err(Error::Unsupported("it is a later volume of a multi-volume tar".to_owned())),
+                _ => return self.plan(header, overrides.size.unwrap_or(size), overrides, spent),
+            }
+        }
+    }
+
+    fn plan(
+        &mut self,
+        header: &tar::Header,
+        mut size: u64,
+        mut overrides: Overrides,
+        mut spent: u64,
+    ) -> Result<(), Error> {
+        let entry = header::entry(header, &mut overrides).map(Box::new);
+        let mut entry = entry.ok_or_else(|| self.malformed("a header has a field that is not a number"))?;
+        if entry.path.len().max(entry.kind.link_target().map_or(0, <[u8]>::len)) > MAX_PATH_LEN {
+            return Err(Error::Limit(format!("a path is longer than {MAX_PATH_LEN} bytes")));
+        }
+        match header.as_old().linkflag[0] {
+            b'S' => self.read_old_map(header, &mut overrides, &mut spent)?,
+            // These have no content, whatever their size says.
+            b'1'..=b'6' => size = 0,
+            _ if overrides.is_map_in_data => size = self.read_map_in_data(size, &mut overrides, &mut spent)?,
+            _ => {}
+        }
+        let is_wanted = self.options.selector.as_mut().is_none_or(|select| select(&mut entry));
+        let has_content = is_wanted && entry.kind == Kind::File;
+        self.todo.extend(is_wanted.then_some(Todo::Emit(Event::Begin(entry))));
+        if has_content {
+            self.plan_content(size, &overrides).ok_or_else(|| self.malformed("a sparse map does not add up"))?;
+        } else {
+            self.todo.push_back(Todo::Skip(size));
+        }
+        self.todo.push_back(Todo::Skip(padding(size)));
+        Ok(())
+    }
+
+    fn plan_content(&mut self, size: u64, overrides: &Overrides) -> Option<()> {
+        let (map, len) = match overrides.sparse_len {
+            Some(len) => (&overrides.sparse_map[..], len),
+            None => (&[0, size][..], size),
+        };
+        let (mut at, mut stored) = (0, 0u64);
+        for &[offset, range_len] in map.as_chunks().0.iter().chain([&[len, 0]]) {
+            let hole = offset.checked_sub(at)?;
+            self.todo.extend((hole > 0).then_some(Todo::Emit(Event::Hole(hole))));
+            self.todo.push_back(Todo::Data(range_len));
+            (at, stored) = (offset.checked_add(range_len)?, stored.checked_add(range_len)?);
+        }
+        self.todo.extend([Todo::Skip(size.checked_sub(stored)?), Todo::Emit(Event::End(Ending::Whole))]);
+        Some(())
+    }
+
+    /// GNU's first form: four ranges in the header, and 21 in each block that follows.
+    fn read_old_map(&mut self, header: &tar::Header, overrides: &mut Overrides, spent: &mut u64) -> Result<(), Error> {
+        let unsigned = |field: &[u8]| u64::try_from(number(field)?).ok();
+        overrides.sparse_len = unsigned(&header.as_bytes()[483..495]);
+        let mut ranges = header.as_bytes()[386..483].to_vec();
+        loop {
+            let (fields, more) = ranges.as_chunks::<12>();
+            for field in fields.iter().take_while(|field| field[0] != 0) {
+                overrides.sparse_map.push(unsigned(field).ok_or_else(|| self.malformed("a sparse map is malformed"))?);
+            }
+            if more[0] == 0 {
+                return Ok(());
+            }
+            ranges = self.read_extra(BLOCK_LEN as u64, spent)?;
+        }
+    }
+
+    /// A count, then offsets and lengths, a line each. Returns the size without them.
+    fn read_map_in_data(&mut self, mut size: u64, overrides: &mut Overrides, spent: &mut u64) -> Result<u64, Error> {
+        let (mut numbers, mut line) = (Vec::<u64>::new(), Vec::new());
+        let is_complete =
+            |numbers: &[u64]| numbers.first().is_some_and(|&count| (numbers.len() as u64 - 1) / 2 == count);
+        while !is_complete(&numbers) {
+            size = size.checked_sub(BLOCK_LEN as u64).ok_or_else(|| self.malformed("a sparse map has no end"))?;
+            for byte in self.read_extra(BLOCK_LEN as u64, spent)? {
+                match byte {
+                    _ if is_complete(&numbers) => break,
+                    b'\n' => numbers.push(
+                        decimal(&std::mem::take(&mut line))
+                            .ok_or_else(|| self.malformed("a sparse map is malformed"))?,
+                    ),
+                    _ => line.push(byte),
+                }
+            }
+        }
+        overrides.sparse_map = numbers.split_off(1);
+        Ok(size)
+    }
+
+    /// Reads on to the very end, where the compression's checksum is.
+    fn finish(&mut self) -> Result<(), Error> {
+        let mut trailing = None;
+        while let Some(piece) = self.chunks.take(u64::MAX)? {
+            let start = self.chunks.taken - piece.len() as u64;
+            trailing = trailing.or_else(|| piece.iter().position(|&byte| byte != 0).map(|at| start + at as u64));
+        }
+        self.todo.extend(trailing.or(self.chunks.trailing()).map(|offset| Todo::Emit(Event::Trailing(offset))));
+        self.is_done = true;
+        Ok(())
+    }
+}
+
+impl EventSource for TarReader {
+    fn next_event(&mut self) -> Result<Option<Event>, Error> {
+        loop {
+            match self.todo.pop_front() {
+                Some(Todo::Emit(event)) => return Ok(Some(event)),
+                Some(Todo::Data(0) | Todo::Skip(0)) => {}
+                Some(Todo::Skip(len)) => {
+                    let skipped = self.take(len)?.len() as u64;
+                    self.todo.push_front(Todo::Skip(len - skipped));
+                }
+                Some(Todo::Data(len)) => {
+                    let piece = self.take(len)?;
+                    self.todo.push_front(Todo::Data(len - piece.len() as u64));
+                    let is_wanted = self.options.depth == Depth::Content;
+                    return Ok(Some(if is_wanted {
+                        Event::Data(piece)
+                    } else {
+                        Event::Unread(piece.len() as u64, None)
+                    }));
+                }
+                None if self.is_done => return Ok(None),
+                None => self.next_entry()?,
+            }
+        }
+    }
+
+    fn position(&self) -> u64 {
+        self.chunks.position()
+    }
+}
