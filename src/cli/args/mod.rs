@@ -1,0 +1,174 @@
+//! The arguments. Their doc comments are the help text.
+
+mod values;
+mod verbs;
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+pub(super) use self::values::MethodArgs;
+pub(super) use self::verbs::*;
+use super::problem::Problem;
+use super::text::escape;
+use crate::tree::bytes_of;
+
+/// Examples come first in every help.
+const TEMPLATE: &str = "{about}\n\n{before-help}{usage-heading} {usage}\n\n{all-args}{after-help}";
+
+/// A fast archiver with pluggable codecs in one checksummed container
+#[derive(Parser)]
+#[command(
+    name = "squash",
+    version,
+    args_override_self = true,
+    max_term_width = 100,
+    help_template = TEMPLATE,
+    override_usage = "squash <VERB> [OPTIONS] [PATH...]\n       squash [-1..-9 | -m METHOD] [-d] <IN >OUT",
+    before_help = "Examples:
+  squash c photos            write photos.sq
+  squash c -9 notes.txt      as small as it gets
+  squash x photos.sq         extract here; also tar, zip, gz, bz2, xz, zst, Z
+  tar -I squash -cf a.tar.sq dir",
+    after_help = "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 something was skipped or changed, \
+                  4 damaged or not an archive, 5 diff found differences."
+)]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub(super) verb: Option<Verb>,
+    #[command(flatten)]
+    pub(super) filter: FilterArgs,
+    #[command(flatten)]
+    pub(super) common: Common,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Common options")]
+pub(super) struct Common {
+    /// Replace existing files; write compressed bytes to a terminal
+    #[arg(short, long, global = true)]
+    pub(super) force: bool,
+    /// Say more
+    #[arg(short, long, global = true)]
+    pub(super) verbose: bool,
+    /// No progress and no summary; problems are still named
+    #[arg(short, long, global = true)]
+    pub(super) quiet: bool,
+    /// Report as one JSON object
+    #[arg(long, global = true)]
+    pub(super) json: bool,
+    /// Threads [default: all cores]
+    #[arg(short = 'j', long, short_alias = 'T', global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(..=1024))]
+    pub(super) threads: Option<u16>,
+    /// Most memory, such as 512M [default: half of what there is]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = values::size)]
+    pub(super) memory: Option<u64>,
+    /// Inputs are kept anyway; gzip's users type this
+    #[arg(short = 'k', long = "keep", global = true, hide = true)]
+    _keep: bool,
+    /// Directories are entered anyway; gzip's and zip's users type this
+    #[arg(short = 'r', long = "recursive", global = true, hide = true)]
+    _recursive: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "As a filter, without a verb")]
+pub(super) struct FilterArgs {
+    #[command(flatten)]
+    method: MethodArgs,
+    /// Undo the outer compression
+    #[arg(short, long)]
+    decompress: bool,
+    #[arg(short = 'c', long, hide = true)]
+    stdout: bool,
+    #[arg(hide = true)]
+    paths: Vec<PathBuf>,
+}
+
+impl FilterArgs {
+    /// The verb that was given, or else the one that filtering amounts to.
+    pub(super) fn into_verb(self, verb: Option<Verb>) -> Result<Verb, Problem> {
+        let Self { method, decompress, stdout, paths } = self;
+        if let Some(verb) = verb {
+            if method.is_given() || decompress || stdout || !paths.is_empty() {
+                return Err(Problem::usage("the verb must come first").hint("as in: squash c -9 PATH"));
+            }
+            return Ok(verb);
+        }
+        if let Some(first) = paths.iter().find(|path| path.as_os_str() != "-" && !stdout) {
+            let (first, more) = (escape(bytes_of(first)), if paths.len() > 1 { " ..." } else { "" });
+            let hint = super::habits::hint_for_path(&first, more, decompress);
+            return Err(Problem::usage(format!("'{first}' is not a verb")).hint(hint));
+        }
+        Ok(match decompress {
+            true => Verb::Extract(ExtractArgs { archives: paths, stdout: true, raw: true, ..ExtractArgs::default() }),
+            false => Verb::Compress(CompressArgs { paths, method, stdout: true, ..CompressArgs::default() }),
+        })
+    }
+}
+
+#[derive(Subcommand)]
+#[command(subcommand_help_heading = "Verbs", subcommand_value_name = "VERB")]
+pub(super) enum Verb {
+    /// Compress files, directories or standard input
+    #[command(name = "c", visible_alias = "compress", alias = "create", help_template = TEMPLATE, before_help = "Examples:
+  squash c -m lzw file              write file.sq, and keep file
+  squash c -7 -o all.sq dir a.log   one archive for both
+  pg_dump db | squash c >db.sq      as a pipe
+  squash c -o site.tar.gz site      another format, by its extension")]
+    Compress(CompressArgs),
+    /// Extract archives
+    #[command(name = "x", visible_alias = "extract", alias = "decompress", help_template = TEMPLATE, before_help = "Examples:
+  squash x all.sq -C out            into the directory out
+  squash x all.sq --only 'dir/*.c'  some of it
+  squash x -c db.sq | psql db       the content, to standard output
+  squash x --salvage broken.sq      all that damage has spared")]
+    Extract(ExtractArgs),
+    /// List what archives hold
+    #[command(name = "l", visible_alias = "list", help_template = TEMPLATE, before_help = "Examples:
+  squash l all.sq                   one path a line
+  squash l -v all.sq                with mode, owner, size, time and method")]
+    List(ListArgs),
+    /// Test archives by decoding all of them
+    #[command(name = "t", visible_alias = "test", help_template = TEMPLATE, before_help = "Examples:
+  squash t *.sq                     exit 0 if all are whole, 4 if not")]
+    Test(TestArgs),
+    /// Compare an archive with the files on disk
+    #[command(help_template = TEMPLATE, before_help = "Examples:
+  squash diff -C /srv www.sq        what has changed in /srv/www since")]
+    Diff(DiffArgs),
+    /// Mend an archive from its recovery record
+    #[command(help_template = TEMPLATE, before_help = "Examples:
+  squash repair all.sq              write all.repaired.sq")]
+    Repair(RepairArgs),
+    /// List the codecs and their parameters
+    #[command(help_template = TEMPLATE, before_help = "Examples:
+  squash codecs -v                  with what each parameter does")]
+    Codecs,
+    /// Compare methods on your own data
+    #[command(help_template = TEMPLATE, before_help = "Examples:
+  squash bench data/                all codecs and levels
+  squash bench -m lzw -m 3 -m zstd --svg chart.svg big.log")]
+    Bench(BenchArgs),
+    /// Describe data, and recommend a method for it
+    #[command(help_template = TEMPLATE, before_help = "Examples:
+  squash analyze disk.img
+  pg_dump db | squash analyze -")]
+    Analyze(AnalyzeArgs),
+    /// Print completions for a shell
+    #[command(help_template = TEMPLATE, before_help = "Examples:
+  source <(squash completions bash)
+  squash completions fish >~/.config/fish/completions/squash.fish")]
+    Completions { shell: Shell },
+    /// Print the manual page
+    #[command(help_template = TEMPLATE, before_help = "Examples:
+  squash man | man -l -")]
+    Man,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum Shell {
+    Bash,
+    Zsh,
+    Fish,
+}

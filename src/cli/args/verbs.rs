@@ -1,0 +1,246 @@
+//! Each verb's own arguments.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::{Args, ValueHint};
+use encoding_rs::Encoding;
+
+use super::values::{self, MethodArgs};
+use crate::container::recovery::Share;
+use crate::foreign::Format;
+use crate::method::Method;
+use crate::tree::Owners;
+
+#[derive(Args, Default)]
+pub(in crate::cli) struct CompressArgs {
+    /// What to compress [default: standard input]
+    #[arg(value_name = "PATH")]
+    pub(in crate::cli) paths: Vec<PathBuf>,
+    #[command(flatten)]
+    pub(in crate::cli) method: MethodArgs,
+    /// One archive for all paths [default: PATH.sq for each]
+    #[arg(short, long, value_name = "OUT")]
+    pub(in crate::cli) output: Option<PathBuf>,
+    /// Write to standard output
+    #[arg(short = 'c', long, conflicts_with = "output")]
+    pub(in crate::cli) stdout: bool,
+    /// sq, tar, tar.gz, zip, gz, bz2, xz, zst, Z ... [default: by OUT]
+    #[arg(long, value_parser = values::FormatParser, hide_possible_values = true)]
+    pub(in crate::cli) format: Option<Format>,
+    /// Compress a shell command's output, if it exits with 0
+    #[arg(long, value_name = "CMD", conflicts_with_all = ["paths", "files_from"], value_hint = ValueHint::CommandString)]
+    pub(in crate::cli) from_command: Option<OsString>,
+
+    #[command(flatten, next_help_heading = "Choosing files")]
+    pub(in crate::cli) exclude: ExcludeArgs,
+    /// Take the paths from FILE, or - for standard input
+    #[arg(long, value_name = "FILE")]
+    pub(in crate::cli) files_from: Option<PathBuf>,
+    /// NUL separates the paths in that file
+    #[arg(short = '0', long, requires = "files_from")]
+    pub(in crate::cli) null: bool,
+    /// Store paths as given, not under their last component
+    #[arg(long)]
+    pub(in crate::cli) full_paths: bool,
+    /// Do not enter other file systems
+    #[arg(long)]
+    pub(in crate::cli) one_file_system: bool,
+    /// Store what symbolic links lead to
+    #[arg(long)]
+    pub(in crate::cli) follow: bool,
+    /// List what would be stored, and write nothing
+    #[arg(short = 'n', long)]
+    pub(in crate::cli) dry_run: bool,
+
+    /// Read the archive back before it gets its name
+    #[arg(long, help_heading = "Backups")]
+    pub(in crate::cli) verify: bool,
+    /// Return only when the archive is on the disk
+    #[arg(long, help_heading = "Backups")]
+    pub(in crate::cli) sync: bool,
+    /// Remove the inputs afterwards; implies --verify and --sync
+    #[arg(long, conflicts_with_all = ["follow", "from_command"], help_heading = "Backups")]
+    pub(in crate::cli) rm: bool,
+    /// Add parity for 'squash repair', such as 5%
+    #[arg(long, value_name = "SHARE", value_parser = values::share, help_heading = "Backups")]
+    pub(in crate::cli) recovery: Option<Share>,
+    /// Store repeated content once
+    #[arg(long, help_heading = "Backups")]
+    pub(in crate::cli) dedup: bool,
+    /// Store only what ARCHIVE and its bases lack
+    #[arg(long, value_name = "ARCHIVE", help_heading = "Backups")]
+    pub(in crate::cli) base: Option<PathBuf>,
+    /// Also read files that seem unchanged since the base
+    #[arg(long, requires = "base", help_heading = "Backups")]
+    pub(in crate::cli) rehash: bool,
+    /// Drop owners, and clamp times to SOURCE_DATE_EPOCH
+    #[arg(long, help_heading = "Backups")]
+    pub(in crate::cli) reproducible: bool,
+}
+
+#[derive(Args, Default)]
+pub(in crate::cli) struct ExcludeArgs {
+    /// Leave out what matches, at any depth
+    #[arg(long, value_name = "GLOB")]
+    pub(in crate::cli) exclude: Vec<OsString>,
+    /// Take such patterns from FILE, one a line
+    #[arg(long, value_name = "FILE")]
+    pub(in crate::cli) exclude_from: Vec<PathBuf>,
+}
+
+/// How to read an archive.
+#[derive(Args, Default)]
+pub(in crate::cli) struct ReadArgs {
+    /// An increment's base, or a directory that holds it
+    #[arg(long, value_name = "PATH")]
+    pub(in crate::cli) base: Vec<PathBuf>,
+    /// The code page of a zip's names, such as cp866 or shift_jis
+    #[arg(long, value_name = "NAME", value_parser = values::encoding)]
+    pub(in crate::cli) name_encoding: Option<NameEncoding>,
+}
+
+/// `None` is code page 437, which a zip has by default.
+#[derive(Clone, Copy)]
+pub(in crate::cli) struct NameEncoding(pub(in crate::cli) Option<&'static Encoding>);
+
+#[derive(Args, Default)]
+pub(in crate::cli) struct OwnerArgs {
+    /// Go by user and group numbers, not names
+    #[arg(long)]
+    numeric_owner: bool,
+    /// Ignore the stored owners
+    #[arg(long, alias = "no-same-owner")]
+    no_owner: bool,
+}
+
+impl OwnerArgs {
+    pub(in crate::cli) fn owners(&self) -> Owners {
+        match self {
+            Self { no_owner: true, .. } => Owners::Ignore,
+            Self { numeric_owner: true, .. } => Owners::ByNumber,
+            _ => Owners::ByName,
+        }
+    }
+}
+
+#[derive(Args, Default)]
+pub(in crate::cli) struct ExtractArgs {
+    /// Archives [default: standard input]
+    #[arg(value_name = "ARCHIVE")]
+    pub(in crate::cli) archives: Vec<PathBuf>,
+    /// Extract into DIR, made if missing
+    #[arg(short = 'C', long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub(in crate::cli) directory: Option<PathBuf>,
+    /// Write the files' content, in order, to FILE
+    #[arg(short, long, value_name = "FILE", conflicts_with = "directory")]
+    pub(in crate::cli) output: Option<PathBuf>,
+    /// The same, to standard output
+    #[arg(short = 'c', long, short_alias = 'O', conflicts_with_all = ["directory", "output"])]
+    pub(in crate::cli) stdout: bool,
+    /// Only what matches; a directory brings its content
+    #[arg(long, value_name = "GLOB")]
+    pub(in crate::cli) only: Vec<OsString>,
+    /// Drop the first N components of each path
+    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
+    pub(in crate::cli) strip_components: usize,
+    /// Keep files that exist, without complaint
+    #[arg(long, conflicts_with = "force")]
+    pub(in crate::cli) skip_existing: bool,
+    /// Fail rather than write more than SIZE
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    pub(in crate::cli) max_output: Option<u64>,
+    /// Go on past damage, and restore what is intact
+    #[arg(long)]
+    pub(in crate::cli) salvage: bool,
+    /// Undo only the outer compression of a tar
+    #[arg(long)]
+    pub(in crate::cli) raw: bool,
+    /// Return only when the files are on the disk
+    #[arg(long)]
+    pub(in crate::cli) sync: bool,
+    #[command(flatten)]
+    pub(in crate::cli) owners: OwnerArgs,
+    #[command(flatten)]
+    pub(in crate::cli) read: ReadArgs,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct ListArgs {
+    /// Archives [default: standard input]
+    #[arg(value_name = "ARCHIVE")]
+    pub(in crate::cli) archives: Vec<PathBuf>,
+    /// Only what matches; a directory brings its content
+    #[arg(long, value_name = "GLOB")]
+    pub(in crate::cli) only: Vec<OsString>,
+    /// Show user and group numbers, not names
+    #[arg(long)]
+    pub(in crate::cli) numeric_owner: bool,
+    /// Take a compressed tar as one stream
+    #[arg(long)]
+    pub(in crate::cli) raw: bool,
+    #[command(flatten)]
+    pub(in crate::cli) read: ReadArgs,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct TestArgs {
+    /// Archives [default: standard input]
+    #[arg(value_name = "ARCHIVE")]
+    pub(in crate::cli) archives: Vec<PathBuf>,
+    /// Take a compressed tar as one stream
+    #[arg(long)]
+    pub(in crate::cli) raw: bool,
+    #[command(flatten)]
+    pub(in crate::cli) read: ReadArgs,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct DiffArgs {
+    /// The archive, or - for standard input
+    pub(in crate::cli) archive: PathBuf,
+    /// Compare with the files in DIR
+    #[arg(short = 'C', long, value_name = "DIR", default_value = ".", value_hint = ValueHint::DirPath)]
+    pub(in crate::cli) directory: PathBuf,
+    #[command(flatten)]
+    pub(in crate::cli) exclude: ExcludeArgs,
+    #[command(flatten)]
+    pub(in crate::cli) owners: OwnerArgs,
+    #[command(flatten)]
+    pub(in crate::cli) read: ReadArgs,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct RepairArgs {
+    /// The archive, or - for standard input; it is never altered
+    pub(in crate::cli) archive: PathBuf,
+    /// The mended archive [default: NAME.repaired.sq]
+    #[arg(short, long, value_name = "OUT")]
+    pub(in crate::cli) output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct BenchArgs {
+    /// Files, directories, or - for standard input
+    #[arg(value_name = "PATH", required = true)]
+    pub(in crate::cli) paths: Vec<PathBuf>,
+    /// A chain or a level to try; repeat it for more [default: all]
+    #[arg(short, long, value_parser = values::MethodParser, allow_negative_numbers = true, hide_possible_values = true)]
+    pub(in crate::cli) method: Vec<Method>,
+    /// Sample input that is larger than this
+    #[arg(long, value_name = "SIZE", default_value = "4M", value_parser = values::sample_size)]
+    pub(in crate::cli) sample: usize,
+    /// Print comma-separated values
+    #[arg(long, conflicts_with = "json")]
+    pub(in crate::cli) csv: bool,
+    /// Also draw ratio against speed
+    #[arg(long, value_name = "FILE")]
+    pub(in crate::cli) svg: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct AnalyzeArgs {
+    /// A file, a directory, or - for standard input
+    #[arg(default_value = "-")]
+    pub(in crate::cli) path: PathBuf,
+}

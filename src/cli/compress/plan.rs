@@ -1,0 +1,168 @@
+//! Turns the arguments into archives to write, and refuses what cannot be honoured.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{Roots, destination, refuse_terminal};
+use crate::archive::Timestamp;
+use crate::cli::Context;
+use crate::cli::args::CompressArgs;
+use crate::cli::lists::{self, Separator};
+use crate::cli::problem::Problem;
+use crate::cli::source::is_dash;
+use crate::foreign::Format;
+use crate::method::Method;
+use crate::tree::{Destination, Links, Naming, PathList, WalkOptions, bytes_of, is_descriptor};
+
+/// Extensions that would mislead on a squash archive.
+const UNWRITTEN: [&str; 8] = ["7z", "rar", "lz4", "lz", "lzma", "br", "bz3", "zpaq"];
+
+pub(super) enum What {
+    /// Standard input as `-`, or a descriptor that the caller has open.
+    Stream(PathBuf),
+    Command(OsString),
+    Paths(Roots),
+}
+
+pub(super) struct Job {
+    pub(super) what: What,
+    pub(super) destination: Destination,
+}
+
+/// What all the jobs of a run share.
+pub(super) struct Plan {
+    pub(super) args: CompressArgs,
+    pub(super) method: Method,
+    pub(super) format: Format,
+    pub(super) walk: Arc<WalkOptions>,
+    pub(super) latest: Option<Timestamp>,
+}
+
+fn stream_path(args: &CompressArgs) -> Option<&Path> {
+    match &args.paths[..] {
+        _ if args.files_from.is_some() => None,
+        [] => Some(Path::new("-")),
+        [path] if is_dash(path) || is_descriptor(path) => Some(path),
+        _ => None,
+    }
+}
+
+/// Where the one archive goes; `None` if each path gets its own.
+pub(super) fn sole_destination(args: &CompressArgs) -> Option<Destination> {
+    let is_stdout = args.stdout || stream_path(args).is_some();
+    args.output.as_deref().map(destination).or(is_stdout.then_some(Destination::Stdout))
+}
+
+impl Plan {
+    pub(super) fn new(args: CompressArgs, context: &Context) -> Result<(Self, Vec<Job>), Problem> {
+        let (destination, format) = (sole_destination(&args), format(&args)?);
+        check_format(&args, format)?;
+        if let Some(destination) = destination.as_ref().filter(|_| !args.dry_run) {
+            refuse_terminal(destination, context)?;
+        }
+        let lists_from_stdin =
+            args.files_from.iter().chain(&args.exclude.exclude_from).filter(|path| is_dash(path)).count();
+        if lists_from_stdin + usize::from(args.from_command.is_none() && stream_path(&args).is_some_and(is_dash)) > 1 {
+            return Err(Problem::usage("standard input cannot serve two purposes at once"));
+        }
+        let walk = Arc::new(WalkOptions {
+            naming: if args.full_paths || args.files_from.is_some() { Naming::Full } else { Naming::LastComponent },
+            links: if args.follow { Links::Follow } else { Links::Store },
+            one_file_system: args.one_file_system,
+            excludes: lists::excludes(&args.exclude)?,
+        });
+        let latest = if args.reproducible { source_date()? } else { None };
+        let jobs = jobs(&args, destination, format)?;
+        Ok((Self { method: args.method.0.clone().unwrap_or_default(), args, format, walk, latest }, jobs))
+    }
+}
+
+fn format(args: &CompressArgs) -> Result<Format, Problem> {
+    let output = args.output.as_deref().unwrap_or(Path::new(""));
+    let by_name = Format::by_extension(bytes_of(output)).map(|(format, _)| format);
+    let unwritten = UNWRITTEN.iter().find(|&&extension| output.extension().is_some_and(|own| own == extension));
+    match (args.format.or(by_name), unwritten) {
+        (None, Some(extension)) => Err(Problem::usage(format!("squash does not write .{extension}"))
+            .hint("--format sq writes its own format under any name")),
+        // A stream has no name to put in a tar, so it is the tar.
+        (Some(Format::Tar(Some(compression))), _) if stream_path(args).is_some() => Ok(Format::Stream(compression)),
+        (format, _) => Ok(format.unwrap_or(Format::Squash)),
+    }
+}
+
+fn check_format(args: &CompressArgs, format: Format) -> Result<(), Problem> {
+    let is_stream = stream_path(args).is_some();
+    if is_stream && matches!(format, Format::Tar(_) | Format::Zip) {
+        return Err(Problem::usage(format!("a .{format} needs named files, and a stream has no name"))
+            .hint("try .sq, .gz, .xz or .zst"));
+    }
+    if is_stream && (args.rm || args.dry_run) {
+        return Err(Problem::usage(format!("{} needs paths", if args.rm { "--rm" } else { "--dry-run" })));
+    }
+    let is_foreign = format != Format::Squash;
+    let unhonoured = [
+        ("-m", is_foreign && matches!(args.method.0, Some(Method::Chain(_)))),
+        ("a level", format == Format::Tar(None) && args.method.0.is_some()),
+        ("--recovery", is_foreign && args.recovery.is_some()),
+        ("--dedup", is_foreign && args.dedup),
+        ("--base", is_foreign && args.base.is_some()),
+    ];
+    match unhonoured.iter().find(|(_, is_given)| *is_given) {
+        Some((option, _)) => {
+            Err(Problem::usage(format!("a .{format} cannot honour {option}")).hint("leave it out, or write a .sq"))
+        }
+        None => Ok(()),
+    }
+}
+
+fn source_date() -> Result<Option<Timestamp>, Problem> {
+    let Some(text) = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()) else { return Ok(None) };
+    let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
+    let seconds = seconds.ok_or_else(|| Problem::usage("SOURCE_DATE_EPOCH is not a whole number of seconds"))?;
+    Ok(Some(Timestamp::from_seconds(seconds)))
+}
+
+fn jobs(args: &CompressArgs, destination: Option<Destination>, format: Format) -> Result<Vec<Job>, Problem> {
+    if stream_path(args).is_none() && args.paths.iter().any(|path| is_dash(path) || is_descriptor(path)) {
+        return Err(Problem::usage("a stream cannot be compressed together with paths").hint("a file called - is ./-"));
+    }
+    let Some(destination) = destination.or((args.dry_run && args.files_from.is_some()).then_some(Destination::Stdout))
+    else {
+        if args.files_from.is_some() {
+            return Err(Problem::usage("--files-from makes one archive, which needs a name").hint("add -o OUT, or -c"));
+        }
+        return args.paths.iter().map(|path| beside(path, format)).collect();
+    };
+    let what = match (&args.from_command, stream_path(args)) {
+        (Some(command), _) => What::Command(command.clone()),
+        (None, Some(path)) => What::Stream(path.to_owned()),
+        (None, None) => {
+            let separator = if args.null { Separator::Nul } else { Separator::Line };
+            let mut roots =
+                args.files_from.as_ref().map_or(Ok(PathList::default()), |list| lists::read_list(list, separator))?;
+            args.paths.iter().for_each(|path| roots.push(bytes_of(path)));
+            if let (0, Some(list)) = (roots.len(), &args.files_from) {
+                return Err(Problem::failed(list, "the list names no path"));
+            }
+            What::Paths(Arc::new(roots))
+        }
+    };
+    Ok(vec![Job { what, destination }])
+}
+
+/// The job that writes `path` to an archive beside it.
+fn beside(path: &Path, format: Format) -> Result<Job, Problem> {
+    // `.` and `..` have their names only in the directory above.
+    let named =
+        if path.file_name().is_some() { path.components().collect() } else { path.canonicalize().unwrap_or_default() };
+    if named.file_name().is_none() {
+        return Err(Problem::usage("there is no name to give this path's archive").hint("name it with -o"));
+    }
+    let mut name = named.into_os_string();
+    name.push(format!(".{format}"));
+    Ok(Job {
+        what: What::Paths(Arc::new([bytes_of(path)].into_iter().collect())),
+        destination: Destination::Path(name.into()),
+    })
+}

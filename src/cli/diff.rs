@@ -1,0 +1,69 @@
+//! `squash diff`
+
+use serde_json::json;
+
+use super::args::DiffArgs;
+use super::problem::{Exit, Problem};
+use super::report::{Listing, Stdout, totals_json};
+use super::source::{Archive, Reading, Source, Sums, archives_or_stdin};
+use super::text::{escape, named};
+use super::{Context, lists};
+use crate::archive::{Depth, Event};
+use crate::container::ArchiveFlags;
+use crate::tree::{Change, CompareOptions, Comparer, Difference};
+
+pub(super) fn run(args: &DiffArgs, context: &Context) -> Result<(), Problem> {
+    let report = &context.report;
+    report.begin("diff", Stdout::Listing);
+    let excludes = lists::excludes(&args.exclude)?;
+    archives_or_stdin(std::slice::from_ref(&args.archive), context)?;
+    let mut archive = Source::open(&args.archive)?
+        .read(Reading::new(Depth::Content, false, context.resources, &args.read), report)?;
+    let options = CompareOptions {
+        owners: args.owners.owners(),
+        excludes,
+        own_files: vec![archive.status.id],
+        covers_root: archive.flags.contains(ArchiveFlags::CONTENTS),
+    };
+    let (mut listing, mut printed) = (Listing::new(report, "differences")?, Ok(()));
+    let mut print = |Difference { path, change }| {
+        report.raise_exit(Exit::Different);
+        let (word, aspects) = match change {
+            Change::Changed(aspects) => ("changed", aspects),
+            Change::Vanished => ("vanished", Vec::new()),
+            Change::New => ("new", Vec::new()),
+        };
+        let details = if aspects.is_empty() { String::new() } else { format!(" ({})", aspects.join(", ")) };
+        let line = || format!("{word:<8} {}{details}", escape(&path));
+        if printed.is_ok() {
+            printed = listing.add(line, || named("path", &path, json!({ "change": word, "what": aspects })));
+        }
+    };
+    let comparer = Comparer::new(&args.directory, options, &mut print, report.notify());
+    let compared = comparer
+        .map_err(|error| Problem::io(&args.directory, "open", error))
+        .and_then(|comparer| compare(&mut archive, comparer));
+    let mut sums = Sums::default();
+    archive.tally(&mut sums);
+    report.set(totals_json(sums.totals, sums.archive_bytes));
+    listing.flush().and(printed).and(compared)
+}
+
+fn compare(archive: &mut Archive, mut comparer: Comparer) -> Result<(), Problem> {
+    while let Some(event) = archive.next()? {
+        match event {
+            Event::Begin(mut entry) => {
+                if entry.is_nameless() {
+                    entry.path.clone_from(&archive.stream_name);
+                }
+                comparer.begin(&entry);
+            }
+            Event::Data(piece) => comparer.data(&piece),
+            Event::Hole(len) => comparer.hole(len),
+            Event::End(_) => comparer.end(),
+            _ => {}
+        }
+    }
+    comparer.finish();
+    Ok(())
+}

@@ -1,0 +1,183 @@
+//! `squash x`
+
+mod disk;
+mod stream;
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use self::disk::DiskSink;
+use self::stream::StreamSink;
+use super::Context;
+use super::args::ExtractArgs;
+use super::compress::destination;
+use super::problem::Problem;
+use super::report::Stdout;
+use super::selection::{Heirs, Selection};
+use super::source::{Archive, Reading, Source, Sums, archives_or_stdin, is_dash, status_of};
+use super::text::{escape, size};
+use crate::archive::{Depth, Ending, Entry, Event, Kind, Piece, Tolerance, UnpackOptions, Unpacker};
+use crate::container::{ArchiveFlags, no_spool};
+use crate::tree::{Destination, FileId};
+
+/// Where entries go.
+trait Sink {
+    fn begin(&mut self, entry: Entry, archive: &Archive) -> Result<(), Problem>;
+    fn data(&mut self, piece: Piece) -> Result<(), Problem>;
+    fn hole(&mut self, len: u64) -> Result<(), Problem>;
+    /// So many bytes of the open file are lost.
+    fn gap(&mut self, len: u64);
+    fn end(&mut self, path: &[u8], ending: Ending);
+    /// Whether it can take no more, having said why.
+    fn is_stopped(&self) -> bool;
+    /// `is_complete` is false if an archive could not be read to its end.
+    fn finish(self: Box<Self>, is_complete: bool) -> Result<(), Problem>;
+}
+
+struct Extraction<'a> {
+    args: &'a ExtractArgs,
+    context: &'a Context,
+    selection: Selection<'a>,
+    /// The archives' own files.
+    inputs: HashSet<FileId>,
+    sink: Option<Box<dyn Sink>>,
+    sums: Sums,
+    written: u64,
+}
+
+pub(super) fn run(args: &ExtractArgs, context: &Context) -> Result<(), Problem> {
+    let report = &context.report;
+    let may_use_stdout = match (&args.output, &args.directory) {
+        (Some(output), _) => destination(output) == Destination::Stdout,
+        (None, directory) => args.stdout || directory.is_none() && args.archives.iter().all(|path| is_dash(path)),
+    };
+    report.begin("extract", if may_use_stdout { Stdout::Data } else { Stdout::Nothing });
+    let selection = Selection::new(&args.only)?;
+    let paths = archives_or_stdin(&args.archives, context)?;
+    let inputs = paths.iter().chain(&args.read.base).flat_map(|path| status_of(path)).map(|status| status.id).collect();
+    let mut extraction = Extraction { args, context, selection, inputs, sink: None, sums: Sums::default(), written: 0 };
+    let mut is_complete = true;
+    for path in &paths {
+        if let Err(problem) = extraction.extract(path, may_use_stdout) {
+            report.problem(problem);
+            is_complete = false;
+        }
+        if extraction.is_over_limit() || extraction.sink.as_ref().is_some_and(|sink| sink.is_stopped()) {
+            is_complete = false;
+            break;
+        }
+    }
+    if is_complete {
+        is_complete = extraction.selection.report_unmatched(report);
+    }
+    let finished = extraction.sink.map_or(Ok(()), |sink| sink.finish(is_complete));
+    let Sums { totals, archive_bytes } = extraction.sums;
+    report.set_totals(totals, archive_bytes, |content, time| format!("{content} from {}, {time}", size(archive_bytes)));
+    finished
+}
+
+impl Extraction<'_> {
+    fn extract(&mut self, path: &Path, may_use_stdout: bool) -> Result<(), Problem> {
+        let mut archive = self.open(path)?;
+        let mut sink = match self.sink.take() {
+            Some(sink) => sink,
+            None => self.choose_sink(&archive, may_use_stdout)?,
+        };
+        let pumped = self.pump(&mut archive, &mut *sink);
+        archive.tally(&mut self.sums);
+        self.sink = Some(sink);
+        pumped
+    }
+
+    fn open(&self, path: &Path) -> Result<Archive, Problem> {
+        let (args, resources) = (self.args, self.context.resources);
+        let mut source = Source::open(path)?;
+        let mut reading = Reading::new(Depth::Content, args.raw, resources, &args.read);
+        if args.salvage {
+            (source, reading.tolerance) = (source.make_seekable()?.0, Tolerance::Tolerant);
+        }
+        let is_to_disk = !args.stdout && args.output.is_none();
+        let listing = source.again().filter(|_| is_to_disk && !self.selection.is_all());
+        let listing = listing
+            .and_then(|again| Unpacker::new(again.input, UnpackOptions::new(Depth::Names, resources, no_spool)).ok());
+        let heirs = listing
+            .filter(|_| source.flags().is_some())
+            .map_or_else(Heirs::new, |mut listing| self.selection.find_heirs(&mut listing));
+        reading.selector = self.selection.selector(source.stream_name(reading.layers), heirs);
+        source.read(reading, &self.context.report)
+    }
+
+    fn choose_sink(&self, archive: &Archive, may_use_stdout: bool) -> Result<Box<dyn Sink>, Problem> {
+        let (args, context) = (self.args, self.context);
+        let destination = match &args.output {
+            Some(output) => destination(output),
+            None if args.stdout || may_use_stdout && archive.flags.contains(ArchiveFlags::SINGLE) => {
+                Destination::Stdout
+            }
+            None => {
+                context.report.begin("extract", Stdout::Nothing);
+                return Ok(Box::new(DiskSink::new(args, context, self.inputs.clone())));
+            }
+        };
+        Ok(Box::new(StreamSink::open(&destination, args, context, &self.inputs)?))
+    }
+
+    fn is_over_limit(&self) -> bool {
+        self.args.max_output.is_some_and(|limit| self.written > limit)
+    }
+
+    fn spend(&mut self, len: u64, archive: &Archive) -> Result<(), Problem> {
+        self.written = self.written.saturating_add(len);
+        match self.args.max_output.filter(|_| self.is_over_limit()) {
+            Some(limit) => Err(Problem::failed(
+                &archive.label,
+                format!("stopped: it holds more than the {limit} bytes of --max-output"),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    fn pump(&mut self, archive: &mut Archive, sink: &mut dyn Sink) -> Result<(), Problem> {
+        // `None` while the content belongs to an entry that was stripped away.
+        let mut open = None;
+        while let Some(event) = archive.next()?.filter(|_| !sink.is_stopped()) {
+            match (event, &open) {
+                (Event::Begin(mut entry), _) => {
+                    open = None;
+                    if entry.is_nameless() || strip(&mut entry, self.args.strip_components) {
+                        let path = open.insert(if entry.is_nameless() {
+                            archive.stream_name.clone()
+                        } else {
+                            entry.path.clone()
+                        });
+                        self.context.report.detail(|| escape(path));
+                        sink.begin(*entry, archive)?;
+                    }
+                }
+                (Event::Data(piece), Some(_)) => {
+                    self.spend(piece.len() as u64, archive).and_then(|()| sink.data(piece))?
+                }
+                (Event::Hole(len), Some(_)) => self.spend(len, archive).and_then(|()| sink.hole(len))?,
+                (Event::Unread(len, _), Some(_)) => sink.gap(len),
+                (Event::End(ending), Some(path)) => sink.end(path, ending),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Drops the first `count` components of the entry's paths. Returns whether anything is left.
+fn strip(entry: &mut Entry, count: usize) -> bool {
+    let strip = |path: &mut Vec<u8>| {
+        let names: Vec<_> = path.split(|&byte| byte == b'/').filter(|name| !name.is_empty()).skip(count).collect();
+        *path = names.join(&b'/');
+    };
+    if count > 0 {
+        strip(&mut entry.path);
+        if let Kind::HardLink(first) = &mut entry.kind {
+            strip(first);
+        }
+    }
+    count == 0 || !entry.path.is_empty()
+}

@@ -1,0 +1,135 @@
+//! Writes the content of an archive's files, one after the other, to one output.
+
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::Sink;
+use crate::archive::{Ending, Entry, Kind, Meta, Piece};
+use crate::cli::Context;
+use crate::cli::args::ExtractArgs;
+use crate::cli::compress::label;
+use crate::cli::problem::Problem;
+use crate::cli::report::Report;
+use crate::cli::source::Archive;
+use crate::cli::test::complaint;
+use crate::tree::{Access, Audience, Destination, FileId, Output};
+
+pub(super) struct StreamSink {
+    label: PathBuf,
+    output: Output,
+    writer: BufWriter<Arc<File>>,
+    audience: Audience,
+    /// Of the first file, and how many there were: a single file keeps its mode and time.
+    first: (Meta, u64),
+    /// After a gap nothing more of a file is written, since it would land in the wrong place.
+    is_after_gap: bool,
+    has_lost_content: bool,
+    is_stopped: bool,
+    sync: bool,
+    report: Report,
+}
+
+impl StreamSink {
+    pub(super) fn open(
+        destination: &Destination,
+        args: &ExtractArgs,
+        context: &Context,
+        inputs: &HashSet<FileId>,
+    ) -> Result<Self, Problem> {
+        let label = label(destination).to_owned();
+        let output = Output::open(destination, context.force, |id| inputs.contains(&id))
+            .map_err(|error| Problem::output(&label, error))?;
+        let (audience, first, is_after_gap, has_lost_content, is_stopped) = Default::default();
+        let (writer, report) = (BufWriter::with_capacity(64 << 10, output.file().clone()), context.report.clone());
+        Ok(Self {
+            label,
+            output,
+            writer,
+            audience,
+            first,
+            is_after_gap,
+            has_lost_content,
+            is_stopped,
+            sync: args.sync,
+            report,
+        })
+    }
+
+    fn write(&mut self, write: impl FnOnce(&mut BufWriter<Arc<File>>) -> io::Result<()>) -> Result<(), Problem> {
+        if self.is_after_gap {
+            return Ok(());
+        }
+        write(&mut self.writer)
+            .inspect_err(|_| self.is_stopped = true)
+            .map_err(|error| Problem::io(&self.label, "write", error))
+    }
+}
+
+impl Sink for StreamSink {
+    fn begin(&mut self, entry: Entry, archive: &Archive) -> Result<(), Problem> {
+        self.is_after_gap = false;
+        let audience = match entry.meta.mode {
+            Some(mode) if entry.kind == Kind::File && mode & 0o044 != 0o044 => Audience::OwnerOnly,
+            Some(_) => Audience::Everyone,
+            None => Audience::of_stream(&archive.status),
+        };
+        self.audience = self.audience.and(audience);
+        if entry.kind == Kind::File {
+            self.first = (entry.meta, self.first.1 + 1);
+        }
+        Ok(())
+    }
+
+    fn data(&mut self, piece: Piece) -> Result<(), Problem> {
+        self.write(|writer| writer.write_all(&piece))
+    }
+
+    fn hole(&mut self, len: u64) -> Result<(), Problem> {
+        let is_own_file = self.output.is_atomic();
+        self.write(|writer| {
+            if !is_own_file {
+                return io::copy(&mut io::repeat(0).take(len), writer).map(drop);
+            }
+            let end = writer.seek(SeekFrom::Current(i64::try_from(len).unwrap_or(i64::MAX)))?;
+            writer.get_ref().set_len(end)
+        })
+    }
+
+    fn gap(&mut self, _: u64) {
+        self.is_after_gap = true;
+    }
+
+    fn end(&mut self, path: &[u8], ending: Ending) {
+        self.has_lost_content |= matches!(ending, Ending::Damaged | Ending::Unreadable);
+        complaint(path, ending).into_iter().for_each(|notice| self.report.problem(notice.into()));
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.is_stopped
+    }
+
+    fn finish(mut self: Box<Self>, is_complete: bool) -> Result<(), Problem> {
+        if self.is_stopped {
+            return Ok(());
+        }
+        self.writer.flush().map_err(|error| Problem::io(&self.label, "write", error))?;
+        if self.output.is_atomic() && is_complete && self.has_lost_content {
+            return Err(Problem::failed(&self.label, "not written, since it would not be whole")
+                .hint("-C DIR keeps the files apart"));
+        }
+        if !is_complete {
+            return Ok(());
+        }
+        let access = match &self.first {
+            (Meta { mode: Some(mode), modified, .. }, 1) => {
+                modified.iter().for_each(|&time| self.output.set_modified(time));
+                Access::Exactly(mode & 0o777)
+            }
+            _ => Access::Within(self.audience),
+        };
+        self.output.publish(access, self.sync).map_err(|error| Problem::output(&self.label, error))
+    }
+}

@@ -1,0 +1,78 @@
+//! Meets people who type what tar, gzip or zip have taught them.
+
+use std::ffi::OsString;
+use std::io::Write;
+use std::path::Path;
+
+use clap::error::ErrorKind;
+
+use super::problem::{Exit, Problem};
+use super::text::defuse;
+use crate::foreign::Format;
+
+/// Spells tar's `xf`, `-xzvf` and `cf` our way. `tf` lists, as it does there.
+pub(super) fn translate(words: &[OsString]) -> Vec<OsString> {
+    let [program, first, archive, rest @ ..] = words else { return words.to_vec() };
+    let first = first.to_str().unwrap_or_default();
+    let letters = first.strip_prefix('-').unwrap_or(first);
+    let modes: Vec<char> = letters.chars().filter(|letter| "cxt".contains(*letter)).collect();
+    let is_tar = letters.contains('f') && letters.chars().all(|letter| "cxtfvzjJZap".contains(letter));
+    // gzip's `-cf FILE` has the same letters, but nothing after the file.
+    let (verb, takes_members): (&[&str], _) = match modes[..] {
+        ['c'] if is_tar && !rest.is_empty() => (&["c", "-o"], false),
+        ['x'] if is_tar => (&["x"], true),
+        ['t'] if is_tar => (&["l"], true),
+        _ => return words.to_vec(),
+    };
+    let mut ours = vec![program.clone(), verb[0].into()];
+    ours.extend(letters.contains('v').then(|| "-v".into()));
+    let compression = [('z', "tar.gz"), ('j', "tar.bz2"), ('J', "tar.xz"), ('Z', "tar.Z")];
+    let format = compression.iter().find(|(letter, _)| letters.contains(*letter) && !takes_members);
+    ours.extend(format.map(|(_, format)| format!("--format={format}").into()));
+    ours.extend(verb[1..].iter().map(OsString::from).chain([archive.clone()]));
+    let members = rest.iter().take_while(|word| takes_members && !word.as_encoded_bytes().starts_with(b"-")).count();
+    ours.extend(rest[..members].iter().flat_map(|member| ["--only".into(), member.clone()]));
+    ours.extend_from_slice(&rest[members..]);
+    ours
+}
+
+/// What to suggest when a path, or a mistyped verb, stands where the verb should.
+pub(super) fn hint_for_path(word: &str, more: &str, wants_to_extract: bool) -> String {
+    const VERBS: [&str; 11] =
+        ["compress", "extract", "list", "test", "diff", "repair", "codecs", "bench", "analyze", "completions", "man"];
+    let verb = VERBS.iter().find(|verb| strsim::damerau_levenshtein(word, verb) <= verb.len() / 3);
+    match verb.filter(|_| !Path::new(word).exists()) {
+        Some(verb) => format!("did you mean 'squash {verb}'?"),
+        None if wants_to_extract || Format::by_extension(word.as_bytes()).is_some() => {
+            format!("'squash x {word}{more}' extracts, and 'squash l {word}{more}' lists")
+        }
+        None => format!("'squash c {word}{more}' compresses; 'squash --help' lists the verbs"),
+    }
+}
+
+/// Prints help, the version or a usage error, with our spelling of another tool's flag.
+pub(super) fn refuse(words: &[OsString], error: &clap::Error) -> Exit {
+    if matches!(error.kind(), ErrorKind::DisplayHelp | ErrorKind::DisplayVersion) {
+        return error.print().map_or_else(|error| Problem::stdout(error).exit(), |()| Exit::Done);
+    }
+    let spelling = |word: &OsString| match word.to_str()? {
+        "-x" | "--extract" | "-d" | "--decompress" => Some("'squash x ARCHIVE' extracts"),
+        "-l" | "--list" => Some("'squash l ARCHIVE' lists"),
+        "-t" | "--test" => Some("'squash t ARCHIVE' tests, and 'squash l ARCHIVE' lists"),
+        "-z" | "-J" | "--gzip" => Some("the format follows the name: squash c -o NAME.tar.gz PATH"),
+        "--file" | "-o" if words.get(1).is_some_and(|first| first.as_encoded_bytes().starts_with(b"-")) => {
+            Some("the verb comes first: squash c -o OUT PATH")
+        }
+        "--remove-files" => Some("--rm removes the inputs"),
+        "--dereference" => Some("--follow stores what links lead to"),
+        "-C" if words.get(1).is_some_and(|verb| verb != "x") => {
+            Some("'squash c DIR/.' stores a directory's content without it")
+        }
+        _ => None,
+    };
+    let hint = words.iter().find_map(spelling).filter(|_| error.kind() == ErrorKind::UnknownArgument);
+    let mut text: String = error.to_string().lines().map(|line| defuse(line) + "\n").collect();
+    text.extend(hint.map(|hint| format!("\nhint: {hint}\n")));
+    _ = std::io::stderr().write_all(text.replacen("error:", "squash:", 1).as_bytes());
+    Exit::Usage
+}

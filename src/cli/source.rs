@@ -1,0 +1,245 @@
+//! Opens an archive of any format, known by its content.
+
+use std::fs::File;
+use std::io::{self, IsTerminal};
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use serde_json::json;
+
+use super::Context;
+use super::args::ReadArgs;
+use super::bases::{UsedBases, finder};
+use super::problem::{Problem, STDIN};
+use super::report::{Report, totals_json};
+use super::text::{fields, named};
+use crate::archive::{Depth, Error, Event, EventSource, Resources, Selector, Tolerance, UnpackOptions, Unpacker};
+use crate::container::{ArchiveFlags, ArchiveHeader, HEADER_LEN, Input, Storage};
+use crate::foreign::{self, Format, Layers, ReadOptions};
+use crate::tree::{Severity, Status, Totals, bytes_of, make_spool, open_input};
+
+pub(super) fn is_dash(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// What messages call an input.
+pub(super) fn label_of(path: &Path) -> &Path {
+    if is_dash(path) { Path::new(STDIN) } else { path }
+}
+
+/// The status of a file, or of standard input for `-`.
+pub(super) fn status_of(path: &Path) -> io::Result<Status> {
+    if is_dash(path) { Status::of(io::stdin()) } else { Status::of_target(path) }
+}
+
+/// Opens a file, or standard input for `-`. Also returns what messages call it.
+pub(super) fn open_file(path: &Path) -> Result<(File, &Path), Problem> {
+    let file = if is_dash(path) { io::stdin().as_fd().try_clone_to_owned().map(File::from) } else { File::open(path) };
+    Ok((file.map_err(|error| Problem::io(label_of(path), "open", error))?, label_of(path)))
+}
+
+/// The archives that a verb was given, or standard input. Sets the bar's total from their sizes.
+pub(super) fn archives_or_stdin(archives: &[PathBuf], context: &Context) -> Result<Vec<PathBuf>, Problem> {
+    let archives = if archives.is_empty() { vec![PathBuf::from("-")] } else { archives.to_vec() };
+    if archives.iter().any(|path| is_dash(path)) && io::stdin().is_terminal() && !context.force {
+        return Err(
+            Problem::usage("nothing is named, and standard input is a terminal").hint("name a file, or pipe one in")
+        );
+    }
+    let (meter, paths) = (context.report.meter.clone(), archives.clone());
+    context.report.show_progress(move || {
+        meter
+            .total
+            .store(paths.iter().flat_map(|path| status_of(path)).map(|status| status.len).sum(), Ordering::Relaxed);
+    });
+    Ok(archives)
+}
+
+/// An archive that is open, but not yet being read.
+pub(super) struct Source {
+    pub(super) label: PathBuf,
+    pub(super) input: Input,
+    pub(super) status: Status,
+    pub(super) is_stdin: bool,
+}
+
+pub(super) struct Reading<'a> {
+    pub(super) depth: Depth,
+    pub(super) tolerance: Tolerance,
+    pub(super) layers: Layers,
+    pub(super) selector: Option<Selector>,
+    pub(super) resources: Resources,
+    pub(super) args: &'a ReadArgs,
+}
+
+impl<'a> Reading<'a> {
+    /// Strict, and for every entry. With `raw`, a compressed tar is one stream.
+    pub(super) fn new(depth: Depth, raw: bool, resources: Resources, args: &'a ReadArgs) -> Self {
+        let layers = if raw { Layers::Outer } else { Layers::All };
+        Self { depth, tolerance: Tolerance::Strict, layers, selector: None, resources, args }
+    }
+}
+
+impl Source {
+    pub(super) fn open(path: &Path) -> Result<Self, Problem> {
+        let (file, label) = open_file(path)?;
+        Self::of_file(file, label, is_dash(path))
+    }
+
+    pub(super) fn of_file(file: File, label: &Path, is_stdin: bool) -> Result<Self, Problem> {
+        let status = Status::of(&file).map_err(|error| Problem::io(label, "read", error))?;
+        Ok(Self { label: label.to_owned(), input: open_input(file, &status), status, is_stdin })
+    }
+
+    /// Copies a pipe to a temporary file, so that it can be searched.
+    pub(super) fn make_seekable(self) -> Result<(Self, Arc<dyn Storage>), Problem> {
+        let storage = self.input.into_storage(make_spool).map_err(|error| Problem::io(&self.label, "spool", error))?;
+        Ok((Self { input: Input::Seekable(storage.clone()), ..self }, storage))
+    }
+
+    /// The same archive again, if it can be read twice.
+    pub(super) fn again(&self) -> Option<Self> {
+        Some(Self { label: self.label.clone(), input: Input::Seekable(self.input.storage()?.clone()), ..*self })
+    }
+
+    /// What a stream without a name is called: as its archive, less the extension.
+    pub(super) fn stream_name(&self, layers: Layers) -> Vec<u8> {
+        let name = bytes_of(self.label.file_name().unwrap_or_default().as_ref());
+        match Format::by_extension(name).filter(|(_, stem)| !matches!(*stem, b"" | b"." | b"..")) {
+            _ if self.is_stdin => b"stdin".to_vec(),
+            Some((Format::Tar(Some(_)), stem))
+                if layers == Layers::Outer || name[stem.len()..].starts_with(b".tar") =>
+            {
+                [stem, b".tar"].concat()
+            }
+            Some((_, stem)) => stem.to_vec(),
+            None => [name, b".out"].concat(),
+        }
+    }
+
+    /// The flags of a squash archive whose header is intact.
+    pub(super) fn flags(&mut self) -> Option<ArchiveFlags> {
+        Some(ArchiveHeader::parse(&self.input.peek(HEADER_LEN).ok()?, 0).ok()?.flags)
+    }
+
+    pub(super) fn read(mut self, reading: Reading, report: &Report) -> Result<Archive, Problem> {
+        let Reading { depth, tolerance, layers, selector, resources, args } = reading;
+        let (stream_name, flags, storage) = (self.stream_name(layers), self.flags(), self.input.storage().cloned());
+        let used_bases = UsedBases::default();
+        let open = || match foreign::detect(&mut self.input)? {
+            Some(outer) => {
+                let name_encoding = args.name_encoding.and_then(|encoding| encoding.0);
+                foreign::open(
+                    outer,
+                    self.input,
+                    ReadOptions { depth, layers, resources, selector, name_encoding, make_spool },
+                )
+            }
+            None => {
+                let find_base =
+                    finder(if self.is_stdin { Path::new("") } else { &self.label }, &args.base, used_bases.clone());
+                let options = UnpackOptions { depth, tolerance, resources, selector, find_base, make_spool };
+                Ok((Format::Squash, Box::new(Unpacker::new(self.input, options)?) as Box<dyn EventSource>))
+            }
+        };
+        let (format, events) = open().map_err(|error| Problem::archive(&self.label, error))?;
+        Ok(Archive {
+            flags: flags.unwrap_or(if matches!(format, Format::Stream(_)) {
+                ArchiveFlags::SINGLE
+            } else {
+                ArchiveFlags::empty()
+            }),
+            label: self.label,
+            format,
+            status: self.status,
+            stream_name,
+            storage,
+            used_bases,
+            totals: Totals::default(),
+            is_damaged: false,
+            bases: Vec::new(),
+            events,
+            position: 0,
+            report: report.clone(),
+        })
+    }
+}
+
+/// An archive that is being read. It counts what passes, and reports what concerns no one entry.
+pub(super) struct Archive {
+    pub(super) label: PathBuf,
+    pub(super) format: Format,
+    pub(super) flags: ArchiveFlags,
+    pub(super) status: Status,
+    pub(super) stream_name: Vec<u8>,
+    pub(super) storage: Option<Arc<dyn Storage>>,
+    pub(super) used_bases: UsedBases,
+    pub(super) totals: Totals,
+    /// A tolerant reader has gone past damage.
+    pub(super) is_damaged: bool,
+    pub(super) bases: Vec<Vec<u8>>,
+    events: Box<dyn EventSource>,
+    position: u64,
+    report: Report,
+}
+
+impl Archive {
+    pub(super) fn next(&mut self) -> Result<Option<Event>, Problem> {
+        let event = self.events.next_event().map_err(|error| self.explain(error))?;
+        let position = self.events.position().max(self.position);
+        self.report.meter.advance(position - std::mem::replace(&mut self.position, position));
+        let tell = |severity: Severity, message: String| {
+            self.report.problem(severity.at(bytes_of(&self.label), message).into())
+        };
+        match &event {
+            Some(Event::Begin(entry)) => self.totals.count(&entry.kind),
+            Some(Event::Data(piece)) => self.totals.count_bytes(piece.len() as u64),
+            Some(Event::Hole(len) | Event::Unread(len, _)) => self.totals.count_bytes(*len),
+            Some(Event::Bases(bases)) => self.bases = bases.iter().map(|base| base.file_name.clone()).collect(),
+            Some(Event::Damage(damage)) => {
+                tell(Severity::Damaged, damage.to_string());
+                self.is_damaged = true;
+            }
+            Some(Event::NamesLost) => {
+                tell(Severity::Damaged, "files may be missing whose names were lost too".to_owned())
+            }
+            Some(Event::Trailing(offset)) => {
+                tell(Severity::Skipped, format!("ignored what follows the end, from byte {offset}"));
+            }
+            Some(Event::Method(_) | Event::End(_)) | None => {}
+        }
+        Ok(event)
+    }
+
+    fn explain(&self, error: Error) -> Problem {
+        let is_mendable = matches!(error, Error::Damaged(_)) && self.format == Format::Squash;
+        let problem = Problem::archive(&self.label, error);
+        if is_mendable { problem.hint("'squash t' says what is affected, and what can be done") } else { problem }
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        self.storage.as_ref().and_then(|storage| storage.size().ok()).unwrap_or(self.position)
+    }
+
+    /// Adds the archive to the JSON report, and its counts to `sums`.
+    pub(super) fn tally(&self, sums: &mut Sums) {
+        sums.totals.add(self.totals);
+        sums.archive_bytes += self.len();
+        self.report.add_archive(|| {
+            let bases: Vec<_> = self.bases.iter().map(|base| named("path", base, json!(null))).collect();
+            let mut archive =
+                named("path", bytes_of(&self.label), json!({ "format": self.format.extension(), "bases": bases }));
+            archive.extend(fields(totals_json(self.totals, self.len())));
+            archive
+        });
+    }
+}
+
+/// The counts of a whole run.
+#[derive(Default)]
+pub(super) struct Sums {
+    pub(super) totals: Totals,
+    pub(super) archive_bytes: u64,
+}

@@ -1,0 +1,81 @@
+//! `squash t`
+
+use std::path::Path;
+
+use super::Context;
+use super::args::TestArgs;
+use super::problem::Problem;
+use super::report::{Report, Stdout};
+use super::source::{Archive, Reading, Source, Sums, archives_or_stdin};
+use super::text::{count, escape};
+use crate::archive::{Depth, Ending, Event, Tolerance};
+use crate::container::recovery::{Prospect, assess};
+use crate::tree::{Notice, Severity, bytes_of};
+
+pub(super) fn run(args: &TestArgs, context: &Context) -> Result<(), Problem> {
+    let (report, mut sums) = (&context.report, Sums::default());
+    report.begin("test", Stdout::Nothing);
+    for path in archives_or_stdin(&args.archives, context)? {
+        test(&path, args, context, &mut sums).unwrap_or_else(|problem| report.problem(problem));
+    }
+    report.set_totals(sums.totals, sums.archive_bytes, |content, time| format!("OK: {content}, {time}"));
+    Ok(())
+}
+
+fn test(path: &Path, args: &TestArgs, context: &Context, sums: &mut Sums) -> Result<(), Problem> {
+    let reading = Reading::new(Depth::Content, args.raw, context.resources, &args.read);
+    let mut archive =
+        Source::open(path)?.read(Reading { tolerance: Tolerance::Tolerant, ..reading }, &context.report)?;
+    let checked = check_files(&mut archive, &context.report);
+    archive.tally(sums);
+    let damaged = checked?;
+    if archive.is_damaged {
+        return Err(verdict(&archive, damaged));
+    }
+    context.report.detail(|| format!("{}: OK", escape(bytes_of(&archive.label))));
+    Ok(())
+}
+
+/// What to say of a file that did not end well.
+pub(super) fn complaint(path: &[u8], ending: Ending) -> Option<Notice> {
+    match ending {
+        Ending::Whole => None,
+        Ending::Changed => Some(Severity::Note.at(path, "it changed while it was being archived")),
+        Ending::Unreadable => {
+            Some(Severity::Skipped.at(path, "skipped: it could not be read to its end when it was archived"))
+        }
+        Ending::Damaged => Some(Severity::Damaged.at(path, "lost: some of its content is damaged or missing")),
+    }
+}
+
+/// Names the files that are not whole, and counts the damaged ones.
+fn check_files(archive: &mut Archive, report: &Report) -> Result<u64, Problem> {
+    let (mut path, mut damaged) = (Vec::new(), 0);
+    while let Some(event) = archive.next()? {
+        match event {
+            Event::Begin(entry) => path = if entry.is_nameless() { archive.stream_name.clone() } else { entry.path },
+            Event::End(ending) => {
+                damaged += u64::from(ending == Ending::Damaged);
+                complaint(&path, ending).into_iter().for_each(|notice| report.problem(notice.into()));
+            }
+            _ => {}
+        }
+    }
+    Ok(damaged)
+}
+
+fn verdict(archive: &Archive, damaged: u64) -> Problem {
+    let whole = archive.totals.files - damaged;
+    let message = format!("damaged: {} affected, {whole} intact", count(damaged, "file is", "files are"));
+    let salvage = match whole {
+        0 => "no file is whole, but 'squash x --salvage' keeps what remains of them".to_owned(),
+        _ => format!("'squash x --salvage' restores {}", count(whole, "file", "files")),
+    };
+    let hint = match archive.storage.as_ref().map(assess) {
+        Some(Ok(Prospect::Mendable)) => "'squash repair' can rebuild it from its recovery record".to_owned(),
+        Some(Ok(Prospect::TooDamaged)) => format!("that is too much for 'squash repair'; {salvage}"),
+        Some(Ok(Prospect::NoParity)) => format!("it has no recovery record to repair it from; {salvage}"),
+        _ => "test it as a file to learn whether 'squash repair' or 'squash x --salvage' would help".to_owned(),
+    };
+    Severity::Damaged.at(bytes_of(&archive.label), message).hint(hint).into()
+}
