@@ -206,7 +206,7 @@ impl BandCoder {
             *value = self.tokens.code(wire, context, Forecast { mean, scale }, *value).clamp(-MOST_VALUE, MOST_VALUE);
 
             let error = i64::from(*value) * ONE - mean;
-            if x % 4 == 0 {
+            if x % 3 == 0 {
                 model.spread.learn(simd, error);
             }
             let lesson = Lesson::new(error, scale);

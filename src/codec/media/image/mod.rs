@@ -53,7 +53,7 @@ impl SampleCodec for Image {
             let mut lines = vec![vec![0; samples.geometry.width]; samples.geometry.channels];
             for row in 0..samples.rows {
                 lines.iter_mut().enumerate().for_each(|(channel, line)| levels.load(samples, channel, row, line));
-                with_simd!(cpu, |simd| scan.code_row(simd, wire, &mut lines, row == 0));
+                with_simd!(cpu, |simd| scan.code_row(simd, wire, &mut lines));
                 wire.check()?;
                 lines.iter_mut().enumerate().for_each(|(channel, line)| levels.store(samples, channel, row, line));
             }

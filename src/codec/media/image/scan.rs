@@ -18,6 +18,8 @@ const TEXTURES: usize = 64;
 const BIAS_SCALES: usize = 8;
 const BIAS_SHIFT: u32 = 6;
 
+/// A constant input, through which the filters cancel their own bias.
+const BIAS_INPUT: i32 = 4 * ONE as i32;
 const NEAR_RATE_SHIFT: u32 = 3;
 const ERROR_RATE_SHIFT: u32 = 4;
 
@@ -63,6 +65,7 @@ pub(super) struct Scan {
     highest: i32,
     /// The bits of a sample beyond eight.
     depth_shift: u32,
+    row: usize,
     /// The nearest ring of each channel, around the pixel at hand.
     near: [Group; MAX_CHANNELS],
     tokens: Tokens,
@@ -94,6 +97,7 @@ impl Scan {
             planes: (0..channels).map(plane).collect(),
             predictor,
             highest,
+            row: 0,
             depth_shift: bit_len(highest as u64 >> 8),
             near: [Group::ZERO; MAX_CHANNELS],
             tokens: Tokens::new(channels * SITUATIONS),
@@ -104,7 +108,7 @@ impl Scan {
 
     /// Codes a row, given as one line for each channel.
     #[inline(always)]
-    pub(super) fn code_row<S: Simd>(&mut self, simd: S, wire: &mut Wire, lines: &mut [Vec<i32>], is_first: bool) {
+    pub(super) fn code_row<S: Simd>(&mut self, simd: S, wire: &mut Wire, lines: &mut [Vec<i32>]) {
         let has_colour = lines.len() >= 3;
         if has_colour {
             lines.swap(0, 1);
@@ -115,7 +119,7 @@ impl Scan {
                 (false, false) => self.code_pixel::<S, false, false>(simd, wire, lines, x),
                 (_, true) => self.code_pixel::<S, true, true>(simd, wire, lines, x),
             }
-            if is_first {
+            if self.row == 0 {
                 // The rows above the first repeat it, and run ahead of it with its last value.
                 for Rows([own, above @ ..]) in self.planes.iter_mut().map(|plane| &mut plane.values) {
                     above.iter_mut().for_each(|row| {
@@ -132,6 +136,7 @@ impl Scan {
             plane.errors.advance();
             plane.unrest.advance();
         }
+        self.row += 1;
     }
 
     /// The two constants say what may be in use, so that the quick cases get loops of their own.
@@ -172,7 +177,7 @@ impl Scan {
             let mut echoes = Group::ZERO;
             let first = if filters {
                 let Errors { west, north, corner, east, .. } = errors;
-                echoes = Group::new(simd, [first_miss, last_miss, west, north, corner, east, 0, 0]);
+                echoes = Group::new(simd, [first_miss, last_miss, west, north, corner, east, BIAS_INPUT, 0]);
                 let mut mean = i64::from(around.base()) + plane.error_taps.predict(simd, &echoes);
                 for (taps, group) in plane.near_taps.iter().zip(near) {
                     mean += taps.predict(simd, group);
@@ -214,17 +219,17 @@ impl Scan {
 
             let exact = i64::from(sample - offset) * ONE;
             let error = (exact - mean) as i32;
-            // Effort 1 learns from some samples only, which is nearly as good.
+            // Effort 1 learns from some diagonals only, which is nearly as good.
             if !filters {
                 plane.biases[bias_at] += (exact - first).max(-2 * scale).min(2 * scale);
-            } else if EFFORT || x.is_multiple_of(2) {
+            } else if EFFORT || (x + self.row).is_multiple_of(2) {
                 let lesson = Lesson::new(exact - first, scale);
                 for (taps, group) in plane.near_taps.iter_mut().zip(near) {
                     taps.learn(simd, group, lesson, NEAR_RATE_SHIFT);
                 }
                 plane.error_taps.learn(simd, &echoes, lesson, ERROR_RATE_SHIFT);
             }
-            if EFFORT || LEARNS && x % 4 == 1 {
+            if EFFORT || LEARNS && (x + self.row) % 4 == 1 {
                 plane.spread.learn(simd, error.into());
             }
             if let Some(experts) = &mut experts {
