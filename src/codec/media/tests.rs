@@ -54,7 +54,7 @@ fn little(values: impl IntoIterator<Item = i16>) -> Vec<u8> {
 
 #[test]
 fn sound_of_every_shape_round_trips() {
-    for (sample_len, channels, frames) in [(1, 1, 1), (1, 3, 600), (2, 2, 9), (2, 1, 8200), (3, 2, 600), (3, 4, 33)] {
+    for (sample_len, channels, frames) in [(1, 1, 1), (1, 3, 2100), (2, 2, 9), (2, 1, 8200), (3, 2, 2100), (3, 4, 33)] {
         for input in hostile(sample_len * channels * frames, sample_len) {
             let shape = format!("channels={channels},bits={}", sample_len * 8);
             for codec in ["audio:effort=1", "audio:effort=2,endian=big", "audio:effort=3", "residual:width=1"] {
@@ -216,9 +216,9 @@ fn noise_decodes_to_something_or_to_an_error_at_every_depth() {
             // High bytes lead to the rare tokens, which stand for the largest errors.
             let bias = [0, 0xf0, 0xfe, 0xff][trial % 4];
             let stream: Vec<u8> =
-                [0, rng.next() as u8].into_iter().chain(rng.bytes(9000).iter().map(|byte| byte | bias)).collect();
+                [0, rng.next() as u8].into_iter().chain(rng.bytes(40_000).iter().map(|byte| byte | bias)).collect();
             let decode = |stale| {
-                let mut output = vec![stale; 3600];
+                let mut output = vec![stale; 12_600];
                 chain.stages()[0].codec().decode(&stream, &mut output, &mut Scratch::new()).map(|()| output)
             };
             assert_eq!(decode(0), decode(0xff), "{method}");

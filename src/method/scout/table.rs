@@ -6,14 +6,15 @@ use crate::method::{Chain, Level};
 /// A level leaves fewer bytes of samples than this to its general method, beside their header.
 pub(super) const LEAST_REGION_LEN: u64 = 1024;
 
-/// The quickest form of each codec. Even these would slow down levels 1 to 3.
+/// The quickest form of each codec, for trials.
 pub(super) const QUICKEST: &str = "audio image:predictor=median bilevel";
 
+/// Below level 5, a codec stands only where it compresses as fast as the level's general method.
 static ROWS: [&str; 9] = [
     "",
     "",
     "",
-    QUICKEST,
+    "audio bilevel",
     "audio image bilevel",
     "audio image bilevel:effort=2",
     "audio:effort=2 image bilevel:effort=2",

@@ -1,7 +1,7 @@
 use super::*;
-use crate::codec::Content;
 use crate::codec::suite::{Rng, samples};
-use crate::method::Level;
+use crate::codec::{Buffer, Content};
+use crate::method::{Level, Workspace, encode_block};
 
 fn level(number: u8) -> Method {
     Method::Level(Level::new(number).unwrap())
@@ -30,6 +30,16 @@ fn ranges(method: &Method, files: &[&[u8]], block_len: usize) -> Vec<(usize, usi
     found(method, files, block_len).into_iter().map(|(range, _)| (range.start, range.end)).collect()
 }
 
+/// The codecs that a level ends up with for `files` in one block.
+fn chosen(number: u8, files: &[Vec<u8>]) -> String {
+    let (method, block) = (level(number), files.concat());
+    let starts: Vec<usize> = (0..=files.len()).map(|count| files[..count].iter().map(Vec::len).sum()).collect();
+    let survey = Scout::new(&method).survey(&block, &starts);
+    assert_eq!(survey.regions.len(), files.len());
+    let outline = encode_block(&method, &block, &survey, &mut Buffer::new(), &mut Workspace::default()).outline;
+    outline.unwrap().chains().map(|(chain, _)| format!("{chain} ")).collect()
+}
+
 /// A header of 13 bytes, and rows of 100.
 fn pgm(rows: usize) -> Vec<u8> {
     [format!("P5 100 {rows} 99\n").as_bytes(), &samples::of(Content::Signal, 100 * rows)].concat()
@@ -45,12 +55,17 @@ fn tar_member(content: &[u8]) -> Vec<u8> {
 }
 
 #[test]
-fn levels_from_4_up_take_each_kind_among_other_files() {
+fn levels_take_the_kinds_that_their_speed_allows_among_other_files() {
     let [sound, picture, page] = [Content::Audio, Content::Image, Content::Bilevel].map(|kind| samples::of(kind, 4800));
     for number in 1..=9 {
         let regions = found(&level(number), &[samples::PROSE, &sound, b"", &picture, &page, b"P6"], 1 << 20);
         let names: Vec<_> = regions.iter().filter_map(|(_, chain)| chain.split(':').next()).collect();
-        assert_eq!(names, ["audio", "image", "bilevel"][..if number < 4 { 0 } else { 3 }]);
+        let expected: &[&str] = match number {
+            1..=3 => &[],
+            4 => &["audio", "bilevel"],
+            _ => &["audio", "image", "bilevel"],
+        };
+        assert_eq!(names, expected);
     }
 }
 
@@ -119,5 +134,16 @@ fn damaged_headers_give_regions_in_order_and_within_the_input() {
             assert!(end <= region.0 && region.0 < region.1 && region.1 <= 2 * file.len());
             end = region.1;
         }
+    }
+}
+
+#[test]
+fn levels_keep_photos_and_give_back_what_repeats() {
+    let photo = samples::of(Content::Image, 90_000);
+    let tiles = [&b"P5 512 512 255\n"[..], &Rng::new(1).bytes(512 * 32).repeat(16)].concat();
+    for number in [5, 8] {
+        assert!(chosen(number, std::slice::from_ref(&photo)).contains("image"));
+        assert!(!chosen(number, std::slice::from_ref(&tiles)).contains("image"));
+        assert!(!chosen(number, &vec![samples::of(Content::Audio, 4000); 20]).contains("audio"));
     }
 }

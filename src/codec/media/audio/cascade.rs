@@ -94,6 +94,8 @@ struct Voice {
     /// Means of the absolute error at several rates, with 8 more fraction bits.
     means: [i64; 5],
     last_error: i64,
+    /// The samples so far. Young means move faster.
+    age: u32,
 }
 
 struct Pair {
@@ -115,8 +117,9 @@ impl Pair {
             filters: filters.iter().map(|&(taps, rate)| LongFilter::new(taps, rate)).collect(),
             referee: Regression::new(OPINIONS, 1, 64, 4, 4),
             spread: Spread::NEW,
-            means: [ONE << 12; 5],
+            means: [0; 5],
             last_error: 0,
+            age: 0,
         };
         let regression = |&(order, period, decay)| Regression::new(order, channels, period, decay, 1);
         Self {
@@ -165,8 +168,9 @@ impl Pair {
 
             let error = (i64::from(*value) * ONE - mean).abs();
             voice.spread.learn(simd, error);
+            voice.age += 1;
             for (mean, shift) in voice.means.iter_mut().zip(MEAN_SHIFTS) {
-                *mean += ((error << 8) - *mean) >> shift;
+                *mean += ((error << 8) - *mean) >> shift.min(voice.age.ilog2());
             }
             let mut left = i64::from(*value) * ONE - base;
             opinions[OPINIONS - 1] = left as i32;

@@ -29,8 +29,8 @@ pub(super) static SPEC: Spec = Spec {
     build: |args| envelope::wrap(args, Audio { effort: args.get(&EFFORT) }),
 };
 
-/// Adaptive filters learn nothing from less, so shorter sound is coded as at effort 1.
-const FEWEST_ADAPTIVE_ROWS: usize = 512;
+/// Adaptive filters lose more than they learn on less, so shorter sound is coded as at effort 1.
+const FEWEST_ADAPTIVE_ROWS: usize = 2048;
 
 struct Audio {
     effort: u32,

@@ -10,6 +10,7 @@ use crate::codec::parts::mixing::{Counter, Mixer, Simd, error, squash, stretch};
 
 /// After this many questions, the rest of the rank is an Elias gamma code.
 const QUESTIONS: usize = 64;
+const MOST_EXACT_SCALE: i64 = 6 * ONE;
 const LEVELS: usize = 40;
 const FRACTIONS: usize = 4;
 
@@ -115,8 +116,9 @@ impl MixedCoder {
         let (centre, fraction) = forecast.centre();
         let sign = if fraction < 0 { 1 } else { -1 };
         let level = log_quarters(forecast.scale);
-        // Only with few values is it worth many questions to tell each from the next.
-        let low_bits = (level as u32 / 4).saturating_sub(FRACTION_BITS + if highest > 0xff { 1 } else { 3 });
+        // Asking about each value finds which ones occur, but takes too many questions in noise.
+        let is_exact = highest <= 0xff && forecast.scale < MOST_EXACT_SCALE;
+        let low_bits = if is_exact { 0 } else { (level as u32 / 4).saturating_sub(FRACTION_BITS + 1) };
         let level = level.min(LEVELS - 4 + level % 4);
         let keys = self.keys(hints, forecast.scale, level, -i64::from(sign));
         let fraction_class = if level < 24 { (fraction ^ fraction >> 31) as usize / 2 } else { 0 };

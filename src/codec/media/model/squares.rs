@@ -167,11 +167,15 @@ fn divide(value: i64, inverse: i64) -> i64 {
     ((i128::from(value) * i128::from(inverse)) >> 62) as i64
 }
 
+const FIRST_PERIOD: usize = 12;
+
 /// Least squares over the recent past of a sequence.
 pub(crate) struct Regression {
     moments: Moments,
     pub(crate) solver: Solver,
     batch: Vec<i32>,
+    /// The observations between two solutions: few at first, then `period`.
+    due: usize,
     period: usize,
     decay_shift: u32,
     ridge: i64,
@@ -181,7 +185,15 @@ impl Regression {
     /// Solves anew after each `period` observations, and remembers some 2^`decay_shift` periods.
     pub(crate) fn new(order: usize, targets: usize, period: usize, decay_shift: u32, ridge: i64) -> Self {
         let (moments, solver) = (Moments::new(order), Solver::new(order, targets));
-        Self { moments, solver, batch: Vec::with_capacity(period * order), period, decay_shift, ridge }
+        Self {
+            moments,
+            solver,
+            batch: Vec::with_capacity(period * order),
+            due: period.min(FIRST_PERIOD),
+            period,
+            decay_shift,
+            ridge,
+        }
     }
 
     pub(crate) fn order(&self) -> usize {
@@ -191,7 +203,8 @@ impl Regression {
     #[inline(always)]
     pub(crate) fn learn(&mut self, observation: &[i32], scale: i64) {
         weigh(&mut self.batch, observation, scale);
-        if self.batch.len() == self.period * self.moments.order {
+        if self.batch.len() == self.due * self.moments.order {
+            self.due = (self.due + self.due / 2).min(self.period);
             self.moments.absorb(&mut self.batch, self.decay_shift);
             self.solver.solve(&self.moments, self.ridge);
         }
