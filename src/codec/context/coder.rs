@@ -2,9 +2,9 @@
 //!
 //! Each method takes the value to encode and returns the value coded. A decoder ignores the first.
 
-use crate::codec::DecodeError;
 use crate::codec::parts::mixing::Counter;
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
+use crate::codec::{Buffer, DecodeError};
 
 /// A decoder looks for the end of its input after at most this many bytes of output.
 pub(super) const CHECK_INTERVAL: usize = 4096;
@@ -14,7 +14,28 @@ pub(super) enum Coder<'a> {
     Decoding(RangeDecoder<'a>),
 }
 
-impl Coder<'_> {
+impl<'a> Coder<'a> {
+    /// Appends to `output` the stream of what `work` codes.
+    #[inline(always)]
+    pub(super) fn encode(output: &'a mut Buffer, work: impl FnOnce(&mut Self) -> Result<(), DecodeError>) {
+        let mut coder = Self::Encoding(RangeEncoder::new(output));
+        let outcome = work(&mut coder);
+        debug_assert_eq!(outcome, Ok(()), "only a decoder can meet bad input");
+        if let Self::Encoding(encoder) = coder {
+            encoder.finish();
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn decoding(input: &'a [u8]) -> Self {
+        Self::Decoding(RangeDecoder::new(input))
+    }
+
+    #[inline(always)]
+    pub(super) fn is_encoding(&self) -> bool {
+        matches!(self, Self::Encoding(_))
+    }
+
     #[inline(always)]
     pub(super) fn bit(&mut self, bit: bool, probability_of_one: u32) -> bool {
         match self {
@@ -27,6 +48,7 @@ impl Coder<'_> {
     }
 
     /// Codes a bit under `counter`, and updates that.
+    #[inline(always)]
     pub(super) fn counted_bit(&mut self, bit: bool, counter: &mut Counter, limit: u32) -> bool {
         let bit = self.bit(bit, counter.probability().max(1));
         counter.update(bit, limit);
@@ -54,12 +76,6 @@ impl Coder<'_> {
         match self {
             Self::Encoding(_) => Ok(()),
             Self::Decoding(decoder) => decoder.check(),
-        }
-    }
-
-    pub(super) fn finish(self) {
-        if let Self::Encoding(encoder) = self {
-            encoder.finish();
         }
     }
 }

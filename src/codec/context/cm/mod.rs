@@ -26,7 +26,6 @@ mod tree;
 use self::layout::Layout;
 use self::shape::{Full, Light, Shape};
 use super::coder::Coder;
-use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{
     Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
@@ -53,10 +52,8 @@ impl<S: Shape> Codec for Cm<S> {
         layout.write(output);
         let mut data = input.to_vec();
         layout.swap_samples(&mut data);
-        let mut coder = Coder::Encoding(RangeEncoder::new(output));
-        let coded = model::code::<S>(scratch.cpu(), &layout, &layout.counts(&data), &mut data, &mut coder);
-        debug_assert!(coded.is_ok(), "only a decoder can run out of input");
-        coder.finish();
+        let counts = layout.counts(&data);
+        Coder::encode(output, |coder| model::code::<S>(scratch.cpu(), &layout, &counts, &mut data, coder));
         Ok(())
     }
 
@@ -64,13 +61,7 @@ impl<S: Shape> Codec for Cm<S> {
         let mut cursor = Cursor::new(input);
         let layout = Layout::read(&mut cursor, output.len())?;
         let unknown = vec![[[0; 256]; 2]; layout.kinds.len()];
-        model::code::<S>(
-            scratch.cpu(),
-            &layout,
-            &unknown,
-            output,
-            &mut Coder::Decoding(RangeDecoder::new(cursor.rest())),
-        )?;
+        model::code::<S>(scratch.cpu(), &layout, &unknown, output, &mut Coder::decoding(cursor.rest()))?;
         layout.swap_samples(output);
         Ok(())
     }

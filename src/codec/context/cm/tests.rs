@@ -2,8 +2,10 @@ use super::layout::{CHUNK_LEN, Geometry, Kind};
 use super::survey::Chunk;
 use super::tree::{LEAF, Tree};
 use super::*;
+use crate::codec::context::digest;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram;
+use crate::codec::parts::range::RangeEncoder;
 use crate::codec::suite::{Rng, round_trip, samples};
 
 const MODELS: [&dyn Codec; 2] = [&Cm(Full), &Cm(Light)];
@@ -122,14 +124,11 @@ fn a_stream_that_is_cut_short_is_refused() {
     }
 }
 
-/// The model is the format: a change to any constant would make old archives unreadable.
 #[test]
 fn the_streams_of_every_kind_stay_the_same() {
     let binary: Vec<_> = samples::PROSE[..6000].iter().map(|byte| byte ^ 0x60).collect();
     let inputs = [&samples::LOG[..12_000], &binary, &records(400), &scan(20, i16::to_le_bytes)];
     assert_eq!(inputs.map(|input| contents(input)[0].0), Kind::ALL);
-    let digests = MODELS.map(|codec| {
-        inputs.iter().flat_map(|input| coded(codec, input)).fold(0, |digest, byte| contexts::hash(digest, byte.into()))
-    });
-    assert_eq!(digests, [8_708_402_039_198_451_172, 15_442_049_005_681_632_390]);
+    let streams = MODELS.map(|codec| inputs.map(|input| coded(codec, input)).concat());
+    assert_eq!(streams.map(|stream| digest(&stream)), [788_910_184, 3_238_791_638]);
 }
