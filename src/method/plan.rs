@@ -3,10 +3,13 @@
 use std::ops::Range;
 
 use super::{Chain, Level, Method, Survey};
-use crate::codec::{Role, Scratch};
+use crate::codec::Role;
 
 /// The most parts in a block.
 pub(super) const MAX_PARTS: usize = 1 << 16;
+
+/// Tries a chain on some bytes, and returns their coded length.
+pub(super) type CodedLen<'a> = &'a mut dyn FnMut(&Chain, &[u8]) -> usize;
 
 /// Ranges of a block that are joined, in order, and coded by one chain.
 pub(super) struct Part {
@@ -21,7 +24,7 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub(super) fn new(method: &Method, block: &[u8], survey: &Survey, scratch: &mut Scratch) -> Self {
+    pub(super) fn new(method: &Method, block: &[u8], survey: &Survey, coded_len: CodedLen) -> Self {
         let mut plan = Self::default();
         let (mut others, mut at) = (Vec::new(), 0);
         for region in survey.regions.iter().take(MAX_PARTS / 2) {
@@ -32,9 +35,9 @@ impl Plan {
         others.push(at..block.len());
         others.retain(|range| !range.is_empty());
         match method {
-            Method::Level(level) => level.choose(block, &others, &mut plan, scratch),
+            Method::Level(level) => level.choose(block, &others, &mut plan, coded_len),
             // The scout has given a media codec its samples; these are headers and trailers.
-            Method::Chain(_) if !plan.parts.is_empty() => Level::DEFAULT.choose(block, &others, &mut plan, scratch),
+            Method::Chain(_) if !plan.parts.is_empty() => Level::DEFAULT.choose(block, &others, &mut plan, coded_len),
             Method::Chain(chain) => others.into_iter().for_each(|range| plan.share(chain, range)),
         }
         plan

@@ -24,12 +24,13 @@ pub(crate) fn encode_block(
     workspace: &mut Workspace,
 ) -> Encoded {
     let Workspace { scratch, joined, between } = workspace;
-    let survey = survey.vetted(method, block, |chain, input| {
+    let mut coded_len = |chain: &Chain, input: &[u8]| {
         let stored_len = encode_part(chain, input, output, between, scratch).0.stored_len;
         output.truncate(output.len() - stored_len);
         stored_len
-    });
-    let plan = Plan::new(method, block, &survey, scratch);
+    };
+    let survey = survey.vetted(method, block, &mut coded_len);
+    let plan = Plan::new(method, block, &survey, &mut coded_len);
     if plan.parts.iter().all(|part| part.chain.stages().iter().all(is_store)) {
         return Encoded::default();
     }

@@ -17,8 +17,9 @@ use self::chunk::{Chunk, Kind};
 use self::noise::Scrutiny;
 use self::table::Trial;
 use super::Chain;
-use super::plan::Plan;
-use crate::codec::{Memory, Scratch};
+use super::plan::{CodedLen, Plan};
+use crate::codec::Memory;
+use crate::codec::parts::cpu::Cpu;
 
 const MIB: usize = 1 << 20;
 
@@ -89,15 +90,15 @@ impl Level {
     }
 
     /// Assigns `ranges` of `block`, which no media codec has claimed, to chains in `plan`.
-    pub(super) fn choose(self, block: &[u8], ranges: &[Range<usize>], plan: &mut Plan, scratch: &mut Scratch) {
-        let (row, chains, cpu) = (self.row(), self.chains(), scratch.cpu());
+    pub(super) fn choose(self, block: &[u8], ranges: &[Range<usize>], plan: &mut Plan, coded_len: CodedLen) {
+        let (row, chains, cpu) = (self.row(), self.chains(), Cpu::detect());
         let mut chunks = chunk::cut(ranges);
         noise::mark(block, &mut chunks, row.noise, cpu);
         if row.x86 {
             code::mark(block, &mut chunks, cpu);
         }
         if let Some(trial) = &row.delta {
-            table::mark(block, &mut chunks, trial, &chains.general, scratch);
+            table::mark(block, &mut chunks, trial, &chains.general, coded_len, cpu);
         }
         for Chunk { range, kind } in chunks {
             match kind {
@@ -120,12 +121,17 @@ impl Level {
     }
 
     pub(super) fn memory(self, len: usize) -> Memory {
+        self.own_memory(len) + super::scout::memory(self, len)
+    }
+
+    /// What the level needs for a block that holds no image or sound.
+    fn own_memory(self, len: usize) -> Memory {
         let (row, chains) = (self.row(), self.chains());
         // A filter needs no memory of its own, only a buffer between stages.
         let longest = if row.x86 || row.delta.is_some() { &chains.code } else { &chains.general };
         let joined = Memory::both(len);
         let trial = row.delta.as_ref().map_or(Memory::default(), |trial| trial.memory(len));
-        let examining = Memory { encode: noise::memory(len) + code::MEMORY, decode: 0 };
+        let examining = Memory { encode: noise::memory(len).max(code::MEMORY), decode: 0 };
         longest.memory(len) + joined + trial + examining
     }
 

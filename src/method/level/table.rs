@@ -8,10 +8,11 @@ use std::ops::Range;
 
 use super::chunk::{Chunk, Kind, SPOT_LEN, SPOTS, span, stretches};
 use super::{Level, filtered};
+use crate::codec::Memory;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram::{count, entropy_bits};
-use crate::codec::{Buffer, Memory, Scratch};
 use crate::method::Chain;
+use crate::method::plan::CodedLen;
 
 /// The longest record, in bytes.
 const MAX_PERIOD: usize = 32;
@@ -40,12 +41,12 @@ impl Trial {
     /// What is needed besides the level's own chain, whose scratch memory the trial shares.
     pub(super) fn memory(&self, len: usize) -> Memory {
         let rival = self.rival.map_or(Memory::default(), |rival| rival.chains().general.memory(len));
-        // The sample, and two buffers that may double.
-        rival + Memory { encode: 7 * sample_len(len), decode: 0 }
+        // The sample and its differences.
+        rival + Memory { encode: 2 * sample_len(len), decode: 0 }
     }
 
     /// The best chain with `delta` for `bytes`, if it gains enough over `general`.
-    fn run(&self, bytes: &[u8], shape: Shape, general: &Chain, scratch: &mut Scratch) -> Option<Chain> {
+    fn run(&self, bytes: &[u8], shape: Shape, general: &Chain, coded_len: CodedLen) -> Option<Chain> {
         let sample = sample(bytes, shape.period);
         if !differences_are_narrower(&sample, shape.period) {
             return None;
@@ -53,15 +54,21 @@ impl Trial {
         let filter = format!("delta:stride={},bits={},layout=planes", shape.period / shape.width, 8 * shape.width);
         let coders = [general].into_iter().chain(self.rival.map(|rival| &rival.chains().general));
         let chains = coders.map(|coder| filtered(&filter, coder));
-        let (len, chain) =
-            chains.map(|chain| (coded_len(&chain, &sample, scratch), chain)).min_by_key(|tried| tried.0)?;
-        let plain_len = coded_len(general, &sample, scratch);
+        let (len, chain) = chains.map(|chain| (coded_len(&chain, &sample), chain)).min_by_key(|tried| tried.0)?;
+        let plain_len = coded_len(general, &sample);
         (100 * len < (100 - self.least_gain_percent) * plain_len).then_some(chain)
     }
 }
 
-pub(super) fn mark(block: &[u8], chunks: &mut Vec<Chunk>, trial: &Trial, general: &Chain, scratch: &mut Scratch) {
-    let periods: Vec<_> = chunks.iter().map(|chunk| period(block, chunk, scratch.cpu())).collect();
+pub(super) fn mark(
+    block: &[u8],
+    chunks: &mut Vec<Chunk>,
+    trial: &Trial,
+    general: &Chain,
+    coded_len: CodedLen,
+    cpu: Cpu,
+) {
+    let periods: Vec<_> = chunks.iter().map(|chunk| period(block, chunk, cpu)).collect();
     for (stretch, period) in stretches(chunks, &periods, LONGEST_GAP).into_iter().rev() {
         let whole = span(&chunks[stretch.clone()]);
         if whole.len() < trial.least_len.min(block.len() / 2) {
@@ -71,7 +78,7 @@ pub(super) fn mark(block: &[u8], chunks: &mut Vec<Chunk>, trial: &Trial, general
         // Whole records only, since stretches that share a chain are joined.
         let start = whole.start + shape.offset;
         let records = start..whole.end - (whole.end - start) % period;
-        if let Some(chain) = trial.run(&block[records.clone()], shape, general, scratch) {
+        if let Some(chain) = trial.run(&block[records.clone()], shape, general, coded_len) {
             let pieces = [
                 Chunk { range: whole.start..records.start, kind: Kind::General },
                 Chunk { range: records.clone(), kind: Kind::Table(chain) },
@@ -108,7 +115,7 @@ fn period_at(block: &[u8], spots: [usize; SPOTS]) -> Option<usize> {
     }
     let (least, most) = (*distances.iter().min()?, *distances.iter().max()?);
     // Multiples of the period are about as close as it is.
-    let period = 1 + distances.iter().position(|&distance| distance <= least + least / 8)?;
+    let period = 1 + distances.iter().position(|&distance| distance <= least + (most - least) / 16)?;
     (binary && 5 * least < 4 * most).then_some(period)
 }
 
@@ -123,11 +130,16 @@ struct Shape {
 }
 
 impl Shape {
-    /// The shape whose differences take the fewest bits, and the narrowest of equals.
+    /// The shape whose differences take the fewest bits. The count misses the carries that narrow
+    /// samples suffer, so wide ones get a little credit.
     fn of(bytes: &[u8], period: usize) -> Self {
         let widths = [1, 2, 4].into_iter().filter(|&width| period.is_multiple_of(width));
         let shapes = widths.flat_map(|width| (0..width).map(move |offset| Self { period, width, offset }));
-        shapes.min_by_key(|shape| shape.bits(bytes)).unwrap_or(Self { period, width: 1, offset: 0 })
+        shapes.min_by_key(|shape| shape.bits(bytes) * (32 - shape.width.ilog2())).unwrap_or(Self {
+            period,
+            width: 1,
+            offset: 0,
+        })
     }
 
     fn bits(self, bytes: &[u8]) -> u32 {
@@ -160,16 +172,4 @@ fn differences_are_narrower(sample: &[u8], period: usize) -> bool {
     let differences: Vec<u8> =
         sample[period..].iter().zip(sample).map(|(byte, &before)| byte.wrapping_sub(before)).collect();
     entropy_bits(&count(&differences)) < entropy_bits(&count(sample))
-}
-
-fn coded_len(chain: &Chain, sample: &[u8], scratch: &mut Scratch) -> usize {
-    let (mut current, mut next) = (Buffer::new(), Buffer::new());
-    current.extend_from_slice(sample);
-    for stage in chain.stages() {
-        next.clear();
-        if stage.codec().encode(&current, &mut next, scratch).is_ok() {
-            std::mem::swap(&mut current, &mut next);
-        }
-    }
-    current.len().min(sample.len())
 }

@@ -9,7 +9,8 @@ const KIB: usize = 1 << 10;
 
 /// Each part's first stage and its bytes, as planned.
 fn choices(level: u8, block: &[u8]) -> Vec<(String, usize)> {
-    let plan = Plan::new(&Method::Level(Level(level)), block, &Survey::default(), &mut Scratch::new());
+    let mut trial = |chain: &Chain, sample: &[u8]| coded_len_by(&Method::Chain(chain.clone()), sample);
+    let plan = Plan::new(&Method::Level(Level(level)), block, &Survey::default(), &mut trial);
     let first_stage = |chain: &Chain| chain.to_string().split('+').next().unwrap().to_owned();
     plan.parts.iter().map(|part| (first_stage(&part.chain), part.ranges.iter().map(Range::len).sum())).collect()
 }
@@ -22,8 +23,14 @@ fn assert_choices(level: u8, block: &[u8], expected: &[(&str, usize)]) {
 
 #[track_caller]
 fn coded_len(level: u8, block: &[u8]) -> usize {
+    coded_len_by(&Method::Level(Level(level)), block)
+}
+
+/// Also asserts that the block comes back.
+#[track_caller]
+fn coded_len_by(method: &Method, block: &[u8]) -> usize {
     let (mut coded, mut workspace) = (Buffer::new(), Workspace::default());
-    let encoded = encode_block(&Method::Level(Level(level)), block, &Survey::default(), &mut coded, &mut workspace);
+    let encoded = encode_block(method, block, &Survey::default(), &mut coded, &mut workspace);
     if encoded.outline.is_none() {
         return block.len();
     }
@@ -170,7 +177,7 @@ fn blocks_scale_with_the_input() {
 fn two_workers_and_their_blocks_fit_the_level_s_memory() {
     for (level, megabytes) in Level::all().zip([64, 64, 64, 128, 300, 300, 300, 1536, 1536]) {
         let len = level.block_len(Some(u64::MAX));
-        let (Memory { encode, decode }, blocks) = (level.memory(len), if level <= Level(3) { 4 } else { 3 });
+        let (Memory { encode, decode }, blocks) = (level.own_memory(len), if level <= Level(3) { 4 } else { 3 });
         let total = 2 * encode.max(decode) + 2 * blocks * len;
         assert!(total <= megabytes * MIB, "level {} takes {} MiB", level.0, total / MIB);
     }
