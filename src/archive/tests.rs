@@ -1,1 +1,183 @@
-//! Archives in memory.
+//! Archives in memory, under seeded damage.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+
+use super::*;
+use crate::codec::suite::{Rng, samples};
+use crate::container::recovery::{Share, repair};
+use crate::container::{Input, Storage, no_spool};
+use crate::method::Method;
+
+type Files = HashMap<Vec<u8>, Vec<u8>>;
+
+const ONE_THREAD: Resources = Resources { threads: 1, memory: 1 << 30 };
+const BLOCK_LEN: usize = 4096;
+const MARKER: &[u8] = b"\xf5sq\xb7";
+
+impl Content for &[u8] {
+    fn next(&mut self, buffer: &mut [u8]) -> Stretch {
+        match std::io::Read::read(self, buffer).unwrap() {
+            0 => Stretch::End(Ending::Whole),
+            len => Stretch::Data(len),
+        }
+    }
+
+    fn expected_len(&self) -> Option<u64> {
+        Some(self.len() as u64)
+    }
+}
+
+fn pack(files: &[(Vec<u8>, Vec<u8>)], dedup: bool, recovery: Option<Share>) -> Vec<u8> {
+    let shape = if files[0].0.is_empty() { Shape::Stream } else { Shape::Tree };
+    let options = PackOptions::new(Method::Chain("lzb".parse().unwrap()), ONE_THREAD, shape);
+    let mut packer = SquashPacker::new(Vec::new(), &PackOptions { dedup, recovery, block_len: BLOCK_LEN, ..options });
+    for (path, content) in files {
+        packer.add(&Entry { path: path.clone(), ..Entry::default() }, Some(&mut &content[..])).unwrap();
+    }
+    packer.into_output().unwrap().0
+}
+
+/// The files that were delivered as whole, and whether any complaint came with them.
+fn unpack(archive: &[u8], tolerance: Tolerance) -> (Vec<(Vec<u8>, Vec<u8>)>, bool) {
+    let (mut whole, mut open, mut has_complaint) = (Vec::new(), <(Vec<u8>, Vec<u8>)>::default(), false);
+    let options = UnpackOptions { tolerance, ..UnpackOptions::new(Depth::Content, ONE_THREAD, no_spool) };
+    let read = || {
+        let mut events = Unpacker::new(Input::Seekable(Arc::new(Mutex::new(archive.to_vec()))), options)?;
+        while let Some(event) = events.next_event()? {
+            match event {
+                Event::Begin(entry) => open = (entry.path, Vec::new()),
+                Event::Data(piece) => open.1.extend_from_slice(&piece),
+                Event::End(Ending::Whole) => whole.push(std::mem::take(&mut open)),
+                _ => has_complaint = true,
+            }
+        }
+        Ok::<(), Error>(())
+    };
+    let failed = read().is_err();
+    (whole, has_complaint || failed)
+}
+
+/// Text, noise, repeats, empty files, and an archive that has the same names with other bytes.
+fn tree(rng: &mut Rng, prefix: &str) -> Vec<(Vec<u8>, Vec<u8>)> {
+    let name = |at: usize| format!("{prefix}/{at}").into_bytes();
+    let (repeated, mut files) = (rng.bytes(3000), Vec::new());
+    for at in 0..14 {
+        let (start, len) = (rng.below(50_000), rng.below(3 * BLOCK_LEN));
+        let content = match rng.below(5) {
+            0 => Vec::new(),
+            1 => repeated.clone(),
+            2 => rng.bytes(len),
+            _ => samples::PROSE[start..start + len].to_vec(),
+        };
+        files.push((name(at), content));
+    }
+    let decoys: Vec<_> = (0..4).map(|at| (name(at), rng.bytes(2000))).collect();
+    files.insert(rng.below(14), (name(14), pack(&decoys, false, None)));
+    files
+}
+
+fn frame_starts(archive: &[u8]) -> Vec<usize> {
+    let after = |at: usize| at + 35 + u32::from_le_bytes(*archive[at + 11..].first_chunk().unwrap()) as usize;
+    let skip_header = |at: usize| if archive[at..].starts_with(MARKER) { at } else { at + 12 };
+    std::iter::successors(Some(12), |&at| Some(after(at)).filter(|&next| next < archive.len()).map(skip_header))
+        .collect()
+}
+
+fn damage(archive: &[u8], rng: &mut Rng) -> Vec<u8> {
+    let (mut bytes, starts) = (archive.to_vec(), frame_starts(archive));
+    let (at, frame) = (rng.below(bytes.len()), rng.below(starts.len() - 2));
+    let (end, [first, second, third]) =
+        (bytes.len().min(at + 1 + rng.below(20_000)), *starts[frame..].first_chunk().unwrap());
+    match rng.below(9) {
+        0 => bytes[at..end].fill_with(|| rng.next() as u8),
+        1 => (0..=rng.below(5)).for_each(|_| bytes[rng.below(archive.len())] ^= 1 << rng.below(8)),
+        2 => {
+            (0..=rng.below(5)).for_each(|_| bytes.chunks_mut(512).nth(rng.below(archive.len() / 512)).unwrap().fill(0))
+        }
+        3 => bytes.truncate(at),
+        4 => drop(bytes.drain(at..end)),
+        5 => drop(bytes.drain(first..second)),
+        6 => bytes[first..third].rotate_left(second - first),
+        7 => drop(bytes.splice(first..first, archive[first..second].to_vec())),
+        _ => bytes[first..first + 35].fill(0),
+    }
+    bytes
+}
+
+#[test]
+fn in_a_thousand_trials_no_wrong_byte_is_delivered_as_good() {
+    let (mut rng, mut salvaged, mut total) = (Rng::new(1), 0, 0);
+    for round in 0..50 {
+        let (mut files, parity) = (tree(&mut rng, "a"), Share::new(100).filter(|_| round % 5 == 0));
+        let mut archive = pack(&files, round % 2 == 0, parity);
+        if round % 3 == 0 {
+            let more = tree(&mut rng, "b");
+            archive.extend(pack(&more, round % 2 == 0, None));
+            files.extend(more);
+        }
+        assert_eq!(unpack(&archive, Tolerance::Tolerant), (files.clone(), false));
+        let files: Files = files.into_iter().collect();
+        for trial in 0..20 {
+            let damaged = damage(&archive, &mut rng);
+            for tolerance in [Tolerance::Strict, Tolerance::Tolerant] {
+                let (whole, has_complaint) = unpack(&damaged, tolerance);
+                assert!(has_complaint || damaged == archive, "unnoticed in round {round}, trial {trial}");
+                assert!(
+                    whole.iter().all(|(path, content)| files[path] == *content),
+                    "wrong in round {round}, trial {trial}"
+                );
+                salvaged += whole.len() * usize::from(tolerance == Tolerance::Tolerant);
+            }
+            total += files.len();
+        }
+    }
+    assert!(salvaged > total * 3 / 4, "only {salvaged} of {total} files were salvaged");
+}
+
+#[test]
+fn a_stream_of_several_archives_is_whole_or_not_delivered() {
+    let mut rng = Rng::new(2);
+    let parts = [rng.bytes(9000), vec![7; 9000], vec![7; 9000], rng.bytes(9000)];
+    for count in 1..=parts.len() {
+        let archives: Vec<_> =
+            parts[..count].iter().map(|part| pack(&[(Vec::new(), part.clone())], false, None)).collect();
+        let (archive, content) = (archives.concat(), parts[..count].concat());
+        for trial in 0..200 {
+            let damaged = damage(&archive, &mut rng);
+            // Nothing can show that whole archives are missing from the end.
+            let is_cut_between = (1..count).any(|kept| {
+                damaged.starts_with(&archives[..kept].concat()) && damaged.len() < archives[..kept].concat().len() + 12
+            });
+            let (whole, _) = unpack(&damaged, Tolerance::Tolerant);
+            assert!(is_cut_between || whole.iter().all(|(_, bytes)| *bytes == content), "{count} parts, trial {trial}");
+        }
+    }
+}
+
+#[test]
+fn swapped_and_repeated_frames_lose_nothing() {
+    let files = tree(&mut Rng::new(3), "a");
+    let archive = pack(&files, true, None);
+    for [first, second, third] in frame_starts(&archive).windows(3).map(|starts| [starts[0], starts[1], starts[2]]) {
+        let swapped = [&archive[..first], &archive[second..third], &archive[first..second], &archive[third..]].concat();
+        let repeated = [&archive[..second], &archive[first..]].concat();
+        for damaged in [swapped, repeated] {
+            assert!(unpack(&damaged, Tolerance::Tolerant) == (files.clone(), true), "at {first}");
+        }
+    }
+}
+
+#[test]
+fn a_repair_gives_the_original_or_an_error() {
+    let (mut rng, mut mended) = (Rng::new(4), 0);
+    let archive = pack(&tree(&mut rng, "a"), true, Share::new(100));
+    for trial in 0..200 {
+        let copy = Arc::new(Mutex::new(Vec::new()));
+        if repair(&Mutex::new(damage(&archive, &mut rng)), &(copy.clone() as Arc<dyn Storage>)).is_ok() {
+            assert!(*copy.lock().unwrap() == archive, "trial {trial}");
+            mended += 1;
+        }
+    }
+    assert!(mended > 80, "only {mended} of 200 were mended");
+}

@@ -111,7 +111,8 @@ fn read_xattrs(
     use rustix::io::Errno;
     /// The kernel's limit on the list, and on one value.
     const MAX_LEN: usize = 1 << 16;
-    if matches!(list(&mut []), Ok(0) | Err(Errno::NOTSUP | Errno::NOSYS | Errno::NOENT)) {
+    // An empty buffer would not do: the binding never reports more than the buffer holds.
+    if matches!(list(&mut [0]), Ok(0) | Err(Errno::NOTSUP | Errno::NOSYS | Errno::NOENT)) {
         return Ok(Vec::new());
     }
     let (mut names, mut value, mut xattrs) = (vec![0; MAX_LEN], vec![0; MAX_LEN], Vec::new());

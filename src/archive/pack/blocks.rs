@@ -38,12 +38,12 @@ pub(super) struct BlockBuilder<W: Write + Send + 'static> {
 
 impl<W: Write + Send + 'static> BlockBuilder<W> {
     pub(super) fn new(output: W, header: ArchiveHeader, options: &PackOptions) -> Self {
-        let block_len = options.method.block_len(options.expected_len);
+        let block_len = options.block_len;
         let pool = BufferPool::default();
         let mut flags = FrameFlags::FIRST;
         flags.set(FrameFlags::NAMELESS, options.shape == Shape::Stream);
         Self {
-            coder: Coder::new(output, header, options, block_len),
+            coder: Coder::new(output, header, options),
             scout: Scout::new(&options.method),
             block_len,
             first_len: options

@@ -124,7 +124,7 @@ pub(super) struct Coder<W: Write> {
 }
 
 impl<W: Write + Send + 'static> Coder<W> {
-    pub(super) fn new(output: W, header: ArchiveHeader, options: &PackOptions, block_len: usize) -> Self {
+    pub(super) fn new(output: W, header: ArchiveHeader, options: &PackOptions) -> Self {
         let group_len = options.expected_len.unwrap_or(u64::MAX).min(GROUP_LEN as u64);
         let parity = options.recovery.map_or(0, |share| group_len * (1500 + u64::from(share.per_mille())) / 1000);
         Self {
@@ -136,7 +136,7 @@ impl<W: Write + Send + 'static> Coder<W> {
             })),
             resources: options.resources,
             fixed_memory: FIXED_MEMORY + parity,
-            block_len,
+            block_len: options.block_len,
             is_started: false,
         }
     }

@@ -33,8 +33,9 @@ pub(crate) struct PackOptions {
     pub(crate) method: Method,
     pub(crate) resources: Resources,
     pub(crate) shape: Shape,
-    /// About how much content there will be. Blocks are sized by it.
+    /// About how much content there will be.
     pub(crate) expected_len: Option<u64>,
+    pub(crate) block_len: usize,
     pub(crate) recovery: Option<Share>,
     pub(crate) dedup: bool,
     /// Is kept at the bytes of content that have been taken but not yet written.
@@ -43,7 +44,13 @@ pub(crate) struct PackOptions {
 
 impl PackOptions {
     pub(crate) fn new(method: Method, resources: Resources, shape: Shape) -> Self {
-        Self { method, resources, shape, expected_len: None, recovery: None, dedup: false, backlog: Arc::default() }
+        let (block_len, backlog) = (method.block_len(None), Arc::default());
+        Self { method, resources, shape, expected_len: None, block_len, recovery: None, dedup: false, backlog }
+    }
+
+    /// Sizes the blocks for about so much content.
+    pub(crate) fn expecting(self, expected_len: Option<u64>) -> Self {
+        Self { expected_len, block_len: self.method.block_len(expected_len), ..self }
     }
 }
 

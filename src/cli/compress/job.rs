@@ -8,6 +8,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::sync::PoisonError;
 
+use rustix::fs::FileType;
 use serde_json::json;
 
 use super::label;
@@ -66,11 +67,10 @@ pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resource
         .hint("write it to a file with -o"));
     }
     let options = PackOptions {
-        expected_len: inputs.len,
         recovery: args.recovery,
         dedup: args.dedup,
         backlog: context.report.meter.backlog.clone(),
-        ..PackOptions::new(plan.method.clone(), resources, inputs.shape)
+        ..PackOptions::new(plan.method.clone(), resources, inputs.shape).expecting(inputs.len)
     };
     let mut packer = packer(plan, &output, &options, name)?;
     let packed = match (&job.what, inputs.stream) {
@@ -130,9 +130,9 @@ fn examine(job: &Job, plan: &Plan, context: &Context) -> Result<Inputs, Problem>
         if is_named && *names.entry(stored).or_insert(status.id) != status.id {
             return Err(explain(GatherError::Collision(root.to_vec()), path));
         }
-        if roots.len() == 1 && !status.is_file() && !status.is_directory() && !matches!(plan.format, Format::Stream(_))
-        {
-            let notice = Severity::Note.at(root, "stored as the link, FIFO or device that it is, without content");
+        // Alone in an archive, these are hardly ever what was meant.
+        if roots.len() == 1 && matches!(status.file_type, FileType::BlockDevice | FileType::Fifo) {
+            let notice = Severity::Note.at(root, "only its name and attributes are stored");
             context.report.problem(notice.hint("'squash c -o OUT <PATH' stores what reading it gives").into());
         }
     }

@@ -185,9 +185,14 @@ impl TarReader {
     /// Reads on to the very end, where the compression's checksum is.
     fn finish(&mut self) -> Result<(), Error> {
         let mut trailing = None;
-        while let Some(piece) = self.chunks.take(u64::MAX)? {
-            let start = self.chunks.taken - piece.len() as u64;
-            trailing = trailing.or_else(|| piece.iter().position(|&byte| byte != 0).map(|at| start + at as u64));
+        // Old tars pad with whatever was in memory, so only a header counts as something missed.
+        let mut block = Vec::new();
+        while let Some(piece) = self.chunks.take((BLOCK_LEN - block.len()) as u64)? {
+            block.extend_from_slice(&piece);
+            if block.len() == BLOCK_LEN {
+                trailing = trailing.or(is_tar(&block).then_some(self.chunks.taken - BLOCK_LEN as u64));
+                block.clear();
+            }
         }
         self.todo.extend(trailing.or(self.chunks.trailing()).map(|offset| Todo::Emit(Event::Trailing(offset))));
         self.is_done = true;

@@ -1,0 +1,147 @@
+//! Damage: noticing it, salvaging around it, and repairing it.
+
+use crate::sandbox::{Sandbox, corpus, frames, noise};
+
+#[test]
+fn every_cut_and_every_flipped_bit_is_exit_4_and_says_where() {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", "to be or not to be, ".repeat(5)).ok("squash c -m lzw file");
+    let archive = sandbox.read("file.sq");
+    let cuts = (0..archive.len()).map(|len| archive[..len].to_vec());
+    let flips = (0..archive.len() * 8).map(|bit| {
+        let mut flipped = archive.clone();
+        flipped[bit / 8] ^= 1 << (bit % 8);
+        flipped
+    });
+    let count = cuts.chain(flips).enumerate().map(|(at, bad)| sandbox.write(format!("bad/{at}.sq"), bad)).count();
+    for verb in ["t", "l", "x -C out"] {
+        let complaints = sandbox.exits(4, &format!("squash {verb} bad/*"), &[]).stderr;
+        for at in 0..count {
+            assert!(complaints.contains(&format!("bad/{at}.sq: damaged at byte ")), "{verb} on {at} of {count}");
+        }
+    }
+    assert!(!sandbox.has("out/file"));
+}
+
+#[test]
+fn a_file_that_is_no_archive_is_told_so() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text.sq", corpus("prose.txt")).write("zeros.sq", [0; 5000]);
+    for script in ["t text.sq", "l text.sq", "x text.sq", "x --salvage text.sq", "x <text.sq", "t zeros.sq"] {
+        sandbox.exits(4, &format!("squash {script}"), &["not an archive"]);
+    }
+}
+
+/// Six files of 700 kB in blocks of 1 MiB.
+fn with_six_files(options: &str) -> (Sandbox, Vec<u8>) {
+    let sandbox = Sandbox::new();
+    (0..6).for_each(|at| _ = sandbox.write(format!("dir/{at}"), noise(at, 700_000)));
+    sandbox.ok(&format!("squash c -m store {options} dir"));
+    let archive = sandbox.read("dir.sq");
+    (sandbox, archive)
+}
+
+fn salvaged(sandbox: &Sandbox, archive: &[u8]) -> String {
+    sandbox.write("bad.sq", archive).exits(4, "rm -rf out; squash x --salvage -C out bad.sq", &[]);
+    let whole: Vec<_> = sandbox.names("out/dir").into_iter().filter(|name| !name.ends_with(".damaged")).collect();
+    whole.iter().for_each(|name| sandbox.assert_same(&format!("dir/{name}"), &format!("out/dir/{name}")));
+    whole.concat()
+}
+
+#[test]
+fn a_damaged_file_is_named_and_never_left_under_its_name() {
+    let (sandbox, mut archive) = with_six_files("");
+    archive[2_500_000] ^= 1;
+    sandbox.write("bad.sq", &archive).exits(4, "squash x -C out bad.sq", &["damaged at byte", "squash t"]);
+    assert_eq!(sandbox.names("out/dir"), ["0", "1"]);
+    let complaints =
+        sandbox.exits(4, "squash t bad.sq", &["dir/2", "dir/3", "dir/4", "--salvage", "no recovery record"]).stderr;
+    assert!(!complaints.contains("dir/5"));
+    assert_eq!(salvaged(&sandbox, &archive), "015");
+    assert!(sandbox.read("out/dir/2.damaged").starts_with(&noise(2, 600_000)));
+}
+
+#[test]
+fn salvage_needs_neither_header_nor_index_nor_end() {
+    let (sandbox, archive) = with_six_files("");
+    let starts: Vec<_> = frames(&archive).into_iter().map(|(start, _)| start).collect();
+    let [.., index, end] = starts[..] else { panic!("too few frames") };
+    let zeroed = |range: std::ops::Range<usize>| {
+        [&archive[..range.start], &vec![0; range.len()], &archive[range.end..]].concat()
+    };
+    // The first entries and the first block's header are in the index too.
+    for damaged in
+        [zeroed(0..starts[1] + 35), zeroed(index..end), archive[..index].to_vec(), archive[12..index].to_vec()]
+    {
+        assert_eq!(salvaged(&sandbox, &damaged), "012345");
+    }
+    assert_eq!(salvaged(&sandbox, &zeroed(0..4096)), "2345");
+    assert_eq!(salvaged(&sandbox, &archive[..2_300_000]), "01");
+    sandbox.exits(4, "cat bad.sq | squash x --salvage -C piped", &["dir/2", "dir/3"]);
+    assert!(sandbox.exits(4, "squash l bad.sq", &["cut short"]).text().contains("dir/4"));
+}
+
+#[test]
+fn salvage_keeps_what_remains_of_a_stream() {
+    let sandbox = Sandbox::new();
+    let mut archive = sandbox.write("../in", noise(1, 3 << 20)).run("squash c -m store <../in").stdout;
+    sandbox.write("headless.sq", &archive[12..]).exits(4, "squash x --salvage headless.sq", &[]);
+    assert!(sandbox.read("headless") == noise(1, 3 << 20));
+    archive[1_500_000] ^= 1;
+    sandbox.write("dump.sq", archive).exits(4, "squash x --salvage dump.sq", &["dump", ".damaged"]);
+    assert!(!sandbox.has("dump") && sandbox.read("dump.damaged").ends_with(&noise(1, 3 << 20)[2 << 20..]));
+    assert!(sandbox.exits(4, "squash x --salvage -c dump.sq", &[]).stdout == noise(1, 1 << 20));
+}
+
+#[test]
+fn repair_rebuilds_the_archive_byte_for_byte() {
+    let (sandbox, archive) = with_six_files("--recovery 5%");
+    let (len, share) = (archive.len(), archive.len() / 25);
+    let zeroed = |ranges: Vec<(usize, usize)>| {
+        let mut damaged = archive.clone();
+        ranges.into_iter().for_each(|(start, count)| damaged[start..len.min(start + count)].fill(0));
+        damaged
+    };
+    let first_parity = frames(&archive).into_iter().find(|&(_, kind)| kind == 0x83).unwrap().0;
+    for damaged in [
+        zeroed(vec![(0, share)]),
+        zeroed(vec![(len / 2, share)]),
+        zeroed(vec![(first_parity - share / 2, share)]),
+        zeroed(vec![(0, share / 2), (len - share / 2, share)]),
+        zeroed((0..len).step_by(512 * 27).map(|start| (start, 512)).collect()),
+        zeroed((0..len).step_by(4096 * 25).map(|start| (start, 4096)).collect()),
+        archive[..len - share].to_vec(),
+        archive[..first_parity].to_vec(),
+    ] {
+        sandbox.write("bad.sq", &damaged).exits(4, "squash t bad.sq", &["'squash repair' can rebuild"]);
+        sandbox.ok("squash repair -f bad.sq; cmp bad.repaired.sq dir.sq");
+        assert!(sandbox.read("bad.sq") == damaged);
+    }
+    sandbox.ok("cat dir.sq bad.sq | squash repair - | cmp - <(cat dir.sq dir.sq)");
+    sandbox.write("worse.sq", zeroed(vec![(len / 2, 2 * share)])).exits(
+        4,
+        "squash t worse.sq",
+        &["too much", "--salvage"],
+    );
+    sandbox.exits(4, "squash repair worse.sq", &["more damage", "--salvage"]);
+    sandbox.exits(1, "squash repair -f -o bad.sq bad.sq", &["is also an input"]);
+    assert!(!sandbox.has("worse.repaired.sq"));
+}
+
+#[test]
+fn each_group_of_a_long_pipe_has_its_own_parity() {
+    let sandbox = Sandbox::new();
+    let mut archive = sandbox.write("in", noise(9, 75 << 20)).run("cat in | squash c -m store --recovery 2%").stdout;
+    assert!(archive.len() < (75 << 20) / 100 * 103);
+    sandbox.write("whole.sq", &archive);
+    archive[30 << 20..31 << 20].fill(1);
+    archive[70 << 20..][..150_000].fill(2);
+    sandbox.write("bad.sq", archive).ok("squash repair -o mended.sq bad.sq; cmp mended.sq whole.sq");
+}
+
+#[test]
+fn repair_without_a_recovery_record_points_to_salvage() {
+    let (sandbox, mut archive) = with_six_files("");
+    archive[100_000] ^= 1;
+    sandbox.write("bad.sq", archive).exits(4, "squash repair bad.sq", &["no recovery record", "--salvage"]);
+}

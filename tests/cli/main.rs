@@ -1,0 +1,13 @@
+//! The program as its users meet it. One binary holds all these tests, so that it is linked once.
+
+mod choosing;
+mod damage;
+mod deleting;
+mod everyday;
+mod fidelity;
+mod foreign;
+mod increments;
+mod pipes;
+mod reports;
+mod sandbox;
+mod trees;
