@@ -129,7 +129,7 @@ impl<Z: Shape> Group<Z> {
         }
         limits
     };
-    const VECTORS: usize = (Z::HASHED + Z::DIRECT + Z::MATCHES) / LANES;
+    const VECTORS: usize = (Z::HASHED + Z::DIRECT + Z::MATCHES).div_ceil(LANES);
 
     /// Codes `byte`; see [`Coder`].
     #[inline(always)]
@@ -227,8 +227,8 @@ impl<Z: Shape> Group<Z> {
 
     #[inline(always)]
     fn selectors(outlook: &Outlook, id: u8, histories: &[u8], leans: [usize; MOST_MATCHERS]) -> Selectors {
-        // How much each of the first four contexts has seen: nothing, little or more.
-        let experience = (histories[..4].iter())
+        // How much each of the first few contexts has seen: nothing, little or more.
+        let experience = (histories[..Z::HASHED.min(4)].iter())
             .fold(0, |all, &history| all * 3 + usize::from(history > 0) + usize::from(history > LAST_YOUNG_HISTORY));
         let trust = if leans[0] == 0 { 0 } else { outlook.forecasts[0].trust() };
         let [own, other] = outlook.contexts.selectors;

@@ -31,7 +31,7 @@ use crate::codec::{
     Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
-const MODEL: Param = Param::choice("model", &["full", "light"], "16 predictions for each decision, or 8");
+const MODEL: Param = Param::choice("model", &["full", "light"], "16 predictions for each decision, or 6");
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(100),

@@ -2,7 +2,7 @@
 
 use super::network::{Flat, Layered, Network};
 
-/// The lanes of all three kinds add up to 8 or 16; see `lanes`.
+/// The lanes of all three kinds add up to at most 16; see `lanes`.
 pub(super) trait Shape: Send + Sync {
     type Network: Network;
 
@@ -24,13 +24,13 @@ pub(super) struct Light;
 impl Shape for Light {
     type Network = Flat;
 
-    const HASHED: usize = 4;
-    const DIRECT: usize = 3;
+    const HASHED: usize = 3;
+    const DIRECT: usize = 2;
     const KEY_LENS: &[usize] = &[8];
     const HISTORY_BYTES: usize = 16;
-    const MOST_HISTORY_BYTES: usize = 64 << 20;
-    const SURE_LEN: usize = 12;
-    const SURE_PROBABILITY: u32 = 62_000;
+    const MOST_HISTORY_BYTES: usize = 32 << 20;
+    const SURE_LEN: usize = 8;
+    const SURE_PROBABILITY: u32 = 58_000;
 }
 
 pub(super) struct Full;

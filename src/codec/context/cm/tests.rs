@@ -130,5 +130,5 @@ fn the_streams_of_every_kind_stay_the_same() {
     let inputs = [&samples::LOG[..12_000], &binary, &records(400), &scan(20, i16::to_le_bytes)];
     assert_eq!(inputs.map(|input| contents(input)[0].0), Kind::ALL);
     let streams = MODELS.map(|codec| inputs.map(|input| coded(codec, input)).concat());
-    assert_eq!(streams.map(|stream| digest(&stream)), [788_910_184, 3_238_791_638]);
+    assert_eq!(streams.map(|stream| digest(&stream)), [1_270_104_723, 3_463_954_167]);
 }

@@ -85,9 +85,9 @@ pub(in super::super) fn text(recent: &Recent, past: &[u8], expected: u64) -> Con
     Contexts {
         hashed: [
             recent.order(3),
-            recent.order(4),
-            recent.order(6),
             word,
+            recent.order(6),
+            recent.order(4),
             hash(last_word, word),
             0,
             hash(recent.order(8), u64::from(recent.byte(9))),
