@@ -3,6 +3,7 @@
 pub(crate) mod bits;
 pub(crate) mod cpu;
 pub(crate) mod frequencies;
+pub(crate) mod hash;
 pub(crate) mod histogram;
 pub(crate) mod huffman;
 pub(crate) mod marks;

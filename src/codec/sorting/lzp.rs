@@ -10,7 +10,9 @@
 //! Every position where a literal or a match begins, from 8 on, enters the table; those inside a
 //! match do not.
 
+use crate::codec::lz::copy::copy_match;
 use crate::codec::parts::bits::load_padded;
+use crate::codec::parts::hash::scramble;
 use crate::codec::parts::histogram;
 use crate::codec::parts::marks::marks;
 use crate::codec::parts::wire::{Cursor, put_varint};
@@ -51,6 +53,7 @@ struct Candidate {
 impl Codec for Lzp {
     fn encode(&self, input: &[u8], output: &mut Buffer, _: &mut Scratch) -> Result<(), Declined> {
         let (start, escape) = (output.len(), rare_byte(input));
+        let limit = start + input.len() - input.len() / LEAST_GAIN_DIVISOR;
         output.spare(input.len());
         output.push(escape);
         let mut table = Table::new(input.len());
@@ -61,11 +64,11 @@ impl Codec for Lzp {
             put_varint(output, (len - self.shortest + 1) as u64);
             at = match_at + len;
         }
-        put_literals(&input[at..], escape, output);
-        if output.len() - start > input.len() - input.len() / LEAST_GAIN_DIVISOR {
+        if output.len() + input.len() - at > limit {
             output.truncate(start);
             return Err(Declined("it has too few long repeats"));
         }
+        put_literals(&input[at..], escape, output);
         Ok(())
     }
 
@@ -90,12 +93,12 @@ impl Codec for Lzp {
             for (position, context) in (entered..).zip(output[entered - CONTEXT_LEN..at].windows(CONTEXT_LEN)) {
                 source = std::mem::replace(table.slot(load_padded(context, 0)), position as u32);
             }
-            let end = at + self.shortest + extra;
-            if source == 0 || end > output.len() {
+            if source == 0 {
                 return Err(DecodeError::Invalid("match"));
             }
-            repeat(&mut output[source as usize..end], at - source as usize);
-            (at, entered) = (end, end);
+            let len = self.shortest + extra;
+            copy_match(output, at, at - source as usize, len)?;
+            (at, entered) = (at + len, at + len);
         }
     }
 
@@ -112,7 +115,7 @@ impl Lzp {
         // Not trying again inside a match that proved too short keeps the time linear.
         let mut mismatch = 0;
         for (at, (context, end)) in (from..).zip(contexts.zip(ends)) {
-            let check = (mix(load_padded(end, 0)) >> 32) as u32;
+            let check = (scramble(load_padded(end, 0)) >> 32) as u32;
             let candidate = std::mem::replace(table.slot(load_padded(context, 0)), Candidate { at: at as u32, check });
             if candidate.check == check && candidate.at > 0 && at >= mismatch {
                 let len = common_len(&input[candidate.at as usize..], &input[at..]);
@@ -138,7 +141,7 @@ impl<T: Clone + Default> Table<T> {
 
     #[inline(always)]
     fn slot(&mut self, context: u64) -> &mut T {
-        &mut self.slots[(mix(context) >> self.shift) as usize]
+        &mut self.slots[(scramble(context) >> self.shift) as usize]
     }
 }
 
@@ -146,24 +149,9 @@ fn table_bits(len: usize) -> u32 {
     (len | 2).ilog2().min(MAX_TABLE_BITS)
 }
 
-#[inline(always)]
-fn mix(word: u64) -> u64 {
-    word.wrapping_mul(0x9e37_79b9_7f4a_7c15)
-}
-
 fn common_len(a: &[u8], b: &[u8]) -> usize {
     let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0).take_while(|(a, b)| a == b).count();
     8 * words + a[8 * words..].iter().zip(&b[8 * words..]).take_while(|(a, b)| a == b).count()
-}
-
-/// Fills `bytes` with copies of its first `period` bytes.
-fn repeat(bytes: &mut [u8], period: usize) {
-    let mut filled = period;
-    while filled < bytes.len() {
-        let len = filled.min(bytes.len() - filled);
-        bytes.copy_within(..len, filled);
-        filled += len;
-    }
 }
 
 /// The rarest byte in a sixteenth of the input.

@@ -1,7 +1,7 @@
 //! `runmix`: runs coded bit by bit, each bit under a logistic mix of several predictions.
 //!
-//! A run is three nibbles: the two of its byte, and the class of its length. Going by runs takes a
-//! third of the steps that going by bytes would, and no move-to-front hides which byte it is.
+//! A run is three nibbles: the two of its byte, and the class of its length. Sorted data has far fewer
+//! runs than bytes, and no move-to-front hides from the model which byte a run is of.
 //!
 //! ```text
 //! stream = varint(leading zeros) | range-coded (high nibble, low nibble, length class, extra bits) ...

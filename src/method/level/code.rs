@@ -7,6 +7,7 @@ use super::chunk::{Chunk, Kind, SPOT_LEN, span, stretches};
 use crate::codec::filter::x86::for_each_operand;
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::Cpu;
+use crate::codec::parts::hash::scramble;
 
 /// Operands in a chunk's sample that nominate it.
 const LEAST_OPERANDS: usize = 3;
@@ -79,7 +80,7 @@ impl Recurrences {
 
     #[inline(always)]
     fn note(&mut self, value: u64) {
-        let hash = (value.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize;
+        let hash = (scramble(value.wrapping_add(1)) >> 32) as usize;
         self.count += usize::from(std::mem::replace(&mut self.hashes[hash / SLOTS], hash as u16) == hash as u16);
     }
 }

@@ -7,6 +7,7 @@ use super::chunk::{Chunk, Kind, SPOT_LEN};
 use super::table;
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::Cpu;
+use crate::codec::parts::hash::scramble;
 use crate::codec::parts::histogram::{self, Histogram};
 use crate::codec::parts::marks::marks;
 
@@ -102,7 +103,7 @@ fn tally_anchors(block: &[u8], chunks: &[Chunk]) -> Vec<Tally> {
     for (at, chunk) in chunks.iter().enumerate() {
         let bytes = &block[chunk.range.clone()];
         for anchor in marks(bytes, |[byte, next]| byte ^ next == ANCHOR_BITS) {
-            let hash = (load_padded(bytes, anchor).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32 | 1;
+            let hash = (scramble(load_padded(bytes, anchor)) >> 32) as u32 | 1;
             let slot = &mut sightings[(hash >> 8) as usize & mask];
             let before = std::mem::replace(slot, Sighting { hash, chunk: at as u32 });
             tallies[at].anchors += 1;
