@@ -1,18 +1,49 @@
-//! The system allocator, except that large allocations are mapped on huge pages.
+//! The system allocator, except that large allocations, and the first small ones, are on huge pages.
 //!
 //! Blocks, suffix arrays and model tables span many megabytes and are touched once or at random.
-//! On 4 KiB pages, faults and TLB misses then cost as much as the fast codecs themselves.
+//! On 4 KiB pages, faults and TLB misses then cost as much as the fast codecs themselves. A run on
+//! a small file is mostly page faults too, so it gets all its memory from one nursery, which is
+//! handed out once and never reused. `docs/performance.md` has the gain.
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
 const HUGE_PAGE: usize = 2 << 20;
 
+const NURSERY_LEN: usize = 2 * HUGE_PAGE;
+
+static NURSERY: OnceLock<AtomicPtr<u8>> = OnceLock::new();
+static NURSERY_USED: AtomicUsize = AtomicUsize::new(0);
+
 pub struct HugePages;
+
+fn nursery() -> *mut u8 {
+    NURSERY.get_or_init(|| AtomicPtr::new(map(NURSERY_LEN))).load(Ordering::Relaxed)
+}
+
+/// Zeroed memory from the nursery, while that lasts.
+fn take_from_nursery(layout: Layout) -> Option<*mut u8> {
+    let start = |used: usize| used.next_multiple_of(layout.align());
+    let take =
+        |used| Some(start(used) + layout.size()).filter(|&end| end <= NURSERY_LEN && layout.align() <= HUGE_PAGE);
+    let used = NURSERY_USED.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take).ok()?;
+    (!nursery().is_null()).then(|| nursery().wrapping_add(start(used)))
+}
+
+fn is_in_nursery(pointer: *mut u8) -> bool {
+    !nursery().is_null() && pointer.addr().wrapping_sub(nursery().addr()) < NURSERY_LEN
+}
+
+/// Zeroed memory on huge pages; `None` if the system allocator is to serve this.
+fn allocate(layout: Layout) -> Option<*mut u8> {
+    if is_mapped(layout) { Some(map(layout.size())) } else { take_from_nursery(layout) }
+}
 
 /// Decided by the layout alone, so an allocation is freed the way it was made.
 fn is_mapped(layout: Layout) -> bool {
-    cfg!(target_os = "linux") && layout.size() >= HUGE_PAGE / 2 && layout.align() <= HUGE_PAGE
+    layout.size() >= HUGE_PAGE / 2 && layout.align() <= HUGE_PAGE
 }
 
 /// Maps zeroed memory for `size` bytes, starting and ending on a huge page; null if there is none.
@@ -32,23 +63,23 @@ fn map(size: usize) -> *mut u8 {
         }
         libc::munmap(start.byte_add(len), HUGE_PAGE - lead);
         // A last page that is mostly unused stays on small pages, which cost only when touched.
-        #[cfg(target_os = "linux")]
         libc::madvise(start, (size + HUGE_PAGE / 2) / HUGE_PAGE * HUGE_PAGE, libc::MADV_HUGEPAGE);
         start.cast()
     }
 }
 
-// SAFETY: `map` returns exclusive, zeroed memory of at least the size and alignment asked for, and
-// `is_mapped` sends each pointer back to the allocator that it came from.
+// SAFETY: `allocate` returns exclusive, zeroed memory of at least the size and alignment asked for:
+// a mapping of its own, or a range of the nursery that the atomic counter gives out only once.
+// `is_mapped` and `is_in_nursery` send each pointer back to where it came from.
 unsafe impl GlobalAlloc for HugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises pass on unchanged.
-        if is_mapped(layout) { map(layout.size()) } else { unsafe { System.alloc(layout) } }
+        allocate(layout).unwrap_or_else(|| unsafe { System.alloc(layout) })
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises pass on unchanged.
-        if is_mapped(layout) { map(layout.size()) } else { unsafe { System.alloc_zeroed(layout) } }
+        allocate(layout).unwrap_or_else(|| unsafe { System.alloc_zeroed(layout) })
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
@@ -56,7 +87,7 @@ unsafe impl GlobalAlloc for HugePages {
         unsafe {
             if is_mapped(layout) {
                 libc::munmap(pointer.cast(), layout.size().next_multiple_of(HUGE_PAGE));
-            } else {
+            } else if !is_in_nursery(pointer) {
                 System.dealloc(pointer, layout);
             }
         }
@@ -67,7 +98,7 @@ unsafe impl GlobalAlloc for HugePages {
         // `pointer` holds `layout`. The new allocation cannot overlap the old one.
         unsafe {
             let resized = Layout::from_size_align_unchecked(size, layout.align());
-            if !is_mapped(layout) && !is_mapped(resized) {
+            if !is_mapped(layout) && !is_mapped(resized) && !is_in_nursery(pointer) {
                 return System.realloc(pointer, layout, size);
             }
             let moved = self.alloc(resized);

@@ -22,7 +22,7 @@ const MAX_METHODS: usize = 4;
 pub(super) fn run(args: &ListArgs, context: &Context) -> Result<(), Problem> {
     let report = &context.report;
     report.begin("list", Stdout::Listing);
-    let selection = Selection::new(&args.only)?;
+    let selection = Selection::new(&args.only);
     let paths = archives_or_stdin(&args.archives, context)?;
     let mut lister = Lister { listing: Listing::new(report, "items")?, args, is_long: report.is_verbose, zone: None };
     let mut sums = Sums::default();

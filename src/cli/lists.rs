@@ -72,7 +72,7 @@ pub(super) fn excludes(args: &ExcludeArgs) -> Result<Excludes, Problem> {
         .flat_map(PathList::iter)
         .flat_map(|line| [Some(line), Some(line.trim_ascii()).filter(|&t| t != line)]);
     let patterns = args.exclude.iter().map(|pattern| pattern.as_bytes()).chain(listed.flatten());
-    Excludes::new(patterns).map_err(|error| Problem::usage(format!("--exclude: {error}")))
+    Ok(Excludes::new(patterns))
 }
 
 #[cfg(test)]

@@ -5,7 +5,6 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
-use super::problem::Problem;
 use super::report::Report;
 use crate::archive::{Entry, Event, EventSource, Kind, Selector};
 use crate::tree::{Severity, Wanted};
@@ -19,10 +18,9 @@ pub(super) struct Selection<'a> {
 }
 
 impl<'a> Selection<'a> {
-    pub(super) fn new(patterns: &'a [OsString]) -> Result<Self, Problem> {
+    pub(super) fn new(patterns: &'a [OsString]) -> Self {
         let wanted = (!patterns.is_empty()).then(|| Wanted::new(patterns.iter().map(|pattern| pattern.as_bytes())));
-        let wanted = wanted.transpose().map_err(|error| Problem::usage(format!("--only: {error}")))?;
-        Ok(Self { patterns, wanted: wanted.map(Arc::new) })
+        Self { patterns, wanted: wanted.map(Arc::new) }
     }
 
     pub(super) fn is_all(&self) -> bool {

@@ -1,109 +1,85 @@
-//! Glob patterns over paths. In both kinds, `*` also matches `/`, as in tar.
+//! Which paths `--exclude` leaves out, and which `--only` asks for.
 
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
+use super::glob::Glob;
+use super::paths::{components, join};
 
-use super::paths::{components, join, path_of};
-
-/// Patterns that match as globs, and also letter for letter, since names may hold `[` or `*`.
+/// Numbered patterns. Each matches as a glob, and also letter for letter: names may hold `[` or `*`.
 #[derive(Debug, Default)]
 struct Patterns {
-    literal: Vec<Vec<u8>>,
-    globs: GlobSet,
-    /// For each glob, the pattern that it came from.
-    origins: Vec<usize>,
+    literal: HashMap<Vec<u8>, Vec<usize>>,
+    globs: Vec<(Glob, usize)>,
 }
 
 impl Patterns {
-    fn new(literal: Vec<Vec<u8>>) -> Result<Self, globset::Error> {
-        let (mut globs, mut origins) = (GlobSetBuilder::new(), Vec::new());
-        for (at, pattern) in literal.iter().enumerate() {
-            let Ok(text) = str::from_utf8(pattern) else { continue };
-            let build = |text: &str| GlobBuilder::new(text).backslash_escape(true).allow_unclosed_class(true).build();
-            globs.add(build(text).or_else(|_| build(&globset::escape(text).replace('\\', "\\\\")))?);
-            origins.push(at);
-        }
-        let mut patterns = Self { literal, globs: globs.build()?, origins };
-        patterns.literal.iter_mut().filter(|pattern| is_plain(pattern)).for_each(|pattern| pattern.clear());
-        Ok(patterns)
+    fn add(&mut self, pattern: Vec<u8>, number: usize) {
+        self.globs.extend(Glob::new(&pattern).map(|glob| (glob, number)));
+        self.literal.entry(pattern).or_default().push(number);
     }
 
     fn matches<'a>(&'a self, path: &'a [u8]) -> impl Iterator<Item = usize> + 'a {
-        let by_glob = if self.origins.is_empty() { Vec::new() } else { self.globs.matches(path_of(path)) };
-        let by_letter =
-            self.literal.iter().enumerate().filter(move |(_, pattern)| !path.is_empty() && *pattern == path);
-        by_glob.into_iter().map(|at| self.origins[at]).chain(by_letter.map(|(at, _)| at))
+        let by_glob = self.globs.iter().filter(|(glob, _)| glob.matches(path)).map(|&(_, number)| number);
+        self.literal.get(path).into_iter().flatten().copied().chain(by_glob)
     }
 }
 
-/// Whether the glob says just what the letters do.
-fn is_plain(pattern: &[u8]) -> bool {
-    pattern.is_ascii() && !pattern.iter().any(|byte| b"*?[]{}\\".contains(byte))
-}
-
-/// What `--exclude` leaves out.
 #[derive(Debug, Default)]
 pub(crate) struct Excludes {
     /// These match from any component to the end.
     floating: Patterns,
     /// These began with `/` or `./`, and match a whole path.
     anchored: Patterns,
-    /// Whether each of the two kinds' patterns ended in `/`, and so is for directories only.
-    directories_only: [Vec<bool>; 2],
+    /// Whether each pattern ended in `/`.
+    is_for_directories: Vec<bool>,
 }
 
 impl Excludes {
-    pub(crate) fn new<'a>(patterns: impl Iterator<Item = &'a [u8]>) -> Result<Self, globset::Error> {
-        let (mut kinds, mut directories_only) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
-        for pattern in patterns {
-            let kind = usize::from(pattern.starts_with(b"/") || pattern.starts_with(b"./"));
-            kinds[kind].push(join(components(pattern)));
-            directories_only[kind].push(pattern.ends_with(b"/"));
+    pub(crate) fn new<'a>(patterns: impl Iterator<Item = &'a [u8]>) -> Self {
+        let mut excludes = Self::default();
+        for (number, pattern) in patterns.enumerate() {
+            let is_anchored = pattern.starts_with(b"/") || pattern.starts_with(b"./");
+            let kind = if is_anchored { &mut excludes.anchored } else { &mut excludes.floating };
+            kind.add(join(components(pattern)), number);
+            excludes.is_for_directories.push(pattern.ends_with(b"/"));
         }
-        let [floating, anchored] = kinds.map(Patterns::new);
-        Ok(Self { floating: floating?, anchored: anchored?, directories_only })
+        excludes
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        self.directories_only.iter().all(Vec::is_empty)
-    }
-
-    /// Whether a file is left out, given any of the paths that it goes by.
+    /// Whether a file is left out, given the paths that it goes by.
     pub(crate) fn matches(&self, paths: &[&[u8]], is_directory: bool) -> bool {
-        let applies = |kind: usize, at: usize| is_directory || !self.directories_only[kind][at];
-        !self.is_empty()
+        let applies = |number: usize| is_directory || !self.is_for_directories[number];
+        !self.is_for_directories.is_empty()
             && paths.iter().map(|path| join(components(path))).any(|path| {
                 let mut starts = std::iter::once(0).chain(memchr::memchr_iter(b'/', &path).map(|at| at + 1));
-                self.anchored.matches(&path).any(|at| applies(1, at))
-                    || starts.any(|start| self.floating.matches(&path[start..]).any(|at| applies(0, at)))
+                self.anchored.matches(&path).any(applies)
+                    || starts.any(|start| self.floating.matches(&path[start..]).any(applies))
             })
     }
 
-    /// Whether a stored path, or a directory above it, is left out.
-    pub(crate) fn covers(&self, path: &[u8], is_directory: bool) -> bool {
-        !self.is_empty()
-            && (self.matches(&[path], is_directory)
-                || memchr::memchr_iter(b'/', path).any(|end| self.matches(&[&path[..end]], true)))
+    /// Whether a directory above a stored path is left out.
+    pub(crate) fn matches_above(&self, path: &[u8]) -> bool {
+        memchr::memchr_iter(b'/', path).any(|end| self.matches(&[&path[..end]], true))
     }
 }
 
-/// What `--only` asks for: paths that a pattern matches from their start, and all below them.
-#[derive(Debug)]
+/// Paths that a pattern matches from their start, and all below them.
+#[derive(Debug, Default)]
 pub(crate) struct Wanted {
     patterns: Patterns,
     has_matched: Vec<AtomicBool>,
 }
 
 impl Wanted {
-    pub(crate) fn new<'a>(patterns: impl Iterator<Item = &'a [u8]>) -> Result<Self, globset::Error> {
-        let clean =
-            |pattern| Some(join(components(pattern))).filter(|clean| !clean.is_empty()).unwrap_or(b"*".to_vec());
-        let patterns: Vec<_> = patterns.map(clean).collect();
-        Ok(Self {
-            has_matched: patterns.iter().map(|_| AtomicBool::new(false)).collect(),
-            patterns: Patterns::new(patterns)?,
-        })
+    pub(crate) fn new<'a>(patterns: impl Iterator<Item = &'a [u8]>) -> Self {
+        let mut wanted = Self::default();
+        for (number, pattern) in patterns.enumerate() {
+            let clean = join(components(pattern));
+            wanted.patterns.add(if clean.is_empty() && !pattern.is_empty() { b"*".to_vec() } else { clean }, number);
+            wanted.has_matched.push(AtomicBool::new(false));
+        }
+        wanted
     }
 
     pub(crate) fn includes(&self, path: &[u8]) -> bool {
@@ -124,7 +100,7 @@ mod tests {
     use super::*;
 
     fn excludes(pattern: &str, path: &str, is_directory: bool) -> bool {
-        Excludes::new([pattern.as_bytes()].into_iter()).unwrap().matches(&[path.as_bytes()], is_directory)
+        Excludes::new([pattern.as_bytes()].into_iter()).matches(&[path.as_bytes()], is_directory)
     }
 
     #[test]
@@ -141,7 +117,7 @@ mod tests {
 
     #[test]
     fn a_wanted_directory_brings_its_content() {
-        let wanted = Wanted::new([&b"./www/img/"[..], b"*.txt", b"absent"].into_iter()).unwrap();
+        let wanted = Wanted::new([&b"./www/img/"[..], b"*.txt", b"absent"].into_iter());
         assert!(wanted.includes(b"www/img/a/b.png") && wanted.includes(b"www/notes.txt"));
         assert!(!wanted.includes(b"www/img2") && !wanted.includes(b"www"));
         assert_eq!(wanted.unmatched().collect::<Vec<_>>(), [2]);

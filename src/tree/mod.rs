@@ -9,6 +9,7 @@ mod compare;
 mod filter;
 mod find;
 mod gather;
+mod glob;
 mod limits;
 mod notice;
 mod output;

@@ -52,7 +52,7 @@ pub(super) fn run(args: &ExtractArgs, context: &Context) -> Result<(), Problem> 
         (None, directory) => args.stdout || directory.is_none() && args.archives.iter().all(|path| is_dash(path)),
     };
     report.begin("extract", if may_use_stdout { Stdout::Data } else { Stdout::Nothing });
-    let selection = Selection::new(&args.only)?;
+    let selection = Selection::new(&args.only);
     let paths = archives_or_stdin(&args.archives, context)?;
     let inputs = paths.iter().chain(&args.read.base).flat_map(|path| status_of(path)).map(|status| status.id).collect();
     let mut extraction = Extraction { args, context, selection, inputs, sink: None, sums: Sums::default(), written: 0 };

@@ -145,7 +145,7 @@ impl<'a> Walk<'a> {
         let is_excluded = |walk: &Self, is_directory| {
             let paths = [&walk.path[..], &walk.stored];
             !walk.stored.is_empty() && walk.options.excludes.matches(&paths, is_directory)
-                || is_root && walk.options.excludes.covers(&walk.stored, is_directory)
+                || is_root && walk.options.excludes.matches_above(&walk.stored)
         };
         if is_excluded(self, false) {
             return Ok(());
