@@ -55,6 +55,16 @@ impl Samples<'_> {
         }
     }
 
+    /// In a decoder of sound, makes one channel equal to another.
+    pub(super) fn copy_channel(&mut self, from: usize, to: usize) {
+        let (len, row_len) = (self.geometry.sample_len, self.geometry.row_len());
+        if let Bytes::Target(bytes) = &mut self.bytes {
+            bytes
+                .chunks_exact_mut(row_len)
+                .for_each(|row| (0..len).for_each(|at| row[to * len + at] = row[from * len + at]));
+        }
+    }
+
     /// Whether the source is smoother when read as signed. Bytes of pictures never are.
     pub(super) fn looks_signed(&self) -> bool {
         const PROBES: usize = 64;

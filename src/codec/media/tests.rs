@@ -135,7 +135,7 @@ fn idle_bits_equal_channels_silence_and_other_encodings_cost_next_to_nothing() {
         sound.iter().flat_map(|value| (i32::from(*value) << 8).to_le_bytes()[..3].to_vec()).collect();
     let variants = [
         ("channels=1,bits=24", widened),
-        ("channels=2", little(sound.iter().flat_map(|&value| [value; 2]))),
+        ("channels=5", little(sound.iter().flat_map(|&value| [value; 5]))),
         ("channels=1", little(sound.iter().copied().chain([0; 40_960]))),
         ("channels=1", little(sound.iter().map(|value| value ^ i16::MIN))),
         ("channels=1,endian=big", little(sound.iter().map(|value| value.swap_bytes()))),
@@ -216,7 +216,7 @@ fn noise_decodes_to_something_or_to_an_error_at_every_depth() {
             // High bytes lead to the rare tokens, which stand for the largest errors.
             let bias = [0, 0xf0, 0xfe, 0xff][trial % 4];
             let stream: Vec<u8> =
-                [0, rng.next() as u8].into_iter().chain(rng.bytes(40_000).iter().map(|byte| byte | bias)).collect();
+                [0, 0, rng.next() as u8].into_iter().chain(rng.bytes(40_000).iter().map(|byte| byte | bias)).collect();
             let decode = |stale| {
                 let mut output = vec![stale; 12_600];
                 chain.stages()[0].codec().decode(&stream, &mut output, &mut Scratch::new()).map(|()| output)

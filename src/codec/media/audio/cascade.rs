@@ -6,7 +6,7 @@
 
 use super::super::model::{FRACTION_BITS, Forecast, ONE, Regression, Spread, Tokens, Wire, dot, each};
 use super::super::samples::Samples;
-use super::{idle_bits, pairs, spans};
+use super::{idle_bits, spans};
 use crate::codec::DecodeError;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::mixing::{Simd, with_simd};
@@ -191,14 +191,20 @@ impl Pair {
     }
 }
 
-pub(super) fn code(samples: &mut Samples, wire: &mut Wire, effort: u32, cpu: Cpu) -> Result<(), DecodeError> {
+pub(super) fn code(
+    samples: &mut Samples,
+    channels: &[usize],
+    wire: &mut Wire,
+    effort: u32,
+    cpu: Cpu,
+) -> Result<(), DecodeError> {
     let (mut tokens, limit) = (Tokens::new(2), samples.half());
     let mut signals = [(); 2].map(|()| vec![0; SPAN_LEN]);
-    for channels in pairs(samples) {
+    for channels in channels.chunks(2) {
         let mut pair = Pair::new(channels.len(), effort);
         let signals = &mut signals[..channels.len()];
         for rows in spans(samples, SPAN_LEN) {
-            for (signal, channel) in signals.iter_mut().zip(channels.clone()) {
+            for (signal, &channel) in signals.iter_mut().zip(channels) {
                 signal.resize(rows.len(), 0);
                 samples.load(channel, rows.start, signal);
             }
@@ -215,10 +221,7 @@ pub(super) fn code(samples: &mut Samples, wire: &mut Wire, effort: u32, cpu: Cpu
                 }),
             }
             wire.check()?;
-            signals
-                .iter()
-                .zip(channels.clone())
-                .for_each(|(signal, channel)| samples.store(channel, rows.start, signal));
+            signals.iter().zip(channels).for_each(|(signal, &channel)| samples.store(channel, rows.start, signal));
         }
     }
     Ok(())

@@ -9,7 +9,7 @@ use super::super::model::dot;
 use super::super::samples::Samples;
 use super::lpc::{Correlator, MAX_ORDER, PRECISIONS, Predictor};
 use super::rice::{LONGEST_CODE_BYTES, Rice};
-use super::{idle_bits, pairs, spans};
+use super::{idle_bits, spans};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::wire::Cursor;
@@ -213,11 +213,11 @@ fn best_halvings(signal: &[i32], correlators: &mut [Correlator; MOST_HALVINGS + 
     MOST_HALVINGS
 }
 
-pub(super) fn encode(samples: &Samples, output: &mut Buffer, cpu: Cpu) {
+pub(super) fn encode(samples: &Samples, channels: &[usize], output: &mut Buffer, cpu: Cpu) {
     let (mut frame, mut correlators, mut probe) = (Frame::new(samples), Default::default(), Vec::new());
-    for (pair, span) in pairs(samples).flat_map(|pair| spans(samples, SPAN_LEN).map(move |span| (pair.clone(), span))) {
+    for (pair, span) in channels.chunks(2).flat_map(|pair| spans(samples, SPAN_LEN).map(move |span| (pair, span))) {
         probe.resize(span.len(), 0);
-        samples.load(pair.start, span.start, &mut probe);
+        samples.load(pair[0], span.start, &mut probe);
         let most_codes = 2 * (span.len() + ((MAX_ORDER + 2) << MOST_HALVINGS));
         let mut writer = BitWriter::new(output.spare(most_codes * LONGEST_CODE_BYTES + WRITE_SLACK));
         let len = cpu.run(
@@ -227,7 +227,7 @@ pub(super) fn encode(samples: &Samples, output: &mut Buffer, cpu: Cpu) {
                 writer.write(halvings as u64, 2);
                 for rows in frames(span, halvings) {
                     frame.start(&rows);
-                    for (signal, channel) in frame.signals.iter_mut().zip(pair.clone()) {
+                    for (signal, &channel) in frame.signals.iter_mut().zip(pair) {
                         samples.load(channel, rows.start, &mut signal[MAX_ORDER..][..rows.len()]);
                     }
                     frame.write(pair.len(), &mut correlators[halvings], &mut writer);
@@ -239,9 +239,9 @@ pub(super) fn encode(samples: &Samples, output: &mut Buffer, cpu: Cpu) {
     }
 }
 
-pub(super) fn decode(input: &[u8], samples: &mut Samples, cpu: Cpu) -> Result<(), DecodeError> {
+pub(super) fn decode(input: &[u8], samples: &mut Samples, channels: &[usize], cpu: Cpu) -> Result<(), DecodeError> {
     let (mut frame, mut cursor) = (Frame::new(samples), Cursor::new(input));
-    for pair in pairs(samples) {
+    for pair in channels.chunks(2) {
         for span in spans(samples, SPAN_LEN) {
             let len = cpu.run(
                 #[inline(always)]
@@ -250,7 +250,7 @@ pub(super) fn decode(input: &[u8], samples: &mut Samples, cpu: Cpu) -> Result<()
                     for rows in frames(span, reader.read(2) as usize) {
                         frame.start(&rows);
                         frame.read(pair.len(), &mut reader)?;
-                        for (signal, channel) in frame.signals.iter().zip(pair.clone()) {
+                        for (signal, &channel) in frame.signals.iter().zip(pair) {
                             samples.store(channel, rows.start, &signal[frame.body()]);
                         }
                     }

@@ -1,21 +1,24 @@
 //! `audio`: PCM sound, by linear prediction.
 //!
-//! Channels are taken in pairs, one pair after the other. Effort 1 sends a predictor with each
-//! frame and Rice-codes what is left, as Shorten and FLAC do. The higher efforts send nothing:
+//! Distinct channels are taken in pairs, one pair after the other. Effort 1 sends a predictor with
+//! each frame and Rice-codes what is left, as Shorten and FLAC do. The higher efforts send nothing:
 //! both ends learn a cascade of filters from the samples, and the range coder takes the errors.
 
 mod cascade;
 mod frames;
 mod lpc;
 mod rice;
+mod twins;
 
 use std::ops::Range;
 
+use self::twins::Twins;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{EFFORT, ENDIAN, SOUND_BITS, SOUND_CHANNELS};
 use super::model::{Stream, Wire};
 use super::samples::Samples;
 use crate::codec::parts::cpu::Cpu;
+use crate::codec::parts::wire::Cursor;
 use crate::codec::{CodecId, Content, DecodeError, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {
@@ -38,27 +41,32 @@ struct Audio {
 
 impl SampleCodec for Audio {
     fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError> {
-        if self.effort > 1 && samples.rows >= FEWEST_ADAPTIVE_ROWS {
-            return Wire::over(stream, |wire| cascade::code(samples, wire, self.effort, cpu));
-        }
-        match stream {
+        let (twins, stream) = match stream {
             Stream::Output(output) => {
-                frames::encode(samples, output, cpu);
-                Ok(())
+                let twins = Twins::find(samples);
+                twins.write(output);
+                (twins, Stream::Output(output))
             }
-            Stream::Input(input) => frames::decode(input, samples, cpu),
+            Stream::Input(input) => {
+                let mut cursor = Cursor::new(input);
+                (Twins::read(&mut cursor, samples.geometry.channels)?, Stream::Input(cursor.rest()))
+            }
+        };
+        let channels = &twins.originals();
+        match stream {
+            _ if self.effort > 1 && samples.rows >= FEWEST_ADAPTIVE_ROWS => {
+                Wire::over(stream, |wire| cascade::code(samples, channels, wire, self.effort, cpu))?;
+            }
+            Stream::Output(output) => frames::encode(samples, channels, output, cpu),
+            Stream::Input(input) => frames::decode(input, samples, channels, cpu)?,
         }
+        twins.copy(samples);
+        Ok(())
     }
 
-    fn memory(&self, _: usize) -> usize {
-        1 << 20
+    fn memory(&self, len: usize) -> usize {
+        (1 << 20) + len.saturating_mul(64).min(Twins::MEMORY)
     }
-}
-
-/// The channels, two at a time; an odd one comes alone.
-fn pairs(samples: &Samples) -> impl Iterator<Item = Range<usize>> + use<> {
-    let channels = samples.geometry.channels;
-    (0..channels).step_by(2).map(move |first| first..channels.min(first + 2))
 }
 
 /// The rows, `len` at a time.
