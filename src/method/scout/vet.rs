@@ -4,7 +4,7 @@
 //! exact repeats, which prediction does not see. Trials on a sample tell them apart: quick ones
 //! first, and the level's own codecs only where those leave a doubt.
 
-use std::borrow::Cow;
+use std::borrow::{Borrow, Cow};
 
 use super::{Region, Survey, fitted, table};
 use crate::codec::media::Geometry;
@@ -76,19 +76,19 @@ fn prediction_wins(
     coded_len: &mut impl FnMut(&Chain, &[u8]) -> usize,
 ) -> bool {
     let contents: Vec<_> = group.iter().map(|region| &block[region.range.clone()]).collect();
-    let whole = if let [only] = contents[..] { Cow::Borrowed(only) } else { Cow::Owned(contents.concat()) };
+    let whole = joined(&contents);
     let stride = (whole.len() / LEAST_SAMPLE_LEN).clamp(1, MOST_STRIDE);
-    let (regions, samples): (Vec<&Region>, Vec<Vec<u8>>) = match group {
+    let (regions, samples): (Vec<&Region>, Vec<Cow<[u8]>>) = match group {
         [only] => (vec![only], vec![stretches(only, &whole, stride)]),
         // Half the stride leaves a sample enough files to show what they share.
         _ => group
             .iter()
-            .zip(contents)
+            .zip(contents.iter().copied())
             .step_by(stride.div_ceil(2))
-            .map(|(region, bytes)| (region, bytes.to_vec()))
+            .map(|(region, bytes)| (region, Cow::Borrowed(bytes)))
             .unzip(),
     };
-    let joined = samples.concat();
+    let joined = joined(&samples);
     let lz = quick_lz();
     let (lz_of_whole, lz_of_sample) = (coded_len(&lz, &whole) as f64, coded_len(&lz, &joined) as f64);
     let discount = lz_of_whole / whole.len() as f64 / (lz_of_sample / joined.len() as f64);
@@ -106,12 +106,17 @@ fn prediction_wins(
     predicted(&|region| region.chain.clone()) < coded_len(&level.general(), &joined) as f64 * discount
 }
 
+fn joined(pieces: &[impl Borrow<[u8]>]) -> Cow<'_, [u8]> {
+    if let [only] = pieces { Cow::Borrowed(only.borrow()) } else { Cow::Owned(pieces.concat()) }
+}
+
 /// One stretch of whole rows in each `stride`.
-fn stretches(region: &Region, bytes: &[u8], stride: usize) -> Vec<u8> {
-    let row_len = Geometry::of(first_args(&region.chain)).map_or(bytes.len(), |geometry| geometry.row_len());
-    let stretches = bytes.chunks(bytes.len().div_ceil(STRETCHES * stride).next_multiple_of(row_len));
+fn stretches<'a>(region: &Region, bytes: &'a [u8], stride: usize) -> Cow<'a, [u8]> {
+    // A region that holds its own header cannot be cut.
+    let Some(geometry) = Geometry::of(first_args(&region.chain)) else { return Cow::Borrowed(bytes) };
+    let stretches = bytes.chunks(bytes.len().div_ceil(STRETCHES * stride).next_multiple_of(geometry.row_len()));
     let first = stride.min(stretches.len()) / 2;
-    stretches.skip(first).step_by(stride).collect::<Vec<_>>().concat()
+    stretches.skip(first).step_by(stride).collect::<Vec<_>>().concat().into()
 }
 
 /// The region's codec in its quickest form.
