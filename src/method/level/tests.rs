@@ -174,6 +174,13 @@ fn blocks_scale_with_the_input() {
 }
 
 #[test]
+fn the_slow_levels_cut_a_known_length_into_equal_blocks() {
+    for level in [8, 9] {
+        assert_eq!(Method::Level(Level(level)).block_len(Some(108 << 20)), 27 * MIB);
+    }
+}
+
+#[test]
 fn two_workers_and_their_blocks_fit_the_level_s_memory() {
     for (level, megabytes) in Level::all().zip([64, 64, 64, 128, 300, 300, 300, 1536, 1536]) {
         let len = level.block_len(Some(u64::MAX));
