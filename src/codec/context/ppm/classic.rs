@@ -40,7 +40,7 @@ impl Estimator for Classic {
         byte: u8,
         coder: &mut Coder,
     ) -> Option<usize> {
-        let entries = trie.entries(trie.context(context));
+        let entries = trie.context(context).entries;
         let weight = |entry: &Entry| self.weight(exclusion.count(entry));
         let total = entries.iter().map(weight).sum();
         if total == 0 {

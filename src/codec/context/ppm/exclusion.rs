@@ -30,13 +30,13 @@ impl Exclusion {
     /// The count of `entry`, or 0 if its byte is excluded.
     #[inline(always)]
     pub(super) fn count(&self, entry: &Entry) -> u32 {
-        u32::from(entry.count & self.masks[usize::from(entry.byte)])
+        u32::from(entry.count & self.masks[usize::from(entry.byte())])
     }
 
     /// Excludes `entries`, which include all that were excluded before.
     #[inline(always)]
     pub(super) fn widen<'a>(&mut self, entries: impl Iterator<Item = &'a Entry>) {
-        self.len = entries.map(|entry| self.masks[usize::from(entry.byte)] = 0).count();
+        self.len = entries.map(|entry| self.masks[usize::from(entry.byte())] = 0).count();
     }
 
     /// Codes a byte that no context offered.
@@ -92,7 +92,7 @@ pub(super) fn code_among(
     let share;
     match coder {
         Coder::Encoding(encoder) => {
-            share = Share::find(entries, weight, |entry, _| entry.byte == byte).filter(|share| share.weight > 0);
+            share = Share::find(entries, weight, |entry, _| entry.byte() == byte).filter(|share| share.weight > 0);
             encoder.encode(span(share).0, span(share).1, total + escape);
         }
         Coder::Decoding(decoder) => {

@@ -37,6 +37,16 @@ static CLASS: [u8; 128] = {
     classes
 };
 
+/// 2^16 over 1 to 256, rounded up: a division here would delay every byte.
+static RECIPROCALS: [u32; 256] = {
+    let (mut reciprocals, mut at) = ([0; 256], 0);
+    while at < reciprocals.len() {
+        reciprocals[at] = (1u32 << 16).div_ceil(at as u32 + 1);
+        at += 1;
+    }
+    reciprocals
+};
+
 #[inline(always)]
 fn class(value: usize) -> usize {
     usize::from(CLASS[value.min(CLASS.len() - 1)])
@@ -84,26 +94,24 @@ impl Learned {
     }
 
     #[inline(always)]
-    fn code_lone(&mut self, context: &Context, only: Entry, byte: u8, coder: &mut Coder) -> Option<usize> {
-        let flags = (self.hits & 7) << 2 | is_high(self.last_byte) << 1 | is_high(only.byte);
-        (!self.lone.code((only.count.into(), context.suffix_len(), flags), byte != only.byte, coder)).then_some(0)
+    fn code_lone(&mut self, context: Context, only: Entry, byte: u8, coder: &mut Coder) -> Option<usize> {
+        let flags = (self.hits & 7) << 2 | is_high(self.last_byte) << 1 | is_high(only.byte());
+        (!self.lone.code((only.count.into(), context.suffix_len, flags), byte != only.byte(), coder)).then_some(0)
     }
 
     #[inline(always)]
-    fn code_several(
-        &mut self,
-        context: &Context,
-        entries: &[Entry],
-        exclusion: &Exclusion,
-        byte: u8,
-        coder: &mut Coder,
-    ) -> Option<usize> {
+    fn code_several(&mut self, context: Context, exclusion: &Exclusion, byte: u8, coder: &mut Coder) -> Option<usize> {
+        let entries = context.entries;
         let offered = entries.len() - exclusion.len();
-        let beyond = class(context.suffix_len().saturating_sub(entries.len())).div_ceil(2).min(7);
+        let beyond = class(context.suffix_len.saturating_sub(entries.len())).div_ceil(2).min(7);
         let shape = |total: u32, flags: usize| {
-            ((total / offered as u32) as usize, offered, beyond << 3 | flags << 1 | is_high(self.last_byte))
+            (
+                ((total * RECIPROCALS[offered - 1]) >> 16) as usize,
+                offered,
+                beyond << 3 | flags << 1 | is_high(self.last_byte),
+            )
         };
-        let is_new = coder.is_encoding() && entries.iter().all(|entry| entry.byte != byte);
+        let is_new = coder.is_encoding() && entries.iter().all(|entry| entry.byte() != byte);
         if exclusion.len() == 0 {
             let total = u32::from(context.total);
             if self.several.code(shape(total, self.hits & 3), is_new, coder) {
@@ -132,14 +140,14 @@ impl Estimator for Learned {
         coder: &mut Coder,
     ) -> Option<usize> {
         let context = trie.context(id);
-        if context.len() == exclusion.len() {
+        if context.entries.len() == exclusion.len() {
             return None;
         }
-        let entries = trie.entries(context);
-        trie.prefetch(context, entries);
+        let entries = context.entries;
+        trie.prefetch(context);
         let index = match entries {
             [only] => self.code_lone(context, *only, byte, coder),
-            _ => self.code_several(context, entries, exclusion, byte, coder),
+            _ => self.code_several(context, exclusion, byte, coder),
         };
         match index {
             Some(index) => trie.prefetch_next(entries[index]),
@@ -162,7 +170,7 @@ impl Estimator for Learned {
             return None;
         };
         let (context, count) = (trie.context(place.context), trie.entry(place).count);
-        let (is_lone, others) = (context.len() == 1, u32::from(context.total - count));
+        let (is_lone, others) = (context.entries.len() == 1, u32::from(context.total - count));
         for &id in escaped.iter().rev() {
             if let ([only], total) = trie.counts_mut(id) {
                 only.count *= 2;
@@ -181,7 +189,7 @@ impl Estimator for Learned {
     fn first_count(trie: &Trie, suffix: ContextId, byte: u8) -> u16 {
         let context = trie.context(suffix);
         let count = trie.find(suffix, byte).map_or(1, |place| trie.entry(place).count);
-        if context.len() == 1 {
+        if context.entries.len() == 1 {
             return count;
         }
         let others = u32::from(context.total.saturating_sub(count));

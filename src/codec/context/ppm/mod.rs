@@ -27,7 +27,7 @@ use crate::codec::{
 const ORDER: Param = Param::range("order", (1, MAX_ORDER as u32), 6, "Bytes in the longest context");
 const ESCAPE: Param =
     Param::choice("escape", &["learned", "a", "b", "c", "d"], "How the chance of a new byte is estimated");
-const MEMORY: Param = Param::range("memory", (1, 2048), 64, "MiB of contexts, after which the model starts over");
+const MEMORY: Param = Param::range("memory", (1, 2048), 32, "MiB of contexts, after which the model starts over");
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(101),
@@ -112,10 +112,10 @@ impl Ppm {
                 if context == ROOT {
                     break None;
                 }
-                context = trie.context(context).suffix;
+                context = trie.suffix(context);
             };
             let byte = match found {
-                Some(place) => trie.entry(place).byte,
+                Some(place) => trie.entry(place).byte(),
                 None => exclusion.code_unseen(data[at], coder)?,
             };
             data[at] = byte;

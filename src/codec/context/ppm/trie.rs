@@ -3,67 +3,57 @@
 //! A context is made only when it occurs for the second time. Until then, the entry that would lead
 //! to it points into the data, where its one follower can be read. Every byte of a context is also
 //! in the context's suffix.
+//!
+//! A context is a header cell and then its entries, so that one cache miss fetches both. When it
+//! outgrows its cells it moves and leaves its new address behind; links are mended as they are used.
 
 use crate::codec::parts::cpu::prefetch;
 
 pub(super) const MAX_ORDER: usize = 16;
 
+/// The place of a header cell.
 pub(super) type ContextId = u32;
 
-/// The empty context.
+/// The empty context. It has room for every byte, and never moves.
 pub(super) const ROOT: ContextId = 0;
 
 /// Set in a link that is a position in the data and not a context.
 const IN_DATA: u32 = 1 << 31;
-const NO_LIST: u32 = u32::MAX;
-/// A context holds this many entries itself, which saves most of them a second cache miss.
-const INLINE: usize = 3;
-/// Lists have room for 8, 16, ... 256 entries.
-const SHORTEST_LIST: usize = 8;
-const LIST_SIZES: usize = 6;
+const ROOT_CELLS: usize = 2 + 256;
+/// The entries whose next contexts are fetched ahead.
+const LIKELY_ENTRIES: usize = 2;
 const LEN_BITS: u32 = 9;
+/// In place of the lengths of a context that has moved. Its link is then the new address.
+const MOVED: u16 = u16::MAX;
 /// Leaves room in a total for 256 new entries.
 const MOST_TOTAL: u16 = 60_000;
 
+/// A cell. A header holds the fields of [`Context`] in the same three places.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Entry {
-    pub(super) byte: u8,
-    pub(super) count: u16,
     /// The context after this byte.
     link: u32,
+    pub(super) count: u16,
+    byte: u16,
 }
 
-#[derive(Clone, Copy, Default)]
-#[repr(align(32))]
-pub(super) struct Context {
-    /// This context less its oldest byte.
-    pub(super) suffix: ContextId,
+impl Entry {
+    #[inline(always)]
+    pub(super) fn byte(&self) -> u8 {
+        self.byte as u8
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Context<'a> {
+    pub(super) entries: &'a [Entry],
     /// The sum of the counts.
     pub(super) total: u16,
-    /// [`Self::len`], under [`Self::suffix_len`].
-    lens: u16,
-    /// The entries. With more than fit, the first link is the start of their list.
-    inline: [Entry; INLINE],
-}
-
-impl Context {
-    #[inline(always)]
-    pub(super) fn len(&self) -> usize {
-        usize::from(self.lens % (1 << LEN_BITS))
-    }
-
-    /// The entries, up to 127, that the suffix had when this context last gained one.
-    ///
-    /// Reading the true number would cost a cache miss on every byte.
-    #[inline(always)]
-    pub(super) fn suffix_len(&self) -> usize {
-        usize::from(self.lens >> LEN_BITS)
-    }
-
-    #[inline(always)]
-    fn lens(len: usize, suffix: &Self) -> u16 {
-        (suffix.len().min(127) << LEN_BITS | len) as u16
-    }
+    /// The entries, up to 127, that the suffix had when this context last gained one. Reading the
+    /// true number would cost a cache miss on every byte.
+    pub(super) suffix_len: usize,
+    /// This context less its oldest byte.
+    suffix: ContextId,
 }
 
 #[derive(Clone, Copy)]
@@ -72,59 +62,51 @@ pub(super) struct Place {
     pub(super) index: usize,
 }
 
+impl Place {
+    #[inline(always)]
+    fn cell(self) -> usize {
+        self.context as usize + 1 + self.index
+    }
+}
+
 pub(super) struct Trie {
-    contexts: Vec<Context>,
-    lists: Vec<Entry>,
-    /// For each size, a chain of lists that were outgrown.
-    spare: [u32; LIST_SIZES],
+    cells: Vec<Entry>,
     max_order: usize,
-    /// The lengths of `contexts` and `lists` past which another byte may not fit.
-    full: (usize, usize),
+    /// The number of cells past which another byte may not fit.
+    full: usize,
     /// The link of the entries that are added now.
     here: u32,
 }
 
 impl Trie {
-    /// The most that one byte adds to `contexts` and to `lists`.
-    fn growth(max_order: usize) -> (usize, usize) {
-        (max_order, (max_order + 1) * 256)
+    /// The most cells that one byte adds.
+    fn growth(max_order: usize) -> usize {
+        max_order * (512 + 2)
     }
 
-    /// Half of `memory` each, or all that `len` bytes can fill.
-    fn capacities(max_order: usize, memory: usize, len: usize) -> (usize, usize) {
-        // With the lists that it has outgrown, a list takes under four times its entries.
-        let entries = len.saturating_mul(max_order + 1);
-        let (contexts, lists) = Self::growth(max_order);
-        (
-            entries.saturating_add(contexts + 1).min(memory / 2 / size_of::<Context>()),
-            entries.saturating_mul(4).saturating_add(lists).min(memory / 2 / size_of::<Entry>()),
-        )
-    }
-
+    /// `memory`, or less if `len` bytes cannot fill that.
     pub(super) fn memory(max_order: usize, memory: usize, len: usize) -> usize {
-        let (contexts, lists) = Self::capacities(max_order, memory, len);
-        contexts * size_of::<Context>() + lists * size_of::<Entry>()
+        // A byte adds at most two entries for each order, and an entry takes under four cells.
+        let cells = len.saturating_mul(8 * max_order).saturating_add(ROOT_CELLS + Self::growth(max_order));
+        cells.saturating_mul(size_of::<Entry>()).min(memory)
     }
 
     pub(super) fn new(max_order: usize, memory: usize, len: usize) -> Self {
-        let (room, growth) = (Self::capacities(max_order, memory, len), Self::growth(max_order));
-        let (contexts, lists) = (Vec::with_capacity(room.0), Vec::with_capacity(room.1));
-        let full = (room.0 - growth.0, room.1 - growth.1);
-        let mut trie = Self { contexts, lists, spare: [NO_LIST; _], max_order, full, here: IN_DATA };
+        let room = Self::memory(max_order, memory, len) / size_of::<Entry>();
+        let full = room - Self::growth(max_order);
+        let mut trie = Self { cells: Vec::with_capacity(room), max_order, full, here: IN_DATA };
         trie.restart();
         trie
     }
 
     #[inline(always)]
     pub(super) fn is_full(&self) -> bool {
-        self.contexts.len() > self.full.0 || self.lists.len() > self.full.1
+        self.cells.len() > self.full
     }
 
     pub(super) fn restart(&mut self) {
-        self.contexts.clear();
-        self.contexts.push(Context::default());
-        self.lists.clear();
-        self.spare = [NO_LIST; _];
+        self.cells.clear();
+        self.cells.resize(ROOT_CELLS, Entry::default());
     }
 
     /// Notes that the byte before position `at` is the one being counted.
@@ -134,46 +116,64 @@ impl Trie {
     }
 
     #[inline(always)]
-    pub(super) fn context(&self, id: ContextId) -> &Context {
-        &self.contexts[id as usize]
+    fn len(&self, id: ContextId) -> usize {
+        usize::from(self.cells[id as usize].byte % (1 << LEN_BITS))
     }
 
     #[inline(always)]
-    pub(super) fn entries<'a>(&'a self, context: &'a Context) -> &'a [Entry] {
-        let len = context.len();
-        if len <= INLINE { &context.inline[..len] } else { &self.lists[context.inline[0].link as usize..][..len] }
+    pub(super) fn context(&self, id: ContextId) -> Context<'_> {
+        let header = self.cells[id as usize];
+        let entries = &self.cells[id as usize + 1..][..self.len(id)];
+        Context { entries, total: header.count, suffix_len: usize::from(header.byte >> LEN_BITS), suffix: header.link }
     }
 
     /// The entries of a context, and their total.
     #[inline(always)]
     pub(super) fn counts_mut(&mut self, id: ContextId) -> (&mut [Entry], &mut u16) {
-        let len = self.context(id).len();
-        let Context { total, inline, .. } = &mut self.contexts[id as usize];
-        (if len <= INLINE { &mut inline[..len] } else { &mut self.lists[inline[0].link as usize..][..len] }, total)
+        let len = self.len(id);
+        let (header, entries) = self.cells[id as usize..].split_at_mut(1);
+        (&mut entries[..len], &mut header[0].count)
     }
 
     #[inline(always)]
     pub(super) fn entry(&self, place: Place) -> Entry {
-        self.entries(self.context(place.context))[place.index]
+        self.cells[place.cell()]
     }
 
-    /// Asks for the contexts that are likeliest to be needed after this one.
     #[inline(always)]
-    pub(super) fn prefetch(&self, context: &Context, entries: &[Entry]) {
-        prefetch(&self.contexts, context.suffix as usize);
-        for index in 0..INLINE {
-            self.prefetch_next(entries[index.min(entries.len() - 1)]);
+    pub(super) fn suffix(&mut self, id: ContextId) -> ContextId {
+        self.follow(id as usize)
+    }
+
+    /// The context that the link in `cell` leads to.
+    #[inline(always)]
+    fn follow(&mut self, cell: usize) -> ContextId {
+        let mut id = self.cells[cell].link;
+        while self.cells[id as usize].byte == MOVED {
+            id = self.cells[id as usize].link;
+            self.cells[cell].link = id;
+        }
+        id
+    }
+
+    /// Asks for the contexts that are likeliest to be needed after one that has entries.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, context: Context) {
+        prefetch(&self.cells, context.suffix as usize);
+        for index in 0..LIKELY_ENTRIES {
+            self.prefetch_next(context.entries[index.min(context.entries.len() - 1)]);
         }
     }
 
     #[inline(always)]
     pub(super) fn prefetch_next(&self, entry: Entry) {
-        prefetch(&self.contexts, std::hint::select_unpredictable(entry.link < IN_DATA, entry.link, ROOT) as usize);
+        let id = std::hint::select_unpredictable(entry.link < IN_DATA, entry.link, ROOT) as usize;
+        prefetch(&self.cells, id);
     }
 
     #[inline(always)]
     pub(super) fn find(&self, context: ContextId, byte: u8) -> Option<Place> {
-        let index = self.entries(self.context(context)).iter().position(|entry| entry.byte == byte)?;
+        let index = self.context(context).entries.iter().position(|entry| entry.byte() == byte)?;
         Some(Place { context, index })
     }
 
@@ -197,44 +197,24 @@ impl Trie {
         place
     }
 
-    /// Adds a byte that `id` does not have, with a count of at most 16.
+    /// Adds a byte that `id` does not have, with a count of at most 16. The context may move.
     #[inline(always)]
     pub(super) fn add(&mut self, id: ContextId, byte: u8, count: u16) {
-        let entry = Entry { byte, count, link: self.here };
-        let context = self.context(id);
-        let (len, lens) = (context.len(), Context::lens(context.len() + 1, self.context(context.suffix)));
-        if len == INLINE || (len >= SHORTEST_LIST && len.is_power_of_two()) {
-            self.grow(id);
+        let (suffix, len, mut start) = (self.suffix(id), self.len(id), id as usize);
+        let header = self.header(suffix, self.cells[start].count + count, len + 1);
+        if (len + 1).is_power_of_two() && id != ROOT {
+            let old = std::mem::replace(&mut start, self.cells.len());
+            self.cells.extend_from_within(old..=old + len);
+            self.cells.resize(start + 2 * (len + 1), Entry::default());
+            self.cells[old] = Entry { link: start as u32, count: 0, byte: MOVED };
         }
-        self.contexts[id as usize].lens = lens;
-        let (entries, total) = self.counts_mut(id);
-        entries[len] = entry;
-        *total += count;
+        self.cells[start] = header;
+        self.cells[start + 1 + len] = Entry { link: self.here, count, byte: byte.into() };
     }
 
-    /// Moves the entries of a context to a list with more room.
-    fn grow(&mut self, id: ContextId) {
-        let context = &mut self.contexts[id as usize];
-        let (len, old) = (context.len(), context.inline[0].link as usize);
-        let room = SHORTEST_LIST.max(2 * len);
-        let size = (room / SHORTEST_LIST).trailing_zeros() as usize;
-        let new = match self.spare[size] {
-            NO_LIST => {
-                self.lists.resize(self.lists.len() + room, Entry::default());
-                self.lists.len() - room
-            }
-            spare => {
-                self.spare[size] = self.lists[spare as usize].link;
-                spare as usize
-            }
-        };
-        if len == INLINE {
-            self.lists[new..][..INLINE].copy_from_slice(&context.inline);
-        } else {
-            self.lists.copy_within(old..old + len, new);
-            self.lists[old].link = std::mem::replace(&mut self.spare[size - 1], old as u32);
-        }
-        context.inline[0].link = new as u32;
+    #[inline(always)]
+    fn header(&self, suffix: ContextId, total: u16, len: usize) -> Entry {
+        Entry { link: suffix, count: total, byte: (self.len(suffix).min(127) << LEN_BITS | len) as u16 }
     }
 
     /// The context, and its order, after the byte at `place` in a context of `order`.
@@ -247,7 +227,11 @@ impl Trie {
         first_count: impl Fn(&Self, ContextId, u8) -> u16,
     ) -> (ContextId, usize) {
         let link = self.entry(place).link;
-        let next = if link & IN_DATA == 0 { link } else { self.make_successors(place, order, data, first_count) };
+        let next = if link & IN_DATA == 0 {
+            self.follow(place.cell())
+        } else {
+            self.make_successors(place, order, data, first_count)
+        };
         (next, self.max_order.min(order + 1))
     }
 
@@ -259,28 +243,32 @@ impl Trie {
         data: &[u8],
         first_count: impl Fn(&Self, ContextId, u8) -> u16,
     ) -> ContextId {
-        let Entry { byte, link, .. } = self.entry(place);
+        let (byte, link) = (self.entry(place).byte(), self.entry(place).link);
         let follower = data[(link & !IN_DATA) as usize];
-        let (mut waiting, mut count, mut next) = ([place; MAX_ORDER + 1], 1, ROOT);
-        while waiting[count - 1].context != ROOT {
-            let suffix = self.context(waiting[count - 1].context).suffix;
-            let shorter = self.find(suffix, byte).expect("a suffix has every byte of its context");
-            if self.entry(shorter).link & IN_DATA == 0 {
-                next = self.entry(shorter).link;
+        let (mut waiting, mut count, mut next) = ([0; MAX_ORDER + 1], 0, ROOT);
+        let mut shorter = place;
+        loop {
+            waiting[count] = shorter.cell() as u32;
+            count += 1;
+            if shorter.context == ROOT {
                 break;
             }
-            waiting[count] = shorter;
-            count += 1;
+            let suffix = self.suffix(shorter.context);
+            shorter = self.find(suffix, byte).expect("a suffix has every byte of its context");
+            if self.entry(shorter).link & IN_DATA == 0 {
+                next = self.follow(shorter.cell());
+                break;
+            }
         }
-        let head = Entry { byte: follower, count: first_count(self, next, follower), link: link + 1 };
-        for (shortening, place) in waiting[..count].iter().enumerate().rev() {
+        let only = Entry { link: link + 1, count: first_count(self, next, follower), byte: follower.into() };
+        for (shortening, &cell) in waiting[..count].iter().enumerate().rev() {
             // At the longest order, the next context is that of the suffix.
             if order - shortening < self.max_order {
-                let lens = Context::lens(1, self.context(next));
-                self.contexts.push(Context { suffix: next, total: head.count, lens, inline: [head; _] });
-                next = self.contexts.len() as u32 - 1;
+                let header = self.header(next, only.count, 1);
+                next = self.cells.len() as u32;
+                self.cells.extend([header, only]);
             }
-            self.counts_mut(place.context).0[place.index].link = next;
+            self.cells[cell as usize].link = next;
         }
         next
     }
