@@ -1,5 +1,9 @@
 #!/usr/bin/env python3
-"""Write the sample files beside this script, from a fixed seed."""
+"""Write the sample files beside this script, from a fixed seed.
+
+The archives in tests/golden decode to these bytes, so a file may be added but never changed.
+"""
+import math
 import random
 import struct
 from pathlib import Path
@@ -80,9 +84,55 @@ def records() -> bytes:
     return bytes(packed)
 
 
+def sound() -> bytes:
+    """A fading chord with a little noise, as 16-bit stereo WAV."""
+    frames = bytearray()
+    for at in range(4000):
+        chord = sum(math.sin(at * pitch / 1273) for pitch in (220, 277, 330)) * 5000 * math.exp(-at / 3000)
+        frames += struct.pack("<hh", round(chord + rng.gauss(0, 6)), round(0.6 * chord + rng.gauss(0, 6)))
+    shape = struct.pack("<IHHIIHH", 16, 1, 2, 8000, 32000, 4, 16)
+    return b"RIFF" + struct.pack("<I", 36 + len(frames)) + b"WAVEfmt " + shape + b"data" + struct.pack("<I", len(frames)) + frames
+
+
+def picture() -> bytes:
+    """A lit ball before a gradient, with grain, as PPM."""
+    pixels = bytearray()
+    for y in range(48):
+        for x in range(64):
+            height = 1 - ((x - 36) ** 2 + (y - 22) ** 2) / 300
+            light = 110 + 90 * math.sqrt(height) if height > 0 else 30 + x + y / 2
+            pixels += bytes(round(light * tint + rng.gauss(0, 1.2)) for tint in (1.1, 0.9, 0.6))
+    return b"P6\n64 48\n255\n" + pixels
+
+
+def page() -> bytes:
+    """Lines of made-up letters, as PBM."""
+    letters = [[rng.choice([0x18, 0x3C, 0x66, 0x7E, 0x60, 0x06]) for _ in range(5)] for _ in range(14)] + [[0] * 5] * 3
+    rows = bytearray(32 * 16)
+    for _ in range(8):
+        line = [rng.choice(letters) for _ in range(rng.randint(12, 26))]
+        for row in range(10):
+            rows += bytes([0] * 3 + [letter[row // 2] for letter in line]).ljust(32, b"\0")
+        rows += bytes(32 * 10)
+    return b"P4\n256 176\n" + rows
+
+
+def code() -> bytes:
+    """x86 instructions that call a few functions."""
+    program = bytearray()
+    while len(program) < 12_000:
+        program += bytes([0x48, 0x89, 0xC0 + rng.randrange(8), 0xBF, rng.randrange(16), 0, 0, 0, 0xE8])
+        program += struct.pack("<i", rng.randrange(12) * 960 - len(program) - 4)
+    return bytes(program)
+
+
 folder = Path(__file__).parent
 (folder / "prose.txt").write_text(prose())
 (folder / "source.c").write_text("#include <stddef.h>\n\n" + "".join(map(function, range(250))))
 (folder / "server.log").write_text(log())
 (folder / "table.csv").write_text(table())
 (folder / "records.bin").write_bytes(records())
+(folder / "sound.wav").write_bytes(sound())
+(folder / "picture.ppm").write_bytes(picture())
+(folder / "page.pbm").write_bytes(page())
+(folder / "code.bin").write_bytes(code())
