@@ -38,6 +38,9 @@ mod cli;
 mod codec;
 mod container;
 mod foreign;
+#[cfg(any(test, fuzzing))]
+#[path = "../tests/fuzz/targets.rs"]
+pub mod fuzz_targets;
 mod method;
 mod stream;
 mod tree;

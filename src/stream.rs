@@ -73,7 +73,7 @@ impl Reader {
             Some(Event::End(Ending::Unreadable | Ending::Damaged)) => {
                 return Err(invalid("a file is stored only in part"));
             }
-            Some(Event::Trailing(_)) => return Err(invalid("bytes that are no archive follow the last one")),
+            Some(Event::Skipped(what)) => return Err(invalid(&what)),
             _ => {}
         }
         self.events = Some(events);

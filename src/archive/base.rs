@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::Error;
 use super::unpack::seek_frames;
-use crate::container::{ArchiveFlags, Frame, FrameFlags, FrameKind, Item, Storage};
+use crate::container::{
+    ArchiveFlags, BufferPool, Damage, Frame, FrameFlags, FrameKind, FrameSource, Item, SalvageReader, Storage,
+};
 
 /// A hash of the headers of an archive's entries and blocks, and so of their checksums.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -30,19 +32,36 @@ pub(crate) struct Base {
     /// `None` if it was written without chunks: its content then has to be read to find them.
     pub(super) chunk_lists: Option<Vec<Frame>>,
     pub(super) is_stream: bool,
+    damage: Option<Damage>,
 }
 
 impl Base {
-    /// Finds the archive's blocks and its identity. Nothing is decoded.
+    /// Finds the archive's blocks and its identity, past damage if need be. Nothing is decoded.
     pub(crate) fn open(storage: Arc<dyn Storage>, file_name: Vec<u8>, label: String) -> Result<Self, Error> {
         let name = BaseName { identity: Identity([0; 16]), file_name };
-        let mut base = Self { name, label, storage, blocks: Vec::new(), chunk_lists: None, is_stream: false };
-        base.survey().map_err(|error| base.blame(error))?;
+        let mut base =
+            Self { name, label, storage, blocks: Vec::new(), chunk_lists: None, is_stream: false, damage: None };
+        let surveyed = match base.survey(&mut *seek_frames(&base.storage)) {
+            Err(Error::Damaged(damage)) => {
+                (base.blocks, base.damage) = (Vec::new(), Some(damage.clone()));
+                SalvageReader::open(&base.storage).map_or(Err(damage.into()), |mut frames| base.survey(&mut frames))
+            }
+            surveyed => surveyed,
+        };
+        surveyed.map_err(|error| base.blame(error))?;
         Ok(base)
     }
 
-    fn survey(&mut self) -> Result<(), Error> {
-        let (mut frames, mut hasher, mut archives) = (seek_frames(&self.storage), blake3::Hasher::new(), 0);
+    /// Fails if opening it met damage; with `reads_blocks`, also if any block is damaged.
+    pub(crate) fn check(&self, reads_blocks: bool) -> Result<(), Error> {
+        self.damage.clone().map_or(Ok(()), |damage| Err(self.blame(damage.into())))?;
+        let (mut blocks, pool) =
+            (self.blocks.iter().filter(|_| reads_blocks).filter_map(Frame::try_clone), BufferPool::default());
+        blocks.try_for_each(|frame| frame.load(&pool).map(drop)).map_err(|error| self.blame(error.into()))
+    }
+
+    fn survey(&mut self, frames: &mut dyn FrameSource) -> Result<(), Error> {
+        let (mut hasher, mut archives) = (blake3::Hasher::new(), 0);
         while let Some(item) = frames.next_item()? {
             match item {
                 Item::Start(header) => {
@@ -70,10 +89,8 @@ impl Base {
     /// Says that `error` arose in this base.
     pub(super) fn blame(&self, error: Error) -> Error {
         match error {
-            Error::Damaged(mut damage) => {
-                damage.fault =
-                    crate::container::Fault::Malformed(format!("in the base {}, {}", self.label, damage.fault));
-                Error::Damaged(damage)
+            Error::Damaged(damage) => {
+                Error::Damaged(Damage { base: damage.base.or(Some(self.label.clone())), ..damage })
             }
             Error::Memory { .. } | Error::Base(_) => error,
             _ => Error::Base(format!("base {}: {error}", self.label)),

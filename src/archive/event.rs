@@ -72,8 +72,14 @@ pub(crate) enum Event {
     Damage(Damage),
     /// Entries may be missing here, whose names were lost.
     NamesLost,
-    /// Bytes that are no archive follow from this offset.
-    Trailing(u64),
+    /// Some of the input was passed over, as the text says.
+    Skipped(String),
+}
+
+impl Event {
+    pub(crate) fn trailing(offset: u64) -> Self {
+        Self::Skipped(format!("ignored what follows the end, from byte {offset}"))
+    }
 }
 
 /// Says whether an entry is wanted, and may rename it.
@@ -106,6 +112,20 @@ pub(crate) trait Content {
     /// Where the data lies, if there are holes.
     fn data_ranges(&self) -> Option<&[Range<u64>]> {
         None
+    }
+}
+
+#[cfg(any(test, fuzzing))]
+impl Content for &[u8] {
+    fn next(&mut self, buffer: &mut [u8]) -> Stretch {
+        match std::io::Read::read(self, buffer).unwrap() {
+            0 => Stretch::End(Ending::Whole),
+            len => Stretch::Data(len),
+        }
+    }
+
+    fn expected_len(&self) -> Option<u64> {
+        Some(self.len() as u64)
     }
 }
 

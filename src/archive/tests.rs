@@ -6,29 +6,17 @@ use std::sync::{Arc, Mutex};
 use super::*;
 use crate::codec::suite::{Rng, samples};
 use crate::container::recovery::{Share, repair};
-use crate::container::{Input, Storage, no_spool};
+use crate::container::{ArchiveHeader, FrameFlags, FrameHeader, FrameKind, FrameWriter, Input, Storage, no_spool};
 use crate::method::Method;
 
-type Files = HashMap<Vec<u8>, Vec<u8>>;
+/// A path and its content.
+type File = (Vec<u8>, Vec<u8>);
 
 const ONE_THREAD: Resources = Resources { threads: 1, memory: 1 << 30 };
 const BLOCK_LEN: usize = 4096;
 const MARKER: &[u8] = b"\xf5sq\xb7";
 
-impl Content for &[u8] {
-    fn next(&mut self, buffer: &mut [u8]) -> Stretch {
-        match std::io::Read::read(self, buffer).unwrap() {
-            0 => Stretch::End(Ending::Whole),
-            len => Stretch::Data(len),
-        }
-    }
-
-    fn expected_len(&self) -> Option<u64> {
-        Some(self.len() as u64)
-    }
-}
-
-fn pack(files: &[(Vec<u8>, Vec<u8>)], dedup: bool, recovery: Option<Share>) -> Vec<u8> {
+fn pack(files: &[File], dedup: bool, recovery: Option<Share>) -> Vec<u8> {
     let shape = if files[0].0.is_empty() { Shape::Stream } else { Shape::Tree };
     let options = PackOptions::new(Method::Chain("lzb".parse().unwrap()), ONE_THREAD, shape);
     let mut packer = SquashPacker::new(Vec::new(), &PackOptions { dedup, recovery, block_len: BLOCK_LEN, ..options });
@@ -39,8 +27,8 @@ fn pack(files: &[(Vec<u8>, Vec<u8>)], dedup: bool, recovery: Option<Share>) -> V
 }
 
 /// The files that were delivered as whole, and whether any complaint came with them.
-fn unpack(archive: &[u8], tolerance: Tolerance) -> (Vec<(Vec<u8>, Vec<u8>)>, bool) {
-    let (mut whole, mut open, mut has_complaint) = (Vec::new(), <(Vec<u8>, Vec<u8>)>::default(), false);
+fn unpack(archive: &[u8], tolerance: Tolerance) -> (Vec<File>, bool) {
+    let (mut whole, mut open, mut has_complaint) = (Vec::new(), File::default(), false);
     let options = UnpackOptions { tolerance, ..UnpackOptions::new(Depth::Content, ONE_THREAD, no_spool) };
     let read = || {
         let mut events = Unpacker::new(Input::Seekable(Arc::new(Mutex::new(archive.to_vec()))), options)?;
@@ -59,7 +47,7 @@ fn unpack(archive: &[u8], tolerance: Tolerance) -> (Vec<(Vec<u8>, Vec<u8>)>, boo
 }
 
 /// Text, noise, repeats, empty files, and an archive that has the same names with other bytes.
-fn tree(rng: &mut Rng, prefix: &str) -> Vec<(Vec<u8>, Vec<u8>)> {
+fn tree(rng: &mut Rng, prefix: &str) -> Vec<File> {
     let name = |at: usize| format!("{prefix}/{at}").into_bytes();
     let (repeated, mut files) = (rng.bytes(3000), Vec::new());
     for at in 0..14 {
@@ -117,7 +105,7 @@ fn in_a_thousand_trials_no_wrong_byte_is_delivered_as_good() {
             files.extend(more);
         }
         assert_eq!(unpack(&archive, Tolerance::Tolerant), (files.clone(), false));
-        let files: Files = files.into_iter().collect();
+        let files: HashMap<_, _> = files.into_iter().collect();
         for trial in 0..20 {
             let damaged = damage(&archive, &mut rng);
             for tolerance in [Tolerance::Strict, Tolerance::Tolerant] {
@@ -145,13 +133,28 @@ fn a_stream_of_several_archives_is_whole_or_not_delivered() {
         let (archive, content) = (archives.concat(), parts[..count].concat());
         for trial in 0..200 {
             let damaged = damage(&archive, &mut rng);
-            // Nothing can show that whole archives are missing from the end.
-            let is_cut_between = (1..count).any(|kept| {
-                damaged.starts_with(&archives[..kept].concat()) && damaged.len() < archives[..kept].concat().len() + 12
-            });
-            let (whole, _) = unpack(&damaged, Tolerance::Tolerant);
-            assert!(is_cut_between || whole.iter().all(|(_, bytes)| *bytes == content), "{count} parts, trial {trial}");
+            // A cut after a part's last block leaves no trace of the parts that followed.
+            let is_right = |bytes: &[u8]| {
+                bytes == content
+                    || archive.starts_with(&damaged) && (1..count).any(|kept| bytes == parts[..kept].concat())
+            };
+            assert!(
+                unpack(&damaged, Tolerance::Tolerant).0.iter().all(|(_, bytes)| is_right(bytes)),
+                "{count} parts, trial {trial}"
+            );
         }
+    }
+}
+
+#[test]
+fn a_frame_that_belongs_to_no_stream_is_not_dropped_in_silence() {
+    let mut writer = FrameWriter::new(Vec::new(), ArchiveHeader::default());
+    for (flags, mut bytes) in [(FrameFlags::NAMELESS | FrameFlags::FIRST, *b"hi"), (FrameFlags::LAST, *b"ho")] {
+        writer.write(FrameHeader::seal_plain(FrameKind::DATA, flags, &mut bytes), &bytes).unwrap();
+    }
+    let archive = writer.finish().unwrap().0;
+    for tolerance in [Tolerance::Strict, Tolerance::Tolerant] {
+        assert_eq!(unpack(&archive, tolerance), (Vec::new(), true));
     }
 }
 
@@ -173,9 +176,10 @@ fn a_repair_gives_the_original_or_an_error() {
     let (mut rng, mut mended) = (Rng::new(4), 0);
     let archive = pack(&tree(&mut rng, "a"), true, Share::new(100));
     for trial in 0..200 {
-        let copy = Arc::new(Mutex::new(Vec::new()));
-        if repair(&Mutex::new(damage(&archive, &mut rng)), &(copy.clone() as Arc<dyn Storage>)).is_ok() {
-            assert!(*copy.lock().unwrap() == archive, "trial {trial}");
+        let (damaged, mut output): (Arc<dyn Storage>, _) =
+            (Arc::new(Mutex::new(damage(&archive, &mut rng))), Vec::new());
+        if repair(&damaged, &mut output).is_ok() {
+            assert!(output == archive, "trial {trial}");
             mended += 1;
         }
     }

@@ -71,6 +71,8 @@ impl Finder {
     fn accept(&self, path: &Path, wanted: &BaseName) -> Result<Arc<Base>, Error> {
         let (base, id) = open_base(path)?;
         if base.name.identity != wanted.identity {
+            // Frames that it has lost would change its identity too.
+            base.check(false)?;
             let (wanted, found) = (escape(&wanted.file_name), escape(bytes_of(path.strip_prefix(".").unwrap_or(path))));
             return Err(Error::Base(format!("its base {wanted} is missing: {found} is another archive")));
         }

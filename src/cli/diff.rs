@@ -1,5 +1,7 @@
 //! `squash diff`
 
+use std::sync::PoisonError;
+
 use serde_json::json;
 
 use super::args::DiffArgs;
@@ -22,7 +24,6 @@ pub(super) fn run(args: &DiffArgs, context: &Context) -> Result<(), Problem> {
     let options = CompareOptions {
         owners: args.owners.owners(),
         excludes,
-        own_files: vec![archive.status.id],
         covers_root: archive.flags.contains(ArchiveFlags::CONTENTS),
     };
     let (mut listing, mut printed) = (Listing::new(report, "differences")?, Ok(()));
@@ -64,6 +65,8 @@ fn compare(archive: &mut Archive, mut comparer: Comparer) -> Result<(), Problem>
             _ => {}
         }
     }
-    comparer.finish();
+    let mut own_files = archive.used_bases.lock().unwrap_or_else(PoisonError::into_inner);
+    own_files.insert(archive.status.id);
+    comparer.finish(&own_files);
     Ok(())
 }

@@ -30,9 +30,15 @@ pub(super) fn translate(words: &[OsString]) -> Vec<OsString> {
     let format = compression.iter().find(|(letter, _)| letters.contains(*letter) && !takes_members);
     ours.extend(format.map(|(_, format)| format!("--format={format}").into()));
     ours.extend(verb[1..].iter().map(OsString::from).chain([archive.clone()]));
-    let members = rest.iter().take_while(|word| takes_members && !word.as_encoded_bytes().starts_with(b"-")).count();
-    ours.extend(rest[..members].iter().flat_map(|member| ["--only".into(), member.clone()]));
-    ours.extend_from_slice(&rest[members..]);
+    let mut is_value = false;
+    for word in rest {
+        let is_option = word.as_encoded_bytes().starts_with(b"-");
+        ours.extend(
+            (takes_members && !is_option && !is_value).then(|| "--only".into()).into_iter().chain([word.clone()]),
+        );
+        is_value =
+            ["-C", "--directory", "--strip-components", "--only", "-o", "-j"].iter().any(|option| word == option);
+    }
     ours
 }
 

@@ -1,6 +1,7 @@
 //! `squash repair`
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -14,9 +15,9 @@ use super::report::Stdout;
 use super::source::{Source, is_dash};
 use super::text::{escape, named};
 use crate::container::recovery::{Prospect, assess, repair};
-use crate::container::{self, Storage, StorageCursor};
+use crate::container::{self, Storage};
 use crate::foreign::detect;
-use crate::tree::{Access, Audience, Destination, Output, Severity, bytes_of, make_spool};
+use crate::tree::{Access, Audience, Destination, Output, Severity, bytes_of};
 
 pub(super) fn run(args: &RepairArgs, context: &Context) -> Result<(), Problem> {
     let destination = match &args.output {
@@ -32,16 +33,14 @@ pub(super) fn run(args: &RepairArgs, context: &Context) -> Result<(), Problem> {
         return Err(Problem::failed(&source.label, "only squash's own archives can be repaired"));
     }
     let name = label(&destination);
-    let unwritable = |error| Problem::io(name, "write", error);
     let output = Output::open(&destination, context.force, |id| id == source.status.id)
         .map_err(|error| Problem::output(name, error))?;
-    let copy: Arc<dyn Storage> =
-        if output.is_atomic() { output.file().clone() } else { make_spool().map_err(unwritable)? };
-    repair(&*damaged, &copy).map_err(|error| explain(error, &source.label, &damaged, name))?;
-    if !output.is_atomic() {
-        io::copy(&mut StorageCursor::new(copy.clone(), 0), &mut &**output.file()).map_err(unwritable)?;
+    let mut mender = Mender { output: output.file(), damaged: &*damaged, position: 0, mended: 0, has_failed: false };
+    match repair(&damaged, &mut mender) {
+        Err(container::Error::Read(error)) if mender.has_failed => return Err(Problem::io(name, "write", error)),
+        repaired => repaired.map_err(|error| explain(error, &source.label, &damaged))?,
     }
-    let mended = count_differences(&*damaged, &*copy).map_err(|error| Problem::io(name, "read", error))?;
+    let mended = mender.mended;
     output.publish(Access::Within(Audience::of(&source.status)), true).map_err(|error| Problem::output(name, error))?;
     report.set(named("output", bytes_of(name), json!({ "mended_bytes": mended })).into());
     report.summarise(format!("{}: whole, with {mended} bytes mended", escape(bytes_of(name))));
@@ -59,12 +58,10 @@ fn default_name(archive: &Path) -> PathBuf {
     name.into()
 }
 
-fn explain(error: container::Error, archive: &Path, damaged: &Arc<dyn Storage>, output: &Path) -> Problem {
+fn explain(error: container::Error, archive: &Path, damaged: &Arc<dyn Storage>) -> Problem {
     let damage = match error {
         container::Error::Damaged(damage) => damage,
-        container::Error::Read(error) if error.kind() == io::ErrorKind::StorageFull => {
-            return Problem::io(output, "write", error);
-        }
+
         error => return Problem::archive(archive, error.into()),
     };
     let why = match assess(damaged) {
@@ -75,13 +72,27 @@ fn explain(error: container::Error, archive: &Path, damaged: &Arc<dyn Storage>, 
     notice.hint("'squash x --salvage' restores the files that are intact").into()
 }
 
-/// Bytes that the damaged archive lacks, or cannot give, count as different.
-fn count_differences(damaged: &dyn Storage, mended: &dyn Storage) -> io::Result<u64> {
-    let (mut old, mut new, mut count) = (vec![0; 1 << 20], vec![0; 1 << 20], 0);
-    for start in (0..mended.size()?).step_by(new.len()) {
-        let (old_len, new_len) = (damaged.read_at(&mut old, start).unwrap_or(0), mended.read_at(&mut new, start)?);
-        let same = old[..old_len].iter().zip(&new[..new_len]).filter(|(old, new)| old == new).count();
-        count += (new_len - same) as u64;
+/// Passes the repaired archive on, and counts the bytes that the damaged one lacks or has wrong.
+struct Mender<'a> {
+    output: &'a File,
+    damaged: &'a dyn Storage,
+    position: u64,
+    mended: u64,
+    has_failed: bool,
+}
+
+impl Write for Mender<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.output.write_all(bytes).inspect_err(|_| self.has_failed = true)?;
+        let mut old = vec![0; bytes.len()];
+        let old_len = self.damaged.read_at(&mut old, self.position).unwrap_or(0);
+        let same = old[..old_len].iter().zip(bytes).filter(|(old, new)| old == new).count();
+        self.mended += (bytes.len() - same) as u64;
+        self.position += bytes.len() as u64;
+        Ok(bytes.len())
     }
-    Ok(count)
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }

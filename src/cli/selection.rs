@@ -6,8 +6,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
 use super::report::Report;
+use super::text::escape;
 use crate::archive::{Entry, Event, EventSource, Kind, Selector};
-use crate::tree::{Severity, Wanted};
+use crate::tree::{Notice, Severity, Wanted};
 
 /// For a file that is not wanted itself: the wanted hard link that gets its content.
 pub(super) type Heirs = HashMap<Vec<u8>, Vec<u8>>;
@@ -58,6 +59,15 @@ impl<'a> Selection<'a> {
             let is_own_link = matches!(&entry.kind, Kind::HardLink(first) if *first == entry.path);
             wanted.includes(if entry.is_nameless() { &stream_name } else { &entry.path }) && !is_own_link
         }))
+    }
+
+    /// What to say of a wanted hard link whose content has gone by under a name that was not wanted.
+    pub(super) fn complaint(&self, entry: &Entry) -> Option<Notice> {
+        let (Kind::HardLink(first), Some(wanted)) = (&entry.kind, &self.wanted) else { return None };
+        let notice = || {
+            Severity::Failed.at(&entry.path, format!("it is a hard link to {}, which was not asked for", escape(first)))
+        };
+        (!wanted.includes(first)).then(|| notice().hint("add that path with --only"))
     }
 
     /// Names each pattern that matched nothing. Returns whether all matched.

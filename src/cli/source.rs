@@ -130,11 +130,21 @@ impl Source {
         let used_bases = UsedBases::default();
         let open = || match foreign::detect(&mut self.input)? {
             Some(outer) => {
+                let is_named_tar = matches!(Format::by_extension(bytes_of(&self.label)), Some((Format::Tar(_), _)));
                 let name_encoding = args.name_encoding.and_then(|encoding| encoding.0);
                 foreign::open(
                     outer,
                     self.input,
-                    ReadOptions { depth, layers, resources, selector, name_encoding, make_spool },
+                    ReadOptions {
+                        depth,
+                        tolerance,
+                        layers,
+                        is_named_tar,
+                        resources,
+                        selector,
+                        name_encoding,
+                        make_spool,
+                    },
                 )
             }
             None => {
@@ -159,6 +169,7 @@ impl Source {
             used_bases,
             totals: Totals::default(),
             is_damaged: false,
+            damaged_base: None,
             bases: Vec::new(),
             events,
             position: 0,
@@ -177,8 +188,9 @@ pub(super) struct Archive {
     pub(super) storage: Option<Arc<dyn Storage>>,
     pub(super) used_bases: UsedBases,
     pub(super) totals: Totals,
-    /// A tolerant reader has gone past damage.
+    /// A tolerant reader has gone past damage in the archive itself.
     pub(super) is_damaged: bool,
+    pub(super) damaged_base: Option<String>,
     pub(super) bases: Vec<Vec<u8>>,
     events: Box<dyn EventSource>,
     position: u64,
@@ -200,21 +212,22 @@ impl Archive {
             Some(Event::Bases(bases)) => self.bases = bases.iter().map(|base| base.file_name.clone()).collect(),
             Some(Event::Damage(damage)) => {
                 tell(Severity::Damaged, damage.to_string());
-                self.is_damaged = true;
+                match &damage.base {
+                    Some(base) => self.damaged_base = Some(base.clone()),
+                    None => self.is_damaged = true,
+                }
             }
             Some(Event::NamesLost) => {
                 tell(Severity::Damaged, "files may be missing whose names were lost too".to_owned())
             }
-            Some(Event::Trailing(offset)) => {
-                tell(Severity::Skipped, format!("ignored what follows the end, from byte {offset}"));
-            }
+            Some(Event::Skipped(what)) => tell(Severity::Skipped, what.clone()),
             Some(Event::Method(_) | Event::End(_)) | None => {}
         }
         Ok(event)
     }
 
     fn explain(&self, error: Error) -> Problem {
-        let is_mendable = matches!(error, Error::Damaged(_)) && self.format == Format::Squash;
+        let is_mendable = matches!(error, Error::Damaged(_)) && matches!(self.format, Format::Squash | Format::Zip);
         let problem = Problem::archive(&self.label, error);
         if is_mendable { problem.hint("'squash t' says what is affected, and what can be done") } else { problem }
     }

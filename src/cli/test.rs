@@ -10,6 +10,7 @@ use super::source::{Archive, Reading, Source, Sums, archives_or_stdin};
 use super::text::{count, escape};
 use crate::archive::{Depth, Ending, Event, Tolerance};
 use crate::container::recovery::{Prospect, assess};
+use crate::foreign::Format;
 use crate::tree::{Notice, Severity, bytes_of};
 
 pub(super) fn run(args: &TestArgs, context: &Context) -> Result<(), Problem> {
@@ -29,7 +30,7 @@ fn test(path: &Path, args: &TestArgs, context: &Context, sums: &mut Sums) -> Res
     let checked = check_files(&mut archive, &context.report);
     archive.tally(sums);
     let damaged = checked?;
-    if archive.is_damaged {
+    if archive.is_damaged || archive.damaged_base.is_some() {
         return Err(verdict(&archive, damaged));
     }
     context.report.detail(|| format!("{}: OK", escape(bytes_of(&archive.label))));
@@ -71,7 +72,14 @@ fn verdict(archive: &Archive, damaged: u64) -> Problem {
         0 => "no file is whole, but 'squash x --salvage' keeps what remains of them".to_owned(),
         _ => format!("'squash x --salvage' restores {}", count(whole, "file", "files")),
     };
-    let hint = match archive.storage.as_ref().map(assess) {
+    let hint = match archive.storage.as_ref().filter(|_| archive.is_damaged).map(assess) {
+        None if !archive.is_damaged => {
+            format!(
+                "'squash t {}' says whether the base can be repaired; {salvage}",
+                archive.damaged_base.as_deref().unwrap_or_default()
+            )
+        }
+        _ if archive.format != Format::Squash => salvage,
         Some(Ok(Prospect::Mendable)) => "'squash repair' can rebuild it from its recovery record".to_owned(),
         Some(Ok(Prospect::TooDamaged)) => format!("that is too much for 'squash repair'; {salvage}"),
         Some(Ok(Prospect::NoParity)) => format!("it has no recovery record to repair it from; {salvage}"),

@@ -3,7 +3,7 @@
 //! Entries, data and the end link past the frames that may be skipped. So damage to the index or
 //! the parity does not cut a file in two.
 
-use super::{ArchiveHeader, Fault, FrameHeader, FrameKind};
+use super::{ArchiveHeader, Fault, FrameHeader, FrameKind, check_holds};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Chain {
@@ -30,7 +30,7 @@ impl Chain {
 
     /// Checks that `header` has the next place.
     pub(super) fn follow(&mut self, header: FrameHeader) -> Result<(), Fault> {
-        if self.append(header) == header { Ok(()) } else { Err(Fault::OutOfOrder) }
+        if check_holds(self.append(header), header) { Ok(()) } else { Err(Fault::OutOfOrder) }
     }
 }
 

@@ -20,10 +20,12 @@ pub(crate) enum Error {
 
 /// A fault, and the offset in the input of the header or frame that has it.
 #[derive(Clone, Debug, Error, PartialEq, Eq)]
-#[error("damaged at byte {offset}: {fault}")]
+#[error("{}damaged at byte {offset}: {fault}", .base.as_ref().map_or(String::new(), |base| format!("its base {base} is ")))]
 pub(crate) struct Damage {
     pub(crate) offset: u64,
     pub(crate) fault: Fault,
+    /// The archive that has it, if that is not the one being read but one that it builds on.
+    pub(crate) base: Option<String>,
 }
 
 #[derive(Clone, Debug, Error, PartialEq, Eq)]
@@ -47,7 +49,7 @@ pub(crate) enum Fault {
 
 impl Fault {
     pub(crate) fn at(self, offset: u64) -> Damage {
-        Damage { offset, fault: self }
+        Damage { offset, fault: self, base: None }
     }
 
     pub(crate) fn malformed(what: impl ToString) -> Self {

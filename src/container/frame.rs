@@ -1,7 +1,7 @@
 //! A frame's header, and the masking that keeps headers out of payloads.
 
 use super::header::MUST_UNDERSTAND;
-use super::{Error, Fault};
+use super::{Error, Fault, check_holds};
 use crate::codec::MAX_BLOCK_LEN;
 
 const MARKER: [u8; 4] = *b"\xf5sq\xb7";
@@ -100,7 +100,7 @@ impl FrameHeader {
 
     /// Checks the stored bytes, and takes the mask off.
     pub(super) fn unseal(&self, stored: &mut [u8]) -> Result<(), Fault> {
-        if crc32fast::hash(stored) != self.stored_crc {
+        if !check_holds(crc32fast::hash(stored), self.stored_crc) {
             return Err(Fault::StoredBytes);
         }
         apply_mask(stored, self.mask);
@@ -109,7 +109,7 @@ impl FrameHeader {
     }
 
     pub(crate) fn check_decoded(&self, decoded: &[u8]) -> Result<(), Fault> {
-        if crc32fast::hash(decoded) == self.decoded_crc { Ok(()) } else { Err(Fault::DecodedBytes) }
+        if check_holds(crc32fast::hash(decoded), self.decoded_crc) { Ok(()) } else { Err(Fault::DecodedBytes) }
     }
 
     pub(crate) fn is_coded(&self) -> bool {
@@ -156,7 +156,7 @@ impl FrameHeader {
     pub(super) fn parse(bytes: &[u8]) -> Option<Self> {
         let (fields, rest) = bytes.strip_prefix(&MARKER)?.split_first_chunk()?;
         let header = Self::from_fields(fields);
-        rest.starts_with(&header.check().to_le_bytes()).then_some(header)
+        check_holds(header.check(), u32::from_le_bytes(*rest.first_chunk()?)).then_some(header)
     }
 
     /// Refuses a header whose check holds but whose content this version cannot accept.

@@ -1,7 +1,7 @@
 //! The twelve bytes that open an archive.
 
 use super::recovery::Share;
-use super::{Error, Fault};
+use super::{Error, Fault, check_holds};
 
 /// The high bit catches 7-bit channels, and the last byte stops `type` on DOS and Windows.
 pub(crate) const MAGIC: [u8; 4] = *b"\x93SQ\x1a";
@@ -53,7 +53,7 @@ impl ArchiveHeader {
         let Some(&[.., version, flags, low, high, c0, c1, c2, c3]) = bytes.first_chunk::<HEADER_LEN>() else {
             return Err(Fault::CutShort.at(offset + bytes.len() as u64).into());
         };
-        if crc32fast::hash(&bytes[..8]) != u32::from_le_bytes([c0, c1, c2, c3]) {
+        if !check_holds(crc32fast::hash(&bytes[..8]), u32::from_le_bytes([c0, c1, c2, c3])) {
             return Err(Fault::ArchiveHeader.at(offset).into());
         }
         if version != VERSION {

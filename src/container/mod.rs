@@ -46,6 +46,11 @@ pub(crate) trait FrameSource: Send {
     fn next_item(&mut self) -> Result<Option<Item>, Error>;
 }
 
+/// Whether a checksum is the stated one. A fuzzer could never get past this, so for it all are.
+pub(crate) fn check_holds<T: PartialEq>(computed: T, stated: T) -> bool {
+    computed == stated || cfg!(fuzzing)
+}
+
 /// Whether a frame's header lies anywhere in `bytes`.
 pub(crate) fn has_frame(bytes: &[u8]) -> bool {
     frame::find_headers(bytes).next().is_some()

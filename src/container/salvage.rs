@@ -18,6 +18,9 @@ use super::{
 /// A frame's sequence number and a header's check: together they name a place in a chain.
 type Place = (u32, u32);
 
+/// The frames that may be skipped, by their link: the check of each, and where it ends.
+type Skippable = HashMap<u32, (u32, u64)>;
+
 /// One frame, and each copy of it that was found.
 struct Found {
     header: FrameHeader,
@@ -31,11 +34,15 @@ pub(crate) struct SalvageReader {
 impl SalvageReader {
     pub(crate) fn open(storage: &Arc<dyn Storage>) -> Result<Self, Error> {
         let (mut frames, mut pages, mut ends) = (Vec::new(), Vec::new(), Vec::new());
+        let mut skippable = Skippable::new();
         scan(&**storage, |offset, header| match header.kind {
             FrameKind::ENTRIES | FrameKind::DATA => frames.push(Frame::stored(header, storage, offset)),
-            FrameKind::INDEX => pages.push(offset),
+
             FrameKind::END => ends.push((offset, (header.sequence, header.link))),
-            _ => {}
+            kind => {
+                pages.extend((kind == FrameKind::INDEX).then_some(offset));
+                skippable.insert(header.link, (header.check(), offset + header.frame_len()));
+            }
         })?;
         if frames.is_empty() && pages.is_empty() && ends.is_empty() {
             return Err(Error::NotAnArchive);
@@ -47,7 +54,7 @@ impl SalvageReader {
         let runs = join(merge_copies(frames));
         let size = storage.size()?;
         // Streams that were concatenated are one stream, and a part of it may be gone without a trace.
-        let is_alone = matches!(&runs[..], [run] if fills(run, &ends, size));
+        let is_alone = runs.len() == 1 && fills(&runs[0], &ends, skippable, size);
         let mut items = VecDeque::new();
         for run in runs {
             let flags = |frame: Option<&Frame>| frame.map_or(FrameFlags::empty(), |frame| frame.header.flags);
@@ -70,10 +77,11 @@ impl FrameSource for SalvageReader {
 }
 
 /// Whether the input leaves no room for another archive before or after `run`.
-fn fills(run: &[Frame], ends: &[(u64, Place)], size: u64) -> bool {
+fn fills(run: &[Frame], ends: &[(u64, Place)], mut skippable: Skippable, size: u64) -> bool {
     const LEAST_ARCHIVE_LEN: u64 = 2 * END_FRAME_LEN as u64;
     let starts_input = run.iter().any(|frame| frame.offset < LEAST_ARCHIVE_LEN);
-    let frames_end = run.iter().map(|frame| frame.offset + frame.header.frame_len()).max().unwrap_or(0);
+    let last = run.last().map(|last| (last.header.check(), last.offset + last.header.frame_len()));
+    let frames_end = std::iter::successors(last, |(check, _)| skippable.remove(check)).last().map_or(0, |(_, end)| end);
     let ends_input = match ends {
         // Only the index and the end frame may be missing: about this many bytes.
         [] => size.saturating_sub(frames_end) < LEAST_ARCHIVE_LEN + 40 * run.len() as u64,

@@ -129,7 +129,7 @@ impl Seek for StorageCursor {
     }
 }
 
-#[cfg(test)]
+#[cfg(any(test, fuzzing))]
 impl Storage for std::sync::Mutex<Vec<u8>> {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         self.lock().unwrap().get(offset as usize..).unwrap_or_default().read(buffer)

@@ -10,11 +10,12 @@ mod zip;
 use std::io::Write;
 
 use encoding_rs::Encoding;
+use jiff::tz::TimeZone;
 
 use self::compression::{Chunks, Encoder};
 pub(crate) use self::detect::{Outer, detect};
 pub(crate) use self::format::{Compression, Format};
-use crate::archive::{Depth, Error, EventSource, Packer, Resources, Selector};
+use crate::archive::{Depth, Error, EventSource, Packer, Resources, Selector, Tolerance};
 use crate::container::{Fault, Input, MakeSpool};
 use crate::method::Level;
 
@@ -28,7 +29,11 @@ pub(crate) enum Layers {
 
 pub(crate) struct ReadOptions {
     pub(crate) depth: Depth,
+    /// Only a zip can be read past damage.
+    pub(crate) tolerance: Tolerance,
     pub(crate) layers: Layers,
+    /// Only its name tells a compressed tar without entries from compressed zeros.
+    pub(crate) is_named_tar: bool,
     pub(crate) resources: Resources,
     pub(crate) selector: Option<Selector>,
     /// For names in a zip that are not marked as UTF-8.
@@ -44,8 +49,10 @@ pub(crate) fn open(outer: Outer, input: Input, options: ReadOptions) -> Result<(
         Outer::Compressed(compression) => Some(compression),
     };
     let mut chunks = Chunks::start(input, compression, options.resources)?;
+    let head = chunks.peek()?;
+    let is_tar = tar::is_tar(head) || options.is_named_tar && tar::is_empty_tar(head);
     Ok(match compression {
-        Some(compression) if options.layers == Layers::Outer || !tar::is_tar(chunks.peek()?) => {
+        Some(compression) if options.layers == Layers::Outer || !is_tar => {
             (Format::Stream(compression), Box::new(stream::StreamReader::new(chunks, compression, options)))
         }
         None if options.layers == Layers::Outer => {
@@ -56,10 +63,12 @@ pub(crate) fn open(outer: Outer, input: Input, options: ReadOptions) -> Result<(
 }
 
 /// A writer of `format`, at its usual level unless one is given. `None` for squash's own.
+/// A zip has local times, those of `zone`.
 pub(crate) fn packer(
     format: Format,
     output: impl Write + Send + 'static,
     level: Option<Level>,
+    zone: impl FnOnce() -> TimeZone,
     resources: Resources,
 ) -> Result<Option<Box<dyn Packer>>, Error> {
     let output = Box::new(output);
@@ -69,7 +78,7 @@ pub(crate) fn packer(
             Box::new(stream::StreamPacker::new(Encoder::new(output, Some(compression), level, resources)?))
         }
         Format::Tar(compression) => Box::new(tar::TarPacker::new(Encoder::new(output, compression, level, resources)?)),
-        Format::Zip => Box::new(zip::ZipPacker::new(output, level)),
+        Format::Zip => Box::new(zip::ZipPacker::new(output, level, zone())),
     }))
 }
 

@@ -34,7 +34,7 @@ impl EventSource for StreamReader {
             Some(piece) => Event::Unread(piece.len() as u64, None),
             None => {
                 self.is_open = false;
-                self.queued.extend(self.chunks.trailing().map(Event::Trailing));
+                self.queued.extend(self.chunks.trailing().map(Event::trailing));
                 Event::End(Ending::Whole)
             }
         }))

@@ -1,5 +1,6 @@
 //! Compares an archive's entries with the files on disk.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
@@ -36,7 +37,6 @@ pub(crate) struct CompareOptions {
     pub(crate) owners: Owners,
     /// Files on disk that do not count as new.
     pub(crate) excludes: Excludes,
-    pub(crate) own_files: Vec<FileId>,
     /// Whether the archive claims to hold all of the directory itself.
     pub(crate) covers_root: bool,
 }
@@ -200,7 +200,7 @@ impl<'a> Comparer<'a> {
 
     fn check(&mut self, len: u64, is_same: impl FnOnce(&File, u64, &mut Buffer) -> io::Result<bool>) {
         let Some(mut open) = self.open.take() else { return };
-        match open.is_same.then(|| is_same(&open.file, open.len, &mut self.buffer)).unwrap_or(Ok(false)) {
+        match if open.is_same { is_same(&open.file, open.len, &mut self.buffer) } else { Ok(false) } {
             Ok(is_same) => {
                 (open.is_same, open.len) = (is_same, open.len.saturating_add(len));
                 self.open = Some(open);
@@ -219,16 +219,16 @@ impl<'a> Comparer<'a> {
         }
     }
 
-    /// Names what the archive's directories hold on disk but not in the archive.
-    pub(crate) fn finish(mut self) {
+    /// Names what the archive's directories hold on disk but not in the archive, less `own_files`.
+    pub(crate) fn finish(mut self, own_files: &HashSet<FileId>) {
         self.seen.sort_unstable();
         let directories = std::mem::take(&mut self.directories);
         for path in directories.iter() {
-            self.find_new(path).unwrap_or_else(|error| self.fail(path, error));
+            self.find_new(path, own_files).unwrap_or_else(|error| self.fail(path, error));
         }
     }
 
-    fn find_new(&mut self, directory_path: &[u8]) -> io::Result<()> {
+    fn find_new(&mut self, directory_path: &[u8], own_files: &HashSet<FileId>) -> io::Result<()> {
         let directory =
             openat(&*self.locator.directory(directory_path, Missing::Fail)?, ".", READ_ONLY, Mode::empty())?;
         let names = list(directory.as_fd())?;
@@ -238,8 +238,8 @@ impl<'a> Comparer<'a> {
             if self.seen.binary_search(&digest(&[&path])).is_err()
                 && let Ok(status) = Status::at(&directory, name)
                 && status.file_type != FileType::Socket
-                && !self.options.own_files.contains(&status.id)
-                && !self.options.excludes.matches(&[&path], status.is_directory())
+                && !own_files.contains(&status.id)
+                && !self.options.excludes.matches(&path, &path, status.is_directory())
             {
                 (self.report)(Difference { path, change: Change::New });
             }

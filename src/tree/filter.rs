@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::glob::Glob;
-use super::paths::{components, join};
+use super::paths::{components, join, split};
 
 /// Numbered patterns. Each matches as a glob, and also letter for letter: names may hold `[` or `*`.
 #[derive(Debug, Default)]
@@ -27,9 +27,11 @@ impl Patterns {
 
 #[derive(Debug, Default)]
 pub(crate) struct Excludes {
-    /// These match from any component to the end.
+    /// These have no `/`, and match a name.
+    names: Patterns,
+    /// These match a stored path from any component to the end.
     floating: Patterns,
-    /// These began with `/` or `./`, and match a whole path.
+    /// These match a whole path, stored or typed.
     anchored: Patterns,
     /// Whether each pattern ended in `/`.
     is_for_directories: Vec<bool>,
@@ -40,27 +42,39 @@ impl Excludes {
         let mut excludes = Self::default();
         for (number, pattern) in patterns.enumerate() {
             let is_anchored = pattern.starts_with(b"/") || pattern.starts_with(b"./");
-            let kind = if is_anchored { &mut excludes.anchored } else { &mut excludes.floating };
-            kind.add(join(components(pattern)), number);
+            let clean = join(components(pattern));
+            match (is_anchored, clean.contains(&b'/')) {
+                (false, false) => excludes.names.add(clean, number),
+                (true, _) => excludes.anchored.add(clean, number),
+                (false, true) => {
+                    excludes.floating.add(clean.clone(), number);
+                    excludes.anchored.add(clean, number);
+                }
+            }
             excludes.is_for_directories.push(pattern.ends_with(b"/"));
         }
         excludes
     }
 
-    /// Whether a file is left out, given the paths that it goes by.
-    pub(crate) fn matches(&self, paths: &[&[u8]], is_directory: bool) -> bool {
+    /// Whether a file is left out. Of the `typed` path, what lies above the stored one is never
+    /// matched by a floating pattern: `.*` would take all of `../project`.
+    pub(crate) fn matches(&self, typed: &[u8], stored: &[u8], is_directory: bool) -> bool {
         let applies = |number: usize| is_directory || !self.is_for_directories[number];
-        !self.is_for_directories.is_empty()
-            && paths.iter().map(|path| join(components(path))).any(|path| {
-                let mut starts = std::iter::once(0).chain(memchr::memchr_iter(b'/', &path).map(|at| at + 1));
-                self.anchored.matches(&path).any(applies)
-                    || starts.any(|start| self.floating.matches(&path[start..]).any(applies))
-            })
+        let mut starts = memchr::memchr_iter(b'/', stored).map(|at| at + 1).chain([0]);
+        !self.is_empty()
+            && (self.names.matches(split(stored).1).any(applies)
+                || starts.any(|start| self.floating.matches(&stored[start..]).any(applies))
+                || self.anchored.matches(stored).any(applies)
+                || self.anchored.matches(&join(components(typed))).any(applies))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.is_for_directories.is_empty()
     }
 
     /// Whether a directory above a stored path is left out.
     pub(crate) fn matches_above(&self, path: &[u8]) -> bool {
-        memchr::memchr_iter(b'/', path).any(|end| self.matches(&[&path[..end]], true))
+        memchr::memchr_iter(b'/', path).any(|end| self.matches(&path[..end], &path[..end], true))
     }
 }
 
@@ -100,7 +114,11 @@ mod tests {
     use super::*;
 
     fn excludes(pattern: &str, path: &str, is_directory: bool) -> bool {
-        Excludes::new([pattern.as_bytes()].into_iter()).matches(&[path.as_bytes()], is_directory)
+        Excludes::new([pattern.as_bytes()].into_iter()).matches(
+            path.as_bytes(),
+            path.trim_start_matches('/').as_bytes(),
+            is_directory,
+        )
     }
 
     #[test]

@@ -120,6 +120,11 @@ impl Output {
         matches!(self.target, Target::Atomic { .. })
     }
 
+    /// The file that has the output's name now.
+    pub(crate) fn replaces(&self) -> Option<FileId> {
+        (self.ids.len() > 1).then(|| self.ids[0])
+    }
+
     pub(crate) fn ids(&self) -> &[FileId] {
         &self.ids
     }

@@ -65,7 +65,7 @@ fn install_handlers() {
     let ignored = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     let caught = [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|signal| ignored.unwrap_or(0) >> (signal - 1) & 1 == 0);
     if let Ok(mut signals) = signal_hook::iterator::Signals::new(caught) {
-        _ = std::thread::Builder::new().spawn(move || signals.forever().for_each(|signal| die_by(signal)));
+        _ = std::thread::Builder::new().spawn(move || signals.forever().next().map(die_by));
     }
 }
 

@@ -89,3 +89,22 @@ fn diff_names_what_changed_vanished_or_is_new() {
         "new      top\n"
     );
 }
+
+#[test]
+fn an_exclusion_does_not_match_above_the_stored_path_and_never_empties_an_archive() {
+    let sandbox = Sandbox::new().with_tree();
+    let listing = sandbox.ok(
+        "cd dir; squash c -n --exclude '.*' --exclude 'w*' --exclude \"$PWD/sub/empty\" ../dir/sub/table.csv $PWD/sub",
+    );
+    assert_eq!(listing, "table.csv\nsub\nsub/table.csv\n");
+    sandbox.exits(1, "squash c --exclude 'd*' dir", &["an exclusion matches it", "nothing to store"]);
+    assert!(!sandbox.has("dir.sq"));
+}
+
+#[test]
+fn what_could_not_come_out_as_asked_is_an_error() {
+    let sandbox = Sandbox::new().with_tree();
+    sandbox.exits(1, "ln -s dir l; squash c --full-paths -o a.sq l l/prose.txt", &["l/prose.txt", "--follow"]);
+    sandbox.exits(1, "squash c dir; squash x --strip-components 5 dir.sq", &["leaves nothing"]);
+    sandbox.exits(1, "echo file | squash c | cat - dir.sq >both.sq; squash x <both.sq", &["a tree follows"]);
+}

@@ -145,3 +145,39 @@ fn repair_without_a_recovery_record_points_to_salvage() {
     archive[100_000] ^= 1;
     sandbox.write("bad.sq", archive).exits(4, "squash repair bad.sq", &["no recovery record", "--salvage"]);
 }
+
+#[test]
+fn repair_never_calls_an_archive_whole_that_has_lost_its_last_frames() {
+    for options in ["", "--recovery 5%"] {
+        let (sandbox, archive) = with_six_files(options);
+        let last_entries = frames(&archive).into_iter().rfind(|&(_, kind)| kind == 1).unwrap().0;
+        sandbox.write("bad.sq", [&archive[..last_entries], &archive[archive.len() - 47..]].concat());
+        sandbox.exits(4, "squash repair bad.sq", &["cannot repair"]);
+    }
+}
+
+#[test]
+fn repair_finds_the_next_archive_behind_parity_of_the_wrong_length() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("f", noise(1, 300_000))
+        .ok("echo g >g; squash c --recovery 5% f; squash c g; echo tiny | squash c --recovery 5% >tiny.sq");
+    for first in ["f.sq", "tiny.sq"] {
+        for damage in ["head -c -4000 $a", "head -c -900 $a; yes | head -c 700 || true; tail -c 900 $a"] {
+            sandbox.ok(&format!(
+                "a={first}; ({damage}; cat g.sq) >bad.sq; squash repair -o - bad.sq | cmp - <(cat $a g.sq)"
+            ));
+        }
+    }
+}
+
+#[test]
+fn a_stream_that_lacks_only_the_end_of_its_parity_is_salvaged_whole() {
+    let sandbox = Sandbox::new();
+    sandbox.write("in", noise(2, 300_000)).exits(
+        4,
+        "squash c --recovery 5% <in | head -c -100 >a.sq; squash x --salvage a.sq",
+        &[],
+    );
+    assert!(sandbox.read("a") == noise(2, 300_000));
+}

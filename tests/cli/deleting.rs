@@ -135,3 +135,13 @@ fn a_private_input_stays_private() {
     sandbox.ok(&format!("squash c -o watched.sq --from-command \"{}\"", watch.replace('$', "\\$")));
     assert_eq!(sandbox.read("modes"), b"regular empty file 600\n");
 }
+
+#[test]
+fn no_list_and_no_other_job_lets_an_output_replace_an_input() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "old").exits(1, "echo a | squash c -f --files-from - -o a", &["is also an input"]);
+    sandbox.exits(1, "squash c a; echo -n new >a; squash c -j1 -f --rm a a.sq", &["is also an input"]);
+    assert_eq!(sandbox.ok("cat a; squash x -c a.sq.sq | squash x"), "newold");
+    sandbox.exits(1, "squash c -f --rm -o all.sq .; touch b; squash c -f --rm -o all.sq .", &["is also an input"]);
+    assert_eq!(sandbox.ok("squash l all.sq; ls"), "a\na.sq.sq\nall.sq\nb\n");
+}

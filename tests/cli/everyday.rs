@@ -184,7 +184,7 @@ fn a_transform_gets_a_tail_unless_it_is_stored_bare() {
 fn other_tools_habits_work_or_get_a_hint() {
     let sandbox = Sandbox::new().with_tree();
     sandbox
-        .ok("squash cf a.sq dir; squash xf a.sq -C one; squash c -k -r -f -o a.sq dir; squash -xf a.sq dir/sub -C two");
+        .ok("squash cf a.sq dir; squash xf a.sq -C one; squash c -k -r -f -o a.sq dir; squash -xf a.sq -C two dir/sub");
     sandbox.assert_same("dir", "one/dir");
     assert_eq!(sandbox.names("two/dir"), ["sub"]);
     assert_eq!(sandbox.ok("squash tf a.sq"), sandbox.ok("squash list a.sq"));

@@ -106,7 +106,7 @@ fn reproducible_archives_of_two_copies_are_the_same() {
     sandbox.ok("mkdir copy; cp -r dir copy; touch -d @500 dir/prose.txt copy/dir/prose.txt");
     for format in ["sq", "tar.gz", "zip"] {
         let compress = format!("SOURCE_DATE_EPOCH=1000 squash c --reproducible --format {format} -c");
-        sandbox.ok(&format!("{compress} dir >a.{format}; {compress} copy/dir | cmp - a.{format}"));
+        sandbox.ok(&format!("{compress} dir >a.{format}; TZ=EST5 {compress} copy/dir | cmp - a.{format}"));
     }
     assert_eq!(sandbox.ok("squash x -C out a.sq; stat -c %Y out/dir/prose.txt out/dir/sub"), "500\n1000\n");
     assert!(crate::sandbox::json(&sandbox.ok("squash l --json a.sq"))["items"][0]["uid"].is_null());

@@ -192,3 +192,23 @@ fn a_zip_from_windows_gets_folders_usual_modes_and_its_code_page() {
         "ascii.txt\nÖlfässer.txt\n€_for_Dollar.txt\n"
     );
 }
+
+#[test]
+fn a_damaged_member_of_a_zip_is_named_and_the_others_are_salvaged() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", noise(1, 5000)).write("b", "intact").ok("squash c -o all.zip a b");
+    let mut zip = sandbox.read("all.zip");
+    zip[2000] ^= 1;
+    sandbox.write("all.zip", zip).exits(4, "squash t all.zip", &["a: lost", "--salvage"]);
+    sandbox.exits(4, "squash x --salvage -C out all.zip", &["a: lost"]);
+    assert!(sandbox.read("out/b") == b"intact" && !sandbox.has("out/a"));
+}
+
+#[test]
+fn only_its_name_makes_compressed_zeros_an_empty_tar() {
+    let sandbox = Sandbox::new();
+    assert_eq!(
+        sandbox.ok("mkdir e; squash c --verify -o e.tgz e/.; squash l e.tgz; cp e.tgz z.gz; squash x -c z.gz | wc -c"),
+        "10240\n"
+    );
+}

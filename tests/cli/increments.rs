@@ -1,6 +1,6 @@
 //! Deduplication and increments.
 
-use crate::sandbox::{Sandbox, json, noise};
+use crate::sandbox::{Sandbox, frames, json, noise};
 
 #[test]
 fn repeated_content_is_stored_once_at_any_distance_and_alignment() {
@@ -73,7 +73,8 @@ fn damage_in_a_base_is_laid_at_its_door() {
     let sandbox = two_days("");
     let mut monday = sandbox.read("monday.sq");
     monday[100_000] ^= 1;
-    sandbox.write("monday.sq", monday).exits(4, "squash t tuesday.sq", &["in the base", "monday.sq", "dir/big"]);
+    sandbox.write("monday.sq", monday).exits(4, "squash t tuesday.sq", &["its base", "monday.sq' says", "dir/big"]);
+    sandbox.exits(4, "squash c --base tuesday.sq --rehash -o wednesday.sq dir", &["monday.sq is damaged"]);
 }
 
 #[test]
@@ -107,4 +108,45 @@ fn a_chain_of_a_hundred_works() {
                 done; squash x -C out 100.sq; squash diff 100.sq");
     sandbox.assert_same("dir", "out/dir");
     assert_eq!(json(&sandbox.ok("squash t --json 100.sq"))["archives"][0]["bases"].as_array().unwrap().len(), 100);
+}
+
+#[test]
+fn rm_never_removes_a_base_that_lies_in_the_tree() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("a", "1")
+        .ok("squash c -o mon.sq .; echo -n 2 >b; squash c --base mon.sq -o tue.sq .; squash diff tue.sq");
+    assert_eq!(
+        sandbox.ok("squash c --rm --base tue.sq -o wed.sq .; ls; squash x -c wed.sq"),
+        "mon.sq\ntue.sq\nwed.sq\n12"
+    );
+}
+
+#[test]
+fn salvage_does_with_what_is_left_of_a_base() {
+    let sandbox = two_days("");
+    sandbox.exits(4, "truncate -s -1 monday.sq; squash x --salvage -C cut tuesday.sq", &["monday.sq is damaged"]);
+    sandbox.assert_same("dir", "cut/dir");
+    sandbox.exits(4, "rm monday.sq; squash x --salvage -C gone tuesday.sq", &["monday.sq is missing", "dir/big: lost"]);
+    assert!(sandbox.read("gone/dir/new") == b"new" && !sandbox.has("gone/dir/big"));
+}
+
+#[test]
+fn salvage_never_goes_by_the_bases_of_an_earlier_archive() {
+    let sandbox = Sandbox::new();
+    for (name, seed) in [("a", 1), ("b", 2)] {
+        sandbox.write(format!("{name}/z"), noise(seed, 5000)).ok(&format!("squash c -o {name}0.sq {name}"));
+        sandbox
+            .write(format!("{name}/m"), noise(seed + 2, 1_500_000))
+            .ok(&format!("squash c -1 --base {name}0.sq -o {name}1.sq {name}"));
+    }
+    let mut second = sandbox.read("b1.sq");
+    second.truncate(frames(&second).into_iter().find(|&(_, kind)| kind == 0x81).unwrap().0);
+    second[..512].fill(0);
+    sandbox.write("both.sq", [sandbox.read("a1.sq"), second].concat()).exits(
+        4,
+        "squash x --salvage -C out both.sq",
+        &[],
+    );
+    sandbox.assert_same("b/z", "out/b/z");
 }

@@ -223,7 +223,7 @@ fn nothing_is_written_or_linked_outside_the_target() {
         "hard:",
         "harder:",
     ];
-    sandbox.write("evil.tar", hostile_tar(&entries)).exits(3, "squash x -f -C target evil.tar", &named);
+    sandbox.write("evil.tar", hostile_tar(&entries)).exits(1, "squash x -f -C target evil.tar", &named);
     assert_eq!(sandbox.snapshot("outside"), before);
     assert!(sandbox.has("target/fine") && !sandbox.has("target/hard") && !sandbox.has("target/harder"));
 }
@@ -239,4 +239,54 @@ fn a_link_from_one_archive_is_no_door_for_the_next() {
         &["symbolic link"],
     );
     assert_eq!(sandbox.names("outside"), [""; 0]);
+}
+
+#[test]
+fn a_hard_link_gets_the_archives_content_or_an_error() {
+    let sandbox = Sandbox::new();
+    sandbox.write("d/a", "stored").ok("ln d/a d/b; squash c d; squash c -o d.tar d; rm d/b; echo live >d/a");
+    assert_eq!(sandbox.ok("squash x -c --only d/b d.sq"), "stored");
+    for script in [
+        "squash x --only d/b d.tar",
+        "cat d.sq | squash x --only d/b",
+        "squash x -o d/b --only d/b d.tar",
+        "squash x --skip-existing d.sq",
+    ] {
+        sandbox.exits(1, script, &["d/b", "hard link"]);
+        assert!(!sandbox.has("d/b"));
+    }
+}
+
+#[test]
+fn the_later_of_two_entries_wins_whatever_their_kinds() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("mkdir d; (cd d; touch $(seq 40) y z); squash c -o 1.sq d; rm d/*; ln -s far d/z; mkdir d/y; squash c -o 2.sq d");
+    assert_eq!(
+        sandbox.ok("squash x -f -j4 -C out 1.sq 2.sq; stat -c %F out/d/y out/d/z"),
+        "directory\nsymbolic link\n"
+    );
+}
+
+#[test]
+fn directories_past_the_memory_for_them_still_get_their_attributes() {
+    let sandbox = Sandbox::new();
+    let deep = vec!["d".repeat(250); 200].join("/");
+    let mut builder = tar::Builder::new(Vec::new());
+    for path in ["top".to_owned()].into_iter().chain((0..700).map(|at| format!("top/{deep}/{at}"))) {
+        let mut header = tar::Header::new_gnu();
+        header.set_entry_type(tar::EntryType::Directory);
+        header.set_size(0);
+        header.set_mode(0o750);
+        header.set_mtime(1000);
+        builder.append_data(&mut header, path, &[][..]).unwrap();
+    }
+    sandbox.write("a.tar", builder.into_inner().unwrap()).exits(
+        1,
+        "squash x --max-output 1M -C limited a.tar",
+        &["--max-output"],
+    );
+    assert_eq!(
+        sandbox.ok("squash x a.tar; find top -perm 750 ! -newermt @1000 -printf . | wc -c; rm -r top limited"),
+        "701\n"
+    );
 }

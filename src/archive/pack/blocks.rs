@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::coder::{Coder, Job};
 use super::{PackOptions, Shape};
 use crate::archive::records::RecordWriter;
-use crate::archive::{Error, Extent, Summary};
+use crate::archive::{BaseName, Error, Extent, Summary};
 use crate::codec::Buffer;
 use crate::container::{ArchiveHeader, BufferPool, FrameFlags, PooledBuffer};
 use crate::method::Scout;
@@ -24,6 +24,7 @@ pub(super) struct BlockBuilder<W: Write + Send + 'static> {
     first_len: usize,
     block: PooledBuffer,
     records: RecordWriter,
+    bases: Vec<BaseName>,
     chunk_lists: Vec<Buffer>,
     file_starts: Vec<usize>,
     is_in_file: bool,
@@ -52,6 +53,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
             block: pool.take(),
             pool,
             records: RecordWriter::default(),
+            bases: Vec::new(),
             chunk_lists: Vec::new(),
             file_starts: Vec::new(),
             is_in_file: false,
@@ -69,6 +71,11 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
             self.hand_on()?;
         }
         Ok(&mut self.records)
+    }
+
+    pub(super) fn set_bases(&mut self, bases: Vec<BaseName>) {
+        self.bases = bases;
+        self.records.name_bases();
     }
 
     pub(super) fn begin_file(&mut self) {
@@ -164,7 +171,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
         self.start += block.len() as u64;
         let flags = self.flags;
         self.flags -= FrameFlags::FIRST;
-        let records = std::mem::take(&mut self.records).finish(block.len());
+        let records = std::mem::take(&mut self.records).finish(block.len(), &self.bases);
         Job { records, block, survey, chunk_lists: std::mem::take(&mut self.chunk_lists), flags }
     }
 }

@@ -38,6 +38,8 @@ pub(crate) struct PackOptions {
     pub(crate) block_len: usize,
     pub(crate) recovery: Option<Share>,
     pub(crate) dedup: bool,
+    /// Reads every block of the bases, to be sure that they are intact.
+    pub(crate) checks_bases: bool,
     /// Is kept at the bytes of content that have been taken but not yet written.
     pub(crate) backlog: Arc<AtomicU64>,
 }
@@ -45,7 +47,17 @@ pub(crate) struct PackOptions {
 impl PackOptions {
     pub(crate) fn new(method: Method, resources: Resources, shape: Shape) -> Self {
         let (block_len, backlog) = (method.block_len(None), Arc::default());
-        Self { method, resources, shape, expected_len: None, block_len, recovery: None, dedup: false, backlog }
+        Self {
+            method,
+            resources,
+            shape,
+            expected_len: None,
+            block_len,
+            recovery: None,
+            dedup: false,
+            checks_bases: false,
+            backlog,
+        }
     }
 
     /// Sizes the blocks for about so much content.
@@ -81,7 +93,8 @@ impl<W: Write + Send + 'static> SquashPacker<W> {
     pub(crate) fn increment(output: W, options: &PackOptions, base: Arc<Base>, find: FindBase) -> Result<Self, Error> {
         let mut packer = Self::new(output, &PackOptions { dedup: true, ..options.clone() });
         let (precedent, chain) = Precedent::read(base, find, options.resources)?;
-        packer.blocks.records()?.bases(&chain.iter().map(|base| base.name.clone()).collect::<Vec<_>>());
+        chain.iter().try_for_each(|base| base.check(options.checks_bases))?;
+        packer.blocks.set_bases(chain.iter().map(|base| base.name.clone()).collect());
         packer.precedent = precedent;
         packer.dedup = Some(Deduplicator::new(chain, options.resources));
         Ok(packer)

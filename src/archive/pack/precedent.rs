@@ -28,6 +28,7 @@ impl Precedent {
     /// Reads the entries of `base`. Also returns its whole chain, oldest first.
     pub(super) fn read(base: Arc<Base>, find: FindBase, resources: Resources) -> Result<(Self, Vec<Arc<Base>>), Error> {
         let (mut precedent, mut chain) = (Self::default(), Vec::new());
+        base.check(false)?;
         precedent.gather(&base, find, resources, &mut chain).map_err(|error| base.blame(error))?;
         precedent.files.sort_unstable();
         chain.push(base);

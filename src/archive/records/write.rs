@@ -21,6 +21,7 @@ enum Open {
 pub(in crate::archive) struct RecordWriter {
     bytes: Buffer,
     open: Open,
+    names_bases: bool,
     path: Vec<u8>,
     modified: Timestamp,
     changed: Timestamp,
@@ -32,13 +33,9 @@ impl RecordWriter {
         self.bytes.len()
     }
 
-    pub(in crate::archive) fn bases(&mut self, bases: &[BaseName]) {
-        self.start(tag::BASES);
-        put_varint(&mut self.bytes, bases.len() as u64);
-        for base in bases {
-            self.bytes.extend_from_slice(&base.identity.0);
-            put_counted(&mut self.bytes, &base.file_name);
-        }
+    /// Has the frame name the archive's bases, as one that copies from them does anyway.
+    pub(in crate::archive) fn name_bases(&mut self) {
+        self.names_bases = true;
     }
 
     pub(in crate::archive) fn entry(&mut self, entry: &Entry) -> Result<(), Error> {
@@ -115,6 +112,7 @@ impl RecordWriter {
 
     /// The open file goes on with `extent`. If its `bytes` are at hand, their checksum is stored.
     pub(in crate::archive) fn copy(&mut self, extent: Extent, bytes: Option<&[u8]>) {
+        self.names_bases |= extent.archive > 0;
         match &mut self.open {
             Open::Copy(open, sum)
                 if (open.archive, open.block, open.offset + open.len)
@@ -140,13 +138,22 @@ impl RecordWriter {
 
     /// The payload for a block of `block_len` bytes; `None` if it would only say that the whole
     /// block continues the open file.
-    pub(in crate::archive) fn finish(mut self, block_len: usize) -> Option<Buffer> {
-        if self.bytes.is_empty() && matches!(self.open, Open::Data(_)) {
+    pub(in crate::archive) fn finish(mut self, block_len: usize, bases: &[BaseName]) -> Option<Buffer> {
+        if self.bytes.is_empty() && !self.names_bases && matches!(self.open, Open::Data(_)) {
             return None;
         }
         self.replace_open(Open::Nothing);
         let mut payload = Buffer::new();
         put_varint(&mut payload, block_len as u64);
+        // In every frame that needs them, so that a salvage cannot go by another archive's.
+        if self.names_bases {
+            payload.push(tag::BASES);
+            put_varint(&mut payload, bases.len() as u64);
+            for base in bases {
+                payload.extend_from_slice(&base.identity.0);
+                put_counted(&mut payload, &base.file_name);
+            }
+        }
         payload.extend_from_slice(&self.bytes);
         Some(payload)
     }

@@ -37,6 +37,8 @@ pub(crate) enum Tolerance {
     Strict,
     /// Damage is an event, and reading goes on as far as the input allows.
     Tolerant,
+    /// As that, and a base that cannot be had is only more damage.
+    Salvage,
 }
 
 pub(crate) struct UnpackOptions {
@@ -74,16 +76,18 @@ impl Unpacker {
         }
         let mut first_steps = Vec::new();
         let frames: Box<dyn FrameSource> = match (input, options.tolerance) {
-            (Input::Seekable(storage), Tolerance::Tolerant) => match find_structural_damage(&storage)? {
-                Some(damage) => {
-                    first_steps.push(Step::Event(Event::Damage(damage.clone())));
-                    match SalvageReader::open(&storage) {
-                        Err(container::Error::NotAnArchive) => return Err(damage.into()),
-                        salvage => Box::new(salvage?),
+            (Input::Seekable(storage), Tolerance::Tolerant | Tolerance::Salvage) => {
+                match find_structural_damage(&storage)? {
+                    Some(damage) => {
+                        first_steps.push(Step::Event(Event::Damage(damage.clone())));
+                        match SalvageReader::open(&storage) {
+                            Err(container::Error::NotAnArchive) => return Err(damage.into()),
+                            salvage => Box::new(salvage?),
+                        }
                     }
+                    None => Box::new(SequentialReader::of(&storage)),
                 }
-                None => Box::new(SequentialReader::of(&storage)),
-            },
+            }
             (Input::Seekable(storage), _) if options.depth != Depth::Content || options.selector.is_some() => {
                 seek_frames(&storage)
             }
@@ -106,7 +110,7 @@ impl Unpacker {
     /// An event for damage that is to be gone past, or else the error.
     fn tolerate(&self, error: Error) -> Result<Event, Error> {
         match (error, self.tolerance) {
-            (Error::Damaged(damage), Tolerance::Tolerant) => Ok(Event::Damage(damage)),
+            (Error::Damaged(damage), Tolerance::Tolerant | Tolerance::Salvage) => Ok(Event::Damage(damage)),
             (error, _) => Err(error),
         }
     }

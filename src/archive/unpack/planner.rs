@@ -9,7 +9,7 @@ use super::decoder::Decoder;
 use super::shelf::Shelf;
 use super::{Depth, Tolerance, UnpackOptions};
 use crate::archive::records::{MAX_RECORDS_LEN, Record, RecordReader};
-use crate::archive::{Base, Ending, Entry, Error, Event, Extent, Kind};
+use crate::archive::{Base, BaseName, Ending, Entry, Error, Event, Extent, Kind};
 use crate::container::{ArchiveFlags, Fault, Frame, FrameFlags, FrameKind, FrameSource, Item};
 
 /// Bounds the memory of entries that are planned but not yet read.
@@ -59,6 +59,14 @@ enum FileState {
     Adrift,
 }
 
+/// What came before the next frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Before {
+    Start,
+    Frame,
+    Gap,
+}
+
 /// A frame of entries, and how far it has got through its block.
 struct Current {
     records: RecordReader,
@@ -75,6 +83,8 @@ pub(super) struct Planner {
     jobs: VecDeque<Job>,
     steps: Vec<Step>,
     position: u64,
+    bases: Vec<BaseName>,
+    before: Before,
     file: FileState,
     /// Entries whose block has not come yet.
     waiting: Option<RecordReader>,
@@ -93,6 +103,8 @@ impl Planner {
             jobs: VecDeque::new(),
             steps: Vec::new(),
             position: 0,
+            bases: Vec::new(),
+            before: Before::Start,
             file: FileState::Closed,
             waiting: None,
             current: None,
@@ -129,7 +141,7 @@ impl Planner {
 
     /// Reports `error`. A tolerant reader goes on from the next frame.
     fn fail(&mut self, error: Error) {
-        let goes_on = matches!((&error, self.options.tolerance), (Error::Damaged(_), Tolerance::Tolerant));
+        let goes_on = matches!(error, Error::Damaged(_)) && self.options.tolerance != Tolerance::Strict;
         self.steps.push(Step::Fault(error));
         (self.current, self.waiting) = (None, None);
         self.lose_track();
@@ -141,6 +153,7 @@ impl Planner {
 
     /// Frames are missing, so the open file is not whole, and what follows may not be part of it.
     fn lose_track(&mut self) {
+        self.before = Before::Gap;
         if self.is_wanted() {
             self.steps.push(Step::Lost(0));
         }
@@ -186,7 +199,7 @@ impl Planner {
                 return Err(Fault::malformed("entries lack their block").at(records.offset).into());
             }
             // The names are worth having, though their content is lost.
-            if self.options.depth != Depth::Content || self.options.tolerance == Tolerance::Tolerant {
+            if self.options.depth != Depth::Content || self.options.tolerance != Tolerance::Strict {
                 (self.current, self.deferred) = (Some(Current { records, block: None, used: 0 }), Some(item));
                 return Ok(());
             }
@@ -195,6 +208,7 @@ impl Planner {
             Some(Item::Start(header)) => {
                 let evicted = self.shelf.start_archive(header.flags.contains(ArchiveFlags::REFERENCES));
                 self.steps.extend(evicted.into_iter().map(Step::Evict));
+                (self.before, self.bases) = (Before::Start, Vec::new());
                 if self.file == FileState::Adrift {
                     self.file = FileState::Closed;
                 }
@@ -206,7 +220,7 @@ impl Planner {
             }
             Some(Item::End) if matches!(self.file, FileState::Stream { .. }) => {}
             Some(Item::End) => self.close_complete_file(self.position)?,
-            Some(Item::Trailing(offset)) => self.emit(Event::Trailing(offset)),
+            Some(Item::Trailing(offset)) => self.emit(Event::trailing(offset)),
             None => {
                 self.frames = None;
                 self.close_file();
@@ -221,17 +235,7 @@ impl Planner {
             return Ok(());
         }
         self.position = offset + header.frame_len();
-        if header.flags.contains(FrameFlags::NAMELESS) && !matches!(self.file, FileState::Stream { .. }) {
-            self.close_complete_file(offset)?;
-            let is_wanted = self.begin(Box::default());
-            self.file = FileState::Stream { is_wanted };
-            if !header.flags.contains(FrameFlags::FIRST) {
-                self.lose_track();
-            }
-        } else if !header.flags.contains(FrameFlags::NAMELESS) && matches!(self.file, FileState::Stream { .. }) {
-            self.close_file();
-            self.file = if header.flags.contains(FrameFlags::FIRST) { FileState::Closed } else { FileState::Adrift };
-        }
+        self.follow_stream(header.flags.contains(FrameFlags::NAMELESS), offset)?;
         if header.kind == FrameKind::ENTRIES {
             if header.decoded_len as usize > MAX_RECORDS_LEN {
                 return Err(Fault::malformed("a frame of entries is too long").at(offset).into());
@@ -262,6 +266,26 @@ impl Planner {
                 offset,
             ),
         }
+    }
+
+    /// Opens or closes the stream where frames change between having names and having none.
+    fn follow_stream(&mut self, is_nameless: bool, offset: u64) -> Result<(), Error> {
+        let before = std::mem::replace(&mut self.before, Before::Frame);
+        if is_nameless == matches!(self.file, FileState::Stream { .. }) {
+            return Ok(());
+        }
+        if before == Before::Frame {
+            return Err(Fault::malformed("frames with and without names are mixed").at(offset).into());
+        }
+        self.close_complete_file(offset)?;
+        if is_nameless {
+            self.file = FileState::Stream { is_wanted: self.begin(Box::default()) };
+        }
+        if before == Before::Gap {
+            self.lose_track();
+            self.before = Before::Frame;
+        }
+        Ok(())
     }
 
     fn next_record(&mut self) -> Result<(), Error> {
@@ -302,13 +326,30 @@ impl Planner {
                     (false, _) => FileState::Closed,
                 };
             }
-            Some(Record::Bases(names)) => {
-                if self.options.depth == Depth::Content {
-                    self.shelf.set_bases(names.iter().map(&mut self.options.find_base).collect::<Result<_, _>>()?);
+            Some(Record::Bases(names)) if names == self.bases => {}
+            Some(Record::Bases(names)) => self.find_bases(names)?,
+        }
+        Ok(())
+    }
+
+    fn find_bases(&mut self, names: Vec<BaseName>) -> Result<(), Error> {
+        let mut bases = Vec::new();
+        let needed = if self.options.depth == Depth::Content { &names[..] } else { &[] };
+        for name in needed {
+            let base = (self.options.find_base)(name);
+            bases.push(base.as_ref().ok().cloned());
+            match base.and_then(|base| base.check(false)) {
+                Ok(()) => {}
+                Err(error @ Error::Damaged(_)) => self.steps.push(Step::Fault(error)),
+                Err(error) if self.options.tolerance == Tolerance::Salvage => {
+                    self.emit(Event::Skipped(error.to_string()))
                 }
-                self.emit(Event::Bases(names));
+                Err(error) => return Err(error),
             }
         }
+        self.steps.extend(self.shelf.set_bases(bases).into_iter().map(Step::Evict));
+        self.bases.clone_from(&names);
+        self.emit(Event::Bases(names));
         Ok(())
     }
 
@@ -343,7 +384,8 @@ impl Planner {
         }
         let Some((evicted, load)) = self.shelf.fetch(extent) else {
             let fault = Fault::malformed("a file refers to a block that is not there").at(offset);
-            self.steps.extend([Step::Fault(fault.into()), Step::Lost(extent.len.into())]);
+            self.steps.extend((!self.shelf.lacks_base(extent)).then_some(Step::Fault(fault.into())));
+            self.steps.push(Step::Lost(extent.len.into()));
             return Ok(());
         };
         self.steps.extend(evicted.into_iter().map(Step::Evict));

@@ -9,8 +9,6 @@ use super::planner::Load;
 use crate::archive::{Base, Error, Extent};
 use crate::container::{BufferPool, Frame, FrameFlags, Payload};
 
-/// How much decoded content is kept for references to come back to.
-const CACHE_LEN: u64 = 256 << 20;
 /// A listing checks the only block of an archive if it is no longer than this.
 const CHEAP_LEN: u32 = 64 << 10;
 
@@ -24,9 +22,9 @@ pub(super) struct Shelf {
     own: HashMap<u32, Own>,
     /// For each block, where each run ends and its method.
     methods: HashMap<u32, Vec<(u32, Arc<str>)>>,
-    bases: Vec<Arc<Base>>,
+    /// `None` for one that a salvage has to do without.
+    bases: Vec<Option<Arc<Base>>>,
     cache: Cache,
-    cache_len: u64,
     /// Whether a block may be needed again after the next one has come.
     keeps_blocks: bool,
     has_seen_reference: bool,
@@ -39,8 +37,7 @@ impl Shelf {
             own: HashMap::new(),
             methods: HashMap::new(),
             bases: Vec::new(),
-            cache: Cache::default(),
-            cache_len: CACHE_LEN.min(memory_limit / 4),
+            cache: Cache::new(memory_limit / 4),
             keeps_blocks: false,
             has_seen_reference: false,
             newest: 0,
@@ -60,8 +57,14 @@ impl Shelf {
         self.keeps_blocks = true;
     }
 
-    pub(super) fn set_bases(&mut self, bases: Vec<Arc<Base>>) {
+    /// Returns the blocks that the reader can drop.
+    pub(super) fn set_bases(&mut self, bases: Vec<Option<Arc<Base>>>) -> Vec<BlockKey> {
         self.bases = bases;
+        self.cache.clear()
+    }
+
+    pub(super) fn lacks_base(&self, extent: Extent) -> bool {
+        extent.archive > 0 && matches!(self.bases.get(extent.archive as usize - 1), Some(None))
     }
 
     pub(super) fn add(&mut self, frame: Frame) {
@@ -80,7 +83,7 @@ impl Shelf {
         let key = BlockKey { archive: extent.archive, block: extent.block };
         let base = match extent.archive {
             0 => None,
-            number => Some(self.bases.get(number as usize - 1)?),
+            number => Some(self.bases.get(number as usize - 1)?.as_ref()?),
         };
         let len = match base {
             Some(base) => base.blocks.get(extent.block as usize)?.header.decoded_len,
@@ -100,8 +103,12 @@ impl Shelf {
                 frame.as_ref()?.try_clone().or_else(|| frame.take())?
             }
         };
-        let room = if self.has_seen_reference { self.cache_len } else { 0 };
-        Some((self.cache.admit(key, len.into(), room), Some(Load { key, frame, base: base.cloned() })))
+        let evicted = if self.has_seen_reference {
+            self.cache.admit(key, len.into())
+        } else {
+            self.cache.replace_all(key, len.into())
+        };
+        Some((evicted, Some(Load { key, frame, base: base.cloned() })))
     }
 
     /// Checks a block that will not be decoded, if that costs next to nothing.

@@ -71,7 +71,7 @@ pub(in crate::cli) struct CompressArgs {
     /// Store only what ARCHIVE and its bases lack
     #[arg(long, value_name = "ARCHIVE", help_heading = "Backups")]
     pub(in crate::cli) base: Option<PathBuf>,
-    /// Also read files that seem unchanged since the base
+    /// Also read files that seem unchanged, and check the bases
     #[arg(long, requires = "base", help_heading = "Backups")]
     pub(in crate::cli) rehash: bool,
     /// Drop owners, and clamp times to SOURCE_DATE_EPOCH
@@ -145,7 +145,7 @@ pub(in crate::cli) struct ExtractArgs {
     #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
     pub(in crate::cli) strip_components: usize,
     /// Keep files that exist, without complaint
-    #[arg(long, conflicts_with = "force")]
+    #[arg(long, conflicts_with_all = ["output", "stdout"])]
     pub(in crate::cli) skip_existing: bool,
     /// Fail rather than write more than SIZE
     #[arg(long, value_name = "SIZE", value_parser = values::size)]

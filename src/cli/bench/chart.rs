@@ -11,7 +11,7 @@ const LEFT: f64 = 64.0;
 const PLOT_WIDTH: f64 = WIDTH - LEFT - 32.0;
 const PLOT_HEIGHT: f64 = PANEL_HEIGHT - 64.0;
 /// About the size of a label's character.
-const GLYPH: (f64, f64) = (6.4, 12.0);
+const GLYPH: (f64, f64) = (6.9, 12.0);
 const UNBEATEN_COLOUR: &str = "#c2410c";
 const BEATEN_COLOUR: &str = "#475569";
 const LEGEND: &str = "In this colour: no other method is both smaller and faster, there and back.";

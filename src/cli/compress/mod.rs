@@ -1,5 +1,7 @@
 //! `squash c`
 
+mod dry_run;
+mod inputs;
 mod job;
 mod plan;
 mod verify;
@@ -64,7 +66,7 @@ pub(super) fn run(args: CompressArgs, context: &Context) -> Result<(), Problem> 
     );
     let (plan, jobs) = Plan::new(args, context)?;
     if plan.args.dry_run {
-        return job::dry_run(&plan, &jobs, context);
+        return dry_run::run(&plan, &jobs, context);
     }
     let roots: Vec<_> = jobs
         .iter()

@@ -1,5 +1,6 @@
 //! Turns the arguments into archives to write, and refuses what cannot be honoured.
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -13,7 +14,7 @@ use crate::cli::problem::Problem;
 use crate::cli::source::is_dash;
 use crate::foreign::Format;
 use crate::method::Method;
-use crate::tree::{Destination, Links, Naming, PathList, WalkOptions, bytes_of, is_descriptor};
+use crate::tree::{Destination, FileId, Links, Naming, PathList, Status, WalkOptions, bytes_of, is_descriptor};
 
 /// Extensions that would mislead on a squash archive.
 const UNWRITTEN: [&str; 8] = ["7z", "rar", "lz4", "lz", "lzma", "br", "bz3", "zpaq"];
@@ -37,6 +38,8 @@ pub(super) struct Plan {
     pub(super) format: Format,
     pub(super) walk: Arc<WalkOptions>,
     pub(super) latest: Option<Timestamp>,
+    /// The inputs of a batch: one job must not replace what another has yet to read.
+    pub(super) batch_ids: HashSet<FileId>,
 }
 
 fn stream_path(args: &CompressArgs) -> Option<&Path> {
@@ -74,7 +77,9 @@ impl Plan {
         });
         let latest = if args.reproducible { source_date()? } else { None };
         let jobs = jobs(&args, destination, format)?;
-        Ok((Self { method: args.method.0.clone().unwrap_or_default(), args, format, walk, latest }, jobs))
+        let batch = args.paths.iter().filter(|_| jobs.len() > 1 && context.force);
+        let batch_ids = batch.flat_map(|path| Status::of_target(path)).map(|status| status.id).collect();
+        Ok((Self { method: args.method.0.clone().unwrap_or_default(), args, format, walk, latest, batch_ids }, jobs))
     }
 }
 

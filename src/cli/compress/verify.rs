@@ -29,7 +29,7 @@ pub(super) fn verify(
         let reading = Reading::new(Depth::Content, matches!(plan.format, Format::Stream(_)), resources, &args);
         let (mut archive, mut is_clean) = (source.read(reading, &report.without_progress())?, true);
         while let Some(event) = archive.next()? {
-            is_clean &= !matches!(event, Event::Trailing(_));
+            is_clean &= !matches!(event, Event::Skipped(_));
         }
         // A tar keeps the size that a file had at first; one that changed has been named.
         let bytes = if let Format::Tar(_) = plan.format { written.bytes } else { archive.totals.bytes };

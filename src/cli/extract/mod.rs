@@ -20,6 +20,10 @@ use crate::archive::{Depth, Ending, Entry, Event, Kind, Piece, Tolerance, Unpack
 use crate::container::{ArchiveFlags, no_spool};
 use crate::tree::{Destination, FileId};
 
+/// `--max-output` also bounds the entries themselves, each at its names and this much.
+const ENTRY_COST: usize = 256;
+const LEAST_DESCRIBED_LIMIT: u64 = 1 << 20;
+
 /// Where entries go.
 trait Sink {
     fn begin(&mut self, entry: Entry, archive: &Archive) -> Result<(), Problem>;
@@ -43,6 +47,10 @@ struct Extraction<'a> {
     sink: Option<Box<dyn Sink>>,
     sums: Sums,
     written: u64,
+    /// What the entries' names and attributes come to.
+    described: u64,
+    has_written_entry: bool,
+    has_missed_entry: bool,
 }
 
 pub(super) fn run(args: &ExtractArgs, context: &Context) -> Result<(), Problem> {
@@ -52,10 +60,24 @@ pub(super) fn run(args: &ExtractArgs, context: &Context) -> Result<(), Problem> 
         (None, directory) => args.stdout || directory.is_none() && args.archives.iter().all(|path| is_dash(path)),
     };
     report.begin("extract", if may_use_stdout { Stdout::Data } else { Stdout::Nothing });
+    if args.skip_existing && context.force {
+        return Err(Problem::usage("-f replaces existing files, and --skip-existing keeps them: choose one"));
+    }
     let selection = Selection::new(&args.only);
     let paths = archives_or_stdin(&args.archives, context)?;
     let inputs = paths.iter().chain(&args.read.base).flat_map(|path| status_of(path)).map(|status| status.id).collect();
-    let mut extraction = Extraction { args, context, selection, inputs, sink: None, sums: Sums::default(), written: 0 };
+    let mut extraction = Extraction {
+        args,
+        context,
+        selection,
+        inputs,
+        sink: None,
+        sums: Sums::default(),
+        written: 0,
+        described: 0,
+        has_written_entry: false,
+        has_missed_entry: false,
+    };
     let mut is_complete = true;
     for path in &paths {
         if let Err(problem) = extraction.extract(path, may_use_stdout) {
@@ -68,7 +90,11 @@ pub(super) fn run(args: &ExtractArgs, context: &Context) -> Result<(), Problem> 
         }
     }
     if is_complete {
-        is_complete = extraction.selection.report_unmatched(report);
+        is_complete = extraction.selection.report_unmatched(report) && !extraction.has_missed_entry;
+        if extraction.sums.totals.entries > 0 && !extraction.has_written_entry && is_complete {
+            report.problem(Problem::failed(Path::new("--strip-components"), "it leaves nothing of any path"));
+            is_complete = false;
+        }
     }
     let finished = extraction.sink.map_or(Ok(()), |sink| sink.finish(is_complete));
     let Sums { totals, archive_bytes } = extraction.sums;
@@ -94,10 +120,9 @@ impl Extraction<'_> {
         let mut source = Source::open(path)?;
         let mut reading = Reading::new(Depth::Content, args.raw, resources, &args.read);
         if args.salvage {
-            (source, reading.tolerance) = (source.make_seekable()?.0, Tolerance::Tolerant);
+            (source, reading.tolerance) = (source.make_seekable()?.0, Tolerance::Salvage);
         }
-        let is_to_disk = !args.stdout && args.output.is_none();
-        let listing = source.again().filter(|_| is_to_disk && !self.selection.is_all());
+        let listing = source.again().filter(|_| !self.selection.is_all());
         let listing = listing
             .and_then(|again| Unpacker::new(again.input, UnpackOptions::new(Depth::Names, resources, no_spool)).ok());
         let heirs = listing
@@ -123,7 +148,9 @@ impl Extraction<'_> {
     }
 
     fn is_over_limit(&self) -> bool {
-        self.args.max_output.is_some_and(|limit| self.written > limit)
+        self.args
+            .max_output
+            .is_some_and(|limit| self.written > limit || self.described > limit.max(LEAST_DESCRIBED_LIMIT))
     }
 
     fn spend(&mut self, len: u64, archive: &Archive) -> Result<(), Problem> {
@@ -144,13 +171,22 @@ impl Extraction<'_> {
             match (event, &open) {
                 (Event::Begin(mut entry), _) => {
                     open = None;
-                    if entry.is_nameless() || strip(&mut entry, self.args.strip_components) {
+                    let xattrs = entry.meta.xattrs.iter().map(|xattr| xattr.name.len() + xattr.value.len());
+                    self.described += xattrs
+                        .chain([ENTRY_COST, entry.path.len(), entry.kind.link_target().map_or(0, <[u8]>::len)])
+                        .sum::<usize>() as u64;
+                    self.spend(0, archive)?;
+                    if let Some(notice) = self.selection.complaint(&entry) {
+                        self.context.report.problem(notice.into());
+                        self.has_missed_entry = true;
+                    } else if entry.is_nameless() || strip(&mut entry, self.args.strip_components) {
                         let path = open.insert(if entry.is_nameless() {
                             archive.stream_name.clone()
                         } else {
                             entry.path.clone()
                         });
                         self.context.report.detail(|| escape(path));
+                        self.has_written_entry = true;
                         sink.begin(*entry, archive)?;
                     }
                 }

@@ -28,6 +28,8 @@ pub(super) struct StreamSink {
     is_after_gap: bool,
     has_lost_content: bool,
     is_stopped: bool,
+    /// By `-c` or `-o`, and not just because the input began as a single file.
+    is_asked_for: bool,
     sync: bool,
     report: Report,
 }
@@ -53,6 +55,7 @@ impl StreamSink {
             is_after_gap,
             has_lost_content,
             is_stopped,
+            is_asked_for: args.stdout || args.output.is_some(),
             sync: args.sync,
             report,
         })
@@ -70,6 +73,10 @@ impl StreamSink {
 
 impl Sink for StreamSink {
     fn begin(&mut self, entry: Entry, archive: &Archive) -> Result<(), Problem> {
+        if !self.is_asked_for && entry.kind != Kind::File {
+            return Err(Problem::failed(&archive.label, "a tree follows the file that went to standard output")
+                .hint("-C DIR extracts both"));
+        }
         self.is_after_gap = false;
         let audience = match entry.meta.mode {
             Some(mode) if entry.kind == Kind::File && mode & 0o044 != 0o044 => Audience::OwnerOnly,

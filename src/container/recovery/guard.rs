@@ -4,7 +4,7 @@ use std::io;
 
 use reed_solomon_simd::ReedSolomonEncoder;
 
-use super::layout::{Group, Layout, RECORDS_PER_FRAME, SHARD_LEN, Shard, Slot, short_sum};
+use super::layout::{Group, Layout, RECORDS_PER_FRAME, SHARD_LEN, Shard, Slot, short_sum, veil};
 use super::{GROUP_LEN, Share};
 
 pub(in crate::container) struct Guard {
@@ -61,7 +61,7 @@ impl Guard {
                     Slot::Table(index) => &table[index],
                     Slot::TableParity(index) => &table_parity[index],
                 };
-                payload.extend_from_slice(shard);
+                payload.extend(veil(shard));
                 payload.extend(group.record_check(record, shard));
             }
             write(&payload)?;

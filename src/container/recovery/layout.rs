@@ -9,13 +9,14 @@ use std::ops::Range;
 use super::{GROUP_LEN, Share};
 use crate::codec::MAX_BLOCK_LEN;
 use crate::codec::parts::wire::Cursor;
+use crate::container::check_holds;
 use crate::container::frame::FRAME_HEADER_LEN;
 
 pub(super) const SHARD_LEN: usize = 512;
 pub(super) const RECORD_LEN: usize = SHARD_LEN + 4;
 /// Four bytes would take the cost past 1% of the archive.
 pub(super) const SUM_LEN: usize = 3;
-pub(super) const RECORDS_PER_FRAME: usize = 8;
+pub(super) const RECORDS_PER_FRAME: usize = 12;
 pub(super) const DESCRIPTOR_LEN: usize = 26;
 const FRAME_LEN: usize = FRAME_HEADER_LEN + DESCRIPTOR_LEN + RECORDS_PER_FRAME * RECORD_LEN;
 const MAX_LANE_SHARDS: usize = 16384;
@@ -68,7 +69,7 @@ impl Group {
         let group = Self { start, end, share: Share::new(u16::from_le_bytes(cursor.array().ok()?))? };
         let frame = u32::from_le_bytes(cursor.array().ok()?) as usize;
         let longest = (GROUP_LEN + MAX_BLOCK_LEN + FRAME_HEADER_LEN) as u64;
-        let is_sound = group.descriptor(frame) == bytes && start < end && end - start <= longest;
+        let is_sound = check_holds(&group.descriptor(frame)[..], bytes) && start < end && end - start <= longest;
         Some((group, end.checked_add(frame as u64 * FRAME_LEN as u64).filter(|_| is_sound)?))
     }
 
@@ -143,6 +144,12 @@ enum Spread {
 fn spread(at: usize, few: usize, all: usize) -> Spread {
     let few_before = |at: usize| (at as u64 * few as u64 / all as u64) as usize;
     if few_before(at + 1) > few_before(at) { Spread::Few(few_before(at)) } else { Spread::Many(at - few_before(at)) }
+}
+
+/// A shard as it stands in a record, and back. The parity of a single shard is that shard, and its
+/// frames must not be found a second time.
+pub(super) fn veil(shard: &Shard) -> Shard {
+    shard.map(|byte| byte ^ 0xa5)
 }
 
 pub(super) fn short_sum(shard: &Shard) -> [u8; SUM_LEN] {

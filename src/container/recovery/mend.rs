@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 
-use super::layout::{Layout, RECORD_LEN, SHARD_LEN, SUM_LEN, Shard, Slot, short_sum};
+use super::layout::{Layout, RECORD_LEN, SHARD_LEN, SUM_LEN, Shard, Slot, short_sum, veil};
 use crate::container::Storage;
 use crate::container::scan::read_or_zero;
 
@@ -26,12 +26,14 @@ pub(super) fn mend(
     for record in 0..layout.records() {
         let mut bytes = [0; RECORD_LEN];
         read_or_zero(storage, &mut bytes, base + layout.record_offset(record))?;
-        match (bytes.split_first_chunk(), layout.slot(record)) {
-            (Some((shard, check)), _) if check != group.record_check(record, shard) => {}
-            (Some((&shard, _)), Slot::Parity { lane, index }) => parity[lane].push((index, shard)),
-            (Some((&shard, _)), Slot::Table(index)) => table[index] = Some(shard),
-            (Some((&shard, _)), Slot::TableParity(index)) => table_parity.push((index, shard)),
-            (None, _) => {}
+        let Some((shard, check)) = bytes.split_first_chunk().map(|(shard, check)| (veil(shard), check)) else {
+            continue;
+        };
+        match layout.slot(record) {
+            _ if check != group.record_check(record, &shard) => {}
+            Slot::Parity { lane, index } => parity[lane].push((index, shard)),
+            Slot::Table(index) => table[index] = Some(shard),
+            Slot::TableParity(index) => table_parity.push((index, shard)),
         }
     }
     let rebuilt = rebuild(table.iter().map(Option::as_ref), layout.table_parity, &table_parity);

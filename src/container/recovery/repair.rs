@@ -1,10 +1,10 @@
-//! Repairs a copy of an archive in place.
+//! Writes a damaged archive again as it was.
 //!
-//! First each group's frames are rebuilt from its parity. Then the frames go through the writer
-//! again, which makes the parity and the end anew: both follow from the frames alone.
+//! First each group's frames are rebuilt from its parity, in an overlay. Then the frames go through
+//! the writer again, which makes the parity and the end anew: both follow from the frames alone.
 
 use std::collections::BTreeSet;
-use std::io;
+use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -14,10 +14,10 @@ use super::overlay::Overlay;
 use crate::container::frame::{FRAME_HEADER_LEN, apply_mask};
 use crate::container::header::HEADER_LEN;
 use crate::container::outlet::Outlet;
-use crate::container::scan::{read_or_zero, scan};
+use crate::container::scan::scan;
 use crate::container::{
-    ArchiveHeader, BufferPool, Error, Fault, Frame, FrameFlags, FrameHeader, FrameKind, FrameSource, SequentialReader,
-    Storage, StorageCursor,
+    ArchiveHeader, BufferPool, Error, Fault, Frame, FrameFlags, FrameHeader, FrameKind, Storage, StorageCursor,
+    check_holds,
 };
 
 /// What a repair of a damaged archive can be expected to do.
@@ -61,22 +61,17 @@ impl Survey {
         Ok(Self { groups, frames })
     }
 
-    fn repair(mut self, copy: &Arc<dyn Storage>) -> Result<(), Error> {
+    /// The input with every shard put right that its parity allows.
+    fn mend(mut self, damaged: &Arc<dyn Storage>) -> io::Result<Arc<dyn Storage>> {
+        let view: Arc<dyn Storage> = Arc::new(Overlay::new(damaged.clone())?);
         for (base, group) in std::mem::take(&mut self.groups) {
-            let has_header = read_header(&**copy, base).is_ok();
-            mend(&**copy, base, &Layout::new(group), |range| {
+            let has_header = read_header(&*view, base).is_ok();
+            mend(&*view, base, &Layout::new(group), |range| {
                 let start = if has_header { range.start.max(base + HEADER_LEN as u64) } else { range.start };
-                self.is_in_intact_frames(copy, start..range.end)
+                self.is_in_intact_frames(&view, start..range.end)
             })?;
         }
-        let mut end = rewrite(copy, 0)?;
-        while let Some(next) = skip_zeros(&**copy, end)?.filter(|&next| read_header(&**copy, next).is_ok()) {
-            end = rewrite(copy, next)?;
-        }
-        // What follows may be foreign bytes, or an archive that has lost its header for good.
-        let mut frames = SequentialReader::of(copy);
-        while frames.next_item()?.is_some() {}
-        Ok(())
+        Ok(view)
     }
 
     fn is_in_intact_frames(&mut self, storage: &Arc<dyn Storage>, mut range: Range<u64>) -> bool {
@@ -92,58 +87,82 @@ impl Survey {
     }
 }
 
-/// Says whether [`repair`] would help, by trying it without changing anything.
-pub(crate) fn assess(storage: &Arc<dyn Storage>) -> io::Result<Prospect> {
-    let survey = Survey::new(&**storage)?;
-    let claims_parity = read_header(&**storage, 0).is_ok_and(|header| header.recovery.is_some());
-    if survey.groups.is_empty() && !claims_parity {
+/// Says whether [`repair`] would help, by trying it.
+pub(crate) fn assess(damaged: &Arc<dyn Storage>) -> io::Result<Prospect> {
+    let claims_parity = read_header(&**damaged, 0).is_ok_and(|header| header.recovery.is_some());
+    if !claims_parity && Survey::new(&**damaged)?.groups.is_empty() {
         return Ok(Prospect::NoParity);
     }
-    match survey.repair(&(Arc::new(Overlay::new(storage.clone())?) as Arc<dyn Storage>)) {
+    match repair(damaged, &mut io::sink()) {
         Ok(()) => Ok(Prospect::Mendable),
         Err(Error::Read(error)) => Err(error),
         Err(_) => Ok(Prospect::TooDamaged),
     }
 }
 
-/// Fills the empty `copy` with `damaged` as it was written. An error names the first damage that
-/// is beyond repair.
-pub(crate) fn repair(damaged: &dyn Storage, copy: &Arc<dyn Storage>) -> Result<(), Error> {
-    let (size, mut window) = (damaged.size()?, vec![0; 1 << 20]);
-    for start in (0..size).step_by(window.len()) {
-        let window = &mut window[..(size - start).min(1 << 20) as usize];
-        read_or_zero(damaged, window, start)?;
-        copy.write_at(window, start)?;
+/// Writes `damaged` as it once was. An error names the first damage that is beyond repair.
+pub(crate) fn repair(damaged: &Arc<dyn Storage>, output: &mut dyn Write) -> Result<(), Error> {
+    let view = Survey::new(&**damaged)?.mend(damaged)?;
+    // Every frame that is there has to be accounted for, or the result would only seem whole.
+    let frames = Survey::new(&*view)?.frames;
+    if frames.is_empty() && matches!(read_header(&*view, 0), Err(Error::NotAnArchive)) {
+        return Err(Error::NotAnArchive);
     }
-    Survey::new(&**copy)?.repair(copy)
+    let mut next = Some(0);
+    while let Some(start) = next {
+        let Rewritten { frames_end, mut end, last_link } = rewrite(&view, start, output)?;
+        let mut later = frames[frames.partition_point(|&(offset, ..)| offset < frames_end)..].iter().peekable();
+        // Bytes lost from the parity, or added to it, have moved the end.
+        if let Some((offset, header, _)) =
+            later.next_if(|(_, header, _)| header.kind == FrameKind::END && header.link == last_link)
+        {
+            end = offset + header.frame_len();
+        }
+        next = later.next().map(|(offset, ..)| offset.saturating_sub(HEADER_LEN as u64).max(frames_end));
+        let between = next.unwrap_or(view.size()?).saturating_sub(end);
+        io::copy(&mut StorageCursor::new(view.clone(), end).take(between), output)?;
+    }
+    Ok(())
 }
 
-/// Writes the archive at `start` over itself, and returns where it ends.
-fn rewrite(copy: &Arc<dyn Storage>, start: u64) -> Result<u64, Error> {
-    let archive = read_header(&**copy, start).map_err(|error| match error {
+/// Offsets in the input, and the link that the archive's end frame has.
+struct Rewritten {
+    /// Just after the last frame that was read.
+    frames_end: u64,
+    /// Where the archive ends if nothing has moved.
+    end: u64,
+    last_link: u32,
+}
+
+fn rewrite(view: &Arc<dyn Storage>, start: u64, output: &mut dyn Write) -> Result<Rewritten, Error> {
+    let archive = read_header(&**view, start).map_err(|error| match error {
         Error::NotAnArchive => Fault::ArchiveHeader.at(start).into(),
         other => other,
     })?;
-    let mut outlet = Outlet::new(StorageCursor::new(copy.clone(), start), archive);
-    let (pool, mut index) = (BufferPool::default(), None);
-    loop {
-        let position = outlet.position();
-        let frame = Frame::read(copy, start + position)?;
+    let mut outlet = Outlet::new(output, archive);
+    let (pool, mut last_link) = (BufferPool::default(), archive.check());
+    let (index, frames_end) = loop {
+        let (position, out_of_order) = (outlet.position(), Fault::OutOfOrder.at(start + outlet.position()));
+        let frame = Frame::read(view, start + position)?;
         let header = frame.header;
         if header.kind == FrameKind::END {
-            break;
+            // With parity, the last page of the index would have come first.
+            if header.link != last_link || archive.recovery.is_some() {
+                return Err(out_of_order.into());
+            }
+            break (None, start + position);
         }
         let mut stored = frame.load(&pool)?;
         apply_mask(&mut stored, header.mask);
-        if outlet.put(header, &stored)? != header {
-            return Err(Fault::OutOfOrder.at(start + position).into());
+        if !check_holds(outlet.put(header, &stored)?, header) {
+            return Err(out_of_order.into());
         }
+        last_link = if header.kind.may_skip() { last_link } else { header.check() };
         if is_last_page(&header) {
-            index = Some(position);
-            break;
+            break (Some(position), start + position + header.frame_len());
         }
-    }
-    Ok(start + outlet.finish(index)?.1)
+    };
+    Ok(Rewritten { frames_end, end: start + outlet.finish(index)?.1, last_link })
 }
 
 fn is_last_page(header: &FrameHeader) -> bool {
@@ -154,15 +173,4 @@ fn read_header(storage: &dyn Storage, start: u64) -> Result<ArchiveHeader, Error
     let mut bytes = [0; HEADER_LEN];
     let read = storage.read_at(&mut bytes, start)?;
     ArchiveHeader::parse(&bytes[..read], start)
-}
-
-fn skip_zeros(storage: &dyn Storage, from: u64) -> io::Result<Option<u64>> {
-    let mut window = [0; 4096];
-    for start in (from..storage.size()?).step_by(window.len()) {
-        read_or_zero(storage, &mut window, start)?;
-        if let Some(at) = window.iter().position(|&byte| byte != 0) {
-            return Ok(Some(start + at as u64));
-        }
-    }
-    Ok(None)
 }

@@ -26,10 +26,13 @@ struct Chunk {
     is_last: bool,
 }
 
+/// Ends with the sink, and the bytes that it has held back.
+type WritingThread = JoinHandle<io::Result<(Sink, Vec<u8>)>>;
+
 pub(super) struct Parallel {
     kind: Kind,
     jobs: Submitter<Chunk, io::Result<Vec<u8>>>,
-    writer: Option<JoinHandle<io::Result<(Sink, Vec<u8>)>>>,
+    writer: Option<WritingThread>,
     window: Vec<u8>,
     crc: flate2::Crc,
 }
@@ -65,7 +68,7 @@ impl Parallel {
     }
 }
 
-fn wait(writer: Option<JoinHandle<io::Result<(Sink, Vec<u8>)>>>) -> io::Result<(Sink, Vec<u8>)> {
+fn wait(writer: Option<WritingThread>) -> io::Result<(Sink, Vec<u8>)> {
     pipeline::join(writer.ok_or_else(|| io::Error::other("an earlier write failed"))?)
 }
 

@@ -57,6 +57,9 @@ pub(super) fn entry(header: &tar::Header, overrides: &mut Overrides) -> Option<E
         user: overrides.user.take().unwrap_or_else(|| name(&block[265..297])),
         group: overrides.group.take().unwrap_or_else(|| name(&block[297..329])),
     };
+    if !overrides.xattrs.iter().any(|xattr| xattr.name.starts_with(b"system.posix_acl")) {
+        overrides.xattrs.append(&mut overrides.text_acls);
+    }
     let meta = Meta {
         mode: Some(number(&old.mode)? as u32 & 0o7777),
         modified: overrides.modified.or_else(|| number(&old.mtime).map(Timestamp::from_seconds)),

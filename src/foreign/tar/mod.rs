@@ -11,6 +11,8 @@ mod write;
 pub(super) use read::TarReader;
 pub(super) use write::TarPacker;
 
+use crate::container::check_holds;
+
 const BLOCK_LEN: usize = 512;
 /// tar pads its output to twenty blocks.
 pub(super) const RECORD_LEN: usize = 20 * BLOCK_LEN;
@@ -21,7 +23,7 @@ pub(super) fn is_tar(bytes: &[u8]) -> bool {
     let counted = || block.iter().enumerate().map(|(at, &byte)| if (148..156).contains(&at) { b' ' } else { byte });
     // Some old tars summed signed bytes.
     let sums = [counted().map(i64::from).sum(), counted().map(|byte| i64::from(byte as i8)).sum()];
-    header::number(&block[148..156]).is_some_and(|stated| sums.contains(&stated))
+    header::number(&block[148..156]).is_some_and(|stated| sums.into_iter().any(|sum| check_holds(sum, stated)))
 }
 
 /// Whether `bytes`, the whole of a file, are what tar writes when it has no entries.

@@ -18,6 +18,7 @@ pub(super) struct Overrides {
     pub(super) user: Option<Vec<u8>>,
     pub(super) group: Option<Vec<u8>>,
     pub(super) xattrs: Vec<Xattr>,
+    pub(super) text_acls: Vec<Xattr>,
     pub(super) sparse_name: Option<Vec<u8>>,
     /// The length with holes, if the file is sparse.
     pub(super) sparse_len: Option<u64>,
@@ -62,6 +63,10 @@ impl Overrides {
             b"GNU.sparse.offset" | b"GNU.sparse.numbytes" => self.sparse_map.push(decimal(value)?),
             b"GNU.sparse.map" if !value.is_empty() => {
                 self.sparse_map = value.split(|&byte| byte == b',').map(decimal).collect::<Option<_>>()?;
+            }
+            // ACLs as text are not translated. Under this name, a restore reports them as lost.
+            b"SCHILY.acl.access" | b"SCHILY.acl.default" if !value.is_empty() => {
+                self.text_acls.push(Xattr { name: key.to_vec(), value: value.to_vec() });
             }
             _ => {
                 let xattr = |name| Xattr { name: unescape(name), value: value.to_vec() };

@@ -194,7 +194,7 @@ impl TarReader {
                 block.clear();
             }
         }
-        self.todo.extend(trailing.or(self.chunks.trailing()).map(|offset| Todo::Emit(Event::Trailing(offset))));
+        self.todo.extend(trailing.or(self.chunks.trailing()).map(|offset| Todo::Emit(Event::trailing(offset))));
         self.is_done = true;
         Ok(())
     }

@@ -8,7 +8,7 @@ use zip::result::ZipError;
 
 use super::entry::entry;
 use crate::archive::pipeline::spawn;
-use crate::archive::{Depth, Ending, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece};
+use crate::archive::{Depth, Ending, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece, Tolerance};
 use crate::container::{BufferPool, Input, StorageCursor, read_fully};
 use crate::foreign::{ReadOptions, damaged};
 
@@ -30,6 +30,11 @@ impl ZipReader {
         let archive =
             ZipArchive::new(BufReader::new(StorageCursor::new(storage, 0))).map_err(|error| explain(error, size))?;
         let (sender, messages) = bounded(BACKLOG);
+        if archive.has_duplicate_names() {
+            let skipped =
+                Event::Skipped("several of its entries have one name, and only the last of those is read".to_owned());
+            _ = sender.send(Ok(Some((skipped, 0))));
+        }
         let mut producer = Producer { archive, options, sender, pool: BufferPool::default() };
         let produce = move || {
             let outcome = (0..producer.archive.len()).try_for_each(|at| producer.file(at));
@@ -90,23 +95,38 @@ impl Producer {
         let file = is_read.then(|| self.archive.by_index(at)).transpose().map_err(|error| explain(error, offset))?;
         send(Event::Begin(entry))?;
         send(Event::Method(method.into()))?;
-        let Some(mut file) = file else {
-            return send(Event::Unread(size, None)).and_then(|()| send(Event::End(Ending::Whole)));
+        let sent = match file {
+            Some(file) => send_content(file, size, &self.pool, offset, send),
+            None => send(Event::Unread(size, None)),
         };
-        let mut missing = size;
-        loop {
-            // One byte more than is due, so that the read reaches the end and checks the CRC.
-            let (mut piece, room) = (self.pool.take(), missing.saturating_add(1).min(PIECE_LEN) as usize);
-            let read = read_fully(&mut file, piece.spare(room)).map_err(unreadable)?;
-            piece.commit(read);
-            missing = (missing.checked_sub(read as u64).filter(|&missing| missing == 0 || read == room))
-                .ok_or_else(|| damaged(offset, "in the zip, a file does not have its stated size"))?;
-            if read > 0 {
-                send(Event::Data(Piece::whole(piece)))?;
+        match sent {
+            Err(Error::Damaged(damage)) if self.options.tolerance != Tolerance::Strict => {
+                send(Event::Damage(damage)).and_then(|()| send(Event::End(Ending::Damaged)))
             }
-            if read < room {
-                return send(Event::End(Ending::Whole));
-            }
+            sent => sent.and_then(|()| send(Event::End(Ending::Whole))),
+        }
+    }
+}
+
+fn send_content(
+    mut file: impl Read,
+    mut missing: u64,
+    pool: &BufferPool,
+    offset: u64,
+    send: impl Fn(Event) -> Result<(), Error>,
+) -> Result<(), Error> {
+    loop {
+        // One byte more than is due, so that the read reaches the end and checks the CRC.
+        let (mut piece, room) = (pool.take(), missing.saturating_add(1).min(PIECE_LEN) as usize);
+        let read = read_fully(&mut file, piece.spare(room)).map_err(|error| explain(error.into(), offset))?;
+        piece.commit(read);
+        missing = (missing.checked_sub(read as u64).filter(|&missing| missing == 0 || read == room))
+            .ok_or_else(|| damaged(offset, "in the zip, a file does not have its stated size"))?;
+        if read > 0 {
+            send(Event::Data(Piece::whole(piece)))?;
+        }
+        if read < room {
+            return Ok(());
         }
     }
 }

@@ -18,6 +18,7 @@ const LARGE_LEN: u64 = 3 << 30;
 pub(in crate::foreign) struct ZipPacker {
     zip: Option<ZipWriter<StreamWriter<BufWriter<Sink>>>>,
     level: Option<Level>,
+    zone: TimeZone,
     buffer: Vec<u8>,
 }
 
@@ -29,16 +30,19 @@ impl Drop for ZipPacker {
 }
 
 impl ZipPacker {
-    pub(in crate::foreign) fn new(output: Box<dyn Write + Send>, level: Option<Level>) -> Self {
+    pub(in crate::foreign) fn new(output: Box<dyn Write + Send>, level: Option<Level>, zone: TimeZone) -> Self {
         let zip = ZipWriter::new_stream(BufWriter::with_capacity(256 << 10, Sink::new(output)));
-        Self { zip: Some(zip), level, buffer: vec![0; 256 << 10] }
+        Self { zip: Some(zip), level, zone, buffer: vec![0; 256 << 10] }
     }
 
     fn write(&mut self, entry: &Entry, content: Option<&mut dyn Content>) -> ZipResult<Ending> {
         let zip = self.zip.as_mut().ok_or(ZipError::FileNotFound)?;
         let (name, mode) = (String::from_utf8_lossy(&entry.path), entry.meta.mode.unwrap_or(0o644));
-        let options =
-            with_time(FullFileOptions::default().system(System::Unix), entry.meta.modified.unwrap_or_default())?;
+        let options = with_time(
+            FullFileOptions::default().system(System::Unix),
+            entry.meta.modified.unwrap_or_default(),
+            &self.zone,
+        )?;
         let Some(content) = content else {
             match &entry.kind {
                 Kind::Symlink(target) => {
@@ -70,9 +74,13 @@ impl ZipPacker {
 }
 
 /// The time as DOS has it, local and from 1980, and exactly in an extra field where that fits.
-fn with_time<'k, 'n>(options: FullFileOptions<'k, 'n>, time: Timestamp) -> ZipResult<FullFileOptions<'k, 'n>> {
+fn with_time<'k, 'n>(
+    options: FullFileOptions<'k, 'n>,
+    time: Timestamp,
+    zone: &TimeZone,
+) -> ZipResult<FullFileOptions<'k, 'n>> {
     let dos = jiff::Timestamp::from_second(time.seconds).ok().and_then(|time| {
-        let local = TimeZone::system().to_datetime(time);
+        let local = zone.to_datetime(time);
         let [month, day, hour, minute, second] =
             [local.month(), local.day(), local.hour(), local.minute(), local.second()].map(|n| n as u8);
         DateTime::from_date_and_time(local.year() as u16, month, day, hour, minute, second).ok()

@@ -21,7 +21,7 @@ const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct GatherOptions {
-    /// The archive itself, which is left out.
+    /// The archive itself and its bases, which are left out.
     pub(crate) own_files: Vec<FileId>,
     /// Leaves out what differs between two copies of a tree: owners, change times, security labels.
     pub(crate) reproducible: bool,
@@ -96,6 +96,8 @@ pub(crate) struct Gatherer<'a> {
     pub(crate) totals: Totals,
     pub(crate) audience: Audience,
     pub(crate) archived: Archived,
+    /// Those of the archive's own files that lie in the tree.
+    pub(crate) left_out: Vec<FileId>,
 }
 
 impl<'a> Gatherer<'a> {
@@ -106,8 +108,21 @@ impl<'a> Gatherer<'a> {
         advance: &'a dyn Fn(u64),
         announce: &'a dyn Fn(&Entry),
     ) -> Self {
-        let (owners, linked, linked_paths, totals, audience, archived) = Default::default();
-        Self { packer, options, notify, advance, announce, owners, linked, linked_paths, totals, audience, archived }
+        let (owners, linked, linked_paths, totals, audience, archived, left_out) = Default::default();
+        Self {
+            packer,
+            options,
+            notify,
+            advance,
+            announce,
+            owners,
+            linked,
+            linked_paths,
+            totals,
+            audience,
+            archived,
+            left_out,
+        }
     }
 
     pub(crate) fn run(&mut self, roots: &PathList, walk: &WalkOptions) -> Result<(), GatherError> {
@@ -200,6 +215,7 @@ impl Visitor for Gatherer<'_> {
     fn visit(&mut self, node: &Node, opened: Option<BorrowedFd>) -> Result<(), GatherError> {
         let status = &node.status;
         if self.options.own_files.contains(&status.id) {
+            self.left_out.push(status.id);
             return Ok(());
         }
         if status.file_type != FileType::Symlink {
@@ -237,6 +253,12 @@ impl Visitor for Gatherer<'_> {
         self.packer.add(&entry, None)?;
         self.note_stored(node, &entry, status, is_faithful);
         Ok(())
+    }
+
+    fn exclude(&mut self, path: &[u8], is_root: bool) {
+        if is_root && !self.options.roots_may_fail {
+            (self.notify)(Severity::Note.at(path, "left out: it is named, but an exclusion matches it"));
+        }
     }
 
     fn miss(&mut self, path: &[u8], is_root: bool, error: io::Error) -> Result<(), GatherError> {

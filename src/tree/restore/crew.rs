@@ -1,7 +1,6 @@
 //! Threads that create small files, which costs more than decoding them.
 //!
-//! Files go out in batches, each within one directory. A name always goes to the same thread, so
-//! entries with the same path land in their order.
+//! Files go out in batches, each within one directory, to the threads in turns.
 
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
@@ -57,7 +56,7 @@ impl Crew {
             (0..self.hands.len()).for_each(|at| self.send(at));
             self.directory = Some(directory.clone());
         }
-        let at = crc32fast::hash(&task.path) as usize % self.hands.len();
+        let at = self.files % self.hands.len();
         // An open file must not wait for company.
         let is_open = matches!(task.body, Body::Written(_));
         self.hands[at].batch.push(task);

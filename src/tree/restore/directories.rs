@@ -31,7 +31,13 @@ pub(super) struct Directories {
     paths: PathList,
     briefs: Vec<Brief>,
     xattrs: HashMap<usize, Vec<Xattr>>,
+    /// About the memory that all these take, and that they took when some were last finished.
+    held_len: usize,
+    kept_len: usize,
 }
+
+/// Past this, the directories that the archive has left behind are finished early.
+const MAX_HELD_LEN: usize = 32 << 20;
 
 impl Directories {
     /// Makes the directory at `path` in `parent`, or merges into the one that is there.
@@ -65,7 +71,14 @@ impl Directories {
             }
             made => made?,
         }
-        let Attributes { mode, modified, owner, xattrs } = attributes;
+        self.defer(path, attributes);
+        Ok(())
+    }
+
+    fn defer(&mut self, path: &[u8], Attributes { mode, modified, owner, xattrs }: Attributes) {
+        let xattrs_len: usize =
+            xattrs.iter().map(|xattr| size_of::<Xattr>() + xattr.name.len() + xattr.value.len()).sum();
+        self.held_len += path.len() + size_of::<Brief>() + xattrs_len;
         if !xattrs.is_empty() {
             self.xattrs.insert(self.briefs.len(), xattrs);
         }
@@ -78,14 +91,18 @@ impl Directories {
             has_owner: owner.is_some(),
         });
         self.paths.push(path);
-        Ok(())
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.held_len > MAX_HELD_LEN + 2 * self.kept_len
     }
 
     /// Deepest first, since a finished directory may not be searchable.
-    pub(super) fn finish(mut self, site: &Site, locator: &mut Locator) {
+    pub(super) fn finish_all_but_above(&mut self, next_path: &[u8], site: &Site, locator: &mut Locator) {
+        let Self { paths, briefs, mut xattrs, .. } = std::mem::take(self);
         let mut done: &[u8] = &[];
-        for at in self.paths.order().into_iter().rev().map(|at| at as usize) {
-            let (path, brief) = (self.paths.get(at), &self.briefs[at]);
+        for at in paths.order().into_iter().rev().map(|at| at as usize) {
+            let (path, brief) = (paths.get(at), &briefs[at]);
             // Of two entries for one directory, the later counts.
             if std::mem::replace(&mut done, path) == path {
                 continue;
@@ -94,8 +111,13 @@ impl Directories {
                 mode: brief.mode.into(),
                 modified: (brief.nanos != u32::MAX).then_some(Timestamp { seconds: brief.seconds, nanos: brief.nanos }),
                 owner: brief.has_owner.then_some(brief.owner),
-                xattrs: self.xattrs.remove(&at).unwrap_or_default(),
+                xattrs: xattrs.remove(&at).unwrap_or_default(),
             };
+            if next_path.strip_prefix(path).is_some_and(|rest| rest.starts_with(b"/")) {
+                self.defer(path, attributes);
+                self.kept_len = self.held_len;
+                continue;
+            }
             let (parent, name) = split(path);
             let how = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
             match locator

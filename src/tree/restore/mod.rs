@@ -24,7 +24,7 @@ use self::attributes::{Applier, Attributes, Chown};
 use self::crew::Crew;
 use self::directories::Directories;
 use self::locate::{Locator, Missing};
-use self::site::{Body, Site, Task};
+use self::site::{Body, Site, Task, key};
 use self::special::Place;
 use super::owners::OwnerBook;
 use super::paths::{confine, split};
@@ -72,6 +72,8 @@ pub(crate) struct Restorer {
     crew: Crew,
     locator: Locator,
     directories: Directories,
+    /// The paths of all entries so far but directories.
+    seen: HashSet<u64>,
     owners: Owners,
     book: OwnerBook,
     open: Option<OpenFile>,
@@ -95,6 +97,7 @@ impl Restorer {
             site,
             locator: Locator::new(target)?,
             directories: Directories::default(),
+            seen: HashSet::new(),
             owners,
             book: OwnerBook::default(),
             open: None,
@@ -107,7 +110,7 @@ impl Restorer {
     }
 
     pub(crate) fn begin(&mut self, entry: Entry) {
-        self.open = None;
+        self.open.take().into_iter().for_each(|unfinished| self.site.miss(&unfinished.task.path));
         let skip = |why: &str| (self.site.notify)(Severity::Skipped.at(&entry.path, format!("skipped: {why}")));
         let path = match confine(&entry.path) {
             // The target itself is the user's, and keeps its own attributes.
@@ -143,6 +146,16 @@ impl Restorer {
     }
 
     fn create(&mut self, path: &[u8], kind: Kind, attributes: Attributes) -> io::Result<()> {
+        let is_repeated =
+            if kind == Kind::Directory { self.seen.remove(&key(path)) } else { !self.seen.insert(key(path)) };
+        if is_repeated {
+            self.crew.wait();
+            self.site.forgive(path);
+        }
+        if self.directories.is_full() {
+            self.crew.wait();
+            self.directories.finish_all_but_above(path, &self.site, &mut self.locator);
+        }
         let (parent, name) = split(path);
         let directory = self.locator.directory(parent, Missing::Create)?;
         let (site, place) = (&*self.site, Place(&directory, name));
@@ -158,10 +171,11 @@ impl Restorer {
             Kind::CharDevice(device) => special::node(site, place, FileType::CharacterDevice, device, &attributes),
             Kind::BlockDevice(device) => special::node(site, place, FileType::BlockDevice, device, &attributes),
             Kind::HardLink(first) => {
+                site.check_free(&directory, name)?;
                 self.crew.wait();
                 let lacks_first = || io::Error::other("it is a hard link to a file that was not restored");
                 let (first_parent, first_name) = split(&first);
-                let linked = match site.has_missed(&first) {
+                let linked = match site.has_missed(&first) || !self.seen.contains(&key(&first)) {
                     true => Err(lacks_first()),
                     false => self.locator.directory(first_parent, Missing::Fail),
                 };
@@ -221,7 +235,7 @@ impl Restorer {
     pub(crate) fn finish(mut self) {
         self.open = None;
         self.crew.finish();
-        self.directories.finish(&self.site, &mut self.locator);
+        self.directories.finish_all_but_above(b"", &self.site, &mut self.locator);
         if let Some(summary) = self.site.applier.summary() {
             (self.site.notify)(Severity::Skipped.at(&self.target, summary));
         }

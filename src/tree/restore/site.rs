@@ -15,6 +15,11 @@ use crate::tree::paths::{digest, split};
 use crate::tree::pending::{Clash, PendingFile};
 use crate::tree::{FileId, Notify, Severity, Status, reason};
 
+/// A path as a member of a set that may have a million.
+pub(super) fn key(path: &[u8]) -> u64 {
+    u128::from_le_bytes(digest(&[path])) as u64
+}
+
 pub(super) enum Body {
     /// All of a small file, not written yet.
     Small(Option<Piece>),
@@ -37,7 +42,7 @@ pub(super) struct Site {
     /// The disk takes no more, so every further entry would fail the same way.
     pub(super) is_stopped: AtomicBool,
     /// Paths that were not restored, so that no hard link leads to an older file there.
-    pub(super) missed: Mutex<HashSet<[u8; 16]>>,
+    pub(super) missed: Mutex<HashSet<u64>>,
 }
 
 impl Site {
@@ -82,6 +87,7 @@ impl Site {
     }
 
     pub(super) fn report(&self, path: &[u8], error: io::Error) {
+        self.miss(path);
         let notice = match Errno::from_io_error(&error) {
             Some(Errno::EXIST) if self.existing == Existing::Skip => return,
             Some(Errno::EXIST) => Severity::Failed
@@ -95,19 +101,23 @@ impl Site {
                 Severity::Failed.at(path, format!("cannot restore: {}", reason(error)))
             }
         };
-        self.miss(path);
         (self.notify)(notice);
     }
 
     pub(super) fn miss(&self, path: &[u8]) {
-        self.missed().insert(digest(&[path]));
+        self.missed().insert(key(path));
+    }
+
+    /// A later entry has the same path, and gets its own chance.
+    pub(super) fn forgive(&self, path: &[u8]) {
+        self.missed().remove(&key(path));
     }
 
     pub(super) fn has_missed(&self, path: &[u8]) -> bool {
-        self.missed().contains(&digest(&[path]))
+        self.missed().contains(&key(path))
     }
 
-    fn missed(&self) -> MutexGuard<'_, HashSet<[u8; 16]>> {
+    fn missed(&self) -> MutexGuard<'_, HashSet<u64>> {
         self.missed.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

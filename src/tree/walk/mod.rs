@@ -67,6 +67,9 @@ pub(super) trait Visitor {
     /// The node could not be examined, or the directory not be listed.
     fn miss(&mut self, path: &[u8], is_root: bool, error: io::Error) -> Result<(), Self::Error>;
 
+    /// A pattern leaves the path out.
+    fn exclude(&mut self, _path: &[u8], _is_root: bool) {}
+
     /// Whether [`Self::leave`] is wanted, which may cost opening a directory again.
     const LEAVES: bool = false;
 
@@ -143,11 +146,11 @@ impl<'a> Walk<'a> {
     fn step<V: Visitor>(&mut self, name: &[u8], visitor: &mut V) -> Result<(), V::Error> {
         let is_root = self.stack.is_empty();
         let is_excluded = |walk: &Self, is_directory| {
-            let paths = [&walk.path[..], &walk.stored];
-            !walk.stored.is_empty() && walk.options.excludes.matches(&paths, is_directory)
+            !walk.stored.is_empty() && walk.options.excludes.matches(&walk.path, &walk.stored, is_directory)
                 || is_root && walk.options.excludes.matches_above(&walk.stored)
         };
         if is_excluded(self, false) {
+            visitor.exclude(&self.path, is_root);
             return Ok(());
         }
         let status = match self.examine(name) {
@@ -155,6 +158,7 @@ impl<'a> Walk<'a> {
             Err(error) => return visitor.miss(&self.path, is_root, error),
         };
         if status.is_directory() && is_excluded(self, true) {
+            visitor.exclude(&self.path, is_root);
             return Ok(());
         }
         let claim = if self.claims.is_empty() { None } else { self.claims.get_mut(&digest(&[&self.stored])) };

@@ -152,7 +152,7 @@ mod tests {
     #[test]
     fn every_byte_unfolds_after_every_prediction() {
         for [predicted, sample] in (0..=u16::MAX).map(u16::to_le_bytes) {
-            assert_eq!(unfold::<u8>(predicted.into(), fold(predicted, sample).into()), sample.into());
+            assert_eq!(unfold::<u8>(predicted.into(), fold(predicted, sample).into()), u32::from(sample));
         }
     }
 

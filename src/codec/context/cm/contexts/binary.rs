@@ -1,6 +1,6 @@
 //! Contexts for programs, databases and other structured bytes.
 
-use super::{Contexts, Recent, back, hash};
+use super::{Contexts, Recent, back};
 
 /// `expected` is the byte that a match predicts.
 #[inline(always)]
