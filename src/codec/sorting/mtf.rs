@@ -13,7 +13,7 @@ pub(super) static SPEC: Spec = Spec {
     id: CodecId(81),
     name: "mtf",
     family: Family::Sorting,
-    role: Role::Transform { tail: "zrle+ans" },
+    role: Role::Transform { tail: "rank:input=ranks" },
     about: "Move-to-front: turns bytes seen lately into small numbers; follows bwt",
     suits: Content::Runs,
     params: &[],

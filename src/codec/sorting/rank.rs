@@ -11,12 +11,16 @@
 
 use super::classes::{CLASSES, LENGTHS, RANKS};
 use super::recency::Recency;
-use super::runs::{RunWriter, put_leading_zeros, runs};
+use super::runs::{RunWriter, put_leading_zeros, ranked_runs, runs};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::huffman;
 use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::{
+    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+};
+
+const INPUT: Param = Param::choice("input", &["bytes", "ranks"], "Whether mtf has already turned the bytes into ranks");
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(83),
@@ -25,8 +29,8 @@ pub(super) static SPEC: Spec = Spec {
     role: Role::Coder,
     about: "Ranks and run lengths under Huffman codes; follows bwt at level 5",
     suits: Content::Runs,
-    params: &[],
-    build: |_| Ok(Box::new(Rank)),
+    params: &[INPUT],
+    build: |args| Ok(if args.get(&INPUT) == 0 { Box::new(Rank::<false>) } else { Box::new(Rank::<true>) }),
 };
 
 const MAX_SEGMENT_RUNS: usize = 1 << 17;
@@ -36,7 +40,8 @@ const BYTES_PER_PILE: usize = 8 << 10;
 /// The raw bits of a run never take more.
 const MAX_RAW_BYTES: usize = 5;
 
-struct Rank;
+/// `RANKED` input has been through move-to-front. The stream is that of the bytes before it.
+struct Rank<const RANKED: bool>;
 
 #[derive(Default)]
 struct Segment {
@@ -44,7 +49,7 @@ struct Segment {
     raw_bits: Buffer,
 }
 
-impl Codec for Rank {
+impl<const RANKED: bool> Codec for Rank<RANKED> {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
         output.spare(input.len());
         let (cpu, dealer) = (scratch.cpu(), Dealer::new(input.len()));
@@ -52,7 +57,18 @@ impl Codec for Rank {
         scratch.with(|segment: &mut Segment, _| {
             cpu.run(
                 #[inline(always)]
-                || encode_segments(input, dealer, segment, output, cpu),
+                || {
+                    if RANKED {
+                        encode_segments(ranked_runs(input), input.len(), dealer, segment, output, cpu);
+                    } else {
+                        let mut recency = Recency::new();
+                        let runs = runs(input).map(
+                            #[inline(always)]
+                            |(byte, len)| (recency.rank_of(byte), len),
+                        );
+                        encode_segments(runs, input.len(), dealer, segment, output, cpu);
+                    }
+                },
             );
         });
         Ok(())
@@ -64,7 +80,7 @@ impl Codec for Rank {
         scratch.with(|segment: &mut Segment, _| {
             cpu.run(
                 #[inline(always)]
-                || decode_segments(input, dealer, &mut segment.tokens, writer, cpu),
+                || decode_segments::<RANKED>(input, dealer, &mut segment.tokens, writer, cpu),
             )
         })
     }
@@ -126,18 +142,25 @@ fn pile_room(len: usize) -> usize {
     len.min(MAX_SEGMENT_RUNS) + 64
 }
 
+/// `runs` are ranks and lengths, and the lengths add up to `left`.
 #[inline(always)]
-fn encode_segments(input: &[u8], mut dealer: Dealer, segment: &mut Segment, output: &mut Buffer, cpu: Cpu) {
-    let room = pile_room(input.len());
+fn encode_segments(
+    mut runs: impl Iterator<Item = (u8, usize)>,
+    mut left: usize,
+    mut dealer: Dealer,
+    segment: &mut Segment,
+    output: &mut Buffer,
+    cpu: Cpu,
+) {
+    let room = pile_room(left);
     let tokens = segment.tokens.reset(room * dealer.piles());
     let raw_bits = segment.raw_bits.reset(room * MAX_RAW_BYTES + WRITE_SLACK);
-    let (mut runs, mut recency, mut left) = (runs(input), Recency::new(), input.len());
     while left > 0 {
         let mut ends: [usize; MAX_PILES] = std::array::from_fn(|pile| pile * room);
         let mut writer = BitWriter::new(raw_bits);
         for _ in 0..MAX_SEGMENT_RUNS {
-            let Some((byte, len)) = runs.next() else { break };
-            let rank = usize::from(recency.rank_of(byte));
+            let Some((rank, len)) = runs.next() else { break };
+            let rank = usize::from(rank);
             let (rank_class, len_class) = (RANKS.class(rank), LENGTHS.class(len));
             writer.put((rank - RANKS.least(rank_class)) as u64, RANKS.extra_bits(rank_class));
             writer.write((len - LENGTHS.least(len_class)) as u64, LENGTHS.extra_bits(len_class));
@@ -160,7 +183,7 @@ fn encode_segments(input: &[u8], mut dealer: Dealer, segment: &mut Segment, outp
 }
 
 #[inline(always)]
-fn decode_segments(
+fn decode_segments<const RANKED: bool>(
     mut input: Cursor,
     mut dealer: Dealer,
     tokens: &mut Buffer,
@@ -187,9 +210,31 @@ fn decode_segments(
             let (rank_class, len_class) = (usize::from(token) / CLASSES, usize::from(token) % CLASSES);
             let rank = RANKS.least(rank_class) + reader.read(RANKS.extra_bits(rank_class)) as usize;
             let len = LENGTHS.least(len_class) + reader.take(LENGTHS.extra_bits(len_class)) as usize;
-            writer.put(recency.byte_at(rank as u8), len)?;
+            if RANKED {
+                writer.put_ranked(rank as u8, len)?;
+            } else {
+                writer.put(recency.byte_at(rank as u8), len)?;
+            }
         }
         reader.check()?;
     }
     input.is_empty().then_some(()).ok_or(DecodeError::WrongLength)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::mtf;
+    use super::*;
+    use crate::codec::Args;
+    use crate::codec::suite::{round_trip, samples};
+
+    #[test]
+    fn ranks_give_the_stream_of_the_bytes_they_came_from() {
+        let (mtf, scratch) = (Args::defaults(&mtf::SPEC).build().unwrap(), &mut Scratch::new());
+        let bytes = [vec![0; 5], samples::mixed(200_000), vec![7; 100]].concat();
+        let ranks = round_trip(&*mtf, &bytes, scratch).unwrap();
+        assert!(
+            round_trip(&Rank::<true>, &ranks, scratch).unwrap() == round_trip(&Rank::<false>, &bytes, scratch).unwrap()
+        );
+    }
 }

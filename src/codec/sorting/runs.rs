@@ -10,7 +10,19 @@ use crate::codec::{Buffer, DecodeError};
 /// The byte and the length of each run.
 #[inline(always)]
 pub(super) fn runs(bytes: &[u8]) -> impl Iterator<Item = (u8, usize)> {
-    let (mut ends, mut start) = (marks(bytes, |[byte, next]| byte != next), 0);
+    pieces(bytes, |[byte, next]| byte != next)
+}
+
+/// The rank and the length of each run that move-to-front has turned into a rank and zeros.
+#[inline(always)]
+pub(super) fn ranked_runs(ranks: &[u8]) -> impl Iterator<Item = (u8, usize)> {
+    pieces(ranks, |[_, next]| next != 0)
+}
+
+/// The first byte and the length of each piece, with a cut between any two bytes that `differ`.
+#[inline(always)]
+fn pieces(bytes: &[u8], differ: impl Fn([u8; 2]) -> bool) -> impl Iterator<Item = (u8, usize)> {
+    let (mut ends, mut start) = (marks(bytes, differ), 0);
     std::iter::from_fn(
         #[inline(always)]
         move || {
@@ -63,13 +75,26 @@ impl<'a> RunWriter<'a> {
 
     #[inline(always)]
     pub(super) fn put(&mut self, byte: u8, len: usize) -> Result<(), DecodeError> {
+        self.fill(byte, len).map(drop)
+    }
+
+    /// Writes a run as move-to-front leaves it: its rank, then zeros.
+    #[inline(always)]
+    pub(super) fn put_ranked(&mut self, rank: u8, len: usize) -> Result<(), DecodeError> {
+        *self.fill(0, len)?.first_mut().ok_or(DecodeError::WrongLength)? = rank;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn fill(&mut self, byte: u8, len: usize) -> Result<&mut [u8], DecodeError> {
         let rest = std::mem::take(&mut self.rest);
         if len <= Self::SHORT_RUN && rest.len() >= Self::SHORT_RUN {
             rest[..Self::SHORT_RUN].fill(byte);
         } else {
             rest.get_mut(..len).ok_or(DecodeError::WrongLength)?.fill(byte);
         }
-        self.rest = &mut rest[len..];
-        Ok(())
+        let run;
+        (run, self.rest) = rest.split_at_mut(len);
+        Ok(run)
     }
 }
