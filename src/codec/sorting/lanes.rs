@@ -8,6 +8,10 @@ use crate::codec::parts::mixing::Portable;
 
 pub(super) const LANES: usize = 16;
 
+/// Logarithms have the fraction bits of an `f32` until their difference is taken.
+const LOG_BITS: u32 = 23;
+const LOG_RATIO_SHIFT: i32 = LOG_BITS as i32 - 11;
+
 /// A vector in memory.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(align(32))]
@@ -27,6 +31,9 @@ pub(super) trait Lanes: Copy {
     /// The product over 2^15, rounded to nearest, halves up.
     fn mul(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// For positive lanes: `log2(a / b)` in units of 2^-11, rounded down. Each logarithm is linear
+    /// between powers of two.
+    fn log_ratio(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// Lane `n` takes the 16 bits number `floor(log2(n))` of `words`: one value for each level of
     /// a binary tree in heap order. Lane 0 is 0.
     fn by_level(self, words: u64) -> Self::Vector;
@@ -82,6 +89,12 @@ impl Lanes for Portable {
     }
 
     #[inline(always)]
+    fn log_ratio(self, a: Row, b: Row) -> Row {
+        let log = |lane: i16| (lane.ilog2() << LOG_BITS) as i32 + (i32::from(lane) << (LOG_BITS - lane.ilog2()));
+        zip(a, b, |a, b| ((log(a) - log(b)) >> LOG_RATIO_SHIFT) as i16)
+    }
+
+    #[inline(always)]
     fn by_level(self, words: u64) -> Row {
         Row(std::array::from_fn(|lane| lane.checked_ilog2().map_or(0, |level| (words >> (16 * level)) as i16)))
     }
@@ -97,7 +110,7 @@ mod avx2 {
     use std::arch::x86_64::*;
     use std::mem::transmute;
 
-    use super::{Lanes, Row};
+    use super::{LOG_RATIO_SHIFT, Lanes, Row};
     use crate::codec::parts::cpu::Avx2;
 
     /// For each lane, the two bytes of a 64-bit word that it takes; a negative index gives 0.
@@ -121,6 +134,14 @@ mod avx2 {
         )*};
     }
 
+    /// The conversion is exact, so it only counts leading zeros and shifts.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn wide_log_ratio(a: __m256i, b: __m256i) -> __m256i {
+        let (a, b) = (_mm256_castps_si256(_mm256_cvtepi32_ps(a)), _mm256_castps_si256(_mm256_cvtepi32_ps(b)));
+        _mm256_srai_epi32::<LOG_RATIO_SHIFT>(_mm256_sub_epi32(a, b))
+    }
+
     impl Lanes for Avx2 {
         type Vector = __m256i;
 
@@ -132,6 +153,12 @@ mod avx2 {
             sub(a: __m256i, b: __m256i) -> __m256i = _mm256_subs_epi16(a, b);
             mul(a: __m256i, b: __m256i) -> __m256i = _mm256_mulhrs_epi16(a, b);
             and(a: __m256i, b: __m256i) -> __m256i = _mm256_and_si256(a, b);
+            log_ratio(a: __m256i, b: __m256i) -> __m256i = {
+                let zero = _mm256_setzero_si256();
+                let low = wide_log_ratio(_mm256_unpacklo_epi16(a, zero), _mm256_unpacklo_epi16(b, zero));
+                let high = wide_log_ratio(_mm256_unpackhi_epi16(a, zero), _mm256_unpackhi_epi16(b, zero));
+                _mm256_packs_epi32(low, high)
+            };
             by_level(words: u64) -> __m256i =
                 _mm256_shuffle_epi8(_mm256_set1_epi64x(words as i64), transmute::<Row, __m256i>(LEVEL_BYTES));
             count_above(a: __m256i, limit: i16) -> usize =
@@ -147,9 +174,11 @@ mod tests {
     use crate::codec::parts::mixing::with_simd;
     use crate::codec::suite::Rng;
 
-    fn results<L: Lanes>(lanes: L, [a, b]: &[Row; 2], word: u64) -> ([Row; 5], usize) {
+    fn results<L: Lanes>(lanes: L, [a, b]: &[Row; 2], word: u64) -> ([Row; 6], usize) {
+        let positive = |row: &Row| lanes.load(&Row(row.0.map(|lane| lane.max(1))));
+        let ratio = lanes.log_ratio(positive(a), positive(b));
         let (a, b) = (lanes.load(a), lanes.load(b));
-        let vectors = [lanes.add(a, b), lanes.sub(a, b), lanes.mul(a, b), lanes.and(a, b), lanes.by_level(word)];
+        let vectors = [lanes.add(a, b), lanes.sub(a, b), lanes.mul(a, b), lanes.and(a, b), lanes.by_level(word), ratio];
         (vectors.map(|vector| lanes.row(vector)), lanes.count_above(a, word as i16))
     }
 

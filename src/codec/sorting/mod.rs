@@ -16,6 +16,7 @@ mod recency;
 mod runmix;
 mod runs;
 mod side;
+mod tally;
 
 use super::Spec;
 

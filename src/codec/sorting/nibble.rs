@@ -4,12 +4,16 @@
 //! lane `n` of a vector. So predicting and learning each take one pass of vector steps, and only
 //! the range coder goes bit by bit.
 //!
-//! A logit, in units of 2^-12, is a sum of biases and of weighted counters. Biases and weights learn
-//! by gradient descent; counters follow the bits.
+//! A logit, in units of 2^-12, is a sum of biases and of weighted inputs, and a weight is a sum too,
+//! with a term from each of several contexts. Biases and weights learn by gradient descent.
 
 use super::lanes::{LANES, Lanes, Row};
 use super::side::Side;
 use crate::codec::parts::mixing::squash;
+
+/// A page holds the decisions of the low nibbles under one high nibble. The last holds the high nibbles.
+pub(super) const PAGES: usize = 17;
+pub(super) const HIGH_PAGE: usize = PAGES - 1;
 
 const LEVELS: usize = 4;
 /// From this module's logits to those of [`squash`].
@@ -30,52 +34,67 @@ const fn paths(one: i16, zero: i16) -> [Row; LANES] {
 
 static TARGETS: [Row; LANES] = paths(SURE, -SURE);
 static PATH_MASKS: [Row; LANES] = paths(-1, -1);
+/// For each nibble, masks of the nodes that it leaves by a 0, and by a 1.
+pub(super) static TURNS: [[Row; LANES]; 2] = [paths(0, -1), paths(-1, 0)];
 
 /// What the contexts have selected for one nibble.
-pub(super) struct Evidence<'a, const COUNTERS: usize, const BIASES: usize> {
-    pub(super) counters: [&'a mut Row; COUNTERS],
-    pub(super) weights: &'a mut [Row; COUNTERS],
+pub(super) struct Evidence<'a, L: Lanes, const INPUTS: usize, const SETS: usize, const BIASES: usize> {
+    pub(super) inputs: [L::Vector; INPUTS],
+    pub(super) weights: [&'a mut [Row; INPUTS]; SETS],
     pub(super) biases: [&'a mut Row; BIASES],
+    /// Scales all the [`Rates`], in units of 2^-15.
+    pub(super) eagerness: i16,
 }
 
 /// How fast each part of the [`Evidence`] learns, in units of 2^-15.
-pub(super) struct Rates<const COUNTERS: usize, const BIASES: usize> {
-    pub(super) counters: [i16; COUNTERS],
-    pub(super) weights: i16,
+pub(super) struct Rates<const SETS: usize, const BIASES: usize> {
+    pub(super) weights: [i16; SETS],
     pub(super) biases: [i16; BIASES],
 }
 
 #[inline(always)]
-pub(super) fn code_nibble<L: Lanes, const COUNTERS: usize, const BIASES: usize>(
+pub(super) fn code_nibble<L: Lanes, const INPUTS: usize, const SETS: usize, const BIASES: usize>(
     lanes: L,
     side: &mut impl Side,
     nibble: usize,
-    Evidence { counters, weights, mut biases }: Evidence<COUNTERS, BIASES>,
-    rates: &Rates<COUNTERS, BIASES>,
+    Evidence { inputs, mut weights, mut biases, eagerness }: Evidence<L, INPUTS, SETS, BIASES>,
+    rates: &Rates<SETS, BIASES>,
 ) -> usize {
     let mut logits = lanes.splat(0);
-    let mut inputs = [logits; COUNTERS];
     for bias in &biases {
         logits = lanes.add(logits, lanes.load(bias));
     }
-    for at in 0..COUNTERS {
-        inputs[at] = stretch(lanes, lanes.load(counters[at]));
-        logits = lanes.add(logits, lanes.mul(inputs[at], lanes.load(&weights[at])));
+    for (at, &input) in inputs.iter().enumerate() {
+        let mut weight = lanes.load(&weights[0][at]);
+        for set in &weights[1..] {
+            weight = lanes.add(weight, lanes.load(&set[at]));
+        }
+        logits = lanes.add(logits, lanes.mul(input, weight));
     }
 
     let (nibble, errors) = descend(side, nibble, &lanes.row(logits));
 
-    let (path, targets) = (lanes.load(&PATH_MASKS[nibble]), lanes.load(&TARGETS[nibble]));
-    let errors = lanes.and(lanes.by_level(errors), path);
+    let errors = lanes.mul(lanes.by_level(errors), lanes.and(lanes.splat(eagerness), lanes.load(&PATH_MASKS[nibble])));
     for (bias, &rate) in biases.iter_mut().zip(&rates.biases) {
         lanes.add_product(bias, errors, lanes.splat(rate));
     }
-    for at in 0..COUNTERS {
-        lanes.add_product(&mut weights[at], lanes.mul(errors, inputs[at]), lanes.splat(rates.weights));
-        let distances = lanes.sub(targets, lanes.and(lanes.load(counters[at]), path));
-        lanes.add_product(counters[at], distances, lanes.splat(rates.counters[at]));
+    for (at, &input) in inputs.iter().enumerate() {
+        let gradient = lanes.mul(errors, input);
+        for (set, &rate) in weights.iter_mut().zip(&rates.weights) {
+            lanes.add_product(&mut set[at], gradient, lanes.splat(rate));
+        }
     }
     nibble
+}
+
+/// Moves the counters that `nibble` passes towards its bits, each row at its rate in units of 2^-15.
+#[inline(always)]
+pub(super) fn follow<L: Lanes, const N: usize>(lanes: L, nibble: usize, rows: [&mut Row; N], rates: [i16; N]) {
+    let (path, targets) = (lanes.load(&PATH_MASKS[nibble]), lanes.load(&TARGETS[nibble]));
+    for at in 0..N {
+        let distances = lanes.sub(targets, lanes.and(lanes.load(rows[at]), path));
+        lanes.add_product(rows[at], distances, lanes.splat(rates[at]));
+    }
 }
 
 /// The nibble, and for each level how far its probability missed, in 16 bits.
@@ -93,10 +112,10 @@ fn descend(side: &mut impl Side, nibble: usize, logits: &Row) -> (usize, u64) {
 
 /// A polynomial with the shape of the logit, `a t + b t^9`, for a counter `t` from -1 to 1.
 #[inline(always)]
-fn stretch<L: Lanes>(lanes: L, counters: L::Vector) -> L::Vector {
-    const LINEAR: i16 = 12_000;
+pub(super) fn stretch<L: Lanes>(lanes: L, counters: &Row) -> L::Vector {
+    const LINEAR: i16 = 10_400;
     const STEEP: i16 = 20_000;
-    let first = lanes.add(counters, counters);
+    let first = lanes.add(lanes.load(counters), lanes.load(counters));
     let second = lanes.mul(first, first);
     let fourth = lanes.mul(second, second);
     let steep = lanes.mul(lanes.mul(fourth, fourth), lanes.mul(first, lanes.splat(STEEP)));

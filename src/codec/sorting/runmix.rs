@@ -10,10 +10,11 @@
 use super::classes::{CLASSES, LENGTHS, RANKS};
 use super::history::History;
 use super::lanes::{Lanes, Row};
-use super::nibble::{Evidence, Rates, code_nibble};
+use super::nibble::{Evidence, HIGH_PAGE, PAGES, Rates, code_nibble, follow, stretch};
 use super::recency::Recency;
 use super::runs::{RunWriter, put_leading_zeros, runs};
 use super::side::Side;
+use super::tally::{Pace, Tally};
 use crate::codec::parts::mixing::with_simd;
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
 use crate::codec::parts::wire::Cursor;
@@ -65,16 +66,31 @@ impl Codec for RunMix {
     }
 }
 
-const BYTE_RATES: Rates<4, 3> = Rates { counters: [11_000, 1800, 5000, 1200], weights: 450, biases: [40, 150, 40] };
-const LENGTH_RATES: Rates<2, 4> = Rates { counters: [5000, 2000], weights: 360, biases: [200, 100, 140, 100] };
-/// Every counter starts with this weight.
-const FIRST_WEIGHT: Row = Row([5000; 16]);
+const BYTE_RATES: Rates<3, 1> = Rates { weights: [1400, 2100, 1400], biases: [95] };
+const BYTE_COUNTER_RATES: [i16; 3] = [6100, 4500, 1700];
+/// The counters of bytes are only scaled: the tallies speak for the bits that are nearly sure.
+const BYTE_COUNTER_SCALE: i16 = 13_700;
+const FIRST_BYTE_WEIGHT: Row = Row([12_000; 16]);
 
-/// A page holds the low nibbles under one high nibble. The last holds the high nibbles.
-const PAGES: usize = 17;
-const HIGH_PAGE: usize = PAGES - 1;
+const LENGTH_RATES: Rates<1, 4> = Rates { weights: [200], biases: [130, 90, 105, 125] };
+const LENGTH_COUNTER_RATES: [i16; 2] = [1950, 1300];
+const FIRST_LENGTH_WEIGHT: Row = Row([5000; 16]);
+
+/// A long run is a sign that the sorted context has changed, so the quick tally forgets most after one.
+const PACES: [Pace; 2] = [
+    Pace { run_share: 8600, class_share: 8500, prior_share: 1700, shrink_bits: 3, steps: 13 },
+    Pace { run_share: 750, class_share: 260, prior_share: 10, shrink_bits: 1, steps: 38 },
+];
+
+/// Learning starts at full speed and settles at this, in units of 2^-15.
+const LEAST_EAGERNESS: i16 = 15_000;
+/// The rest fades by 2^-16 with each run.
+const YOUTH_BITS: u32 = 16;
+
 /// Small ranks and lengths are told apart up to here.
 const NEAR: usize = 4;
+/// Where the last run's byte lies, seen from a page: at one of its nibbles, or on another page.
+const PLACES: usize = 2 * CLASSES + 1;
 
 /// A counter and a bias of one context, in one cache line.
 #[derive(Clone, Copy, Default)]
@@ -84,17 +100,22 @@ struct Cell {
     bias: Row,
 }
 
+/// A weight for each of three counters and two tallies.
+type ByteWeights = [Row; 5];
+
 struct Model {
-    order0: [Cell; PAGES],
-    slow_order0: [Row; PAGES],
+    order0: [Row; PAGES],
     after_last: Box<[[Cell; PAGES]; 256]>,
-    after_second: Box<[[Cell; PAGES]; 256]>,
-    byte_weights: [[[Row; 4]; 2]; CLASSES],
+    after_second: Box<[[Row; PAGES]; 256]>,
+    tallies: [Tally; 2],
+    weights_by_ranks: [[ByteWeights; 2]; CLASSES],
+    weights_by_page: [ByteWeights; PAGES],
+    weights_by_place: [ByteWeights; PLACES],
 
     len_order0: Cell,
     len_of_byte: Box<[Row; 256]>,
     len_by_own_lens: Box<[[Row; NEAR]; 256]>,
-    len_by_ranks: Box<[[Row; CLASSES]; 256]>,
+    len_by_tallies: Box<[Row; 256]>,
     len_by_byte: Box<[[[Row; NEAR]; NEAR]; 256]>,
     len_weights: [[Row; 2]; CLASSES],
 
@@ -105,6 +126,8 @@ struct Model {
     ranks: History,
     /// For each byte, the length classes of its last two runs.
     own_lens: [u8; 256],
+    /// The eagerness above the least, with [`YOUTH_BITS`] fraction bits.
+    youth: u32,
 }
 
 /// A table with an entry for each byte, built on the heap.
@@ -113,68 +136,103 @@ fn table<T: Clone + Default>() -> Box<[T; 256]> {
 }
 
 impl Model {
-    const MEMORY: usize = 256 * (2 * PAGES * size_of::<Cell>() + (1 + NEAR + CLASSES + NEAR * NEAR) * size_of::<Row>());
+    const MEMORY: usize = 256 * (PAGES * size_of::<Cell>() + (PAGES + 2 + NEAR + NEAR * NEAR) * size_of::<Row>());
 
     fn new() -> Self {
         Self {
             order0: Default::default(),
-            slow_order0: Default::default(),
             after_last: table(),
             after_second: table(),
-            byte_weights: [[[FIRST_WEIGHT; 4]; 2]; CLASSES],
+            tallies: [Tally::new(), Tally::new()],
+            weights_by_ranks: [[[FIRST_BYTE_WEIGHT; 5]; 2]; CLASSES],
+            weights_by_page: Default::default(),
+            weights_by_place: [ByteWeights::default(); PLACES],
             len_order0: Cell::default(),
             len_of_byte: table(),
             len_by_own_lens: table(),
-            len_by_ranks: table(),
+            len_by_tallies: table(),
             len_by_byte: table(),
-            len_weights: [[FIRST_WEIGHT; 2]; CLASSES],
+            len_weights: [[FIRST_LENGTH_WEIGHT; 2]; CLASSES],
             last: 0,
             second: 0,
             recency: Recency::new(),
             ranks: History::default(),
             own_lens: [0; 256],
+            youth: ((i16::MAX - LEAST_EAGERNESS) as u32) << YOUTH_BITS,
         }
     }
 
     #[inline(always)]
     fn code<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, byte: u8, len: usize) -> (u8, usize) {
-        let high = self.nibble(lanes, side, usize::from(byte >> 4), HIGH_PAGE);
-        let byte = (high << 4 | self.nibble(lanes, side, usize::from(byte & 15), high)) as u8;
+        let (last_high, last_low) = (usize::from(self.last >> 4), usize::from(self.last & 15));
+        let high = self.nibble(lanes, side, usize::from(byte >> 4), HIGH_PAGE, CLASSES + last_high);
+        let place = std::hint::select_unpredictable(high == last_high, last_low, PLACES - 1);
+        let byte = (high << 4 | self.nibble(lanes, side, usize::from(byte & 15), high, place)) as u8;
         (self.last, self.second) = (byte, self.last);
         self.ranks.push(RANKS.class(self.recency.rank_of(byte).into()));
+        for tally in &mut self.tallies {
+            tally.begin(lanes, byte);
+        }
         let class = self.len_class(lanes, side, LENGTHS.class(len));
+        let [quick, slow] = &mut self.tallies;
+        quick.end(class, &PACES[0]);
+        slow.end(class, &PACES[1]);
+        self.youth -= self.youth >> YOUTH_BITS;
         (byte, side.member(len, class, &LENGTHS))
     }
 
     #[inline(always)]
-    fn nibble<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, nibble: usize, page: usize) -> usize {
-        let order0 = &mut self.order0[page];
+    fn eagerness(&self) -> i16 {
+        LEAST_EAGERNESS + (self.youth >> YOUTH_BITS) as i16
+    }
+
+    #[inline(always)]
+    fn nibble<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, nibble: usize, page: usize, place: usize) -> usize {
+        let (eagerness, scale) = (self.eagerness(), lanes.splat(BYTE_COUNTER_SCALE));
         let last = &mut self.after_last[usize::from(self.last)][page];
         let second = &mut self.after_second[usize::from(self.second)][page];
+        let counters = [&mut self.order0[page], &mut last.counter, second];
         let evidence = Evidence {
-            counters: [&mut order0.counter, &mut self.slow_order0[page], &mut last.counter, &mut second.counter],
-            weights: &mut self.byte_weights[self.ranks.level(0, CLASSES)][usize::from(page == HIGH_PAGE)],
-            biases: [&mut order0.bias, &mut last.bias, &mut second.bias],
+            inputs: [
+                lanes.mul(lanes.load(counters[0]), scale),
+                lanes.mul(lanes.load(counters[1]), scale),
+                lanes.mul(lanes.load(counters[2]), scale),
+                self.tallies[1].odds(lanes, page, &PACES[1]),
+                self.tallies[0].odds(lanes, page, &PACES[0]),
+            ],
+            weights: [
+                &mut self.weights_by_ranks[self.ranks.level(0, CLASSES)][usize::from(page == HIGH_PAGE)],
+                &mut self.weights_by_page[page],
+                &mut self.weights_by_place[place],
+            ],
+            biases: [&mut last.bias],
+            eagerness,
         };
-        code_nibble(lanes, side, nibble, evidence, &BYTE_RATES)
+        let nibble = code_nibble(lanes, side, nibble, evidence, &BYTE_RATES);
+        follow(lanes, nibble, counters, BYTE_COUNTER_RATES);
+        nibble
     }
 
     #[inline(always)]
     fn len_class<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, class: usize) -> usize {
-        let (byte, ranks) = (usize::from(self.last), self.ranks);
-        let (rank, own_lens) = (ranks.class(0), usize::from(self.own_lens[byte]));
+        let (byte, rank, eagerness) = (usize::from(self.last), self.ranks.class(0), self.eagerness());
+        let own_lens = usize::from(self.own_lens[byte]);
+        let levels = self.tallies[0].level(&PACES[0]) * CLASSES + self.tallies[1].level(&PACES[1]);
         let near = |class: usize| class.min(NEAR - 1);
+        let counters = [&mut self.len_order0.counter, &mut self.len_of_byte[byte]];
         let evidence = Evidence {
-            counters: [&mut self.len_order0.counter, &mut self.len_of_byte[byte]],
-            weights: &mut self.len_weights[rank],
+            inputs: [stretch(lanes, counters[0]), stretch(lanes, counters[1])],
+            weights: [&mut self.len_weights[rank]],
             biases: [
                 &mut self.len_by_own_lens[own_lens][near(rank)],
-                &mut self.len_by_ranks[ranks.level(0, CLASSES) * CLASSES + ranks.class(1)][rank],
                 &mut self.len_by_byte[byte][near(rank)][near(own_lens % CLASSES)],
                 &mut self.len_order0.bias,
+                &mut self.len_by_tallies[levels],
             ],
+            eagerness,
         };
         let class = code_nibble(lanes, side, class, evidence, &LENGTH_RATES);
+        follow(lanes, class, counters, LENGTH_COUNTER_RATES);
         self.own_lens[byte] = (own_lens << 4 | class) as u8;
         class
     }
