@@ -44,7 +44,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
         let mut flags = FrameFlags::FIRST;
         flags.set(FrameFlags::NAMELESS, options.shape == Shape::Stream);
         Self {
-            coder: Coder::new(output, header, options),
+            coder: Coder::new(output, header, options, pool.clone()),
             scout: Scout::new(&options.method),
             block_len,
             first_len: options

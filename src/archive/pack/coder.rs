@@ -17,7 +17,8 @@ use crate::method::{Level, Method, Survey, encode_block};
 
 /// Media files each name their geometry, so the report lumps methods together past this many.
 const MAX_REPORTED_METHODS: usize = 64;
-/// Entries are few bytes beside the content, and have to decode fast at every level.
+/// Entries are few bytes beside the content, and have to decode fast at every level. The levels
+/// below this one have no memory for its tables, and use the default.
 const ENTRIES_LEVEL: u8 = 4;
 /// Fewer records than this do not shrink.
 const LEAST_CODED_RECORDS: usize = 200;
@@ -48,7 +49,7 @@ impl Sealer {
         let (mut records_flags, mut block_flags) = (flags, flags);
         records_flags.set(FrameFlags::LAST, flags.contains(FrameFlags::LAST) && block.is_empty());
         block_flags.set(FrameFlags::FIRST, flags.contains(FrameFlags::FIRST) && records.is_none());
-        sealed.frames.extend(records.map(|records| seal_records(records, records_flags)));
+        sealed.frames.extend(records.map(|records| seal_records(records, records_flags, &self.method)));
         if !block.is_empty() {
             let mut coded = self.pool.take();
             let encoded =
@@ -70,9 +71,10 @@ impl Sealer {
     }
 }
 
-fn seal_records(records: Buffer, flags: FrameFlags) -> (FrameHeader, PooledBuffer) {
-    let (method, mut coded) =
-        (Level::new(ENTRIES_LEVEL).map(Method::Level).unwrap_or_default(), BufferPool::default().take());
+fn seal_records(records: Buffer, flags: FrameFlags, content: &Method) -> (FrameHeader, PooledBuffer) {
+    let is_lean = matches!(content, Method::Level(level) if level.number() < ENTRIES_LEVEL);
+    let method = Level::new(ENTRIES_LEVEL).filter(|_| !is_lean).map(Method::Level).unwrap_or_default();
+    let mut coded = BufferPool::default().take();
     let mut encode = |workspace: &mut _| encode_block(&method, &records, &Survey::default(), &mut coded, workspace);
     if records.len() >= LEAST_CODED_RECORDS && with_workspace(&mut encode).outline.is_some() {
         return (FrameHeader::seal_coded(FrameKind::ENTRIES, flags, &mut coded, &records), coded);
@@ -124,11 +126,12 @@ pub(super) struct Coder<W: Write> {
 }
 
 impl<W: Write + Send + 'static> Coder<W> {
-    pub(super) fn new(output: W, header: ArchiveHeader, options: &PackOptions) -> Self {
+    /// `pool` is where the blocks come from: their coded forms take turns with them.
+    pub(super) fn new(output: W, header: ArchiveHeader, options: &PackOptions, pool: BufferPool) -> Self {
         let group_len = options.expected_len.unwrap_or(u64::MAX).min(GROUP_LEN as u64);
         let parity = options.recovery.map_or(0, |share| group_len * (1500 + u64::from(share.per_mille())) / 1000);
         Self {
-            sealer: Arc::new(Sealer { method: options.method.clone(), pool: BufferPool::default() }),
+            sealer: Arc::new(Sealer { method: options.method.clone(), pool }),
             state: State::Inline(Box::new(Output {
                 frames: FrameWriter::new(output, header),
                 summary: Summary::default(),
@@ -162,8 +165,9 @@ impl<W: Write + Send + 'static> Coder<W> {
     fn affordable_threads(&self, len: usize) -> Result<usize, Error> {
         let per_worker = self.sealer.method.memory(len).encode as u64;
         let needed = |threads: usize| {
+            // A block holds one buffer, and a second while it is being coded.
             let blocks = if threads == 1 { 1 } else { backlog(threads, len) + 2 };
-            self.fixed_memory + threads as u64 * per_worker + 2 * (blocks * len) as u64
+            self.fixed_memory + threads as u64 * per_worker + ((blocks + threads) * len) as u64
         };
         let limit = self.resources.memory;
         let threads = (1..=self.resources.threads).rfind(|&threads| needed(threads) <= limit);

@@ -8,6 +8,7 @@ use super::decoder::{Decoder, memory_needed};
 use super::planner::{Job, Load, Planner, Step};
 use crate::archive::pipeline::{self, Closed, Collector};
 use crate::archive::{Error, FIXED_MEMORY, Piece, Resources};
+use crate::container::{Frame, Payload};
 
 pub(super) enum Delivery {
     /// With the position in the input that they reach.
@@ -77,9 +78,7 @@ fn start(mut planner: Box<Planner>, resources: Resources) -> io::Result<Collecto
             match job {
                 Job::Steps(steps, position) => jobs.pass((Delivery::Steps(steps, position), None))?,
                 Job::Load(load) => {
-                    let max_blocks =
-                        if load.frame.header.decoded_len <= 4 << 20 { 2 * threads + 1 } else { threads + 1 };
-                    let permit = budget.acquire(memory_needed(&load.frame), max_blocks);
+                    let permit = budget.acquire(memory_needed(&load.frame), max_blocks(&load.frame, threads));
                     jobs.submit((load, permit))?;
                 }
             }
@@ -87,4 +86,14 @@ fn start(mut planner: Box<Planner>, resources: Resources) -> io::Result<Collecto
         jobs.pass((Delivery::Done, None))
     })?;
     Ok(results)
+}
+
+/// Blocks that may be on their way. More of them even out blocks that take unequal time, but cost memory.
+fn max_blocks(frame: &Frame, threads: usize) -> usize {
+    match frame.payload {
+        _ if frame.header.decoded_len <= 3 << 20 => 2 * threads + 1,
+        // From a pipe, the blocks that wait are in memory too.
+        Payload::Held(_) => threads,
+        Payload::Stored(..) => threads + 1,
+    }
 }

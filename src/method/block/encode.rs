@@ -2,9 +2,12 @@
 
 use super::outline::{CodedPart, Outline, Run};
 use super::{Workspace, longest_between};
-use crate::codec::{Buffer, Declined, Role, Scratch};
+use crate::codec::{Buffer, Declined, Role};
 use crate::method::plan::Plan;
 use crate::method::{Chain, Level, Method, Stage, Survey};
+
+/// The common coders make data that does not compress longer by less than one byte in this many.
+const OVERRUN_SHARE: usize = 64;
 
 /// What became of a block.
 #[derive(Debug, Default)]
@@ -23,9 +26,10 @@ pub(crate) fn encode_block(
     output: &mut Buffer,
     workspace: &mut Workspace,
 ) -> Encoded {
-    let Workspace { scratch, joined, between } = workspace;
+    // A buffer that grew step by step would hold its old and its new storage at once.
+    output.spare(block.len() + block.len() / OVERRUN_SHARE);
     let mut coded_len = |chain: &Chain, input: &[u8]| {
-        let stored_len = encode_part(chain, input, output, between, scratch).0.stored_len;
+        let stored_len = encode_part(chain, &[input], output, workspace).0.stored_len;
         output.truncate(output.len() - stored_len);
         stored_len
     };
@@ -37,16 +41,8 @@ pub(crate) fn encode_block(
     let start = output.len();
     let (mut outline, mut fallback) = (Outline::default(), None);
     for part in &plan.parts {
-        let input = match &part.ranges[..] {
-            [range] => &block[range.clone()],
-            ranges => {
-                joined.clear();
-                joined.spare(ranges.iter().map(|range| range.len()).sum());
-                ranges.iter().for_each(|range| joined.extend_from_slice(&block[range.clone()]));
-                &joined[..]
-            }
-        };
-        let (mut coded, declined) = encode_part(&part.chain, input, output, between, scratch);
+        let pieces: Vec<_> = part.ranges.iter().map(|range| &block[range.clone()]).collect();
+        let (mut coded, declined) = encode_part(&part.chain, &pieces, output, workspace);
         if declined.is_some() && coded.stages.is_empty() {
             let level = match method {
                 Method::Level(level) => *level,
@@ -56,7 +52,7 @@ pub(crate) fn encode_block(
                 }
             };
             output.truncate(output.len() - coded.stored_len);
-            coded = encode_part(&level.general(), input, output, between, scratch).0;
+            coded = encode_part(&level.general(), &pieces, output, workspace).0;
         }
         outline.parts.push(coded);
     }
@@ -81,24 +77,42 @@ fn runs_in_order(plan: &Plan) -> Vec<Run> {
     runs.into_iter().map(|(_, run)| run).collect()
 }
 
-/// Appends the part, coded or as it is. Also returns a media stage that did not take it.
+/// Copies `pieces` to `room`, which is as long as they are together, and returns it.
+fn join<'a>(pieces: &[&[u8]], room: &'a mut [u8]) -> &'a [u8] {
+    let mut at = 0;
+    for piece in pieces {
+        room[at..at + piece.len()].copy_from_slice(piece);
+        at += piece.len();
+    }
+    room
+}
+
+/// Appends the part made of `pieces`, coded or as it is. Also returns a media stage that did not take it.
 fn encode_part(
     chain: &Chain,
-    input: &[u8],
+    pieces: &[&[u8]],
     output: &mut Buffer,
-    [current, next]: &mut [Buffer; 2],
-    scratch: &mut Scratch,
+    Workspace { scratch, between: [current, next] }: &mut Workspace,
 ) -> (CodedPart, Option<(&'static str, Declined)>) {
-    let start = output.len();
+    let (start, len) = (output.len(), pieces.iter().map(|piece| piece.len()).sum());
     let (mut stages, mut declined, mut in_output) = (Vec::new(), None, false);
     for (at, stage) in chain.stages().iter().enumerate().filter(|(_, stage)| !is_store(stage)) {
-        let source = if stages.is_empty() { input } else { &current[..] };
-        let is_last = at + 1 == chain.stages().len();
-        next.clear();
-        let target = if is_last { &mut *output } else { &mut *next };
+        let (is_first, is_last) = (stages.is_empty(), at + 1 == chain.stages().len());
+        // The first stage's pieces are joined in whichever buffer it does not write to.
+        let (source, target): (&[u8], &mut Buffer) = match (pieces, is_first, is_last) {
+            (_, false, true) => (current, output),
+            (_, false, false) => (current, next),
+            ([whole], true, true) => (whole, output),
+            ([whole], true, false) => (whole, current),
+            (_, true, true) => (join(pieces, current.reset(len)), output),
+            (_, true, false) => (join(pieces, output.spare(len)), current),
+        };
+        if !is_last {
+            target.clear();
+        }
         let before = target.len();
         let longest = match stage.role() {
-            Role::Transform { .. } => longest_between(input.len()),
+            Role::Transform { .. } => longest_between(len),
             _ => source.len().saturating_sub(1),
         };
         let outcome = stage.codec().encode(source, target, scratch).and_then(|()| {
@@ -108,7 +122,7 @@ fn encode_part(
             Ok(()) => {
                 stages.push((stage.clone(), source.len()));
                 in_output = is_last;
-                if !is_last {
+                if !is_first && !is_last {
                     std::mem::swap(current, next);
                 }
             }
@@ -123,10 +137,10 @@ fn encode_part(
     if !in_output && !stages.is_empty() {
         output.extend_from_slice(current);
     }
-    if stages.is_empty() || output.len() - start >= input.len() {
+    if stages.is_empty() || output.len() - start >= len {
         stages.clear();
         output.truncate(start);
-        output.extend_from_slice(input);
+        join(pieces, output.append(len));
     }
     (CodedPart { stages, stored_len: output.len() - start }, declined)
 }

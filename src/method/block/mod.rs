@@ -40,9 +40,7 @@ pub(crate) enum BlockError {
 #[derive(Default)]
 pub(crate) struct Workspace {
     scratch: Scratch,
-    /// A part whose ranges are not adjacent in the block.
-    joined: Buffer,
-    /// The outputs of the stages before the last, in turns.
+    /// A part on its way through a chain. Only encoding with three stages or more fills the second.
     between: [Buffer; 2],
 }
 

@@ -34,6 +34,16 @@ impl CodedPart {
     pub(super) fn decoded_len(&self) -> usize {
         self.stages.first().map_or(self.stored_len, |&(_, len)| len)
     }
+
+    /// The most bytes that one stage hands to the next.
+    pub(super) fn longest_between(&self) -> usize {
+        self.stages.iter().skip(1).map(|&(_, len)| len).max().unwrap_or(0)
+    }
+
+    /// The room that decoding needs between the stages, which use two places in turns.
+    pub(super) fn between_len(&self) -> usize {
+        self.longest_between() * self.stages.len().saturating_sub(1).min(2)
+    }
 }
 
 impl Outline {
@@ -48,21 +58,25 @@ impl Outline {
         self.runs.iter().map(|run| (run.len, run.part))
     }
 
+    /// The number of the part that holds the most of the block.
+    pub(super) fn longest_part(&self) -> Option<usize> {
+        (0..self.parts.len()).max_by_key(|&at| self.parts[at].decoded_len())
+    }
+
     /// The memory that decoding needs, besides the block and its coded form.
     pub(crate) fn decode_memory(&self) -> usize {
         // Parts run one by one, and those of one codec reuse its scratch memory.
         let mut by_codec = [0; 256];
-        let (mut between, mut joined) = (0, 0);
-        for part in &self.parts {
+        let (mut staging, longest) = (0, self.longest_part());
+        for (at, part) in self.parts.iter().enumerate() {
             for (stage, len) in &part.stages {
                 let most = &mut by_codec[usize::from(stage.args().spec().id.0)];
                 *most = stage.codec().memory(*len).decode.max(*most);
             }
-            let longest = part.stages.iter().skip(1).map(|&(_, len)| len).max().unwrap_or(0);
-            between = between.max(longest * part.stages.len().saturating_sub(1).min(2));
-            joined = joined.max(if self.runs.len() > self.parts.len() { part.decoded_len() } else { 0 });
+            let may_be_joined = self.runs.len() > self.parts.len() && longest != Some(at);
+            staging = staging.max(part.between_len() + if may_be_joined { part.decoded_len() } else { 0 });
         }
-        by_codec.into_iter().fold(between + joined, usize::saturating_add)
+        by_codec.into_iter().fold(staging, usize::saturating_add)
     }
 
     pub(super) fn write(&self, output: &mut Buffer) {

@@ -44,6 +44,13 @@ const fn sorting_trial(least_gain_percent: usize) -> Option<Trial> {
     Some(Trial { least_len: 256 << 10, least_gain_percent, rival: Level::new(3) })
 }
 
+/// The longest block that two workers can take in 64 MB. With what a coder may add to data that does
+/// not compress, it stays within three huge pages.
+const PROBED_LEN: usize = 6000 << 10;
+
+/// The same for 128 MB.
+const LAZY_LEN: usize = 2 * PROBED_LEN;
+
 /// The longest block that two sorting workers can take in 300 MB.
 const SORTED_LEN: usize = 10 * MIB;
 
@@ -51,8 +58,8 @@ const SORTED_LEN: usize = 10 * MIB;
 static ROWS: [Row; 9] = [
     Row { general: "lzb",                      block_len: MIB,        noise: Scrutiny::Quick, x86: false, delta: None },
     Row { general: "lzh:effort=1",             block_len: 2 * MIB,    noise: Scrutiny::Quick, x86: false, delta: LZ_TRIAL },
-    Row { general: "lzh",                      block_len: 4 * MIB,    noise: Scrutiny::Quick, x86: true,  delta: LZ_TRIAL },
-    Row { general: "lzh:effort=4",             block_len: 8 * MIB,    noise: Scrutiny::Quick, x86: true,  delta: LZ_TRIAL },
+    Row { general: "lzh",                      block_len: PROBED_LEN, noise: Scrutiny::Quick, x86: true,  delta: LZ_TRIAL },
+    Row { general: "lzh:effort=4",             block_len: LAZY_LEN,   noise: Scrutiny::Quick, x86: true,  delta: LZ_TRIAL },
     Row { general: "lzp:shortest=48+bwt+rank", block_len: SORTED_LEN, noise: Scrutiny::Full,  x86: true,  delta: sorting_trial(2) },
     Row { general: "lzp+bwt+adaptive-rank",    block_len: SORTED_LEN, noise: Scrutiny::Full,  x86: true,  delta: sorting_trial(5) },
     Row { general: "lzp+bwt+runmix",           block_len: SORTED_LEN, noise: Scrutiny::Full,  x86: true,  delta: sorting_trial(8) },
@@ -129,7 +136,8 @@ impl Level {
         let (row, chains) = (self.row(), self.chains());
         // A filter needs no memory of its own, only a buffer between stages.
         let longest = if row.x86 || row.delta.is_some() { &chains.code } else { &chains.general };
-        let joined = Memory::both(len);
+        // A part's pieces are joined in the buffer between stages, if there is one.
+        let joined = Memory::both(if longest.stages().len() == 1 { len } else { 0 });
         let trial = row.delta.as_ref().map_or(Memory::default(), |trial| trial.memory(len));
         let examining = Memory { encode: noise::memory(len).max(code::MEMORY), decode: 0 };
         longest.memory(len) + joined + trial + examining
