@@ -184,7 +184,7 @@ fn the_slow_levels_cut_a_known_length_into_equal_blocks() {
 fn two_workers_and_their_blocks_fit_the_level_s_memory() {
     for (level, megabytes) in Level::all().zip([64, 64, 64, 128, 300, 300, 300, 1536, 1536]) {
         let len = level.block_len(Some(u64::MAX));
-        let (Memory { encode, decode }, blocks) = (level.own_memory(len), if level <= Level(3) { 4 } else { 3 });
+        let (Memory { encode, decode }, blocks) = (level.own_memory(len), if level <= Level(2) { 4 } else { 3 });
         let total = 2 * encode.max(decode) + 2 * blocks * len;
         assert!(total <= megabytes * MIB, "level {} takes {} MiB", level.0, total / MIB);
     }

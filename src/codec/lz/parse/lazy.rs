@@ -3,8 +3,8 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::{Match, Parser, gain, stride};
-use crate::codec::lz::find::{Rows, match_len, match_len_before, reaches};
+use super::{MAX_TAKEOVER, Match, Parser, gain, push_grown, stride};
+use crate::codec::lz::find::{Rows, match_len, reaches};
 
 /// The shortest match that the parser makes.
 pub(crate) const MIN_LEN: usize = 3;
@@ -68,8 +68,7 @@ impl<const RECENT: usize> Parser for Lazy<'_, RECENT> {
                 (best, gain) = self.offer(input, at, least).unwrap_or((best, gain));
             }
             let (start, len, offset) = (best.start(), best.len(), best.offset());
-            let before = match_len_before(input, start, offset, (start - anchor).min(self.max_len - len));
-            matches.push(Match::new(start - before, before + len, offset));
+            push_grown(input, best, (start - anchor + MAX_TAKEOVER).min(self.max_len - len), range.start, matches);
             (at, anchor) = (start + len, start + len);
             if RECENT > 0 && self.recent[0] != offset {
                 self.recent.copy_within(..RECENT - 1, 1);

@@ -7,7 +7,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::{Match, Parser, gain, stride};
+use super::{MAX_TAKEOVER, Match, Parser, gain, push_grown, stride};
 use crate::codec::lz::find::{
     Hash, SPAN, Slots, Table, bytes_at, match_len, match_len_before, reaches, short_match_len,
 };
@@ -30,25 +30,20 @@ fn repeats(input: &[u8], at: usize, offset: usize) -> bool {
     bytes_at::<MIN_LEN>(input, at) == bytes_at(input, at - offset)
 }
 
-/// Grows a match, measured up to [`SPAN`], to both sides but not to before `anchor`. Appends it,
-/// and returns its end.
+/// A match that was measured up to [`SPAN`], at its full length.
 #[inline(always)]
-fn take(input: &[u8], anchor: usize, (at, mut len, offset): (usize, usize, usize), matches: &mut Vec<Match>) -> usize {
-    if len == SPAN {
-        len += match_len(input, at + SPAN, offset);
-    }
-    let before = match_len_before(input, at, offset, at - anchor);
-    matches.push(Match::new(at - before, before + len, offset));
-    at + len
+fn whole(input: &[u8], at: usize, len: usize, offset: usize) -> Match {
+    Match::new(at, if len == SPAN { SPAN + match_len(input, at + SPAN, offset) } else { len }, offset)
 }
 
-/// Takes the first match that a table of `LEN` slots shows, or, if `REPEAT`, the last offset.
-pub(crate) struct Single<'a, const LEN: usize, const REPEAT: bool> {
+/// Takes the first match that a table of `LEN` slots shows, or, if `THOROUGH`, the last offset.
+/// Only then may a match take the place of earlier ones.
+pub(crate) struct Single<'a, const LEN: usize, const THOROUGH: bool> {
     table: Table<'a, 6, LEN>,
     recent: usize,
 }
 
-impl<'a, const LEN: usize, const REPEAT: bool> Single<'a, LEN, REPEAT> {
+impl<'a, const LEN: usize, const THOROUGH: bool> Single<'a, LEN, THOROUGH> {
     pub(crate) const MEMORY: usize = LEN * size_of::<u32>();
     const PATIENCE: u32 = 6;
 
@@ -57,7 +52,7 @@ impl<'a, const LEN: usize, const REPEAT: bool> Single<'a, LEN, REPEAT> {
     }
 }
 
-impl<const LEN: usize, const REPEAT: bool> Parser for Single<'_, LEN, REPEAT> {
+impl<const LEN: usize, const THOROUGH: bool> Parser for Single<'_, LEN, THOROUGH> {
     #[inline(always)]
     fn parse(&mut self, input: &[u8], range: Range<usize>, matches: &mut Vec<Match>) {
         let (mut table, mut recent) = (self.table.local(), self.recent);
@@ -65,7 +60,7 @@ impl<const LEN: usize, const REPEAT: bool> Parser for Single<'_, LEN, REPEAT> {
         let mut probe = |at| table.swap(Hash::new(input, at));
         while at < until {
             let (first, second) = (probe(at), probe(at + 1));
-            let is_repeat = REPEAT && repeats(input, at + 1, recent);
+            let is_repeat = THOROUGH && repeats(input, at + 1, recent);
             if !(reaches(first.min(second), at) | is_repeat) {
                 at += 1 + stride(at - anchor, Self::PATIENCE);
                 continue;
@@ -79,8 +74,14 @@ impl<const LEN: usize, const REPEAT: bool> Parser for Single<'_, LEN, REPEAT> {
                 continue;
             }
             probe(at + 2);
-            at = take(input, anchor, (start, len, offset), matches);
-            (anchor, recent) = (at, offset);
+            let found = whole(input, start, len, offset);
+            if THOROUGH {
+                push_grown(input, found, start - anchor + MAX_TAKEOVER, range.start, matches);
+            } else {
+                let before = match_len_before(input, start, offset, start - anchor);
+                matches.push(Match::new(start - before, before + found.len(), offset));
+            }
+            (at, anchor, recent) = (found.end(), found.end(), offset);
             if at < until {
                 probe(at - 2);
                 probe(at - 1);
@@ -177,7 +178,9 @@ impl Parser for Double<'_> {
                 continue;
             }
             tables.long.swap(Hash::new(input, at + 3));
-            at = take(input, anchor, (start, len, offset), matches);
+            let found = whole(input, start, len, offset);
+            push_grown(input, found, start - anchor + MAX_TAKEOVER, range.start, matches);
+            at = found.end();
             (anchor, recent, older) = (at, offset, select_unpredictable(offset == recent, older, recent));
             if at < until {
                 tables.long.swap(Hash::new(input, at - 3));
