@@ -51,8 +51,11 @@ const PROBED_LEN: usize = 6000 << 10;
 /// The same for 128 MB.
 const LAZY_LEN: usize = 2 * PROBED_LEN;
 
-/// The longest block that two sorting workers can take in 300 MB.
+/// A block that two sorting workers can take in 300 MB.
 const SORTED_LEN: usize = 10 * MIB;
+
+/// Level 7 goes closer to that limit, since size counts for more there.
+const MIXED_LEN: usize = 12 * MIB;
 
 #[rustfmt::skip]
 static ROWS: [Row; 9] = [
@@ -62,7 +65,7 @@ static ROWS: [Row; 9] = [
     Row { general: "lzh:effort=4",             block_len: LAZY_LEN,   noise: Scrutiny::Quick, x86: true,  delta: LZ_TRIAL },
     Row { general: "lzp:shortest=48+bwt+rank", block_len: SORTED_LEN, noise: Scrutiny::Full,  x86: true,  delta: sorting_trial(2) },
     Row { general: "lzp+bwt+adaptive-rank",    block_len: SORTED_LEN, noise: Scrutiny::Full,  x86: true,  delta: sorting_trial(5) },
-    Row { general: "lzp+bwt+runmix",           block_len: SORTED_LEN, noise: Scrutiny::Full,  x86: true,  delta: sorting_trial(8) },
+    Row { general: "lzp+bwt+runmix",           block_len: MIXED_LEN,  noise: Scrutiny::Full,  x86: true,  delta: sorting_trial(8) },
     Row { general: "cm:model=light",           block_len: 32 * MIB,   noise: Scrutiny::Full,  x86: true,  delta: None },
     Row { general: "cm",                       block_len: 32 * MIB,   noise: Scrutiny::Full,  x86: true,  delta: None },
 ];
