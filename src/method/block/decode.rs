@@ -14,11 +14,11 @@ pub(crate) fn decode_block(
     workspace: &mut Workspace,
 ) -> Result<(), BlockError> {
     let Workspace { scratch, between: [staging, _] } = workspace;
-    let mut parts: Vec<(&CodedPart, &[u8], Vec<Range<usize>>)> = Vec::with_capacity(outline.parts.len());
+    let mut parts = Vec::with_capacity(outline.parts.len());
     for part in &outline.parts {
         let stored;
         (stored, coded) = coded.split_at(part.stored_len);
-        parts.push((part, stored, Vec::new()));
+        parts.push((part, stored, Vec::<Range<usize>>::new()));
     }
     let mut at = 0;
     for run in &outline.runs {
