@@ -70,7 +70,7 @@ impl Sink for DiskSink {
 
     fn data(&mut self, piece: Piece) -> Result<(), Problem> {
         if let Some(restorer) = &mut self.restorer {
-            restorer.data(piece);
+            restorer.data(&piece);
         }
         Ok(())
     }

@@ -14,7 +14,9 @@ use crate::archive::pipeline::{join, spawn};
 /// Each waiting batch holds a descriptor, and the limit on those may be as low as 64.
 const MAX_WAITING_BATCHES: usize = 16;
 const MAX_THREADS: usize = 4;
+/// A batch is full at so many files, or at about so many bytes.
 const BATCH_LEN: usize = 32;
+const BATCH_WEIGHT: usize = 128 << 10;
 /// So few files are done before threads have started.
 const FILES_BEFORE_THREADS: usize = 16;
 
@@ -28,6 +30,7 @@ struct Hand {
     queue: Sender<Message>,
     thread: JoinHandle<()>,
     batch: Vec<Task>,
+    weight: usize,
     is_idle: bool,
 }
 
@@ -58,9 +61,13 @@ impl Crew {
         }
         let at = self.files % self.hands.len();
         // An open file must not wait for company.
-        let is_open = matches!(task.body, Body::Written(_));
-        self.hands[at].batch.push(task);
-        if is_open || self.hands[at].batch.len() == BATCH_LEN {
+        let hand = &mut self.hands[at];
+        hand.weight += match &task.body {
+            Body::Small(bytes) => bytes.len().max(BATCH_WEIGHT / BATCH_LEN),
+            Body::Written(_) => BATCH_WEIGHT,
+        };
+        hand.batch.push(task);
+        if hand.weight >= BATCH_WEIGHT {
             self.send(at);
         }
     }
@@ -95,13 +102,13 @@ impl Crew {
                 }
             }
         };
-        Some(Hand { queue, thread: spawn(work).ok()?, batch: Vec::new(), is_idle: true })
+        Some(Hand { queue, thread: spawn(work).ok()?, batch: Vec::new(), weight: 0, is_idle: true })
     }
 
     fn send(&mut self, at: usize) {
         let hand = &mut self.hands[at];
         if let (Some(directory), false) = (&self.directory, hand.batch.is_empty()) {
-            hand.is_idle = false;
+            (hand.weight, hand.is_idle) = (0, false);
             // Only a thread that panicked is gone, and `finish` passes that on.
             _ = hand.queue.send(Message::Batch(directory.clone(), std::mem::take(&mut hand.batch)));
         }

@@ -30,10 +30,13 @@ use super::owners::OwnerBook;
 use super::paths::{confine, split};
 use super::pending::PendingFile;
 use super::{FileId, Notify, Severity, bytes_of, umask};
-use crate::archive::{Device, Ending, Entry, Kind, Meta, Piece};
+use crate::archive::{Device, Ending, Entry, Kind, Meta};
 
 /// What remains of a damaged file is kept under its name and this.
 pub(crate) const DAMAGED_SUFFIX: &str = ".damaged";
+
+/// A file up to this long is created and written by the crew.
+const MAX_SMALL_LEN: u64 = 64 << 10;
 
 /// What to do where a file exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -161,7 +164,7 @@ impl Restorer {
         let (site, place) = (&*self.site, Place(&directory, name));
         match kind {
             Kind::File => {
-                let task = Task { path: path.to_vec(), attributes, body: Body::Small(None) };
+                let task = Task { path: path.to_vec(), attributes, body: Body::Small(Vec::new()) };
                 self.open = Some(OpenFile { directory, task, len: 0, has_data: false });
                 Ok(())
             }
@@ -186,15 +189,15 @@ impl Restorer {
         }
     }
 
-    pub(crate) fn data(&mut self, piece: Piece) {
+    pub(crate) fn data(&mut self, piece: &[u8]) {
         self.extend(|open, site| {
             let (at, len) = (open.len, piece.len() as u64);
             (open.len, open.has_data) = (at.saturating_add(len), true);
-            if let (Body::Small(first @ None), 0) = (&mut open.task.body, at) {
-                *first = Some(piece);
+            if let (Body::Small(bytes), ..=MAX_SMALL_LEN) = (&mut open.task.body, open.len) {
+                bytes.extend_from_slice(piece);
                 return Ok(());
             }
-            open.file(site)?.write_all_at(&piece, at)
+            open.file(site)?.write_all_at(piece, at)
         });
     }
 
@@ -243,14 +246,14 @@ impl Restorer {
 }
 
 impl OpenFile {
-    /// The file on disk, made now if its content has outgrown one piece.
+    /// The file on disk, made now if its content is no longer small.
     fn file(&mut self, site: &Site) -> io::Result<Arc<std::fs::File>> {
-        let pending = match std::mem::replace(&mut self.task.body, Body::Small(None)) {
+        let pending = match std::mem::replace(&mut self.task.body, Body::Small(Vec::new())) {
             Body::Written(pending) => pending,
             Body::Small(first) => {
                 site.check_free(&self.directory, split(&self.task.path).1)?;
                 let pending = PendingFile::create(&self.directory)?;
-                pending.file.write_all_at(first.as_deref().unwrap_or_default(), 0)?;
+                pending.file.write_all_at(&first, 0)?;
                 pending
             }
         };

@@ -10,7 +10,6 @@ use rustix::io::Errno;
 
 use super::Existing;
 use super::attributes::{Applier, Attributes, Subject};
-use crate::archive::Piece;
 use crate::tree::paths::{digest, split};
 use crate::tree::pending::{Clash, PendingFile};
 use crate::tree::{FileId, Notify, Severity, Status, reason};
@@ -21,8 +20,8 @@ pub(super) fn key(path: &[u8]) -> u64 {
 }
 
 pub(super) enum Body {
-    /// All of a small file, not written yet.
-    Small(Option<Piece>),
+    /// All of a small file, not written yet. It is a copy, so that it keeps no block in memory.
+    Small(Vec<u8>),
     Written(PendingFile),
 }
 
@@ -69,12 +68,12 @@ impl Site {
         let finish = || {
             let pending = match body {
                 Body::Written(pending) => pending,
-                Body::Small(piece) => {
+                Body::Small(bytes) => {
                     if self.existing != Existing::Refuse {
                         self.check_free(directory, name)?;
                     }
                     let pending = PendingFile::create(directory)?;
-                    (&*pending.file).write_all(piece.as_deref().unwrap_or_default())?;
+                    (&*pending.file).write_all(&bytes)?;
                     pending
                 }
             };
