@@ -17,7 +17,7 @@ use crate::tree::{Change, CompareOptions, Comparer, Difference};
 pub(super) fn run(args: &DiffArgs, context: &Context) -> Result<(), Problem> {
     let report = &context.report;
     report.begin("diff", Stdout::Listing);
-    let excludes = lists::excludes(&args.exclude)?;
+    let excludes = lists::excludes(&args.exclude, report)?;
     archives_or_stdin(std::slice::from_ref(&args.archive), context)?;
     let mut archive = Source::open(&args.archive)?
         .read(Reading::new(Depth::Content, false, context.resources, &args.read), report)?;

@@ -9,8 +9,10 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::args::ExcludeArgs;
 use super::problem::Problem;
+use super::report::Report;
 use super::source::open_file;
-use crate::tree::{Excludes, PathList};
+use super::text::escape;
+use crate::tree::{Excludes, PathList, Severity, bytes_of, path_of};
 
 const MAX_LIST_LEN: u64 = 4 << 30;
 
@@ -20,13 +22,28 @@ pub(super) enum Separator {
     Nul,
 }
 
-pub(super) fn read_list(path: &Path, separator: Separator) -> Result<PathList, Problem> {
+fn read_list(path: &Path, separator: Separator, report: &Report) -> Result<PathList, Problem> {
     let ((file, label), mut bytes) = (open_file(path)?, Vec::new());
     file.take(MAX_LIST_LEN).read_to_end(&mut bytes).map_err(|error| Problem::io(label, "read", error))?;
     if bytes.len() as u64 == MAX_LIST_LEN {
         return Err(Problem::failed(label, "a list has to be shorter than 4 GiB"));
     }
-    parse(&bytes, separator).map_err(|(message, hint)| Problem::failed(label, message).hint(hint))
+    let list = parse(&bytes, separator).map_err(|(message, hint)| Problem::failed(label, message).hint(hint))?;
+    if let Some(line) = list.iter().find(|line| separator == Separator::Line && str::from_utf8(line).is_err()) {
+        let notice =
+            Severity::Note.at(bytes_of(label), format!("'{}' is not UTF-8, and is taken byte for byte", escape(line)));
+        report.problem(notice.hint("if the list was saved in a code page, save it as UTF-8").into());
+    }
+    Ok(list)
+}
+
+/// The paths in a list. An editor hides blanks around a line, so those count only if a file has them.
+pub(super) fn read_paths(path: &Path, separator: Separator, report: &Report) -> Result<PathList, Problem> {
+    let list = read_list(path, separator, report)?;
+    let is_exact = |line: &[u8]| {
+        separator == Separator::Nul || line.trim_ascii() == line || path_of(line).symlink_metadata().is_ok()
+    };
+    Ok(list.iter().map(|line| if is_exact(line) { line } else { line.trim_ascii() }).collect())
 }
 
 fn parse(bytes: &[u8], separator: Separator) -> Result<PathList, (&'static str, &'static str)> {
@@ -64,8 +81,9 @@ fn decode(bytes: &[u8]) -> Option<Cow<'_, [u8]>> {
     Some(Cow::Owned(text.into_owned().into_bytes()))
 }
 
-pub(super) fn excludes(args: &ExcludeArgs) -> Result<Excludes, Problem> {
-    let lists = args.exclude_from.iter().map(|path| read_list(path, Separator::Line)).collect::<Result<Vec<_>, _>>()?;
+pub(super) fn excludes(args: &ExcludeArgs, report: &Report) -> Result<Excludes, Problem> {
+    let lists =
+        args.exclude_from.iter().map(|path| read_list(path, Separator::Line, report)).collect::<Result<Vec<_>, _>>()?;
     // An editor hides blanks around a pattern, and a name may have them: take it both ways.
     let listed = lists
         .iter()

@@ -23,6 +23,11 @@ fn listed_paths_are_stored_in_full_and_once() {
         sandbox.ok("find dir -name '*.csv' -print0 | squash c --files-from - -0 -c | squash l"),
         "dir/sub/table.csv\n"
     );
+    assert_eq!(
+        sandbox.ok("touch 'blank '; printf 'dir/link \\nblank \\n' | squash c -n --files-from -"),
+        "dir/link\nblank \n"
+    );
+    sandbox.exits(1, "printf 'caf\\xe9' | squash c -n --files-from -", &["not UTF-8"]);
     sandbox.exits(1, "echo absent | squash c --files-from - -o a.sq", &["absent"]);
     sandbox.exits(1, "true | squash c --files-from - -o a.sq", &["names no path"]);
     assert!(!sandbox.has("a.sq"));

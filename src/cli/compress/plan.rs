@@ -73,10 +73,10 @@ impl Plan {
             naming: if args.full_paths || args.files_from.is_some() { Naming::Full } else { Naming::LastComponent },
             links: if args.follow { Links::Follow } else { Links::Store },
             one_file_system: args.one_file_system,
-            excludes: lists::excludes(&args.exclude)?,
+            excludes: lists::excludes(&args.exclude, &context.report)?,
         });
         let latest = if args.reproducible { source_date()? } else { None };
-        let jobs = jobs(&args, destination, format)?;
+        let jobs = jobs(&args, destination, format, context)?;
         let batch = args.paths.iter().filter(|_| jobs.len() > 1 && context.force);
         let batch_ids = batch.flat_map(|path| Status::of_target(path)).map(|status| status.id).collect();
         Ok((Self { method: args.method.0.clone().unwrap_or_default(), args, format, walk, latest, batch_ids }, jobs))
@@ -128,7 +128,12 @@ fn source_date() -> Result<Option<Timestamp>, Problem> {
     Ok(Some(Timestamp::from_seconds(seconds)))
 }
 
-fn jobs(args: &CompressArgs, destination: Option<Destination>, format: Format) -> Result<Vec<Job>, Problem> {
+fn jobs(
+    args: &CompressArgs,
+    destination: Option<Destination>,
+    format: Format,
+    context: &Context,
+) -> Result<Vec<Job>, Problem> {
     if stream_path(args).is_none() && args.paths.iter().any(|path| is_dash(path) || is_descriptor(path)) {
         return Err(Problem::usage("a stream cannot be compressed together with paths").hint("a file called - is ./-"));
     }
@@ -144,8 +149,10 @@ fn jobs(args: &CompressArgs, destination: Option<Destination>, format: Format) -
         (None, Some(path)) => What::Stream(path.to_owned()),
         (None, None) => {
             let separator = if args.null { Separator::Nul } else { Separator::Line };
-            let mut roots =
-                args.files_from.as_ref().map_or(Ok(PathList::default()), |list| lists::read_list(list, separator))?;
+            let mut roots = args
+                .files_from
+                .as_ref()
+                .map_or(Ok(PathList::default()), |list| lists::read_paths(list, separator, &context.report))?;
             args.paths.iter().for_each(|path| roots.push(bytes_of(path)));
             if let (0, Some(list)) = (roots.len(), &args.files_from) {
                 return Err(Problem::failed(list, "the list names no path"));
