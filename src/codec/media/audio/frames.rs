@@ -37,12 +37,18 @@ struct Frame {
     signals: [Vec<i32>; 4],
     errors: [Vec<i32>; 2],
     len: usize,
+    cpu: Cpu,
 }
 
 impl Frame {
-    fn new(samples: &Samples) -> Self {
+    fn new(samples: &Samples, cpu: Cpu) -> Self {
         let room = Predictor::padded(samples.rows.min(SPAN_LEN));
-        Self { signals: [(); 4].map(|()| vec![0; MAX_ORDER + room]), errors: [(); 2].map(|()| vec![0; room]), len: 0 }
+        Self {
+            signals: [(); 4].map(|()| vec![0; MAX_ORDER + room]),
+            errors: [(); 2].map(|()| vec![0; room]),
+            len: 0,
+            cpu,
+        }
     }
 
     /// Makes the end of the last frame the history of `rows`.
@@ -128,7 +134,7 @@ impl Frame {
         let coded = &STEREO_MODES[mode][..channels];
         let predictors: Vec<_> = coded.iter().map(|&signal| fits[signal].rounded()).collect();
         for ((&signal, predictor), errors) in coded.iter().zip(&predictors).zip(&mut self.errors) {
-            predictor.subtract(&self.signals[signal], &mut errors[..Predictor::padded(self.len)]);
+            predictor.subtract(self.cpu, &self.signals[signal], &mut errors[..Predictor::padded(self.len)]);
         }
         if channels == 2 {
             let share = self.best_share();
@@ -163,7 +169,7 @@ impl Frame {
         self.add_share(share.into(), 1);
         let coded = STEREO_MODES[mode as usize];
         for ((signal, predictor), errors) in coded.into_iter().zip(predictors).zip(&self.errors).take(channels) {
-            predictor.restore(&mut self.signals[signal], &errors[..Predictor::padded(self.len)]);
+            predictor.restore(self.cpu, &mut self.signals[signal], &errors[..Predictor::padded(self.len)]);
         }
         self.derive_left_and_right(coded);
         self.shift(self.body().end, |value| value << idle);
@@ -214,7 +220,7 @@ fn best_halvings(signal: &[i32], correlators: &mut [Correlator; MOST_HALVINGS + 
 }
 
 pub(super) fn encode(samples: &Samples, channels: &[usize], output: &mut Buffer, cpu: Cpu) {
-    let (mut frame, mut correlators, mut probe) = (Frame::new(samples), Default::default(), Vec::new());
+    let (mut frame, mut correlators, mut probe) = (Frame::new(samples, cpu), Default::default(), Vec::new());
     for (pair, span) in channels.chunks(2).flat_map(|pair| spans(samples, SPAN_LEN).map(move |span| (pair, span))) {
         probe.resize(span.len(), 0);
         samples.load(pair[0], span.start, &mut probe);
@@ -240,7 +246,7 @@ pub(super) fn encode(samples: &Samples, channels: &[usize], output: &mut Buffer,
 }
 
 pub(super) fn decode(input: &[u8], samples: &mut Samples, channels: &[usize], cpu: Cpu) -> Result<(), DecodeError> {
-    let (mut frame, mut cursor) = (Frame::new(samples), Cursor::new(input));
+    let (mut frame, mut cursor) = (Frame::new(samples, cpu), Cursor::new(input));
     for pair in channels.chunks(2) {
         for span in spans(samples, SPAN_LEN) {
             let len = cpu.run(

@@ -3,6 +3,9 @@
 //! Reflection coefficients bear coarse rounding, so that 32 of them cost about as much as FLAC's
 //! 12 direct ones. The decoder turns them into direct ones in integers.
 
+use super::taps::{self, GROUP};
+use crate::codec::parts::cpu::Cpu;
+
 pub(super) const MAX_ORDER: usize = 32;
 
 /// A reflection coefficient is r(2 - |r|), where r is sent in steps of 2^-6, 2^-8, 2^-10 or 2^-12.
@@ -13,9 +16,6 @@ const WEIGHT_BITS: u32 = 20;
 
 /// About what one more coefficient costs, in bits.
 const COEFFICIENT_COST: f64 = 5.0;
-
-/// Samples are restored this many at a time; taps that reach behind the group go in parallel.
-const GROUP: usize = 8;
 
 type Correlation = [f64; MAX_ORDER + 1];
 
@@ -110,22 +110,22 @@ impl Predictor {
 
     /// Writes the errors of `signal`, which has [`MAX_ORDER`] samples of history in front.
     #[inline(always)]
-    pub(super) fn subtract(&self, signal: &[i32], errors: &mut [i32]) {
+    pub(super) fn subtract(&self, cpu: Cpu, signal: &[i32], errors: &mut [i32]) {
         let weights = self.weights();
         for (group, errors) in errors.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
             let window = &signal[group * GROUP..][..MAX_ORDER + GROUP];
-            let sums = self.sums(&weights, window, 0);
+            let sums = self.sums(cpu, &weights, window, 0);
             *errors = std::array::from_fn(|at| window[MAX_ORDER + at].wrapping_sub((sums[at] >> WEIGHT_BITS) as i32));
         }
     }
 
     /// Undoes [`Self::subtract`]. Both work in whole groups, so slices need room for the last.
     #[inline(always)]
-    pub(super) fn restore(&self, signal: &mut [i32], errors: &[i32]) {
+    pub(super) fn restore(&self, cpu: Cpu, signal: &mut [i32], errors: &[i32]) {
         let weights = self.weights();
         for (group, errors) in errors.as_chunks::<GROUP>().0.iter().enumerate() {
             let window = &mut signal[group * GROUP..][..MAX_ORDER + GROUP];
-            let sums = self.sums(&weights, window, GROUP);
+            let sums = self.sums(cpu, &weights, window, GROUP);
             for at in 0..GROUP {
                 let term = |tap: usize| i64::from(weights[tap]) * i64::from(window[MAX_ORDER + at - 1 - tap]);
                 let sum = (0..GROUP).rev().fold(sums[at], |sum, tap| sum.wrapping_add(term(tap)));
@@ -140,15 +140,14 @@ impl Predictor {
 
     /// For each sample of the group that ends `window`, the terms from `first_tap` on.
     #[inline(always)]
-    fn sums(&self, weights: &[i32; MAX_ORDER], window: &[i32], first_tap: usize) -> [i64; GROUP] {
-        let mut sums = [1i64 << (WEIGHT_BITS - 1); GROUP];
-        for tap in (first_tap..self.steps.len().min(MAX_ORDER)).rev() {
-            let past = &window[MAX_ORDER - 1 - tap..][..GROUP];
-            for at in 0..GROUP {
-                sums[at] = sums[at].wrapping_add(i64::from(weights[tap]) * i64::from(past[at]));
-            }
-        }
-        sums
+    fn sums(&self, cpu: Cpu, weights: &[i32; MAX_ORDER], window: &[i32], first_tap: usize) -> [i64; GROUP] {
+        let order = self.steps.len().clamp(first_tap, MAX_ORDER);
+        taps::sums(
+            cpu,
+            1 << (WEIGHT_BITS - 1),
+            &weights[first_tap..order],
+            &window[..MAX_ORDER + GROUP - 1 - first_tap],
+        )
     }
 
     /// The weight of each earlier sample, nearest first.

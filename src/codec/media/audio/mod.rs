@@ -8,6 +8,7 @@ mod cascade;
 mod frames;
 mod lpc;
 mod rice;
+mod taps;
 mod twins;
 
 use std::ops::Range;
