@@ -198,7 +198,7 @@ fn read_every_way(archive: &[u8]) -> bool {
         (seekable(), Depth::Content, Tolerance::Salvage),
     ];
     let read = |(input, depth, tolerance)| {
-        let resources = Resources { memory: 5 << 20, ..RESOURCES };
+        let resources = Resources { memory: 7 << 20, ..RESOURCES };
         drain(
             &mut Unpacker::new(input, UnpackOptions { tolerance, ..UnpackOptions::new(depth, resources, spool) })
                 .ok()?,
