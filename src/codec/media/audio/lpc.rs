@@ -123,13 +123,20 @@ impl Predictor {
     #[inline(always)]
     pub(super) fn restore(&self, cpu: Cpu, signal: &mut [i32], errors: &[i32]) {
         let weights = self.weights();
+        // Each sample adds its terms to the sums of the next few at once. Gathering them instead
+        // would read samples back from memory just as they are written, and stall.
+        let feed = |coming: [i64; GROUP], sample: i32| -> [i64; GROUP] {
+            let so_far = |tap: usize| coming.get(tap + 1).copied().unwrap_or(0);
+            std::array::from_fn(|tap| so_far(tap).wrapping_add(i64::from(weights[tap]) * i64::from(sample)))
+        };
+        let mut coming = signal[MAX_ORDER - GROUP..MAX_ORDER].iter().copied().fold([0; GROUP], feed);
         for (group, errors) in errors.as_chunks::<GROUP>().0.iter().enumerate() {
             let window = &mut signal[group * GROUP..][..MAX_ORDER + GROUP];
             let sums = self.sums(cpu, &weights, window, GROUP);
             for at in 0..GROUP {
-                let term = |tap: usize| i64::from(weights[tap]) * i64::from(window[MAX_ORDER + at - 1 - tap]);
-                let sum = (0..GROUP).rev().fold(sums[at], |sum, tap| sum.wrapping_add(term(tap)));
-                window[MAX_ORDER + at] = errors[at].wrapping_add((sum >> WEIGHT_BITS) as i32);
+                let sample = errors[at].wrapping_add((sums[at].wrapping_add(coming[0]) >> WEIGHT_BITS) as i32);
+                window[MAX_ORDER + at] = sample;
+                coming = feed(coming, sample);
             }
         }
     }
