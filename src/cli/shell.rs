@@ -46,12 +46,16 @@ fn page() -> std::io::Result<Vec<u8>> {
     page.extend(b".SH SYNOPSIS\n.B squash\nVERB [OPTIONS] [PATH...]\n.br\n.B squash\n[\\-1..\\-9 | \\-m METHOD] [\\-d] <IN >OUT\n");
     page.extend(format!(".SH EXAMPLES\n{}", examples(&command)).bytes());
     top.render_options_section(&mut page)?;
+    // A verb's options may refer to these, which the page has shown already.
+    let common =
+        command.get_arguments().filter(|option| option.is_global_set()).map(|option| option.clone().hide(true));
+    let common: Vec<_> = common.collect();
     for verb in command.get_subcommands() {
         let about = roff(&verb.get_about().map(ToString::to_string).unwrap_or_default());
         let names = verb.get_name_and_visible_aliases().join(", ");
         page.extend(format!(".SH \"squash {names}\"\n{about}.\n.PP\n{}", examples(verb)).bytes());
         let mut options = Vec::new();
-        Man::new(verb.clone().disable_help_flag(true)).render_options_section(&mut options)?;
+        Man::new(verb.clone().disable_help_flag(true).args(common.clone())).render_options_section(&mut options)?;
         let options = String::from_utf8_lossy(&options).replace(".SH OPTIONS\n", "").replace(".SH ", ".SS ");
         page.extend(options.bytes());
     }
