@@ -88,13 +88,14 @@ pub(super) fn columns() -> usize {
     size.map(|size| usize::from(size.ws_col)).filter(|&columns| columns > 0).unwrap_or(80)
 }
 
-/// Breaks `text` at spaces into lines of at most `width` characters, where its words allow.
+/// Breaks `text` at spaces into lines of at most `width` characters. A longer word is cut.
 pub(super) fn wrap(text: &str, width: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
-    for word in text.split(' ') {
+    let words = text.split(' ').map(|word| word.chars().collect::<Vec<_>>());
+    for word in words.flat_map(|word| word.chunks(width.max(1)).map(String::from_iter).collect::<Vec<_>>()) {
         match lines.last_mut() {
             Some(line) if line.chars().count() + 1 + word.chars().count() <= width => _ = write!(line, " {word}"),
-            _ => lines.push(word.to_owned()),
+            _ => lines.push(word),
         }
     }
     lines
