@@ -4,7 +4,6 @@
 
 mod ans;
 mod arith;
-pub(crate) mod binary;
 mod contexts;
 mod standard;
 

@@ -6,8 +6,8 @@
 use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 
-use super::binary::{BinaryCoder, BitDecoder, BitEncoder, Context, M, Mq, Qm};
 use super::contexts::{self, CHECK_LEN, Contexts, order_param};
+use crate::codec::parts::binary::{BinaryCoder, BitDecoder, BitEncoder, Context, M, Mq, Qm};
 use crate::codec::{
     Args, ArgsError, Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };

@@ -7,10 +7,10 @@
 
 use std::hint::select_unpredictable;
 
-use super::copy::copy_match;
 use super::find::{RowStore, Rows};
 use super::window::{LengthCode, PARAMS, Window};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
+use crate::codec::parts::copy::copy_match;
 use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {

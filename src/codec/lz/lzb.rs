@@ -16,11 +16,11 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::copy::{Sequence, copy_literals};
 use super::find::Slots;
 use super::parse::{CHUNK_LEN, CHUNK_MEMORY, Match, Single, parse_in_chunks};
 use super::tape::Tape;
 use crate::codec::parts::bits::load_padded;
+use crate::codec::parts::copy::{Sequence, copy_literals};
 use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
 use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 

@@ -4,11 +4,11 @@
 //! and for each match a 1, its length less 3 (exponential Golomb, order 2) and its offset less one
 //! in a fixed width. With the literals apart, the decoder takes a run of them in one copy.
 
-use super::copy::{LITERAL_STEP, copy_literals, copy_match};
 use super::find::RowStore;
 use super::parse::{CHUNK_MEMORY, Lazy, MIN_LAZY_LEN, parse_in_chunks};
 use super::window::{LengthCode, PARAMS, Window};
 use crate::codec::parts::bits::{BitReader, BitWriter, MAX_BITS, WRITE_SLACK};
+use crate::codec::parts::copy::{LITERAL_STEP, copy_literals, copy_match};
 use crate::codec::parts::wire::{Cursor, put_counted};
 use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 

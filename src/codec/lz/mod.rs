@@ -3,7 +3,6 @@
 //! `find` says where bytes stood before, `parse` chooses among those matches, and each codec codes
 //! the choice. Ids 60 to 69 belong to this family.
 
-pub(crate) mod copy;
 mod find;
 mod lz77;
 mod lzb;

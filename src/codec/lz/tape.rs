@@ -1,6 +1,6 @@
 //! A byte stream under construction that takes a varying number of bytes without a branch.
 
-use super::copy::LITERAL_STEP;
+use crate::codec::parts::copy::LITERAL_STEP;
 
 /// Storage for bytes, and how many of them count.
 #[derive(Default)]

@@ -1,6 +1,9 @@
 //! Building blocks that several codecs share.
 
+pub(crate) mod binary;
 pub(crate) mod bits;
+pub(crate) mod compare;
+pub(crate) mod copy;
 pub(crate) mod cpu;
 pub(crate) mod frequencies;
 pub(crate) mod hash;
@@ -10,6 +13,7 @@ pub(crate) mod marks;
 pub(crate) mod mixing;
 pub(crate) mod range;
 pub(crate) mod rans;
+pub(crate) mod scan;
 pub(crate) mod segments;
 pub(crate) mod slice;
 pub(crate) mod wire;

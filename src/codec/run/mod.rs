@@ -3,7 +3,6 @@
 //! Ids 1 to 9 belong to this family.
 
 mod rle;
-pub(super) mod scan;
 mod zrle;
 
 use super::Spec;

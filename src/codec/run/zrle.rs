@@ -6,7 +6,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::scan::mask_of;
+use crate::codec::parts::scan::mask_of;
 use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {

@@ -10,8 +10,9 @@
 //! Every position where a literal or a match begins, from 8 on, enters the table; those inside a
 //! match do not.
 
-use crate::codec::lz::copy::copy_match;
 use crate::codec::parts::bits::load_padded;
+use crate::codec::parts::compare::match_len;
+use crate::codec::parts::copy::copy_match;
 use crate::codec::parts::hash::scramble;
 use crate::codec::parts::histogram;
 use crate::codec::parts::marks::marks;
@@ -118,7 +119,7 @@ impl Lzp {
             let check = (scramble(load_padded(end, 0)) >> 32) as u32;
             let candidate = std::mem::replace(table.slot(load_padded(context, 0)), Candidate { at: at as u32, check });
             if candidate.check == check && candidate.at > 0 && at >= mismatch {
-                let len = common_len(&input[candidate.at as usize..], &input[at..]);
+                let len = match_len(input, at, at - candidate.at as usize);
                 if len >= self.shortest {
                     return Some((at, len));
                 }
@@ -147,11 +148,6 @@ impl<T: Clone + Default> Table<T> {
 
 fn table_bits(len: usize) -> u32 {
     (len | 2).ilog2().min(MAX_TABLE_BITS)
-}
-
-fn common_len(a: &[u8], b: &[u8]) -> usize {
-    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0).take_while(|(a, b)| a == b).count();
-    8 * words + a[8 * words..].iter().zip(&b[8 * words..]).take_while(|(a, b)| a == b).count()
 }
 
 /// The rarest byte in a sixteenth of the input.

@@ -11,8 +11,8 @@ use self::alphabet::Alphabet;
 use self::tree::{Branch, LONGEST_WORD, Stem, Tree};
 use crate::codec::parts::bits::{BitReader, BitWriter, MAX_BITS, WRITE_SLACK};
 use crate::codec::parts::histogram;
+use crate::codec::parts::scan::mask_of;
 use crate::codec::parts::wire::{Cursor, put_counted};
-use crate::codec::run::scan::mask_of;
 use crate::codec::{
     Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };

@@ -3,7 +3,7 @@
 use super::model::{Model, Position};
 use super::pool::Pool;
 use crate::codec::DecodeError;
-use crate::codec::lz::copy::copy_match;
+use crate::codec::parts::copy::copy_match;
 use crate::codec::parts::range::RangeDecoder;
 
 /// For `len` bytes there are at most `len` / 2 rules, each a member or a frame. Vectors may hold

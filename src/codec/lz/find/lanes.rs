@@ -1,32 +1,20 @@
-//! Two comparisons of many values at once, each giving one bit a value.
+//! A comparison of all the slots in a row at once, giving one bit a slot.
 //!
 //! `unsafe` is needed for SSE2, which every x86-64 has. It takes the loop, and so a mispredicted
-//! branch, out of measuring a match and out of scanning a row.
+//! branch, out of scanning a row.
 #![allow(unsafe_code)]
-
-/// The bytes that [`equal_prefix`] compares.
-pub(crate) const SPAN: usize = 32;
 
 /// The slots in a row: one cache line.
 pub(super) const WAYS: usize = 16;
 
 #[cfg(not(target_arch = "x86_64"))]
-pub(super) use portable::{equal_prefix, within_reach};
+pub(super) use portable::within_reach;
 #[cfg(target_arch = "x86_64")]
-pub(super) use sse2::{equal_prefix, within_reach};
+pub(super) use sse2::within_reach;
 
 #[cfg(any(test, not(target_arch = "x86_64")))]
 mod portable {
-    use super::{SPAN, WAYS};
-
-    /// The number of equal bytes at the front.
-    #[inline(always)]
-    pub(crate) fn equal_prefix(left: &[u8; SPAN], right: &[u8; SPAN]) -> usize {
-        let halves = left.as_chunks().0.iter().zip(right.as_chunks().0);
-        let equal =
-            halves.map(|(left, right)| (u128::from_le_bytes(*left) ^ u128::from_le_bytes(*right)).trailing_zeros());
-        equal.rev().fold(0, |after, bits| bits as usize / 8 + if bits == u128::BITS { after } else { 0 })
-    }
+    use super::WAYS;
 
     /// Bit `n` says whether `mark - row[n]` is from 1 to `reach`.
     #[inline(always)]
@@ -39,19 +27,7 @@ mod portable {
 mod sse2 {
     use std::arch::x86_64::*;
 
-    use super::{SPAN, WAYS};
-
-    #[inline(always)]
-    pub(crate) fn equal_prefix(left: &[u8; SPAN], right: &[u8; SPAN]) -> usize {
-        // SAFETY: SSE2 is part of x86-64, and each array holds the two vectors read from it.
-        let equal = unsafe {
-            let (left, right) = (left.as_ptr().cast::<__m128i>(), right.as_ptr().cast::<__m128i>());
-            let half =
-                |n| _mm_movemask_epi8(_mm_cmpeq_epi8(left.add(n).read_unaligned(), right.add(n).read_unaligned()));
-            half(0) | half(1) << 16
-        };
-        equal.trailing_ones() as usize
-    }
+    use super::WAYS;
 
     #[inline(always)]
     pub(crate) fn within_reach(row: &[u32; WAYS], mark: u32, reach: u32) -> u32 {
@@ -72,15 +48,6 @@ mod sse2 {
 mod tests {
     use super::*;
     use crate::codec::suite::Rng;
-
-    #[test]
-    fn both_forms_find_the_first_difference() {
-        for len in 0..=SPAN {
-            let other = std::array::from_fn(|at| u8::from(at == len || at == len + 17));
-            assert_eq!(equal_prefix(&[0; SPAN], &other), len);
-            assert_eq!(portable::equal_prefix(&[0; SPAN], &other), len);
-        }
-    }
 
     #[test]
     fn both_forms_pick_the_same_slots() {

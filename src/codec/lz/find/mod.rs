@@ -9,7 +9,7 @@ mod lanes;
 mod rows;
 mod table;
 
-pub(super) use lanes::SPAN;
+pub(super) use crate::codec::parts::compare::{SPAN, bytes_at, match_len, short_match_len};
 pub(super) use rows::{MAX_CANDIDATES, RowStore, Rows, Search};
 pub(super) use table::{Hash, Slots, Table};
 
@@ -27,35 +27,9 @@ pub(super) fn reaches(offset: usize, at: usize) -> bool {
     offset.wrapping_sub(1) < at
 }
 
-/// The `N` bytes at `at`.
-#[inline(always)]
-pub(super) fn bytes_at<const N: usize>(input: &[u8], at: usize) -> &[u8; N] {
-    &input[at..at + N].as_chunks().0[0]
-}
-
 #[inline(always)]
 pub(super) fn word_at(input: &[u8], at: usize) -> u64 {
     u64::from_le_bytes(*bytes_at(input, at))
-}
-
-/// The length of a match up to [`SPAN`]. That many bytes must lie ahead.
-#[inline(always)]
-pub(super) fn short_match_len(input: &[u8], at: usize, offset: usize) -> usize {
-    lanes::equal_prefix(bytes_at(input, at), bytes_at(input, at - offset))
-}
-
-/// How many bytes from `at` on equal those `offset` before.
-#[inline(always)]
-pub(super) fn match_len(input: &[u8], at: usize, offset: usize) -> usize {
-    let mut end = at;
-    while end + SPAN <= input.len() {
-        let len = short_match_len(input, end, offset);
-        end += len;
-        if len < SPAN {
-            return end - at;
-        }
-    }
-    end - at + (end..input.len()).take_while(|&at| input[at] == input[at - offset]).count()
 }
 
 /// How many bytes before `at`, up to `most`, equal those `offset` before.

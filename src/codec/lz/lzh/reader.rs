@@ -3,8 +3,8 @@
 use super::MAX_LITERALS;
 use super::number::{Lengths, Offsets, Split};
 use super::token::{MAX_TOKENS, NumberStore, Numbers, Recent, Tally, Token};
-use crate::codec::lz::copy::{Sequence, copy_literals};
 use crate::codec::parts::bits::load_padded;
+use crate::codec::parts::copy::{Sequence, copy_literals};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::wire::Cursor;
 use crate::codec::parts::{huffman, segments};

@@ -11,7 +11,7 @@ use super::super::model::Stream;
 use super::super::samples::Samples;
 use super::scan::{self, ABOVE, FLAGS, PixelModel, View};
 use crate::codec::DecodeError;
-use crate::codec::arithmetic::binary::{self, BitDecoder, BitEncoder, Mq};
+use crate::codec::parts::binary::{self, BitDecoder, BitEncoder, Mq};
 
 type Context = binary::Context<Mq>;
 

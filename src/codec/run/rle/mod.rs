@@ -10,7 +10,7 @@ use std::marker::PhantomData;
 
 use self::sink::Sink;
 use self::styles::{Double, Hdc, Pair, Signed, Style};
-use super::scan::{next_run, run_end};
+use crate::codec::parts::scan::{next_run, run_end};
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{
     Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,

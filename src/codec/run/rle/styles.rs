@@ -3,8 +3,8 @@
 use super::Piece;
 use super::sink::Sink;
 use crate::codec::DecodeError;
+use crate::codec::parts::scan::next_run;
 use crate::codec::parts::wire::Cursor;
-use crate::codec::run::scan::next_run;
 
 pub(super) trait Style: Send + Sync {
     const SHORTEST_RUN: usize;

@@ -29,7 +29,7 @@ pub(crate) fn mask_of(bytes: &[u8], byte: u8) -> u64 {
 
 /// The first place from `at` where `len` equal bytes stand, or else the end.
 #[inline(always)]
-pub(super) fn next_run(bytes: &[u8], mut at: usize, len: usize) -> usize {
+pub(crate) fn next_run(bytes: &[u8], mut at: usize, len: usize) -> usize {
     while let Some(window) = bytes.get(at..at + 7 + len) {
         let first = load_padded(window, 0);
         let changes = (1..len).fold(0, |changes, shift| changes | (first ^ load_padded(window, shift)));
@@ -45,7 +45,7 @@ pub(super) fn next_run(bytes: &[u8], mut at: usize, len: usize) -> usize {
 
 /// Where the run of `byte` that covers `at` ends.
 #[inline(always)]
-pub(super) fn run_end(bytes: &[u8], mut at: usize, byte: u8) -> usize {
+pub(crate) fn run_end(bytes: &[u8], mut at: usize, byte: u8) -> usize {
     while let Some(word) = bytes.get(at..at + 8) {
         let others = load_padded(word, 0) ^ (LOW_BITS * u64::from(byte));
         if others != 0 {

@@ -16,16 +16,16 @@ const LONG_MATCH: usize = 512;
 
 /// Some literals, and then a match.
 #[derive(Clone, Copy)]
-pub(super) struct Sequence {
-    pub(super) run: usize,
-    pub(super) len: usize,
-    pub(super) offset: usize,
+pub(crate) struct Sequence {
+    pub(crate) run: usize,
+    pub(crate) len: usize,
+    pub(crate) offset: usize,
 }
 
 impl Sequence {
     /// Carries the sequence out at `output[*at..]`, with `literals[*literal_at..]`, and moves both on.
     #[inline(always)]
-    pub(super) fn copy(
+    pub(crate) fn copy(
         self,
         output: &mut [u8],
         at: &mut usize,

@@ -180,7 +180,7 @@ mod tests {
     use std::collections::HashSet;
 
     use super::*;
-    use crate::codec::arithmetic::binary::{M, Qm};
+    use crate::codec::parts::binary::{M, Qm};
 
     /// The rows of a table in `../shared/vectors`, from the given column on.
     fn published(name: &str, from: usize) -> Vec<Vec<u32>> {

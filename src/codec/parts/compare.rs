@@ -1,0 +1,86 @@
+//! Measures how far the bytes at a position repeat earlier ones.
+//!
+//! `unsafe` is needed for SSE2, which every x86-64 has. It takes the loop, and so a mispredicted
+//! branch, out of measuring a match.
+#![allow(unsafe_code)]
+
+#[cfg(not(target_arch = "x86_64"))]
+use portable::equal_prefix;
+#[cfg(target_arch = "x86_64")]
+use sse2::equal_prefix;
+
+/// The bytes that are compared at once.
+pub(crate) const SPAN: usize = 32;
+
+/// The `N` bytes at `at`.
+#[inline(always)]
+pub(crate) fn bytes_at<const N: usize>(input: &[u8], at: usize) -> &[u8; N] {
+    &input[at..at + N].as_chunks().0[0]
+}
+
+/// The length of a match up to [`SPAN`]. That many bytes must lie ahead.
+#[inline(always)]
+pub(crate) fn short_match_len(input: &[u8], at: usize, offset: usize) -> usize {
+    equal_prefix(bytes_at(input, at), bytes_at(input, at - offset))
+}
+
+/// How many bytes from `at` on equal those `offset` before.
+#[inline(always)]
+pub(crate) fn match_len(input: &[u8], at: usize, offset: usize) -> usize {
+    let mut end = at;
+    while end + SPAN <= input.len() {
+        let len = short_match_len(input, end, offset);
+        end += len;
+        if len < SPAN {
+            return end - at;
+        }
+    }
+    end - at + (end..input.len()).take_while(|&at| input[at] == input[at - offset]).count()
+}
+
+#[cfg(any(test, not(target_arch = "x86_64")))]
+mod portable {
+    use super::SPAN;
+
+    /// The number of equal bytes at the front.
+    #[inline(always)]
+    pub(super) fn equal_prefix(left: &[u8; SPAN], right: &[u8; SPAN]) -> usize {
+        let halves = left.as_chunks().0.iter().zip(right.as_chunks().0);
+        let equal =
+            halves.map(|(left, right)| (u128::from_le_bytes(*left) ^ u128::from_le_bytes(*right)).trailing_zeros());
+        equal.rev().fold(0, |after, bits| bits as usize / 8 + if bits == u128::BITS { after } else { 0 })
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod sse2 {
+    use std::arch::x86_64::*;
+
+    use super::SPAN;
+
+    #[inline(always)]
+    pub(super) fn equal_prefix(left: &[u8; SPAN], right: &[u8; SPAN]) -> usize {
+        // SAFETY: SSE2 is part of x86-64, and each array holds the two vectors read from it.
+        let equal = unsafe {
+            let (left, right) = (left.as_ptr().cast::<__m128i>(), right.as_ptr().cast::<__m128i>());
+            let half =
+                |n| _mm_movemask_epi8(_mm_cmpeq_epi8(left.add(n).read_unaligned(), right.add(n).read_unaligned()));
+            half(0) | half(1) << 16
+        };
+        equal.trailing_ones() as usize
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_forms_find_the_first_difference() {
+        for len in 0..=SPAN {
+            let other = std::array::from_fn(|at| u8::from(at == len || at == len + 17));
+            assert_eq!(equal_prefix(&[0; SPAN], &other), len);
+            assert_eq!(portable::equal_prefix(&[0; SPAN], &other), len);
+        }
+    }
+}
