@@ -80,6 +80,21 @@ impl Entry {
     pub(crate) fn is_nameless(&self) -> bool {
         self.path.is_empty() && self.kind == Kind::File
     }
+
+    /// About the memory that the entry takes.
+    pub(crate) fn weight(&self) -> usize {
+        const FIXED: usize = 256;
+        let owner_len = self.meta.owner.as_ref().map_or(0, |owner| owner.user.len() + owner.group.len());
+        let names_len = self.path.len() + self.kind.link_target().map_or(0, <[u8]>::len) + owner_len;
+        FIXED + names_len + Xattr::weight(&self.meta.xattrs)
+    }
+}
+
+impl Xattr {
+    /// About the memory that `xattrs` take.
+    pub(crate) fn weight(xattrs: &[Self]) -> usize {
+        xattrs.iter().map(|xattr| size_of::<Self>() + xattr.name.len() + xattr.value.len()).sum()
+    }
 }
 
 impl Kind {

@@ -1,6 +1,5 @@
-//! How entries and their content pass between any format and the disk.
+//! How entries and their content come out of any format.
 
-use std::collections::BTreeMap;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
@@ -90,82 +89,4 @@ pub(crate) trait EventSource {
 
     /// How much of the input lies behind the events so far.
     fn position(&self) -> u64;
-}
-
-/// The next stretch of a file that is being read.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Stretch {
-    /// So many bytes were put in the buffer.
-    Data(usize),
-    Hole(u64),
-    End(Ending),
-}
-
-/// A file's content on its way into an archive. It reports its own read errors.
-pub(crate) trait Content {
-    /// `buffer` is not empty.
-    fn next(&mut self, buffer: &mut [u8]) -> Stretch;
-
-    /// The length that the content will have if nothing changes it.
-    fn expected_len(&self) -> Option<u64>;
-
-    /// Where the data lies, if there are holes.
-    fn data_ranges(&self) -> Option<&[Range<u64>]> {
-        None
-    }
-}
-
-#[cfg(any(test, fuzzing))]
-impl Content for &[u8] {
-    fn next(&mut self, buffer: &mut [u8]) -> Stretch {
-        match std::io::Read::read(self, buffer).unwrap() {
-            0 => Stretch::End(Ending::Whole),
-            len => Stretch::Data(len),
-        }
-    }
-
-    fn expected_len(&self) -> Option<u64> {
-        Some(self.len() as u64)
-    }
-}
-
-/// A writer of any format.
-pub(crate) trait Packer {
-    /// Why the format cannot hold `entry`, if it cannot.
-    fn refuses(&self, _entry: &Entry) -> Option<&'static str> {
-        None
-    }
-
-    /// Whether a second name of a file can be stored as a link.
-    fn has_hard_links(&self) -> bool {
-        true
-    }
-
-    /// Whether a file of `len` bytes can be stored without reading it, as when a base holds it.
-    fn holds(&self, _entry: &Entry, _len: u64) -> bool {
-        false
-    }
-
-    /// Stores a file that [`Self::holds`] says it holds.
-    fn reuse(&mut self, entry: &Entry, _len: u64) -> Result<(), Error> {
-        self.add(entry, None).map(drop)
-    }
-
-    /// Stores an entry; a file comes with its content. Returns how that ended in the archive.
-    fn add(&mut self, entry: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error>;
-
-    /// Ends the archive and flushes its output.
-    fn finish(self: Box<Self>) -> Result<Summary, Error>;
-}
-
-/// What a writer did.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Summary {
-    pub(crate) archive_len: u64,
-    /// The bytes of content that each method coded.
-    pub(crate) methods: BTreeMap<String, u64>,
-    /// Why a named codec did not take some of the input.
-    pub(crate) fallbacks: Vec<String>,
-    /// The bytes of content that are stored as references.
-    pub(crate) referenced_len: u64,
 }

@@ -9,6 +9,7 @@ mod entry;
 mod error;
 mod event;
 mod pack;
+mod packer;
 pub(crate) mod pipeline;
 mod records;
 #[cfg(test)]
@@ -18,8 +19,9 @@ mod unpack;
 pub(crate) use base::{Base, BaseName, FindBase, Identity};
 pub(crate) use entry::{Device, Entry, Kind, MAX_PATH_LEN, Meta, Owner, Timestamp, Xattr};
 pub(crate) use error::Error;
-pub(crate) use event::{Content, Ending, Event, EventSource, Extent, Packer, Piece, Selector, Stretch, Summary};
+pub(crate) use event::{Ending, Event, EventSource, Extent, Piece, Selector};
 pub(crate) use pack::{PackOptions, Shape, SquashPacker, memory_for_block};
+pub(crate) use packer::{Capacity, Content, Packer, Stretch, Summary};
 pub(crate) use unpack::{Depth, Tolerance, UnpackOptions, Unpacker};
 
 /// What a run may use.

@@ -1,27 +1,54 @@
 //! Finds an increment's bases: by name first, then by looking at every archive nearby.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use super::text::escape;
 use crate::archive::{Base, BaseName, Error, FindBase, Identity};
-use crate::tree::{FileId, Status, bytes_of, path_of, raise_open_file_limit, reason};
+use crate::tree::{FileSet, Status, bytes_of, directory_of, path_of, raise_open_file_limit, reason, sync_file};
 
-/// The files of the bases that were found, which no output may replace.
-pub(super) type UsedBases = Arc<Mutex<HashSet<FileId>>>;
+/// What is done with each base that a run turns out to need.
+#[derive(Clone, Default)]
+pub(super) struct BaseUse {
+    /// Its file joins these, which no output may replace.
+    pub(super) inputs: FileSet,
+    /// It is brought to the disk: an increment is no safer than its bases.
+    pub(super) sync: bool,
+}
 
-pub(super) fn open_base(path: &Path) -> Result<(Arc<Base>, FileId), Error> {
-    let label = escape(bytes_of(path));
-    let unreadable = |error| Error::Base(format!("base {label}: {}", reason(error)));
-    if !Status::of_target(path).map_err(unreadable)?.is_file() {
-        return Err(Error::Base(format!("base {label}: not a regular file")));
+impl BaseUse {
+    pub(super) fn open(&self, path: &Path) -> Result<Arc<Base>, Error> {
+        let (base, file) = open_base(path)?;
+        self.adopt(&file, path).map(|()| base)
     }
-    let file = File::open(path).map_err(unreadable)?;
-    let id = Status::of(&file).map_err(unreadable)?.id;
+
+    /// Looks in `given`, and beside `archive`.
+    pub(super) fn finder(self, archive: &Path, given: &[PathBuf]) -> FindBase {
+        let places = given.iter().cloned().chain([directory_of(archive).to_owned()]).collect();
+        let mut finder = Finder { places, nearby: None, usage: self };
+        Box::new(move |name| finder.find(name))
+    }
+
+    fn adopt(&self, file: &File, path: &Path) -> Result<(), Error> {
+        self.inputs.insert(Status::of(file).map_err(|error| unusable(path, &reason(error)))?.id);
+        if self.sync { sync_file(file).map_err(|error| unusable(path, &reason(error))) } else { Ok(()) }
+    }
+}
+
+fn unusable(path: &Path, why: &str) -> Error {
+    Error::Base(format!("base {}: {why}", escape(bytes_of(path))))
+}
+
+fn open_base(path: &Path) -> Result<(Arc<Base>, Arc<File>), Error> {
+    let unreadable = |error| unusable(path, &reason(error));
+    if !Status::of_target(path).map_err(unreadable)?.is_file() {
+        return Err(unusable(path, "not a regular file"));
+    }
+    let file = Arc::new(File::open(path).map_err(unreadable)?);
     let file_name = bytes_of(path.file_name().unwrap_or_default().as_ref()).to_vec();
-    Ok((Arc::new(Base::open(Arc::new(file), file_name, label)?), id))
+    Ok((Arc::new(Base::open(file.clone(), file_name, escape(bytes_of(path)))?), file))
 }
 
 struct Finder {
@@ -29,15 +56,7 @@ struct Finder {
     places: Vec<PathBuf>,
     /// What the archives in those directories are, once names have failed.
     nearby: Option<HashMap<Identity, PathBuf>>,
-    used: UsedBases,
-}
-
-/// Looks in `given`, and beside `archive`.
-pub(super) fn finder(archive: &Path, given: &[PathBuf], used: UsedBases) -> FindBase {
-    let beside = archive.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
-    let places = given.iter().cloned().chain([beside.to_owned()]).collect();
-    let mut finder = Finder { places, nearby: None, used };
-    Box::new(move |name| finder.find(name))
+    usage: BaseUse,
 }
 
 impl Finder {
@@ -69,15 +88,14 @@ impl Finder {
     }
 
     fn accept(&self, path: &Path, wanted: &BaseName) -> Result<Arc<Base>, Error> {
-        let (base, id) = open_base(path)?;
+        let (base, file) = open_base(path)?;
         if base.name.identity != wanted.identity {
             // Frames that it has lost would change its identity too.
             base.check(false)?;
             let (wanted, found) = (escape(&wanted.file_name), escape(bytes_of(path.strip_prefix(".").unwrap_or(path))));
             return Err(Error::Base(format!("its base {wanted} is missing: {found} is another archive")));
         }
-        self.used.lock().unwrap_or_else(PoisonError::into_inner).insert(id);
-        Ok(base)
+        self.usage.adopt(&file, path).map(|()| base)
     }
 }
 

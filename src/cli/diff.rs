@@ -1,26 +1,26 @@
 //! `squash diff`
 
-use std::sync::PoisonError;
-
 use serde_json::json;
 
 use super::args::DiffArgs;
 use super::problem::{Exit, Problem};
-use super::report::{Listing, Stdout, totals_json};
+use super::report::{Listing, Stdout};
 use super::source::{Archive, Reading, Source, Sums, archives_or_stdin};
 use super::text::{escape, named};
 use super::{Context, lists};
 use crate::archive::{Depth, Event};
 use crate::container::ArchiveFlags;
-use crate::tree::{Change, CompareOptions, Comparer, Difference};
+use crate::tree::{Change, CompareOptions, Comparer, Difference, FileSet};
 
 pub(super) fn run(args: &DiffArgs, context: &Context) -> Result<(), Problem> {
     let report = &context.report;
     report.begin("diff", Stdout::Listing);
     let excludes = lists::excludes(&args.exclude, report)?;
     archives_or_stdin(std::slice::from_ref(&args.archive), context)?;
-    let mut archive = Source::open(&args.archive)?
-        .read(Reading::new(Depth::Content, false, context.resources, &args.read), report)?;
+    let reading = Reading::new(Depth::Content, false, context.resources, &args.read);
+    let own_files = reading.inputs.clone();
+    let mut archive = Source::open(&args.archive)?.read(reading, report)?;
+    own_files.insert(archive.status.id);
     let options = CompareOptions {
         owners: args.owners.owners(),
         excludes,
@@ -43,30 +43,23 @@ pub(super) fn run(args: &DiffArgs, context: &Context) -> Result<(), Problem> {
     let comparer = Comparer::new(&args.directory, options, &mut print, report.notify());
     let compared = comparer
         .map_err(|error| Problem::io(&args.directory, "open", error))
-        .and_then(|comparer| compare(&mut archive, comparer));
+        .and_then(|comparer| compare(&mut archive, comparer, &own_files));
     let mut sums = Sums::default();
     archive.tally(&mut sums);
-    report.set(totals_json(sums.totals, sums.archive_bytes));
+    report.set_counts(sums.totals, sums.archive_bytes);
     listing.flush().and(printed).and(compared)
 }
 
-fn compare(archive: &mut Archive, mut comparer: Comparer) -> Result<(), Problem> {
+fn compare(archive: &mut Archive, mut comparer: Comparer, own_files: &FileSet) -> Result<(), Problem> {
     while let Some(event) = archive.next()? {
         match event {
-            Event::Begin(mut entry) => {
-                if entry.is_nameless() {
-                    entry.path.clone_from(&archive.stream_name);
-                }
-                comparer.begin(&entry);
-            }
+            Event::Begin(entry) => comparer.begin(&entry),
             Event::Data(piece) => comparer.data(&piece),
             Event::Hole(len) => comparer.hole(len),
             Event::End(_) => comparer.end(),
             _ => {}
         }
     }
-    let mut own_files = archive.used_bases.lock().unwrap_or_else(PoisonError::into_inner);
-    own_files.insert(archive.status.id);
-    comparer.finish(&own_files);
+    comparer.finish(own_files);
     Ok(())
 }

@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 use super::Context;
 use super::args::ListArgs;
 use super::problem::Problem;
-use super::report::{Listing, Stdout, totals_json};
+use super::report::{Listing, Stdout};
 use super::selection::{Heirs, Selection};
 use super::source::{Archive, Reading, Source, Sums, archives_or_stdin};
 use super::text::{escape, named, put_name};
@@ -39,7 +39,7 @@ pub(super) fn run(args: &ListArgs, context: &Context) -> Result<(), Problem> {
         listed.unwrap_or_else(|problem| report.problem(problem));
     }
     selection.report_unmatched(report);
-    report.set(totals_json(sums.totals, sums.archive_bytes));
+    report.set_counts(sums.totals, sums.archive_bytes);
     Ok(())
 }
 
@@ -92,10 +92,7 @@ impl Lister<'_> {
                 self.print(&row, archive)?;
             }
             match event? {
-                Some(Event::Begin(mut entry)) => {
-                    if entry.is_nameless() {
-                        entry.path.clone_from(&archive.stream_name);
-                    }
+                Some(Event::Begin(entry)) => {
                     let is_file = entry.kind == Kind::File;
                     let row = Row {
                         entry,

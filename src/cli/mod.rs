@@ -6,6 +6,7 @@ mod bases;
 mod bench;
 mod codecs;
 mod compress;
+mod destination;
 mod diff;
 mod extract;
 mod habits;

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use crate::archive::Error;
+use crate::archive::{Ending, Error};
 use crate::tree::{Notice, OutputError, Severity, bytes_of, die_by_sigpipe, reason};
 
 /// From best to worst.
@@ -106,6 +106,18 @@ impl Problem {
                 Severity::Damaged => Exit::Damaged,
             },
         }
+    }
+}
+
+/// What to say of a file that did not end well.
+pub(super) fn complaint(path: &[u8], ending: Ending) -> Option<Notice> {
+    match ending {
+        Ending::Whole => None,
+        Ending::Changed => Some(Severity::Note.at(path, "it changed while it was being archived")),
+        Ending::Unreadable => {
+            Some(Severity::Skipped.at(path, "skipped: it could not be read to its end when it was archived"))
+        }
+        Ending::Damaged => Some(Severity::Damaged.at(path, "lost: some of its content is damaged or missing")),
     }
 }
 

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::Context;
 use super::args::RepairArgs;
-use super::compress::{destination, label, refuse_terminal};
+use super::destination::{destination, label, refuse_terminal};
 use super::problem::Problem;
 use super::report::Stdout;
 use super::source::{Source, is_dash};

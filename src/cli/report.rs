@@ -108,7 +108,8 @@ impl Report {
         };
         state.warning_count += 1;
         if self.is_json && state.warnings.len() < MAX_KEPT_WARNINGS {
-            let warning = named("path", &path, json!({ "kind": kind, "message": message, "hint": hint }));
+            let mut warning = named("path", &path, json!({ "kind": kind, "message": message, "hint": hint }));
+            warning.extend(path.is_empty().then(|| ("path".to_owned(), Value::Null)));
             state.warnings.push(text::json(&warning.into()));
         }
         if self.is_quiet && kind == "note" {
@@ -160,13 +161,18 @@ impl Report {
         }
     }
 
-    /// The totals over all archives, for JSON and for the line that ends a run on a terminal.
-    pub(super) fn set_totals(&self, totals: Totals, archive_bytes: u64, summary: impl FnOnce(&str, &str) -> String) {
+    /// The totals over all archives, for JSON.
+    pub(super) fn set_counts(&self, totals: Totals, archive_bytes: u64) {
         self.set(totals_json(totals, archive_bytes));
+        self.state().archives.get_or_insert_default();
+    }
+
+    /// The same, and for the line that ends a run on a terminal.
+    pub(super) fn set_totals(&self, totals: Totals, archive_bytes: u64, summary: impl FnOnce(&str, &str) -> String) {
+        self.set_counts(totals, archive_bytes);
         let seconds = self.started.elapsed().as_secs_f64();
         let content = format!("{}, {}", text::count(totals.files, "file", "files"), text::size(totals.bytes));
         let time = format!("{seconds:.2} s, {}/s", text::size((totals.bytes as f64 / seconds) as u64));
-        self.state().archives.get_or_insert_default();
         self.summarise(summary(&content, &time));
     }
 

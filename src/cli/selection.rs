@@ -1,6 +1,6 @@
 //! Which entries `--only` asks for.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
@@ -11,7 +11,10 @@ use crate::archive::{Entry, Event, EventSource, Kind, Selector};
 use crate::tree::{Notice, Severity, Wanted};
 
 /// For a file that is not wanted itself: the wanted hard link that gets its content.
-pub(super) type Heirs = HashMap<Vec<u8>, Vec<u8>>;
+///
+/// Archives that follow each other may repeat a path, so there is a place for each time that it
+/// occurs, after one for the stretch before the first.
+pub(super) type Heirs = HashMap<Vec<u8>, VecDeque<Option<Vec<u8>>>>;
 
 pub(super) struct Selection<'a> {
     patterns: &'a [OsString],
@@ -24,37 +27,38 @@ impl<'a> Selection<'a> {
         Self { patterns, wanted: wanted.map(Arc::new) }
     }
 
-    pub(super) fn is_all(&self) -> bool {
-        self.wanted.is_none()
-    }
-
-    /// Goes through a listing for wanted hard links to files that are not wanted.
-    pub(super) fn find_heirs(&self, listing: &mut dyn EventSource) -> Heirs {
-        let (mut heirs, Some(wanted)) = (Heirs::new(), &self.wanted) else { return Heirs::new() };
-        // Damage is for the reading that follows to report.
-        while let Ok(Some(event)) = listing.next_event() {
-            if let Event::Begin(entry) = event
-                && let Kind::HardLink(first) = entry.kind
-                && wanted.includes(&entry.path)
-                && !wanted.includes(&first)
-            {
-                heirs.entry(first).or_insert(entry.path);
+    /// Goes through `listing` for wanted hard links to files that are not wanted.
+    pub(super) fn find_heirs<S: EventSource>(&self, listing: impl Fn() -> Option<S>) -> Heirs {
+        let Some(wanted) = &self.wanted else { return Heirs::new() };
+        let unwanted_first = |entry: &Entry| match &entry.kind {
+            Kind::HardLink(first) if wanted.includes(&entry.path) && !wanted.includes(first) => Some(first.clone()),
+            _ => None,
+        };
+        let firsts = listing().into_iter().flat_map(entries).filter_map(|entry| unwanted_first(&entry));
+        let mut heirs: Heirs = firsts.map(|first| (first, [None].into())).collect();
+        for entry in (!heirs.is_empty()).then(listing).flatten().into_iter().flat_map(entries) {
+            heirs.get_mut(&entry.path).into_iter().for_each(|places| places.push_back(None));
+            let places = unwanted_first(&entry).and_then(|first| heirs.get_mut(&first));
+            if let Some(heir) = places.filter(|places| places.len() > 1).and_then(VecDeque::back_mut) {
+                heir.get_or_insert(entry.path);
             }
         }
         heirs
     }
 
     /// `None` if everything is wanted.
-    pub(super) fn selector(&self, stream_name: Vec<u8>, heirs: Heirs) -> Option<Selector> {
+    pub(super) fn selector(&self, stream_name: Vec<u8>, mut heirs: Heirs) -> Option<Selector> {
         let wanted = self.wanted.clone()?;
         Some(Box::new(move |entry: &mut Entry| {
-            if let Some(heir) = heirs.get(&entry.path) {
-                entry.path.clone_from(heir);
-            }
-            if let Kind::HardLink(first) = &mut entry.kind
-                && let Some(heir) = heirs.get(first)
-            {
-                first.clone_from(heir);
+            heirs.get_mut(&entry.path).and_then(VecDeque::pop_front);
+            let inherit = |path: &mut Vec<u8>| {
+                if let Some(Some(heir)) = heirs.get(path).and_then(VecDeque::front) {
+                    path.clone_from(heir);
+                }
+            };
+            inherit(&mut entry.path);
+            if let Kind::HardLink(first) = &mut entry.kind {
+                inherit(first);
             }
             let is_own_link = matches!(&entry.kind, Kind::HardLink(first) if *first == entry.path);
             wanted.includes(if entry.is_nameless() { &stream_name } else { &entry.path }) && !is_own_link
@@ -79,4 +83,10 @@ impl<'a> Selection<'a> {
         }
         unmatched.is_empty()
     }
+}
+
+/// The entries up to any damage, which is for the reading that follows to report.
+fn entries(mut listing: impl EventSource) -> impl Iterator<Item = Entry> {
+    let events = std::iter::from_fn(move || listing.next_event().ok()?);
+    events.filter_map(|event| if let Event::Begin(entry) = event { Some(*entry) } else { None })
 }

@@ -11,14 +11,14 @@ use serde_json::json;
 
 use super::Context;
 use super::args::ReadArgs;
-use super::bases::{UsedBases, finder};
+use super::bases::BaseUse;
 use super::problem::{Problem, STDIN};
 use super::report::{Report, totals_json};
 use super::text::{fields, named};
 use crate::archive::{Depth, Error, Event, EventSource, Resources, Selector, Tolerance, UnpackOptions, Unpacker};
-use crate::container::{ArchiveFlags, ArchiveHeader, HEADER_LEN, Input, Storage};
+use crate::container::{ArchiveFlags, ArchiveHeader, HEADER_LEN, Input, Storage, no_spool};
 use crate::foreign::{self, Format, Layers, ReadOptions};
-use crate::tree::{Severity, Status, Totals, bytes_of, make_spool, open_input};
+use crate::tree::{FileSet, Severity, Status, Totals, bytes_of, make_spool, open_input};
 
 pub(super) fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -62,7 +62,9 @@ pub(super) struct Source {
     pub(super) label: PathBuf,
     pub(super) input: Input,
     pub(super) status: Status,
-    pub(super) is_stdin: bool,
+    is_stdin: bool,
+    /// Those of a squash archive whose header is intact.
+    flags: Option<ArchiveFlags>,
 }
 
 pub(super) struct Reading<'a> {
@@ -72,25 +74,37 @@ pub(super) struct Reading<'a> {
     pub(super) selector: Option<Selector>,
     pub(super) resources: Resources,
     pub(super) args: &'a ReadArgs,
+    /// Gets the files of the bases that are found.
+    pub(super) inputs: FileSet,
 }
 
 impl<'a> Reading<'a> {
     /// Strict, and for every entry. With `raw`, a compressed tar is one stream.
     pub(super) fn new(depth: Depth, raw: bool, resources: Resources, args: &'a ReadArgs) -> Self {
         let layers = if raw { Layers::Outer } else { Layers::All };
-        Self { depth, tolerance: Tolerance::Strict, layers, selector: None, resources, args }
+        Self {
+            depth,
+            tolerance: Tolerance::Strict,
+            layers,
+            selector: None,
+            resources,
+            args,
+            inputs: FileSet::default(),
+        }
     }
 }
 
 impl Source {
     pub(super) fn open(path: &Path) -> Result<Self, Problem> {
         let (file, label) = open_file(path)?;
-        Self::of_file(file, label, is_dash(path))
+        let status = Status::of(&file).map_err(|error| Problem::io(label, "read", error))?;
+        Ok(Self { is_stdin: is_dash(path), ..Self::new(open_input(file, &status), label, status)? })
     }
 
-    pub(super) fn of_file(file: File, label: &Path, is_stdin: bool) -> Result<Self, Problem> {
-        let status = Status::of(&file).map_err(|error| Problem::io(label, "read", error))?;
-        Ok(Self { label: label.to_owned(), input: open_input(file, &status), status, is_stdin })
+    pub(super) fn new(mut input: Input, label: &Path, status: Status) -> Result<Self, Problem> {
+        let head = input.peek(HEADER_LEN).map_err(|error| Problem::io(label, "read", error))?;
+        let flags = ArchiveHeader::parse(&head, 0).ok().map(|header| header.flags);
+        Ok(Self { label: label.to_owned(), input, status, is_stdin: false, flags })
     }
 
     /// Copies a pipe to a temporary file, so that it can be searched.
@@ -99,9 +113,10 @@ impl Source {
         Ok((Self { input: Input::Seekable(storage.clone()), ..self }, storage))
     }
 
-    /// The same archive again, if it can be read twice.
-    pub(super) fn again(&self) -> Option<Self> {
-        Some(Self { label: self.label.clone(), input: Input::Seekable(self.input.storage()?.clone()), ..*self })
+    /// A look at the entries beforehand, if it is a squash archive that can be read twice.
+    pub(super) fn preview(&self, resources: Resources) -> Option<Unpacker> {
+        let storage = self.flags.and(self.input.storage())?.clone();
+        Unpacker::new(Input::Seekable(storage), UnpackOptions::new(Depth::Names, resources, no_spool)).ok()
     }
 
     /// What a stream without a name is called: as its archive, less the extension.
@@ -119,15 +134,9 @@ impl Source {
         }
     }
 
-    /// The flags of a squash archive whose header is intact.
-    pub(super) fn flags(&mut self) -> Option<ArchiveFlags> {
-        Some(ArchiveHeader::parse(&self.input.peek(HEADER_LEN).ok()?, 0).ok()?.flags)
-    }
-
     pub(super) fn read(mut self, reading: Reading, report: &Report) -> Result<Archive, Problem> {
-        let Reading { depth, tolerance, layers, selector, resources, args } = reading;
-        let (stream_name, flags, storage) = (self.stream_name(layers), self.flags(), self.input.storage().cloned());
-        let used_bases = UsedBases::default();
+        let Reading { depth, tolerance, layers, selector, resources, args, inputs } = reading;
+        let (stream_name, flags, storage) = (self.stream_name(layers), self.flags, self.input.storage().cloned());
         let open = || match foreign::detect(&mut self.input)? {
             Some(outer) => {
                 let is_named_tar = matches!(Format::by_extension(bytes_of(&self.label)), Some((Format::Tar(_), _)));
@@ -148,8 +157,8 @@ impl Source {
                 )
             }
             None => {
-                let find_base =
-                    finder(if self.is_stdin { Path::new("") } else { &self.label }, &args.base, used_bases.clone());
+                let beside = if self.is_stdin { Path::new("") } else { &self.label };
+                let find_base = BaseUse { inputs, sync: false }.finder(beside, &args.base);
                 let options = UnpackOptions { depth, tolerance, resources, selector, find_base, make_spool };
                 Ok((Format::Squash, Box::new(Unpacker::new(self.input, options)?) as Box<dyn EventSource>))
             }
@@ -166,7 +175,7 @@ impl Source {
             status: self.status,
             stream_name,
             storage,
-            used_bases,
+            is_in_stream: false,
             totals: Totals::default(),
             is_damaged: false,
             damaged_base: None,
@@ -184,9 +193,10 @@ pub(super) struct Archive {
     pub(super) format: Format,
     pub(super) flags: ArchiveFlags,
     pub(super) status: Status,
-    pub(super) stream_name: Vec<u8>,
+    stream_name: Vec<u8>,
     pub(super) storage: Option<Arc<dyn Storage>>,
-    pub(super) used_bases: UsedBases,
+    /// The last entry had no name, and was given `stream_name`.
+    pub(super) is_in_stream: bool,
     pub(super) totals: Totals,
     /// A tolerant reader has gone past damage in the archive itself.
     pub(super) is_damaged: bool,
@@ -199,14 +209,20 @@ pub(super) struct Archive {
 
 impl Archive {
     pub(super) fn next(&mut self) -> Result<Option<Event>, Problem> {
-        let event = self.events.next_event().map_err(|error| self.explain(error))?;
+        let mut event = self.events.next_event().map_err(|error| self.explain(error))?;
         let position = self.events.position().max(self.position);
         self.report.meter.advance(position - std::mem::replace(&mut self.position, position));
         let tell = |severity: Severity, message: String| {
             self.report.problem(severity.at(bytes_of(&self.label), message).into())
         };
-        match &event {
-            Some(Event::Begin(entry)) => self.totals.count(&entry.kind),
+        match &mut event {
+            Some(Event::Begin(entry)) => {
+                self.totals.count(&entry.kind);
+                self.is_in_stream = entry.is_nameless();
+                if self.is_in_stream {
+                    entry.path.clone_from(&self.stream_name);
+                }
+            }
             Some(Event::Data(piece)) => self.totals.count_bytes(piece.len() as u64),
             Some(Event::Hole(len) | Event::Unread(len, _)) => self.totals.count_bytes(*len),
             Some(Event::Bases(bases)) => self.bases = bases.iter().map(|base| base.file_name.clone()).collect(),

@@ -4,14 +4,14 @@ use std::path::Path;
 
 use super::Context;
 use super::args::TestArgs;
-use super::problem::Problem;
+use super::problem::{Problem, complaint};
 use super::report::{Report, Stdout};
 use super::source::{Archive, Reading, Source, Sums, archives_or_stdin};
 use super::text::{count, escape};
 use crate::archive::{Depth, Ending, Event, Tolerance};
 use crate::container::recovery::{Prospect, assess};
 use crate::foreign::Format;
-use crate::tree::{Notice, Severity, bytes_of};
+use crate::tree::{Severity, bytes_of};
 
 pub(super) fn run(args: &TestArgs, context: &Context) -> Result<(), Problem> {
     let (report, mut sums) = (&context.report, Sums::default());
@@ -37,24 +37,12 @@ fn test(path: &Path, args: &TestArgs, context: &Context, sums: &mut Sums) -> Res
     Ok(())
 }
 
-/// What to say of a file that did not end well.
-pub(super) fn complaint(path: &[u8], ending: Ending) -> Option<Notice> {
-    match ending {
-        Ending::Whole => None,
-        Ending::Changed => Some(Severity::Note.at(path, "it changed while it was being archived")),
-        Ending::Unreadable => {
-            Some(Severity::Skipped.at(path, "skipped: it could not be read to its end when it was archived"))
-        }
-        Ending::Damaged => Some(Severity::Damaged.at(path, "lost: some of its content is damaged or missing")),
-    }
-}
-
 /// Names the files that are not whole, and counts the damaged ones.
 fn check_files(archive: &mut Archive, report: &Report) -> Result<u64, Problem> {
     let (mut path, mut damaged) = (Vec::new(), 0);
     while let Some(event) = archive.next()? {
         match event {
-            Event::Begin(entry) => path = if entry.is_nameless() { archive.stream_name.clone() } else { entry.path },
+            Event::Begin(entry) => path = entry.path,
             Event::End(ending) => {
                 damaged += u64::from(ending == Ending::Damaged);
                 complaint(&path, ending).into_iter().for_each(|notice| report.problem(notice.into()));

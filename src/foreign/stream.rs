@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::compression::{Chunks, Encoder};
 use super::{Compression, ReadOptions};
-use crate::archive::{Content, Depth, Ending, Entry, Error, Event, EventSource, Packer, Stretch, Summary};
+use crate::archive::{Capacity, Content, Depth, Ending, Entry, Error, Event, EventSource, Packer, Stretch, Summary};
 
 pub(super) struct StreamReader {
     chunks: Chunks,
@@ -54,6 +54,10 @@ impl StreamPacker {
 }
 
 impl Packer for StreamPacker {
+    fn capacity(&self) -> Capacity {
+        Capacity::NONE
+    }
+
     fn add(&mut self, _: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error> {
         let Some(content) = content else { return Ok(Ending::Whole) };
         loop {

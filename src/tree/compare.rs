@@ -1,6 +1,5 @@
 //! Compares an archive's entries with the files on disk.
 
-use std::collections::HashSet;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
@@ -9,12 +8,12 @@ use std::path::Path;
 use rustix::fs::{FileType, Mode, OFlags, SeekFrom, openat, readlinkat, seek};
 use rustix::io::Errno;
 
+use super::locate::{Locator, Missing};
 use super::owners::OwnerBook;
-use super::paths::{confine, digest, push, split};
-use super::restore::locate::{Locator, Missing};
-use super::status::xattrs_at;
+use super::paths::{confine, digest, path_through, push, split};
 use super::walk::list;
-use super::{Excludes, FileId, Notify, Owners, PathList, Severity, Status, reason};
+use super::xattrs::xattrs_at;
+use super::{Excludes, FileSet, Links, Notify, Owners, PathList, Severity, Status, reason};
 use crate::archive::{Entry, Kind};
 use crate::codec::Buffer;
 use crate::container::Storage;
@@ -98,7 +97,7 @@ impl<'a> Comparer<'a> {
         // A directory counts as known even if only its content is stored.
         let shared = self.last_path.iter().zip(&path).take_while(|(last, new)| last == new).count();
         let ends = memchr::memchr_iter(b'/', &path).filter(|&end| end >= shared);
-        self.seen.extend(ends.chain([path.len()]).map(|end| digest(&[&path[..end]])));
+        self.seen.extend(ends.chain([path.len()]).map(|end| digest(&path[..end])));
         self.last_path.clone_from(&path);
         match self.compare(&path, entry) {
             Ok(aspects) if aspects.is_empty() => {}
@@ -160,7 +159,7 @@ impl<'a> Comparer<'a> {
             Owners::ByNumber => (owner.uid, owner.gid) == (status.uid, status.gid),
             Owners::Ignore => true,
         });
-        let on_disk = xattrs_at(directory, name).unwrap_or_default();
+        let on_disk = xattrs_at(&path_through(directory, name), Links::Store).unwrap_or_default();
         // The system adds labels of its own to new files.
         let has_same_xattrs = meta.xattrs.iter().all(|xattr| on_disk.contains(xattr))
             && on_disk.iter().all(|xattr| xattr.name.starts_with(b"security.") || meta.xattrs.contains(xattr));
@@ -220,7 +219,7 @@ impl<'a> Comparer<'a> {
     }
 
     /// Names what the archive's directories hold on disk but not in the archive, less `own_files`.
-    pub(crate) fn finish(mut self, own_files: &HashSet<FileId>) {
+    pub(crate) fn finish(mut self, own_files: &FileSet) {
         self.seen.sort_unstable();
         let directories = std::mem::take(&mut self.directories);
         for path in directories.iter() {
@@ -228,17 +227,17 @@ impl<'a> Comparer<'a> {
         }
     }
 
-    fn find_new(&mut self, directory_path: &[u8], own_files: &HashSet<FileId>) -> io::Result<()> {
+    fn find_new(&mut self, directory_path: &[u8], own_files: &FileSet) -> io::Result<()> {
         let directory =
             openat(&*self.locator.directory(directory_path, Missing::Fail)?, ".", READ_ONLY, Mode::empty())?;
         let names = list(directory.as_fd())?;
         for name in names.order().into_iter().map(|at| names.get(at as usize)) {
             let mut path = directory_path.to_vec();
             push(&mut path, name);
-            if self.seen.binary_search(&digest(&[&path])).is_err()
+            if self.seen.binary_search(&digest(&path)).is_err()
                 && let Ok(status) = Status::at(&directory, name)
                 && status.file_type != FileType::Socket
-                && !own_files.contains(&status.id)
+                && !own_files.contains(status.id)
                 && !self.options.excludes.matches(&path, &path, status.is_directory())
             {
                 (self.report)(Difference { path, change: Change::New });

@@ -13,7 +13,7 @@ use thiserror::Error;
 use super::pending::{Clash, PendingFile, check_close};
 use super::status::modification_only;
 use super::storage::widen_pipe;
-use super::{Audience, FileId, Status, bytes_of};
+use super::{Audience, FileId, FileSet, Status, bytes_of, directory_of};
 use crate::archive::Timestamp;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -41,6 +41,10 @@ pub(crate) enum Access {
     Exactly(u32),
 }
 
+/// A directory and a name in it.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct OutputPlace(FileId, Vec<u8>);
+
 enum Target {
     /// A pipe, a device, or a file that the caller opened.
     Through(Arc<File>),
@@ -54,8 +58,10 @@ enum Target {
 
 pub(crate) struct Output {
     target: Target,
-    /// The file being written and the one that it will replace.
-    ids: Vec<FileId>,
+    /// The file being written, if it is a regular one.
+    id: Option<FileId>,
+    /// The file that has the output's name now.
+    replaced: Option<Status>,
 }
 
 impl Output {
@@ -73,12 +79,13 @@ impl Output {
             widen_pipe(&file);
             Ok(Self {
                 target: Target::Through(Arc::new(file)),
-                ids: Vec::from_iter(status.is_file().then_some(status.id)),
+                id: status.is_file().then_some(status.id),
+                replaced: None,
             })
         };
         let path = match destination {
-            Destination::Path(path) if path != Path::new("/dev/stdout") => resolve_links(path)?,
-            _ => return through(io::stdout().as_fd().try_clone_to_owned()?.into()),
+            Destination::Path(path) => resolve_links(path)?,
+            Destination::Stdout => return through(io::stdout().as_fd().try_clone_to_owned()?.into()),
         };
         let old = Status::of_target(&path).ok();
         match old {
@@ -99,13 +106,12 @@ impl Output {
         {
             return Err(error.into());
         }
-        let parent = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
         let how = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
-        let directory = Arc::new(openat(CWD, parent, how, Mode::empty()).map_err(io::Error::from)?);
+        let directory = Arc::new(openat(CWD, directory_of(&path), how, Mode::empty()).map_err(io::Error::from)?);
         let pending = PendingFile::create(&directory)?;
-        let ids = old.into_iter().chain([Status::of(&*pending.file)?]).map(|status| status.id).collect();
+        let id = Some(Status::of(&*pending.file)?.id);
         let (name, clash) = (bytes_of(name.as_ref()).to_vec(), if force { Clash::Replace } else { Clash::Fail });
-        Ok(Self { target: Target::Atomic { pending, directory, name, clash }, ids })
+        Ok(Self { target: Target::Atomic { pending, directory, name, clash }, id, replaced: old })
     }
 
     pub(crate) fn file(&self) -> &Arc<File> {
@@ -120,13 +126,25 @@ impl Output {
         matches!(self.target, Target::Atomic { .. })
     }
 
-    /// The file that has the output's name now.
     pub(crate) fn replaces(&self) -> Option<FileId> {
-        (self.ids.len() > 1).then(|| self.ids[0])
+        self.replaced.map(|old| old.id)
     }
 
-    pub(crate) fn ids(&self) -> &[FileId] {
-        &self.ids
+    /// The files that are the archive itself to a walk. One that is replaced but lives on under
+    /// another name is not among them.
+    pub(crate) fn own_files(&self) -> impl Iterator<Item = FileId> {
+        self.id.into_iter().chain(self.replaced.filter(|old| old.links == 1).map(|old| old.id))
+    }
+
+    /// Whether it writes to one of `inputs`, or would replace it.
+    pub(crate) fn clobbers(&self, inputs: &FileSet) -> bool {
+        self.id.into_iter().chain(self.replaces()).any(|id| inputs.contains(id))
+    }
+
+    /// Where a file of our own will stand.
+    pub(crate) fn place(&self) -> Option<OutputPlace> {
+        let Target::Atomic { directory, name, .. } = &self.target else { return None };
+        Some(OutputPlace(Status::of(&**directory).ok()?.id, name.clone()))
     }
 
     /// Dates a file of our own, as far as its file system can.
@@ -141,7 +159,7 @@ impl Output {
         let file = self.file().clone();
         let Target::Atomic { pending, directory, name, clash } = self.target else {
             if sync {
-                allow_unsyncable(fsync(&*file))?;
+                sync_file(&*file)?;
             }
             return Ok(check_close(&file)?);
         };
@@ -162,7 +180,7 @@ impl Output {
             // Again, because getting a name changed the file's count of links.
             file.sync_all()?;
             match openat(&*directory, ".", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty()) {
-                Ok(directory) => allow_unsyncable(fsync(directory))?,
+                Ok(directory) => sync_file(directory)?,
                 // A drop box can be written to but not opened.
                 Err(_) => rustix::fs::syncfs(&*file).map_err(io::Error::from)?,
             }
@@ -171,9 +189,9 @@ impl Output {
     }
 }
 
-/// Pipes, terminals and the directories of some file systems have nothing to sync.
-fn allow_unsyncable(synced: rustix::io::Result<()>) -> io::Result<()> {
-    match synced {
+/// Pipes, terminals, read-only media and the directories of some file systems have nothing to sync.
+pub(crate) fn sync_file(file: impl AsFd) -> io::Result<()> {
+    match fsync(file) {
         Err(Errno::INVAL) => Ok(()),
         synced => Ok(synced?),
     }

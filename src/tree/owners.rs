@@ -10,6 +10,15 @@ use crate::archive::Owner;
 /// An archive can name any number of owners.
 const MAX_REMEMBERED: usize = 4096;
 
+/// How stored owners are matched with those of this system.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Owners {
+    ByName,
+    ByNumber,
+    /// Files belong to whoever restores them.
+    Ignore,
+}
+
 #[derive(Default)]
 pub(super) struct OwnerBook {
     named: HashMap<(u32, u32), Arc<Owner>>,

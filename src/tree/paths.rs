@@ -1,8 +1,10 @@
 //! Paths as bytes: how they are stored, and which stored ones are safe to restore.
 
 use std::ffi::OsStr;
+use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::sync::LazyLock;
 
 pub(crate) fn bytes_of(path: &Path) -> &[u8] {
     path.as_os_str().as_bytes()
@@ -10,6 +12,25 @@ pub(crate) fn bytes_of(path: &Path) -> &[u8] {
 
 pub(crate) fn path_of(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
+}
+
+/// The directory that holds `path`.
+pub(crate) fn directory_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."))
+}
+
+/// Whether [`path_through`] works. A chroot often lacks /proc.
+pub(super) fn has_proc() -> bool {
+    static HAS_PROC: LazyLock<bool> = LazyLock::new(|| Path::new("/proc/self/fd").is_dir());
+    *HAS_PROC
+}
+
+/// A path to `name` in an open directory, for the calls that take no directory.
+pub(super) fn path_through(directory: impl AsFd, name: &[u8]) -> Vec<u8> {
+    match directory.as_fd().as_raw_fd() {
+        number if number < 0 => name.to_vec(),
+        number => [format!("/proc/self/fd/{number}/").as_bytes(), name].concat(),
+    }
 }
 
 /// The components of a path, without empty ones and `.`.
@@ -50,14 +71,10 @@ pub(super) fn confine(path: &[u8]) -> Result<Vec<u8>, &'static str> {
     Ok(join(components(path)))
 }
 
-/// A short stand-in for `parts`, for sets with a member for each of a million files.
-pub(super) fn digest(parts: &[&[u8]]) -> [u8; 16] {
-    let mut hasher = blake3::Hasher::new();
-    parts.iter().for_each(|part| _ = hasher.update(part));
-    std::array::from_fn({
-        let hash = hasher.finalize();
-        move |at| hash.as_bytes()[at]
-    })
+/// A short stand-in for `bytes`, for sets with a member for each of a million files.
+pub(super) fn digest(bytes: &[u8]) -> [u8; 16] {
+    let hash = blake3::hash(bytes);
+    std::array::from_fn(|at| hash.as_bytes()[at])
 }
 
 /// Under which path a named input is stored.

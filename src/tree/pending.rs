@@ -5,12 +5,13 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, RenameFlags, linkat, openat, renameat, renameat_with};
 use rustix::io::Errno;
 
 use super::Status;
+use super::paths::has_proc;
 use super::signals::TemporaryName;
 
 /// What to do about a file that has the name already.
@@ -29,11 +30,10 @@ pub(super) struct PendingFile {
 impl PendingFile {
     /// An empty file in `directory` that only its owner can read.
     pub(super) fn create(directory: &Arc<OwnedFd>) -> io::Result<Self> {
-        // Without /proc, most kernels cannot give a nameless file a name.
-        static HAS_PROC: LazyLock<bool> = LazyLock::new(|| std::path::Path::new("/proc/self/fd").is_dir());
         let open =
             |name: &str, how| openat(&**directory, name, how | OFlags::RDWR | OFlags::CLOEXEC, Mode::RUSR | Mode::WUSR);
-        let (temporary, file) = match HAS_PROC.then(|| open(".", OFlags::TMPFILE)) {
+        // Without /proc, most kernels cannot give a nameless file a name.
+        let (temporary, file) = match has_proc().then(|| open(".", OFlags::TMPFILE)) {
             Some(Ok(file)) => (None, file),
             _ => {
                 let (name, file) = TemporaryName::create(directory, |name| open(name, OFlags::CREATE | OFlags::EXCL))?;

@@ -9,31 +9,20 @@ use rustix::io::Errno;
 use super::paths::digest;
 use super::walk::{Collision, Node, Visitor, Walk};
 use super::{Notify, PathList, Severity, Status, WalkOptions, reason};
-use crate::archive::Timestamp;
 
 type Digest = [u8; 16];
 
 /// The files that are safely in an archive.
 #[derive(Default)]
 pub(crate) struct Archived {
-    /// Each one's path, and its state.
+    /// Each one's path, and its fingerprint.
     files: Vec<(Digest, Digest)>,
-}
-
-/// Removing one name of a file moves its change time, so that counts only for a file with one name.
-fn state(status: &Status, has_one_name: bool) -> Digest {
-    let time = |time: Timestamp| [time.seconds as u64, time.nanos.into()];
-    let mut words = vec![status.id.device, status.id.inode];
-    if !status.is_directory() {
-        words.extend([status.len].into_iter().chain(time(status.modified)));
-        words.extend(time(status.changed).into_iter().filter(|_| has_one_name));
-    }
-    digest(&[words.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>().as_slice()])
 }
 
 impl Archived {
     pub(super) fn add(&mut self, stored: &[u8], status: &Status) {
-        self.files.push((digest(&[stored]), state(status, status.links == 1)));
+        // Removing one name of a file moves its change time, so that counts only for a file with one name.
+        self.files.push((digest(stored), status.fingerprint(status.links == 1)));
     }
 
     /// Walks `roots` again and removes the archived files, then the directories left empty.
@@ -54,8 +43,8 @@ struct Remover<'a> {
 impl Remover<'_> {
     fn remove(&self, node: &Node, how: AtFlags) {
         let files = &self.archived.files;
-        let Ok(at) = files.binary_search_by_key(&digest(&[node.stored]), |&(path, _)| path) else { return };
-        if ![true, false].iter().any(|&has_one_name| files[at].1 == state(&node.status, has_one_name)) {
+        let Ok(at) = files.binary_search_by_key(&digest(node.stored), |&(path, _)| path) else { return };
+        if ![true, false].iter().any(|&has_one_name| files[at].1 == node.status.fingerprint(has_one_name)) {
             return (self.notify)(Severity::Changed.at(node.path, "not removed: it changed after it was read"));
         }
         match unlinkat(node.directory, node.name, how) {

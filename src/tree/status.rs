@@ -1,18 +1,43 @@
 //! What `stat` says, in types that are the same on every platform.
 
+use std::collections::HashSet;
 use std::io;
 use std::os::fd::AsFd;
 use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustix::fs::{AtFlags, CWD, FileType, Stat, Timespec, Timestamps, UTIME_OMIT};
 
-use crate::archive::{Device, Timestamp, Xattr};
+use super::paths::digest;
+use crate::archive::{Device, Timestamp};
 
 /// Tells one file from every other on this system.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct FileId {
     pub(super) device: u64,
     pub(super) inode: u64,
+}
+
+/// Files that a run has found to be its inputs. Its clones are the same set.
+#[derive(Clone, Default)]
+pub(crate) struct FileSet(Arc<Mutex<HashSet<FileId>>>);
+
+impl FileSet {
+    fn ids(&self) -> MutexGuard<'_, HashSet<FileId>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn insert(&self, id: FileId) {
+        self.ids().insert(id);
+    }
+
+    pub(crate) fn contains(&self, id: FileId) -> bool {
+        self.ids().contains(&id)
+    }
+
+    pub(crate) fn to_vec(&self) -> Vec<FileId> {
+        self.ids().iter().copied().collect()
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -26,7 +51,7 @@ pub(crate) struct Status {
     pub(super) links: u64,
     pub(super) allocated_len: u64,
     pub(super) device: Device,
-    pub(super) modified: Timestamp,
+    pub(crate) modified: Timestamp,
     pub(super) changed: Timestamp,
 }
 
@@ -75,55 +100,22 @@ impl Status {
     pub(crate) fn is_directory(&self) -> bool {
         self.file_type == FileType::Directory
     }
+
+    /// Stays the same while the file is this one and, unless it is a directory, is not written to.
+    /// With `counts_ctime`, any other change to its inode shows too.
+    pub(super) fn fingerprint(&self, counts_ctime: bool) -> [u8; 16] {
+        let time = |time: Timestamp| [time.seconds as u64, time.nanos.into()];
+        let mut words = vec![self.id.device, self.id.inode];
+        if !self.is_directory() {
+            words.extend([self.len].into_iter().chain(time(self.modified)));
+            words.extend(time(self.changed).into_iter().filter(|_| counts_ctime));
+        }
+        digest(&words.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>())
+    }
 }
 
 /// The times that set when a file was modified, and leave when it was read.
 pub(super) fn modification_only(Timestamp { seconds, nanos }: Timestamp) -> Timestamps {
     let last_access = Timespec { tv_sec: 0, tv_nsec: UTIME_OMIT };
     Timestamps { last_access, last_modification: Timespec { tv_sec: seconds, tv_nsec: nanos.into() } }
-}
-
-/// A path to `name` in an open directory, for the calls that take no directory.
-pub(super) fn path_through(directory: impl AsFd, name: &[u8]) -> Vec<u8> {
-    use std::os::fd::AsRawFd;
-    match directory.as_fd().as_raw_fd() {
-        number if number < 0 => name.to_vec(),
-        number => [format!("/proc/self/fd/{number}/").as_bytes(), name].concat(),
-    }
-}
-
-/// The extended attributes of an open file, in order.
-pub(super) fn xattrs_of(file: impl AsFd) -> io::Result<Vec<Xattr>> {
-    let file = file.as_fd();
-    read_xattrs(|names| rustix::fs::flistxattr(file, names), |name, value| rustix::fs::fgetxattr(file, name, value))
-}
-
-/// The extended attributes of something that cannot be opened.
-pub(super) fn xattrs_at(directory: impl AsFd, name: &[u8]) -> io::Result<Vec<Xattr>> {
-    let path = &path_through(directory, name)[..];
-    read_xattrs(|names| rustix::fs::llistxattr(path, names), |name, value| rustix::fs::lgetxattr(path, name, value))
-}
-
-fn read_xattrs(
-    list: impl Fn(&mut [u8]) -> rustix::io::Result<usize>,
-    get: impl Fn(&[u8], &mut [u8]) -> rustix::io::Result<usize>,
-) -> io::Result<Vec<Xattr>> {
-    use rustix::io::Errno;
-    /// The kernel's limit on the list, and on one value.
-    const MAX_LEN: usize = 1 << 16;
-    // An empty buffer would not do: the binding never reports more than the buffer holds.
-    if matches!(list(&mut [0]), Ok(0) | Err(Errno::NOTSUP | Errno::NOSYS | Errno::NOENT)) {
-        return Ok(Vec::new());
-    }
-    let (mut names, mut value, mut xattrs) = (vec![0; MAX_LEN], vec![0; MAX_LEN], Vec::new());
-    let len = list(&mut names)?;
-    for name in names[..len].split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
-        match get(name, &mut value) {
-            Ok(len) => xattrs.push(Xattr { name: name.to_vec(), value: value[..len].to_vec() }),
-            Err(Errno::NODATA) => {}
-            Err(error) => return Err(error.into()),
-        }
-    }
-    xattrs.sort();
-    Ok(xattrs)
 }

@@ -1,6 +1,6 @@
 //! Deleting and overwriting.
 
-use crate::sandbox::{Sandbox, noise};
+use crate::sandbox::{NOBODY, Sandbox, is_root, noise};
 
 #[test]
 fn rm_removes_what_the_archive_holds_and_nothing_else() {
@@ -144,4 +144,71 @@ fn no_list_and_no_other_job_lets_an_output_replace_an_input() {
     assert_eq!(sandbox.ok("cat a; squash x -c a.sq.sq | squash x"), "newold");
     sandbox.exits(1, "squash c -f --rm -o all.sq .; touch b; squash c -f --rm -o all.sq .", &["is also an input"]);
     assert_eq!(sandbox.ok("squash l all.sq; ls"), "a\na.sq.sq\nall.sq\nb\n");
+}
+
+#[test]
+fn a_batch_never_replaces_an_archive_that_it_has_written() {
+    let sandbox = Sandbox::new();
+    sandbox.write("dir/a", "only copy").write("dir/b.o", "");
+    sandbox.exits(1, "squash c -f --rm --exclude '*.o' dir ./dir/", &["dir.sq", "another path"]);
+    assert_eq!(sandbox.ok("squash x -c dir.sq"), "only copy");
+    sandbox.write("a", "1").write("b", "2").ok("ln -s both.sq a.sq; ln -s both.sq b.sq");
+    sandbox.exits(1, "squash c -j1 -f --rm a b", &["b.sq", "another path"]);
+    assert_eq!(sandbox.ok("squash x -c both.sq; cat b"), "12");
+}
+
+#[test]
+fn another_name_of_the_replaced_archive_is_stored() {
+    let sandbox = Sandbox::new();
+    sandbox.write("dir/a", "1").ok("squash c dir; ln dir.sq dir/kept.sq; squash c -f dir");
+    assert_eq!(sandbox.ok("squash l dir.sq"), "dir\ndir/a\ndir/kept.sq\n");
+}
+
+#[test]
+fn an_archive_without_a_regular_file_does_not_empty_the_output() {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", "mine").ok("ln -s far link; squash c link");
+    sandbox.exits(1, "squash x -f -o file link.sq", &["no regular file"]);
+    assert_eq!(sandbox.read("file"), b"mine");
+}
+
+#[test]
+fn rm_keeps_a_file_whose_mode_or_owner_the_format_cannot_hold() {
+    let sandbox = Sandbox::new();
+    sandbox.write("script", "true").write("dir/mine", "1").write("dir/theirs", "2").ok("chmod 755 script");
+    sandbox.exits(3, "squash c --rm --format gz script", &["script: not removed", "mode"]);
+    assert_eq!(sandbox.ok("squash x -c script.gz; squash c --rm -o script.zip script; test ! -e script"), "true");
+    if is_root() {
+        sandbox.ok(&format!("chown {NOBODY} dir/theirs"));
+        sandbox.exits(3, "squash c --rm -o a.zip dir", &["dir/theirs: not removed", "owner"]);
+        assert_eq!(sandbox.ok("ls dir; squash x -c a.zip; squash c --rm -o a.tar dir; test ! -e dir"), "theirs\n12");
+    }
+}
+
+#[test]
+#[ignore = "needs a temporary directory that holds user attributes"]
+fn rm_keeps_a_file_whose_attributes_the_format_cannot_hold() {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", "content").set_attribute("file", "user.note", b"x");
+    for format in ["zip", "xz"] {
+        sandbox.exits(3, &format!("squash c --rm --format {format} file"), &["not removed", "extended attributes"]);
+    }
+    sandbox.ok("squash c --rm --format tar file; test ! -e file");
+}
+
+#[test]
+fn a_compressed_stream_carries_the_time_of_its_file() {
+    let sandbox = Sandbox::new();
+    sandbox.write("log", "line").ok("touch -d @1000 log; squash c --rm --format Z log");
+    assert_eq!(sandbox.ok("squash x log.Z; stat -c %Y log.Z log"), "1000\n1000\n");
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn rm_reads_what_a_base_seems_to_hold_and_syncs_that_base() {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", "only copy").ok("squash c -o base.sq file");
+    let trace = sandbox.ok("strace -f -y -o ../trace squash c --rm --base base.sq file; cat ../trace");
+    let has = |call: &str, detail: &str| trace.lines().any(|line| line.contains(call) && line.contains(detail));
+    assert!(has("fsync(", "base.sq>") && has("pread64(", "/file>"), "{trace}");
 }

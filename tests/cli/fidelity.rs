@@ -2,8 +2,6 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use rustix::fs::{XattrFlags, getxattr, setxattr};
-
 use crate::sandbox::{NOBODY, Sandbox, is_root};
 
 #[test]
@@ -65,18 +63,14 @@ fn extended_attributes_and_acls_come_back() {
         ("dir/sub", "system.posix_acl_default", &ACL),
         ("dir/prose.txt", "system.posix_acl_access", &ACL),
     ];
-    attributes
-        .iter()
-        .for_each(|&(path, name, value)| setxattr(sandbox.path(path), name, value, XattrFlags::empty()).unwrap());
+    attributes.iter().for_each(|&(path, name, value)| sandbox.set_attribute(path, name, value));
     for archive in ["a.sq", "a.tar"] {
         sandbox.ok(&format!(
             "squash c -o {archive} dir; squash x -C out-{archive} {archive}; squash diff -C out-{archive} {archive}"
         ));
         sandbox.assert_same("dir", &format!("out-{archive}/dir"));
         for (path, name, value) in attributes {
-            let mut found = [0; 64];
-            let len = getxattr(sandbox.path(format!("out-{archive}/{path}")), name, &mut found).unwrap();
-            assert_eq!(&found[..len], value, "{name}");
+            assert_eq!(sandbox.attribute(&format!("out-{archive}/{path}"), name), value, "{name}");
         }
     }
 }

@@ -150,3 +150,42 @@ fn salvage_never_goes_by_the_bases_of_an_earlier_archive() {
     );
     sandbox.assert_same("b/z", "out/b/z");
 }
+
+#[test]
+fn extraction_never_replaces_a_base_that_it_found_itself() {
+    let sandbox = two_days("");
+    sandbox.exits(1, "squash x -f -o monday.sq tuesday.sq", &["is also an input"]);
+    sandbox.write("other/monday.sq", "decoy").ok("squash c --base monday.sq -o decoy.sq other/monday.sq");
+    sandbox.exits(1, "squash c -o first.sq dir/new; squash x -f first.sq decoy.sq", &["archive being read"]);
+    sandbox.exits(1, "echo text | squash c --base monday.sq >monday.sq.sq; squash x -f monday.sq.sq", &["being read"]);
+    sandbox.ok("cmp monday.sq ../before");
+}
+
+#[test]
+fn a_named_base_is_said_to_be_left_out() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "1").exits(0, "squash c a; squash c --base a.sq -o b.sq a a.sq", &["a.sq: left out"]);
+}
+
+#[test]
+fn files_that_look_alike_are_read_when_their_directories_have_changed_places() {
+    let sandbox = Sandbox::new();
+    // The clock has to stand still for the two writes, which it does for a millisecond or more.
+    let times = |path| sandbox.ok(&format!("stat -c '%y %z' {path}"));
+    let look_alike = (0..100).any(|_| {
+        sandbox.ok("rm -rf dir; mkdir -p dir/a dir/b; echo -n 1 >dir/a/v; echo -n 2 >dir/b/v");
+        times("dir/a/v") == times("dir/b/v")
+    });
+    sandbox.ok("squash c -o 1.sq dir; mv dir/a dir/c; mv dir/b dir/a; mv dir/c dir/b");
+    assert_eq!(sandbox.ok("squash c --base 1.sq -o 2.sq dir; squash x -c 2.sq"), "21", "alike: {look_alike}");
+}
+
+#[test]
+#[ignore = "needs a temporary directory that holds user attributes"]
+fn an_unchanged_file_behind_a_followed_link_keeps_its_attributes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", "content").set_attribute("file", "user.note", b"kept");
+    sandbox.ok("ln -s file link; squash c --follow -o 1.sq link; squash c --follow --base 1.sq -o 2.sq link");
+    sandbox.ok("squash x -C out 2.sq");
+    assert_eq!(sandbox.attribute("out/link", "user.note"), b"kept");
+}

@@ -141,3 +141,14 @@ fn analyze_tells_text_from_noise_and_recommends_what_runs() {
     sandbox.ok(&format!("squash c {} text", text["for_size"]["option"].as_str().unwrap()));
     assert!(sandbox.ok("squash analyze text").contains('█'));
 }
+
+#[test]
+fn json_keeps_its_shape_when_nothing_could_be_done() {
+    let sandbox = Sandbox::new();
+    for verb in ["c", "c -n", "x", "l", "t"] {
+        let report = json(&sandbox.exits(1, &format!("squash {verb} --json absent"), &[]).text());
+        assert_eq!(value!([report["archives"], report["entries"]]), value!([[], 0]), "{verb}");
+    }
+    let warning = &json(&sandbox.exits(2, "squash c --json -m lzw -o a.zip .", &[]).text())["warnings"][0];
+    assert_eq!((&warning["kind"], warning.get("path")), (&value!("usage"), Some(&value!(null))));
+}

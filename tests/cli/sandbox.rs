@@ -92,6 +92,16 @@ impl Sandbox {
         self.path(path).symlink_metadata().unwrap()
     }
 
+    pub fn set_attribute(&self, path: &str, name: &str, value: &[u8]) {
+        rustix::fs::setxattr(self.path(path), name, value, rustix::fs::XattrFlags::empty()).unwrap();
+    }
+
+    pub fn attribute(&self, path: &str, name: &str) -> Vec<u8> {
+        let mut value = [0; 256];
+        let len = rustix::fs::getxattr(self.path(path), name, &mut value).unwrap();
+        value[..len].to_vec()
+    }
+
     pub fn mode(&self, path: &str) -> u32 {
         self.metadata(path).permissions().mode() & 0o7777
     }

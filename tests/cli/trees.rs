@@ -290,3 +290,20 @@ fn directories_past_the_memory_for_them_still_get_their_attributes() {
         "701\n"
     );
 }
+
+#[test]
+fn a_hard_link_that_is_asked_for_alone_gets_the_content_of_its_own_archive() {
+    let sandbox = Sandbox::new();
+    sandbox.write("d/a", "linked").ok("ln d/a d/b; squash c -o 1.sq d; rm d/*; echo other >d/a; squash c -o 2.sq d");
+    for order in ["1.sq 2.sq", "2.sq 1.sq", "2.sq 1.sq 2.sq"] {
+        assert_eq!(sandbox.ok(&format!("cat {order} >all.sq; squash x -c --only d/b all.sq")), "linked", "{order}");
+    }
+}
+
+#[test]
+fn a_file_that_changes_between_two_of_its_names_is_stored_again() {
+    let sandbox = Sandbox::new();
+    sandbox.write("dir/a", "old").write("dir/m", noise(3, 8 << 20)).ok("ln dir/a dir/z");
+    sandbox.ok("squash c -1 -j1 -c dir | (head -c 12; echo -n newer >dir/z; cat) >dir.sq");
+    assert_eq!(sandbox.ok("squash x -c --only dir/z dir.sq"), "newer");
+}

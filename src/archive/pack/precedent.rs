@@ -9,8 +9,13 @@ use crate::archive::{Base, Depth, Ending, Entry, Error, Event, EventSource, Exte
 use crate::codec::Buffer;
 use crate::codec::parts::wire::{Cursor, put_varint};
 
-/// A hash of a file's path, length, modification time and change time.
-type Stamp = [u8; 16];
+/// What shows a file to be unchanged, as hashes.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Stamp {
+    /// Its length, both times and last component: all that stays when its directory is renamed.
+    looks: u64,
+    path: u64,
+}
 
 /// Each stretch of a file is a kind and a length; for a copy, its archive, block and offset follow.
 const END: u8 = 0;
@@ -79,7 +84,10 @@ impl Precedent {
     pub(super) fn find(&self, entry: &Entry, len: u64) -> Option<&[u8]> {
         let stamp = (!self.files.is_empty()).then(|| stamp(entry, len))??;
         let at = self.files.binary_search_by_key(&stamp, |&(stamp, _)| stamp).ok()?;
-        Some(&self.stretches[self.files[at].1..])
+        // Two files that look alike would pass for each other if their directories changed places.
+        let mut neighbours = [at.wrapping_sub(1), at + 1].into_iter().filter_map(|at| self.files.get(at));
+        let is_unique = neighbours.all(|(other, _)| other.looks != stamp.looks);
+        is_unique.then(|| &self.stretches[self.files[at].1..])
     }
 
     /// Writes the file as references.
@@ -112,5 +120,7 @@ fn stamp(entry: &Entry, len: u64) -> Option<Stamp> {
     for time in [entry.meta.modified?, entry.meta.changed?] {
         hasher.update(&time.seconds.to_le_bytes()).update(&time.nanos.to_le_bytes());
     }
-    hasher.update(&len.to_le_bytes()).update(&entry.path).finalize().as_bytes().first_chunk().copied()
+    hasher.update(&len.to_le_bytes()).update(entry.path.rsplit(|&byte| byte == b'/').next()?);
+    let word = |hash: blake3::Hash| hash.as_bytes().first_chunk().copied().map(u64::from_le_bytes);
+    Some(Stamp { looks: word(hasher.finalize())?, path: word(blake3::hash(&entry.path))? })
 }

@@ -5,13 +5,13 @@ use std::cell::RefCell;
 use serde_json::json;
 
 use super::inputs::examine;
-use super::job::{explain, gather};
-use super::label;
+use super::pack::{explain, gather};
 use super::plan::{Job, Plan, What};
 use crate::archive::{self, Content, Ending, Entry, Packer, Summary};
 use crate::cli::Context;
+use crate::cli::destination::label;
 use crate::cli::problem::Problem;
-use crate::cli::report::{Listing, totals_json};
+use crate::cli::report::Listing;
 use crate::cli::text::{escape, named};
 use crate::tree::{Status, Totals};
 
@@ -51,6 +51,6 @@ pub(super) fn run(plan: &Plan, jobs: &[Job], context: &Context) -> Result<(), Pr
             Err(problem) => context.report.problem(problem),
         }
     }
-    context.report.set(totals_json(totals, 0));
+    context.report.set_counts(totals, 0);
     listing.into_inner().flush().and(printed.into_inner())
 }

@@ -6,11 +6,11 @@ use std::path::Path;
 
 use rustix::fs::FileType;
 
-use super::job::explain;
-use super::label;
+use super::pack::explain;
 use super::plan::{Job, Plan, What};
-use crate::archive::Shape;
+use crate::archive::{Shape, Timestamp};
 use crate::cli::Context;
+use crate::cli::destination::label;
 use crate::cli::problem::Problem;
 use crate::cli::source::open_file;
 use crate::foreign::Format;
@@ -27,11 +27,13 @@ pub(super) struct Inputs {
     /// Those that could be the output: regular files and devices.
     pub(super) ids: Vec<FileId>,
     pub(super) len: Option<u64>,
+    /// Of a single file.
+    pub(super) modified: Option<Timestamp>,
     pub(super) stream: Option<(File, Status)>,
 }
 
 pub(super) fn examine(job: &Job, plan: &Plan, context: &Context) -> Result<Inputs, Problem> {
-    let mut inputs = Inputs { shape: Shape::Stream, ids: Vec::new(), len: None, stream: None };
+    let mut inputs = Inputs { shape: Shape::Stream, ids: Vec::new(), len: None, modified: None, stream: None };
     let roots = match &job.what {
         What::Paths(roots) => roots,
         What::Command(_) => return Ok(inputs),
@@ -56,6 +58,7 @@ pub(super) fn examine(job: &Job, plan: &Plan, context: &Context) -> Result<Input
             _ if stored.is_empty() || inputs.shape == Shape::Contents => (Shape::Contents, None),
             _ => (Shape::Tree, None),
         };
+        inputs.modified = (inputs.shape == Shape::SingleFile).then_some(status.modified);
         if status.file_type == FileType::Symlink && target.is_directory() {
             links.insert(stored.clone());
         }

@@ -1,41 +1,26 @@
 //! Writes one archive: packs the inputs, verifies, publishes and removes.
 
-use std::fs::File;
-use std::os::fd::OwnedFd;
 use std::path::Path;
-use std::process::{Command, Stdio};
-use std::sync::PoisonError;
 
 use jiff::tz::TimeZone;
 
 use super::inputs::examine;
-use super::label;
+use super::pack::{Packed, explain, gather, pack_command, pack_stream};
 use super::plan::{Job, Plan, What};
 use super::verify::verify;
-use crate::archive::{Entry, PackOptions, Packer, Resources, SquashPacker, Summary};
+use crate::archive::{PackOptions, Packer, Resources, SquashPacker, Summary};
 use crate::cli::Context;
-use crate::cli::bases::{UsedBases, finder, open_base};
+use crate::cli::bases::BaseUse;
+use crate::cli::destination::label;
 use crate::cli::problem::Problem;
 use crate::cli::source::label_of;
-use crate::cli::text::escape;
-use crate::foreign;
+use crate::foreign::{self, Format};
 use crate::method::Method;
-use crate::tree::{
-    Access, Archived, Audience, FileId, GatherError, GatherOptions, Gatherer, Output, OutputError, PathList,
-    StreamContent, Totals, path_of,
-};
+use crate::tree::{Access, Audience, FileId, FileSet, Output, OutputError, Totals};
 
 pub(super) struct Outcome {
     pub(super) totals: Totals,
     pub(super) summary: Summary,
-}
-
-#[derive(Default)]
-pub(super) struct Packed {
-    pub(super) totals: Totals,
-    audience: Audience,
-    archived: Archived,
-    left_out: Vec<FileId>,
 }
 
 pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resources) -> Result<Outcome, Problem> {
@@ -44,6 +29,9 @@ pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resource
     let output =
         Output::open(&job.destination, context.force, |id| inputs.ids.contains(&id) || plan.batch_ids.contains(&id))
             .map_err(|error| Problem::output(name, error))?;
+    if !plan.claim(&output) {
+        return Err(Problem::failed(name, "another path of this run is written to it").hint("name each path once"));
+    }
     if (args.verify || args.rm) && !output.is_atomic() {
         let option = if args.rm { "--rm" } else { "--verify" };
         return Err(Problem::usage(format!(
@@ -59,7 +47,7 @@ pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resource
         ..PackOptions::new(plan.method.clone(), resources, inputs.shape).expecting(inputs.len)
     };
     let (mut packer, mut own_files) = packer(plan, &output, &options, name)?;
-    own_files.extend(output.ids());
+    own_files.extend(output.own_files());
     let packed = match (&job.what, inputs.stream) {
         (What::Paths(roots), _) => {
             gather(roots, &mut *packer, plan, &own_files, context, &|_| ()).map_err(|error| explain(error, name))?
@@ -81,8 +69,13 @@ pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resource
         return Err(Problem::output(name, OutputError::IsInput));
     }
     let summary = packer.finish().map_err(|error| Problem::archive(name, error))?;
+    let outcome = Outcome { totals: packed.totals, summary };
     if args.verify || args.rm {
-        verify(&output, name, packed.totals, plan, resources, &context.report)?;
+        verify(&output, name, &outcome, plan, resources, &context.report)?;
+    }
+    // As with gzip, the file's own time stands in for the one that the format lacks.
+    if let (Format::Stream(_), Some(modified)) = (plan.format, inputs.modified) {
+        output.set_modified(modified);
     }
     output
         .publish(Access::Within(packed.audience), args.sync || args.rm)
@@ -90,7 +83,7 @@ pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resource
     if let (What::Paths(roots), true) = (&job.what, args.rm) {
         packed.archived.remove(roots, &plan.walk, &context.report.notify());
     }
-    Ok(Outcome { totals: packed.totals, summary })
+    Ok(outcome)
 }
 
 /// The writer, and the files of its bases.
@@ -107,92 +100,12 @@ fn packer(
         return Ok((packer, Vec::new()));
     }
     let Some(path) = &plan.args.base else { return Ok((Box::new(SquashPacker::new(file, options)), Vec::new())) };
-    let ((base, id), used) = (open_base(path).map_err(explain)?, UsedBases::default());
-    let packer = SquashPacker::increment(file, options, base, finder(path, &[], used.clone()));
+    let bases = FileSet::default();
+    let usage = BaseUse { inputs: bases.clone(), sync: plan.args.sync || plan.args.rm };
+    let packer = SquashPacker::increment(file, options, usage.open(path).map_err(explain)?, usage.finder(path, &[]));
     let packer = packer.map_err(|error| Problem::archive(path, error))?;
-    let bases: Vec<_> = used.lock().unwrap_or_else(PoisonError::into_inner).iter().copied().chain([id]).collect();
-    if output.ids().iter().any(|own| bases.contains(own)) {
+    if output.clobbers(&bases) {
         return Err(Problem::output(name, OutputError::IsInput).hint("an increment cannot replace one of its bases"));
     }
-    Ok((Box::new(packer), bases))
-}
-
-pub(super) fn gather(
-    roots: &PathList,
-    packer: &mut dyn Packer,
-    plan: &Plan,
-    own_files: &[FileId],
-    context: &Context,
-    announce: &dyn Fn(&Entry),
-) -> Result<Packed, GatherError> {
-    let (args, report) = (&plan.args, &context.report);
-    let options = GatherOptions {
-        own_files: own_files.to_vec(),
-        reproducible: args.reproducible,
-        latest: plan.latest,
-        rehash: args.rehash && !args.dry_run,
-        roots_may_fail: args.files_from.is_some() && !matches!(plan.format, foreign::Format::Stream(_)),
-        for_removal: args.rm && !args.dry_run,
-    };
-    let (notify, advance) = (report.notify(), |len| report.meter.advance(len));
-    let announce = |entry: &Entry| {
-        announce(entry);
-        if !args.dry_run && (roots.len() > 1 || entry.path.contains(&b'/')) {
-            report.detail(|| escape(&entry.path));
-        }
-    };
-    let mut gatherer = Gatherer::new(packer, &options, &notify, &advance, &announce);
-    gatherer.run(roots, &plan.walk)?;
-    Ok(Packed {
-        totals: gatherer.totals,
-        audience: gatherer.audience,
-        archived: gatherer.archived,
-        left_out: gatherer.left_out,
-    })
-}
-
-pub(super) fn explain(error: GatherError, archive: &Path) -> Problem {
-    match error {
-        GatherError::Archive(error) => Problem::archive(archive, error),
-        GatherError::Root(path, error) => Problem::io(path_of(&path), "read", error),
-        GatherError::Collision(path) => {
-            let problem = Problem::usage(format!("{}: another input is stored under the same name", escape(&path)));
-            problem.hint("--full-paths stores paths as they are given")
-        }
-    }
-}
-
-fn pack_stream(
-    file: File,
-    label: &Path,
-    packer: &mut dyn Packer,
-    archive: &Path,
-    context: &Context,
-) -> Result<Packed, Problem> {
-    let advance = |len| context.report.meter.advance(len);
-    let mut content = StreamContent::new(file, &advance);
-    packer.add(&Entry::default(), Some(&mut content)).map_err(|error| Problem::archive(archive, error))?;
-    content.error.map_or(Ok(()), |error| Err(Problem::io(label, "read", error)))?;
-    Ok(Packed { totals: Totals { entries: 1, files: 1, directories: 0, bytes: content.len }, ..Packed::default() })
-}
-
-/// The archive gets its end only after the command has succeeded, so even a pipe shows a failure.
-fn pack_command(command: &Path, packer: &mut dyn Packer, archive: &Path, context: &Context) -> Result<Packed, Problem> {
-    // With pipefail where the shell has it, a failure early in a pipeline counts too.
-    let shell: &[&str] =
-        if Path::new("/bin/bash").exists() { &["/bin/bash", "-o", "pipefail", "-c"] } else { &["/bin/sh", "-c"] };
-    let child = Command::new(shell[0]).args(&shell[1..]).arg(command).stdout(Stdio::piped()).spawn();
-    let mut child = child.map_err(|error| Problem::io(command, "run", error))?;
-    let stdout = child.stdout.take().map(|stdout| File::from(OwnedFd::from(stdout)));
-    let packed = stdout.map_or(Ok(Packed::default()), |stdout| pack_stream(stdout, command, packer, archive, context));
-    if packed.is_err() {
-        _ = child.kill();
-    }
-    let status = child.wait().map_err(|error| Problem::io(command, "wait for", error));
-    match (packed?, status?) {
-        (packed, status) if status.success() => Ok(packed),
-        (_, status) => {
-            Err(Problem::failed(command, format!("the command failed ({status}), so no archive was completed")))
-        }
-    }
+    Ok((Box::new(packer), bases.to_vec()))
 }

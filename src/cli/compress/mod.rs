@@ -3,13 +3,13 @@
 mod dry_run;
 mod inputs;
 mod job;
+mod pack;
 mod plan;
 mod verify;
 
-use std::io::{self, IsTerminal};
-use std::path::Path;
+use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use serde_json::json;
 
@@ -17,9 +17,10 @@ use self::job::Outcome;
 use self::plan::{Job, Plan, What};
 use super::Context;
 use super::args::CompressArgs;
-use super::problem::{Problem, STDOUT};
+use super::destination::label;
+use super::problem::Problem;
 use super::report::{Stdout, totals_json};
-use super::source::{Sums, is_dash};
+use super::source::Sums;
 use super::text::{escape, fields, named, size};
 use crate::archive::{Resources, memory_for_block};
 use crate::foreign::Format;
@@ -27,29 +28,6 @@ use crate::tree::{Destination, Status, bytes_of, measure, path_of};
 
 /// Other formats' writers gain little from threads on a file shorter than this.
 const SMALL_FOREIGN_LEN: u64 = 512 << 10;
-
-pub(super) fn destination(output: &Path) -> Destination {
-    if is_dash(output) || output == Path::new("/dev/stdout") {
-        Destination::Stdout
-    } else {
-        Destination::Path(output.to_owned())
-    }
-}
-
-pub(super) fn label(destination: &Destination) -> &Path {
-    match destination {
-        Destination::Stdout => Path::new(STDOUT),
-        Destination::Path(path) => path,
-    }
-}
-
-pub(super) fn refuse_terminal(destination: &Destination, context: &Context) -> Result<(), Problem> {
-    if *destination == Destination::Stdout && io::stdout().is_terminal() && !context.force {
-        return Err(Problem::usage("compressed bytes would go to a terminal")
-            .hint("name a file with -o, redirect them, or insist with -f"));
-    }
-    Ok(())
-}
 
 pub(super) fn run(args: CompressArgs, context: &Context) -> Result<(), Problem> {
     let report = &context.report;
@@ -148,6 +126,3 @@ fn tell(job: &Job, Outcome { totals, summary }: &Outcome, plan: &Plan, context: 
         archive
     });
 }
-
-/// The paths of one archive.
-type Roots = Arc<crate::tree::PathList>;

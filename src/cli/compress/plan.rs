@@ -3,18 +3,20 @@
 use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use super::{Roots, destination, refuse_terminal};
 use crate::archive::Timestamp;
 use crate::cli::Context;
 use crate::cli::args::CompressArgs;
+use crate::cli::destination::{destination, refuse_terminal};
 use crate::cli::lists::{self, Separator};
 use crate::cli::problem::Problem;
 use crate::cli::source::is_dash;
 use crate::foreign::Format;
 use crate::method::Method;
-use crate::tree::{Destination, FileId, Links, Naming, PathList, Status, WalkOptions, bytes_of, is_descriptor};
+use crate::tree::{
+    Destination, FileId, Links, Naming, Output, OutputPlace, PathList, Status, WalkOptions, bytes_of, is_descriptor,
+};
 
 /// Extensions that would mislead on a squash archive.
 const UNWRITTEN: [&str; 8] = ["7z", "rar", "lz4", "lz", "lzma", "br", "bz3", "zpaq"];
@@ -23,7 +25,7 @@ pub(super) enum What {
     /// Standard input as `-`, or a descriptor that the caller has open.
     Stream(PathBuf),
     Command(OsString),
-    Paths(Roots),
+    Paths(Arc<PathList>),
 }
 
 pub(super) struct Job {
@@ -40,6 +42,8 @@ pub(super) struct Plan {
     pub(super) latest: Option<Timestamp>,
     /// The inputs of a batch: one job must not replace what another has yet to read.
     pub(super) batch_ids: HashSet<FileId>,
+    /// In a batch with `-f`, where each archive so far goes.
+    places: Option<Mutex<HashSet<OutputPlace>>>,
 }
 
 fn stream_path(args: &CompressArgs) -> Option<&Path> {
@@ -77,9 +81,17 @@ impl Plan {
         });
         let latest = if args.reproducible { source_date()? } else { None };
         let jobs = jobs(&args, destination, format, context)?;
-        let batch = args.paths.iter().filter(|_| jobs.len() > 1 && context.force);
+        let places = (jobs.len() > 1 && context.force).then(Mutex::default);
+        let batch = args.paths.iter().filter(|_| places.is_some());
         let batch_ids = batch.flat_map(|path| Status::of_target(path)).map(|status| status.id).collect();
-        Ok((Self { method: args.method.0.clone().unwrap_or_default(), args, format, walk, latest, batch_ids }, jobs))
+        let method = args.method.0.clone().unwrap_or_default();
+        Ok((Self { method, args, format, walk, latest, batch_ids, places }, jobs))
+    }
+
+    /// Whether no other job has the same output. After `--rm`, that one's is the only copy.
+    pub(super) fn claim(&self, output: &Output) -> bool {
+        let Some(places) = &self.places else { return true };
+        output.place().is_none_or(|place| places.lock().unwrap_or_else(PoisonError::into_inner).insert(place))
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::job::Outcome;
 use super::plan::Plan;
 use crate::archive::{Depth, Event, Resources};
 use crate::cli::args::ReadArgs;
@@ -16,27 +17,40 @@ use crate::tree::{Output, Severity, Status, Totals};
 pub(super) fn verify(
     output: &Output,
     name: &Path,
-    written: Totals,
+    Outcome { totals: written, summary }: &Outcome,
     plan: &Plan,
     resources: Resources,
     report: &Report,
 ) -> Result<(), Problem> {
     let status = Status::of(&**output.file()).map_err(|error| Problem::io(name, "read back", error))?;
-    let source =
-        Source { label: name.to_owned(), input: Input::Seekable(output.file().clone()), status, is_stdin: false };
     let args = ReadArgs { base: Vec::from_iter(plan.args.base.clone()), name_encoding: None };
-    let read_back = || {
-        let reading = Reading::new(Depth::Content, matches!(plan.format, Format::Stream(_)), resources, &args);
-        let (mut archive, mut is_clean) = (source.read(reading, &report.without_progress())?, true);
+    let mismatch = || Problem::failed(name, "it does not hold what was put in");
+    let read = |is_raw: bool, expected_crc: Option<u32>| {
+        let source = Source::new(Input::Seekable(output.file().clone()), name, status)?;
+        let reading = Reading::new(Depth::Content, is_raw, resources, &args);
+        let mut archive = source.read(reading, &report.without_progress())?;
+        let mut crc = expected_crc.map(|_| crc32fast::Hasher::new());
         while let Some(event) = archive.next()? {
-            is_clean &= !matches!(event, Event::Skipped(_));
+            match (event, &mut crc) {
+                (Event::Data(piece), Some(crc)) => crc.update(&piece),
+                (Event::Skipped(_), _) => return Err(mismatch()),
+                _ => {}
+            }
         }
-        // A tar keeps the size that a file had at first; one that changed has been named.
-        let bytes = if let Format::Tar(_) = plan.format { written.bytes } else { archive.totals.bytes };
-        match is_clean && (Totals { bytes, ..archive.totals }) == written {
-            true => Ok(()),
-            false => Err(Problem::failed(name, "it does not hold what was put in")),
-        }
+        if crc.map(crc32fast::Hasher::finalize) == expected_crc { Ok(archive.totals) } else { Err(mismatch()) }
+    };
+    let read_back = || {
+        let found = match plan.format {
+            Format::Tar(_) => {
+                if summary.unstored_crc.is_some() {
+                    read(true, summary.unstored_crc)?;
+                }
+                // A tar keeps the size that a file had at first; one that changed has been named.
+                Totals { bytes: written.bytes, ..read(false, None)? }
+            }
+            format => read(matches!(format, Format::Stream(_)), summary.unstored_crc)?,
+        };
+        if found == *written { Ok(()) } else { Err(mismatch()) }
     };
     read_back().map_err(|problem| match problem {
         Problem::Notice(notice) => Severity::Failed

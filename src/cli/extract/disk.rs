@@ -1,19 +1,16 @@
 //! Extracts into a directory.
 
-use std::collections::HashSet;
-use std::fs::File;
 use std::path::PathBuf;
-use std::sync::PoisonError;
 
 use super::Sink;
 use crate::archive::{Ending, Entry, Piece};
 use crate::cli::Context;
 use crate::cli::args::ExtractArgs;
-use crate::cli::problem::Problem;
+use crate::cli::problem::{Problem, complaint};
 use crate::cli::report::Report;
 use crate::cli::source::Archive;
-use crate::cli::test::complaint;
-use crate::tree::{Audience, DAMAGED_SUFFIX, Existing, FileId, RestoreOptions, Restorer};
+use crate::foreign::Format;
+use crate::tree::{Audience, DAMAGED_SUFFIX, Existing, FileSet, RestoreOptions, Restorer};
 
 pub(super) struct DiskSink {
     directory: PathBuf,
@@ -25,7 +22,7 @@ pub(super) struct DiskSink {
 }
 
 impl DiskSink {
-    pub(super) fn new(args: &ExtractArgs, context: &Context, protected: HashSet<FileId>) -> Self {
+    pub(super) fn new(args: &ExtractArgs, context: &Context, protected: FileSet) -> Self {
         let existing = match (context.force, args.skip_existing) {
             (_, true) => Existing::Skip,
             (true, _) => Existing::Replace,
@@ -56,13 +53,12 @@ impl DiskSink {
 
 impl Sink for DiskSink {
     fn begin(&mut self, mut entry: Entry, archive: &Archive) -> Result<(), Problem> {
-        if let Some(options) = &mut self.options {
-            options.protected.extend(archive.used_bases.lock().unwrap_or_else(PoisonError::into_inner).iter());
-        }
         self.start()?;
-        if entry.is_nameless() {
-            entry.path.clone_from(&archive.stream_name);
+        if archive.is_in_stream {
             entry.meta.mode = Some(Audience::of_stream(&archive.status).mode(None));
+            // As with gzip, the compressed file's own time stands in for the one that its format lacks.
+            let is_dated = matches!(archive.format, Format::Stream(_)) && archive.status.is_file();
+            entry.meta.modified = is_dated.then_some(archive.status.modified);
         }
         self.restorer.iter_mut().for_each(|restorer| restorer.begin(std::mem::take(&mut entry)));
         Ok(())
@@ -103,8 +99,6 @@ impl Sink for DiskSink {
             self.start()?;
         }
         let Some(restorer) = self.restorer else { return Ok(()) };
-        restorer.finish();
-        let sync = || Ok(rustix::fs::syncfs(File::open(&self.directory)?)?);
-        if self.sync { sync().map_err(|error| Problem::io(&self.directory, "sync", error)) } else { Ok(()) }
+        restorer.finish(self.sync).map_err(|error| Problem::io(&self.directory, "sync", error))
     }
 }

@@ -3,25 +3,23 @@
 mod disk;
 mod stream;
 
-use std::collections::HashSet;
 use std::path::Path;
 
 use self::disk::DiskSink;
 use self::stream::StreamSink;
 use super::Context;
 use super::args::ExtractArgs;
-use super::compress::destination;
+use super::destination::destination;
 use super::problem::Problem;
 use super::report::Stdout;
-use super::selection::{Heirs, Selection};
+use super::selection::Selection;
 use super::source::{Archive, Reading, Source, Sums, archives_or_stdin, is_dash, status_of};
 use super::text::{escape, size};
-use crate::archive::{Depth, Ending, Entry, Event, Kind, Piece, Tolerance, UnpackOptions, Unpacker};
-use crate::container::{ArchiveFlags, no_spool};
-use crate::tree::{Destination, FileId};
+use crate::archive::{Depth, Ending, Entry, Event, Kind, Piece, Tolerance};
+use crate::container::ArchiveFlags;
+use crate::tree::{Destination, FileSet};
 
-/// `--max-output` also bounds the entries themselves, each at its names and this much.
-const ENTRY_COST: usize = 256;
+/// `--max-output` also bounds the weight of the entries themselves, but not below this.
 const LEAST_DESCRIBED_LIMIT: u64 = 1 << 20;
 
 /// Where entries go.
@@ -42,8 +40,8 @@ struct Extraction<'a> {
     args: &'a ExtractArgs,
     context: &'a Context,
     selection: Selection<'a>,
-    /// The archives' own files.
-    inputs: HashSet<FileId>,
+    /// The files of the archives, and of the bases found so far.
+    inputs: FileSet,
     sink: Option<Box<dyn Sink>>,
     sums: Sums,
     written: u64,
@@ -65,7 +63,8 @@ pub(super) fn run(args: &ExtractArgs, context: &Context) -> Result<(), Problem> 
     }
     let selection = Selection::new(&args.only);
     let paths = archives_or_stdin(&args.archives, context)?;
-    let inputs = paths.iter().chain(&args.read.base).flat_map(|path| status_of(path)).map(|status| status.id).collect();
+    let inputs = FileSet::default();
+    paths.iter().chain(&args.read.base).flat_map(|path| status_of(path)).for_each(|status| inputs.insert(status.id));
     let mut extraction = Extraction {
         args,
         context,
@@ -118,16 +117,12 @@ impl Extraction<'_> {
     fn open(&self, path: &Path) -> Result<Archive, Problem> {
         let (args, resources) = (self.args, self.context.resources);
         let mut source = Source::open(path)?;
-        let mut reading = Reading::new(Depth::Content, args.raw, resources, &args.read);
+        let mut reading =
+            Reading { inputs: self.inputs.clone(), ..Reading::new(Depth::Content, args.raw, resources, &args.read) };
         if args.salvage {
             (source, reading.tolerance) = (source.make_seekable()?.0, Tolerance::Salvage);
         }
-        let listing = source.again().filter(|_| !self.selection.is_all());
-        let listing = listing
-            .and_then(|again| Unpacker::new(again.input, UnpackOptions::new(Depth::Names, resources, no_spool)).ok());
-        let heirs = listing
-            .filter(|_| source.flags().is_some())
-            .map_or_else(Heirs::new, |mut listing| self.selection.find_heirs(&mut listing));
+        let heirs = self.selection.find_heirs(|| source.preview(resources));
         reading.selector = self.selection.selector(source.stream_name(reading.layers), heirs);
         source.read(reading, &self.context.report)
     }
@@ -144,7 +139,7 @@ impl Extraction<'_> {
                 return Ok(Box::new(DiskSink::new(args, context, self.inputs.clone())));
             }
         };
-        Ok(Box::new(StreamSink::open(&destination, args, context, &self.inputs)?))
+        Ok(Box::new(StreamSink::open(&destination, args, context, self.inputs.clone())?))
     }
 
     fn is_over_limit(&self) -> bool {
@@ -171,20 +166,13 @@ impl Extraction<'_> {
             match (event, &open) {
                 (Event::Begin(mut entry), _) => {
                     open = None;
-                    let xattrs = entry.meta.xattrs.iter().map(|xattr| xattr.name.len() + xattr.value.len());
-                    self.described += xattrs
-                        .chain([ENTRY_COST, entry.path.len(), entry.kind.link_target().map_or(0, <[u8]>::len)])
-                        .sum::<usize>() as u64;
+                    self.described += entry.weight() as u64;
                     self.spend(0, archive)?;
                     if let Some(notice) = self.selection.complaint(&entry) {
                         self.context.report.problem(notice.into());
                         self.has_missed_entry = true;
-                    } else if entry.is_nameless() || strip(&mut entry, self.args.strip_components) {
-                        let path = open.insert(if entry.is_nameless() {
-                            archive.stream_name.clone()
-                        } else {
-                            entry.path.clone()
-                        });
+                    } else if archive.is_in_stream || strip(&mut entry, self.args.strip_components) {
+                        let path = open.insert(entry.path.clone());
                         self.context.report.detail(|| escape(path));
                         self.has_written_entry = true;
                         sink.begin(*entry, archive)?;

@@ -1,6 +1,5 @@
 //! Writes the content of an archive's files, one after the other, to one output.
 
-use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
@@ -10,16 +9,16 @@ use super::Sink;
 use crate::archive::{Ending, Entry, Kind, Meta, Piece};
 use crate::cli::Context;
 use crate::cli::args::ExtractArgs;
-use crate::cli::compress::label;
-use crate::cli::problem::Problem;
+use crate::cli::destination::label;
+use crate::cli::problem::{Problem, complaint};
 use crate::cli::report::Report;
 use crate::cli::source::Archive;
-use crate::cli::test::complaint;
-use crate::tree::{Access, Audience, Destination, FileId, Output};
+use crate::tree::{Access, Audience, Destination, FileSet, Output, OutputError};
 
 pub(super) struct StreamSink {
     label: PathBuf,
     output: Output,
+    inputs: FileSet,
     writer: BufWriter<Arc<File>>,
     audience: Audience,
     /// Of the first file, and how many there were: a single file keeps its mode and time.
@@ -39,16 +38,17 @@ impl StreamSink {
         destination: &Destination,
         args: &ExtractArgs,
         context: &Context,
-        inputs: &HashSet<FileId>,
+        inputs: FileSet,
     ) -> Result<Self, Problem> {
         let label = label(destination).to_owned();
-        let output = Output::open(destination, context.force, |id| inputs.contains(&id))
+        let output = Output::open(destination, context.force, |id| inputs.contains(id))
             .map_err(|error| Problem::output(&label, error))?;
         let (audience, first, is_after_gap, has_lost_content, is_stopped) = Default::default();
         let (writer, report) = (BufWriter::with_capacity(64 << 10, output.file().clone()), context.report.clone());
         Ok(Self {
             label,
             output,
+            inputs,
             writer,
             audience,
             first,
@@ -129,6 +129,14 @@ impl Sink for StreamSink {
         }
         if !is_complete {
             return Ok(());
+        }
+        // A base is found only once the output is open.
+        if self.output.clobbers(&self.inputs) {
+            return Err(Problem::output(&self.label, OutputError::IsInput));
+        }
+        if self.output.is_atomic() && self.first.1 == 0 {
+            return Err(Problem::failed(&self.label, "not written: there is no regular file to put in it")
+                .hint("-C DIR also restores links and directories"));
         }
         let access = match &self.first {
             (Meta { mode: Some(mode), modified, .. }, 1) => {

@@ -19,16 +19,17 @@ const CHUNK_LEN: usize = 512 << 10;
 pub(in crate::foreign) struct Sink {
     output: Box<dyn Write + Send>,
     len: u64,
+    unstored_crc: Option<u32>,
 }
 
 impl Sink {
     pub(in crate::foreign) fn new(output: Box<dyn Write + Send>) -> Self {
-        Self { output, len: 0 }
+        Self { output, len: 0, unstored_crc: None }
     }
 
     pub(in crate::foreign) fn finish(mut self) -> Result<Summary, Error> {
         self.flush().map_err(Error::Write)?;
-        Ok(Summary { archive_len: self.len, ..Summary::default() })
+        Ok(Summary { archive_len: self.len, unstored_crc: self.unstored_crc, ..Summary::default() })
     }
 }
 
@@ -152,27 +153,30 @@ impl Engine for Sink {
 struct Lzw {
     encoder: unix::Encoder,
     coded: Buffer,
+    crc: crc32fast::Hasher,
     sink: Sink,
 }
 
 impl Lzw {
     fn new(sink: Sink, bits: u32) -> Self {
         let mut coded = Buffer::new();
-        Self { encoder: unix::Encoder::new(unix::Header::new(bits, true).unwrap_or_default(), &mut coded), coded, sink }
+        let encoder = unix::Encoder::new(unix::Header::new(bits, true).unwrap_or_default(), &mut coded);
+        Self { encoder, coded, crc: crc32fast::Hasher::new(), sink }
     }
 }
 
 impl Engine for Lzw {
     fn push(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.crc.update(bytes);
         self.encoder.encode(bytes, &mut self.coded);
         self.sink.write_all(&self.coded).map(|()| self.coded.clear())
     }
 
     fn finish(mut self: Box<Self>, bytes: &[u8]) -> io::Result<Sink> {
-        self.encoder.encode(bytes, &mut self.coded);
+        self.push(bytes)?;
         self.encoder.finish(&mut self.coded);
         self.sink.write_all(&self.coded)?;
-        Ok(self.sink)
+        Ok(Sink { unstored_crc: Some(self.crc.finalize()), ..self.sink })
     }
 }
 

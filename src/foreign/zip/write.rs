@@ -8,7 +8,7 @@ use zip::write::{FullFileOptions, StreamWriter};
 use zip::{CompressionMethod, DateTime, System, ZipWriter};
 
 use super::{DIRECTORY, REGULAR, SYMLINK};
-use crate::archive::{Content, Ending, Entry, Error, Kind, Packer, Stretch, Summary, Timestamp};
+use crate::archive::{Capacity, Content, Ending, Entry, Error, Kind, Packer, Stretch, Summary, Timestamp};
 use crate::foreign::compression::Sink;
 use crate::method::Level;
 
@@ -110,8 +110,8 @@ impl Packer for ZipPacker {
         }
     }
 
-    fn has_hard_links(&self) -> bool {
-        false
+    fn capacity(&self) -> Capacity {
+        Capacity { modes: true, ..Capacity::NONE }
     }
 
     fn add(&mut self, entry: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error> {

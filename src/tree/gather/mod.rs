@@ -12,12 +12,14 @@ use rustix::fs::FileType;
 use self::content::FileContent;
 pub(crate) use self::content::StreamContent;
 use super::owners::OwnerBook;
-use super::status::{xattrs_at, xattrs_of};
 use super::walk::{Collision, Node, Visitor, Walk};
+use super::xattrs::xattrs_of;
 use super::{Archived, Audience, FileId, Notify, PathList, Severity, Status, WalkOptions, reason};
 use crate::archive::{self, Ending, Entry, Kind, Meta, Packer, Timestamp, Xattr};
 
 const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
+/// The system gives every file one of these, by its own rules.
+const SECURITY_LABEL: &[u8] = b"security.selinux";
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct GatherOptions {
@@ -90,8 +92,9 @@ pub(crate) struct Gatherer<'a> {
     /// Is told each entry as it is stored.
     announce: &'a dyn Fn(&Entry),
     owners: OwnerBook,
-    /// For each file with several names, the place in `linked_paths` of its first.
-    linked: HashMap<FileId, u32>,
+    /// For each file with several names, the place in `linked_paths` of its first. It goes by
+    /// fingerprint: by the time of a later name, the file may have changed or its inode been reused.
+    linked: HashMap<[u8; 16], u32>,
     linked_paths: PathList,
     pub(crate) totals: Totals,
     pub(crate) audience: Audience,
@@ -152,7 +155,7 @@ impl<'a> Gatherer<'a> {
             }
         }
         if self.options.reproducible {
-            entry.meta.xattrs.retain(|xattr| xattr.name != b"security.selinux");
+            entry.meta.xattrs.retain(|xattr| xattr.name != SECURITY_LABEL);
         }
         // An ACL can keep out someone whom the mode lets in.
         if entry.meta.xattrs.iter().any(|xattr| xattr.name == ACCESS_ACL) {
@@ -161,15 +164,34 @@ impl<'a> Gatherer<'a> {
         true
     }
 
+    /// What the file has that would not come back from the archive.
+    fn shortfall(&self, entry: &Entry, status: &Status) -> Option<&'static str> {
+        let capacity = self.packer.capacity();
+        if !capacity.xattrs && entry.meta.xattrs.iter().any(|xattr| xattr.name != SECURITY_LABEL) {
+            Some("extended attributes")
+        } else if !capacity.owners && status.uid != rustix::process::geteuid().as_raw() {
+            Some("owner")
+        } else {
+            (!capacity.modes && status.mode & !0o666 != 0).then_some("mode")
+        }
+    }
+
     fn note_stored(&mut self, node: &Node, entry: &Entry, status: &Status, is_faithful: bool) {
         (self.announce)(entry);
         self.totals.count(&entry.kind);
         if is_faithful && self.options.for_removal {
-            self.archived.add(node.stored, status);
+            match self.shortfall(entry, status) {
+                None => self.archived.add(node.stored, status),
+                Some(what) => {
+                    let notice =
+                        Severity::Skipped.at(node.path, format!("not removed: this format cannot hold its {what}"));
+                    (self.notify)(notice.hint("a .sq or a tar holds it"));
+                }
+            }
         }
         let is_first_name = status.links > 1 && !matches!(entry.kind, Kind::Directory | Kind::HardLink(_));
-        if is_first_name && is_faithful && self.packer.has_hard_links() {
-            self.linked.insert(status.id, self.linked_paths.len() as u32);
+        if is_first_name && is_faithful && self.packer.capacity().hard_links {
+            self.linked.insert(status.fingerprint(false), self.linked_paths.len() as u32);
             self.linked_paths.push(node.stored);
         }
     }
@@ -183,7 +205,7 @@ impl<'a> Gatherer<'a> {
         let mut entry = self.describe(node, Kind::File, &node.status);
         let mut is_faithful = true;
         if !self.options.rehash && self.packer.holds(&entry, node.status.len) {
-            is_faithful &= self.complete(&mut entry, node, xattrs_at(node.directory, node.name));
+            is_faithful &= self.complete(&mut entry, node, node.xattrs());
             self.packer.reuse(&entry, node.status.len)?;
             (self.advance)(node.status.len);
             self.totals.count_bytes(node.status.len);
@@ -216,12 +238,18 @@ impl Visitor for Gatherer<'_> {
         let status = &node.status;
         if self.options.own_files.contains(&status.id) {
             self.left_out.push(status.id);
+            if node.is_root && !self.options.roots_may_fail {
+                (self.notify)(
+                    Severity::Note.at(node.path, "left out: it is named, but is the archive or a base of it"),
+                );
+            }
             return Ok(());
         }
         if status.file_type != FileType::Symlink {
             self.audience = self.audience.and(Audience::of(status));
         }
-        let first_name = (status.links > 1).then(|| self.linked.get(&status.id)).flatten();
+        let first_name =
+            (status.links > 1 && !status.is_directory()).then(|| self.linked.get(&status.fingerprint(false))).flatten();
         let kind = match (first_name, status.file_type) {
             (Some(&at), _) => Kind::HardLink(self.linked_paths.get(at as usize).to_vec()),
             (_, FileType::RegularFile) => return self.file(node),
@@ -247,7 +275,7 @@ impl Visitor for Gatherer<'_> {
         let xattrs = match (opened, &entry.kind) {
             (_, Kind::HardLink(_)) => Ok(Vec::new()),
             (Some(opened), _) => xattrs_of(opened),
-            (None, _) => xattrs_at(node.directory, node.name),
+            (None, _) => node.xattrs(),
         };
         let is_faithful = self.complete(&mut entry, node, xattrs);
         self.packer.add(&entry, None)?;

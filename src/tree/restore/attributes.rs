@@ -8,8 +8,9 @@ use rustix::fs::{self, AtFlags, Gid, Mode, Uid, XattrFlags};
 use rustix::io::Errno;
 
 use crate::archive::{Timestamp, Xattr};
+use crate::tree::paths::path_through;
 use crate::tree::reason;
-use crate::tree::status::{modification_only, path_through};
+use crate::tree::status::modification_only;
 
 const SETUID: u32 = 0o4000;
 const SETGID: u32 = 0o2000;

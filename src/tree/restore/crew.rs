@@ -9,6 +9,7 @@ use std::thread::JoinHandle;
 use crossbeam_channel::{Sender, bounded};
 
 use super::site::{Body, Site, Task};
+use crate::archive::Xattr;
 use crate::archive::pipeline::{join, spawn};
 
 /// Each waiting batch holds a descriptor, and the limit on those may be as low as 64.
@@ -66,6 +67,7 @@ impl Crew {
             Body::Small(bytes) => bytes.len().max(BATCH_WEIGHT / BATCH_LEN),
             Body::Written(_) => BATCH_WEIGHT,
         };
+        hand.weight += task.path.len() + Xattr::weight(&task.attributes.xattrs);
         hand.batch.push(task);
         if hand.weight >= BATCH_WEIGHT {
             self.send(at);

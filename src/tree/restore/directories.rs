@@ -10,9 +10,9 @@ use rustix::io::Errno;
 
 use super::Existing;
 use super::attributes::{Attributes, Subject};
-use super::locate::{Locator, Missing};
 use super::site::Site;
 use crate::archive::{Timestamp, Xattr};
+use crate::tree::locate::{Locator, Missing};
 use crate::tree::paths::split;
 use crate::tree::{PathList, Status};
 
@@ -76,9 +76,7 @@ impl Directories {
     }
 
     fn defer(&mut self, path: &[u8], Attributes { mode, modified, owner, xattrs }: Attributes) {
-        let xattrs_len: usize =
-            xattrs.iter().map(|xattr| size_of::<Xattr>() + xattr.name.len() + xattr.value.len()).sum();
-        self.held_len += path.len() + size_of::<Brief>() + xattrs_len;
+        self.held_len += path.len() + size_of::<Brief>() + Xattr::weight(&xattrs);
         if !xattrs.is_empty() {
             self.xattrs.insert(self.briefs.len(), xattrs);
         }

@@ -6,11 +6,11 @@
 mod attributes;
 mod crew;
 mod directories;
-pub(super) mod locate;
 mod site;
 mod special;
 
 use std::collections::HashSet;
+use std::fs::File;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::FileExt;
@@ -23,13 +23,13 @@ use rustix::fs::FileType;
 use self::attributes::{Applier, Attributes, Chown};
 use self::crew::Crew;
 use self::directories::Directories;
-use self::locate::{Locator, Missing};
 use self::site::{Body, Site, Task, key};
 use self::special::Place;
+use super::locate::{Locator, Missing};
 use super::owners::OwnerBook;
 use super::paths::{confine, split};
 use super::pending::PendingFile;
-use super::{FileId, Notify, Severity, bytes_of, umask};
+use super::{FileSet, Notify, Owners, Severity, bytes_of, path_of, umask};
 use crate::archive::{Device, Ending, Entry, Kind, Meta};
 
 /// What remains of a damaged file is kept under its name and this.
@@ -46,19 +46,12 @@ pub(crate) enum Existing {
     Skip,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Owners {
-    ByName,
-    ByNumber,
-    /// Files belong to whoever restores them.
-    Ignore,
-}
-
 pub(crate) struct RestoreOptions {
     pub(crate) existing: Existing,
     pub(crate) owners: Owners,
     pub(crate) threads: usize,
-    pub(crate) protected: HashSet<FileId>,
+    /// The archives being read and their bases, which even `-f` does not replace.
+    pub(crate) protected: FileSet,
 }
 
 /// The file whose content is coming.
@@ -234,20 +227,21 @@ impl Restorer {
         ending == Ending::Damaged
     }
 
-    /// Drops a file that is not complete, and finishes the rest.
-    pub(crate) fn finish(mut self) {
+    /// Drops a file that is not complete, and finishes the rest. With `sync`, all is on the disk after.
+    pub(crate) fn finish(mut self, sync: bool) -> io::Result<()> {
         self.open = None;
         self.crew.finish();
         self.directories.finish_all_but_above(b"", &self.site, &mut self.locator);
         if let Some(summary) = self.site.applier.summary() {
             (self.site.notify)(Severity::Skipped.at(&self.target, summary));
         }
+        if sync { Ok(rustix::fs::syncfs(File::open(path_of(&self.target))?)?) } else { Ok(()) }
     }
 }
 
 impl OpenFile {
     /// The file on disk, made now if its content is no longer small.
-    fn file(&mut self, site: &Site) -> io::Result<Arc<std::fs::File>> {
+    fn file(&mut self, site: &Site) -> io::Result<Arc<File>> {
         let pending = match std::mem::replace(&mut self.task.body, Body::Small(Vec::new())) {
             Body::Written(pending) => pending,
             Body::Small(first) => {

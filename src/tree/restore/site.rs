@@ -12,11 +12,11 @@ use super::Existing;
 use super::attributes::{Applier, Attributes, Subject};
 use crate::tree::paths::{digest, split};
 use crate::tree::pending::{Clash, PendingFile};
-use crate::tree::{FileId, Notify, Severity, Status, reason};
+use crate::tree::{FileSet, Notify, Severity, Status, reason};
 
 /// A path as a member of a set that may have a million.
 pub(super) fn key(path: &[u8]) -> u64 {
-    u128::from_le_bytes(digest(&[path])) as u64
+    u128::from_le_bytes(digest(path)) as u64
 }
 
 pub(super) enum Body {
@@ -35,8 +35,7 @@ pub(super) struct Task {
 pub(super) struct Site {
     pub(super) applier: Applier,
     pub(super) existing: Existing,
-    /// The archives being read, which even `-f` does not replace.
-    pub(super) protected: HashSet<FileId>,
+    pub(super) protected: FileSet,
     pub(super) notify: Notify,
     /// The disk takes no more, so every further entry would fail the same way.
     pub(super) is_stopped: AtomicBool,
@@ -55,7 +54,7 @@ impl Site {
             Err(_) => Ok(()),
             Ok(_) if self.existing == Existing::Skip => Err(Errno::EXIST.into()),
             Ok(old) if old.is_directory() => Err(io::Error::other("a directory is in its place")),
-            Ok(old) if self.protected.contains(&old.id) => {
+            Ok(old) if self.protected.contains(old.id) => {
                 Err(io::Error::other("the archive being read is in its place"))
             }
             Ok(_) if self.existing == Existing::Refuse => Err(Errno::EXIST.into()),
@@ -93,12 +92,11 @@ impl Site {
                 .at(path, "already exists")
                 .hint("-f replaces existing files, and --skip-existing keeps them"),
             Some(Errno::LOOP) => Severity::Skipped.at(path, "skipped: its path leads through a symbolic link"),
-            errno => {
-                if matches!(errno, Some(Errno::NOSPC | Errno::DQUOT | Errno::ROFS)) {
-                    self.is_stopped.store(true, Ordering::Relaxed);
-                }
-                Severity::Failed.at(path, format!("cannot restore: {}", reason(error)))
+            Some(Errno::NOSPC | Errno::DQUOT | Errno::ROFS) => {
+                self.is_stopped.store(true, Ordering::Relaxed);
+                Severity::Failed.at(path, format!("cannot restore: {}; the rest is not tried", reason(error)))
             }
+            _ => Severity::Failed.at(path, format!("cannot restore: {}", reason(error))),
         };
         (self.notify)(notice);
     }

@@ -10,9 +10,10 @@ use rustix::fs::{AtFlags, CWD, FileType, Mode, OFlags, openat, statat};
 use thiserror::Error;
 
 use self::stack::Stack;
-use super::paths::{digest, push};
+use super::paths::{digest, has_proc, path_through, push};
+use super::xattrs::xattrs_at;
 use super::{Excludes, FileId, Naming, Notify, PathList, Severity, Status, reason};
-use crate::archive::MAX_PATH_LEN;
+use crate::archive::{MAX_PATH_LEN, Xattr};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Links {
@@ -47,6 +48,16 @@ pub(super) struct Node<'a> {
 impl Node<'_> {
     pub(super) fn open(&self) -> io::Result<OwnedFd> {
         open(self.directory, self.name, self.links, self.status.is_directory())
+    }
+
+    /// Its extended attributes, without opening it.
+    pub(super) fn xattrs(&self) -> io::Result<Vec<Xattr>> {
+        let links = if self.status.file_type == FileType::Symlink { Links::Store } else { self.links };
+        if has_proc() {
+            xattrs_at(&path_through(self.directory, self.name), links)
+        } else {
+            xattrs_at(self.path, links)
+        }
     }
 }
 
@@ -94,8 +105,7 @@ impl<'a> Walk<'a> {
         notify: &'a Notify,
         visitor: &mut V,
     ) -> Result<(), V::Error> {
-        let claimed =
-            roots.iter().filter(|_| roots.len() > 1).map(|root| (digest(&[&options.naming.stored(root)]), None));
+        let claimed = roots.iter().filter(|_| roots.len() > 1).map(|root| (digest(&options.naming.stored(root)), None));
         let (claims, stack) = (claimed.collect(), Stack::new(options.links));
         let mut walk = Self { options, notify, claims, stack, path: Vec::new(), stored: Vec::new() };
         for root in roots.iter() {
@@ -161,7 +171,7 @@ impl<'a> Walk<'a> {
             visitor.exclude(&self.path, is_root);
             return Ok(());
         }
-        let claim = if self.claims.is_empty() { None } else { self.claims.get_mut(&digest(&[&self.stored])) };
+        let claim = if self.claims.is_empty() { None } else { self.claims.get_mut(&digest(&self.stored)) };
         let is_named = is_root || claim.is_some();
         match claim.and_then(|claim| claim.replace(status.id)) {
             Some(id) if id == status.id => return Ok(()),

@@ -8,16 +8,16 @@ use std::sync::Arc;
 use rustix::fs::{CWD, FileType, Mode, OFlags, mkdirat, openat};
 use rustix::io::Errno;
 
-use crate::tree::Status;
-use crate::tree::paths::components;
+use super::Status;
+use super::paths::components;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::tree) enum Missing {
+pub(super) enum Missing {
     Create,
     Fail,
 }
 
-pub(in crate::tree) struct Locator {
+pub(super) struct Locator {
     root: Arc<OwnedFd>,
     /// The directory found last, where the next entry most likely lies too.
     last: (Vec<u8>, Arc<OwnedFd>),
@@ -26,13 +26,13 @@ pub(in crate::tree) struct Locator {
 const SEARCH_ONLY: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
 impl Locator {
-    pub(in crate::tree) fn new(root: &Path) -> io::Result<Self> {
+    pub(super) fn new(root: &Path) -> io::Result<Self> {
         let root = Arc::new(openat(CWD, root, SEARCH_ONLY, Mode::empty())?);
         Ok(Self { last: (Vec::new(), root.clone()), root })
     }
 
     /// The directory at a clean relative path. A link on the way gives `ELOOP`.
-    pub(in crate::tree) fn directory(&mut self, path: &[u8], missing: Missing) -> io::Result<Arc<OwnedFd>> {
+    pub(super) fn directory(&mut self, path: &[u8], missing: Missing) -> io::Result<Arc<OwnedFd>> {
         let (mut directory, rest) = match path.strip_prefix(&self.last.0[..]) {
             Some([]) => return Ok(self.last.1.clone()),
             Some(rest @ [b'/', ..]) => (self.last.1.clone(), rest),
