@@ -10,17 +10,17 @@ mod store;
 #[cfg(test)]
 pub(crate) mod suite;
 
-pub(crate) mod arithmetic;
-pub(crate) mod context;
+mod arithmetic;
+mod context;
 pub(crate) mod dictionary;
 pub(crate) mod filter;
-pub(crate) mod grammar;
-pub(crate) mod library;
-pub(crate) mod lz;
+mod grammar;
+mod library;
+mod lz;
 pub(crate) mod media;
-pub(crate) mod prefix;
-pub(crate) mod run;
-pub(crate) mod sorting;
+mod prefix;
+mod run;
+mod sorting;
 
 pub use buffer::Buffer;
 pub use error::{ArgsError, Declined, DecodeError};

@@ -11,9 +11,6 @@ pub(super) fn block_len(order: u32) -> usize {
     if order < 2 { 1 << 20 } else { 4 << 20 }
 }
 
-/// How often a decoder looks whether its input has run out.
-pub(super) const CHECK_LEN: usize = 4 << 10;
-
 /// The bits that number the models for `len` bytes. A short input's pairs share fewer models.
 #[inline(always)]
 fn count_bits(order: u32, len: usize) -> u32 {

@@ -6,7 +6,8 @@
 use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 
-use super::contexts::{self, CHECK_LEN, Contexts, order_param};
+use super::contexts::{self, Contexts, order_param};
+use crate::codec::parts::CHECK_INTERVAL;
 use crate::codec::parts::binary::{BinaryCoder, BitDecoder, BitEncoder, Context, M, Mq, Qm};
 use crate::codec::{
     Args, ArgsError, Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
@@ -100,7 +101,7 @@ fn decode_bytes<C: BinaryCoder>(
     mut contexts: Contexts<Tree<C>>,
     output: &mut [u8],
 ) -> Result<(), DecodeError> {
-    for stretch in output.chunks_mut(CHECK_LEN) {
+    for stretch in output.chunks_mut(CHECK_INTERVAL) {
         for byte in stretch {
             let tree = contexts.current();
             let (mut at, mut node) = (1, tree[1]);

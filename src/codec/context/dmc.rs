@@ -7,7 +7,8 @@
 //!
 //! Layout: one range-coded stream of bits.
 
-use super::coder::{CHECK_INTERVAL, Coder};
+use crate::codec::parts::CHECK_INTERVAL;
+use crate::codec::parts::coder::{self, Coder, Stream};
 use crate::codec::parts::cpu::prefetch;
 use crate::codec::{
     Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
@@ -130,12 +131,11 @@ fn restart(states: &mut Vec<State>, last: u8) -> usize {
 
 impl Codec for Dmc {
     fn encode(&self, input: &[u8], output: &mut Buffer, _: &mut Scratch) -> Result<(), Declined> {
-        Coder::encode(output, |coder| self.code(&mut input.to_vec(), coder));
-        Ok(())
+        coder::encode(output, |coder| self.code(&mut input.to_vec(), coder))
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], _: &mut Scratch) -> Result<(), DecodeError> {
-        self.code(output, &mut Coder::decoding(input))
+        Coder::over(Stream::Input(input), |coder| self.code(output, coder))
     }
 
     fn memory(&self, len: usize) -> Memory {

@@ -3,7 +3,6 @@
 //! Ids 100 to 109 belong to this family.
 
 mod cm;
-mod coder;
 mod dmc;
 mod ppm;
 

@@ -5,6 +5,7 @@
 //! of either sign have zero high bytes, and each byte of a frame (`stride` samples) goes to a
 //! plane of its own: a byte coder then sees one distribution at a time.
 
+use crate::codec::parts::fold::unfold;
 use crate::codec::{
     Args, Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
@@ -150,7 +151,8 @@ fn join<const WIDTH: usize>(planes: &[u8], samples: &mut [[u8; WIDTH]], stride: 
         let plane = |byte| &planes[(channel * WIDTH + byte) * frames + first..][..len];
         let planes: [&[u8]; WIDTH] = std::array::from_fn(plane);
         for (at, difference) in differences[..len].iter_mut().enumerate() {
-            *difference = unfold(planes.iter().rev().fold(0, |folded, plane| folded << 8 | u32::from(plane[at])));
+            *difference =
+                unfold(planes.iter().rev().fold(0, |folded, plane| folded << 8 | u32::from(plane[at]))) as u32;
         }
         let mut value = first.checked_sub(1).map_or(0, |before| load(samples[before * stride + channel]));
         for (frame, &difference) in samples[first * stride..].chunks_exact_mut(stride).zip(&differences) {
@@ -178,11 +180,6 @@ fn store<const WIDTH: usize>(value: u32) -> [u8; WIDTH] {
 #[inline(always)]
 fn fold<const WIDTH: usize>(difference: u32) -> u32 {
     difference << 1 ^ ((difference << (32 - 8 * WIDTH)) as i32 >> 31) as u32
-}
-
-#[inline(always)]
-fn unfold(folded: u32) -> u32 {
-    folded >> 1 ^ (folded & 1).wrapping_neg()
 }
 
 #[cfg(test)]

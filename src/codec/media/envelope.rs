@@ -6,9 +6,9 @@
 //! ```
 
 use super::header::Header;
-use super::model::Stream;
 use super::samples::{Bytes, Samples};
 use super::{Geometry, Kind};
+use crate::codec::parts::coder::Stream;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
 use crate::codec::{Args, ArgsError, Buffer, Codec, Declined, DecodeError, Memory, Scratch};

@@ -1,9 +1,10 @@
 //! Whole planes of numbers for the transform codecs, and the context coder of their bands.
 
 use super::Geometry;
-use super::model::{FRACTION_BITS, Forecast, Group, Lesson, ONE, Spread, Taps, Tokens, Wire, windows};
+use super::model::{FRACTION_BITS, Forecast, Group, Lesson, ONE, Spread, Taps, Tokens, windows};
 use super::samples::Samples;
 use crate::codec::DecodeError;
+use crate::codec::parts::coder::Coder;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::mixing::{Simd, with_simd};
 
@@ -151,7 +152,7 @@ impl BandCoder {
 
     pub(super) fn code(
         &mut self,
-        wire: &mut Wire,
+        coder: &mut Coder,
         band: &mut Plane,
         guides: Guides,
         model: &mut BandModel,
@@ -171,15 +172,22 @@ impl BandCoder {
                 self.values.rotate_right(1);
                 self.errors.rotate_right(1);
                 let row = &mut band.row_mut(y)[left..left + width];
-                with_simd!(self.cpu, |simd| self.code_row(simd, wire, row, model, context));
-                wire.check()?;
+                with_simd!(self.cpu, |simd| self.code_row(simd, coder, row, model, context));
+                coder.check()?;
             }
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn code_row<S: Simd>(&mut self, simd: S, wire: &mut Wire, row: &mut [i32], model: &mut BandModel, context: usize) {
+    fn code_row<S: Simd>(
+        &mut self,
+        simd: S,
+        coder: &mut Coder,
+        row: &mut [i32],
+        model: &mut BandModel,
+        context: usize,
+    ) {
         for (x, value) in row.iter_mut().enumerate() {
             let [own, above, higher] = windows::<_, SPAN>(&self.values, x);
             let [own_errors, errors_above, errors_higher] = windows::<_, SPAN>(&self.errors, x);
@@ -203,7 +211,7 @@ impl BandCoder {
                 ONE as i32,
             ];
             let scale = model.spread.estimate(simd, clues);
-            *value = self.tokens.code(wire, context, Forecast { mean, scale }, *value).clamp(-MOST_VALUE, MOST_VALUE);
+            *value = self.tokens.code(coder, context, Forecast { mean, scale }, *value).clamp(-MOST_VALUE, MOST_VALUE);
 
             let error = i64::from(*value) * ONE - mean;
             if x % 3 == 0 {

@@ -6,9 +6,9 @@
 
 use super::envelope::{self, SampleCodec};
 use super::geometry::{ENDIAN, PAD, PIXEL_BITS, PIXEL_CHANNELS, WIDTH};
-use super::model::{Stream, Wire};
 use super::plane::{BandCoder, BandModel, Guides, Plane, earlier_channels};
 use super::samples::Samples;
+use crate::codec::parts::coder::{Coder, Stream};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::{CodecId, Content, DecodeError, Family, Param, Role, Spec};
 
@@ -36,8 +36,8 @@ impl SampleCodec for Wavelet {
     fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError> {
         let is_source = samples.is_source();
         let mut done: Vec<Vec<Plane>> = Vec::new();
-        Wire::over(stream, |wire| {
-            let mut coder = BandCoder::new(samples.geometry.channels, cpu);
+        Coder::over(stream, |coder| {
+            let mut band_coder = BandCoder::new(samples.geometry.channels, cpu);
             for plane in Plane::load_all(samples) {
                 let mut bands = self.analyse(plane, is_source);
                 let mut models = [BandModel::NEW; DETAILS + 1];
@@ -49,7 +49,7 @@ impl SampleCodec for Wavelet {
                         guides.siblings = [0, 1].map(|sibling| before[at - kind..].get(sibling));
                         guides.parent = before[1..].iter().rev().nth(DETAILS - 1);
                     }
-                    coder.code(wire, &mut rest[0], guides, &mut models[kind], done.len())?;
+                    band_coder.code(coder, &mut rest[0], guides, &mut models[kind], done.len())?;
                 }
                 done.push(bands);
             }

@@ -1,5 +1,7 @@
 //! Byte counts and their entropy.
 
+use std::cmp::Reverse;
+
 pub(crate) type Histogram = [u32; 256];
 
 /// Counts into four tables, so that a run does not wait on one counter.
@@ -15,6 +17,13 @@ pub(crate) fn count(bytes: &[u8]) -> Histogram {
         lanes[0][usize::from(byte)] += 1;
     }
     std::array::from_fn(|byte| lanes.iter().map(|lane| lane[byte]).sum())
+}
+
+/// The bytes in use, the most frequent first, and the lower first among equals.
+pub(crate) fn ranking(counts: &Histogram) -> Vec<u8> {
+    let mut ranking: Vec<u8> = (0..=u8::MAX).filter(|&byte| counts[usize::from(byte)] > 0).collect();
+    ranking.sort_by_key(|&byte| Reverse(counts[usize::from(byte)]));
+    ranking
 }
 
 /// The fraction bits of [`log2`].

@@ -3,6 +3,8 @@
 //! The test runs on every position without a branch, so the compiler turns it into vector code,
 //! and only the positions that pass cost a step.
 
+use super::scan::gather;
+
 const SPAN: usize = 64;
 /// The most bytes that a test may look at.
 const MAX_WIDTH: usize = 8;
@@ -28,8 +30,6 @@ pub(crate) struct Marks<'a, const WIDTH: usize, F> {
 impl<const WIDTH: usize, F: Fn([u8; WIDTH]) -> bool> Marks<'_, WIDTH, F> {
     #[inline(always)]
     fn search(&self, span: &[u8; SPAN + MAX_WIDTH]) -> u64 {
-        /// Moves the top bit of each byte into the top byte of the product.
-        const GATHER: u64 = 0x0002_0408_1020_4081;
         let mut flags = [0; SPAN];
         for (at, flag) in flags.iter_mut().enumerate() {
             let mut window = [0; WIDTH];
@@ -38,7 +38,7 @@ impl<const WIDTH: usize, F: Fn([u8; WIDTH]) -> bool> Marks<'_, WIDTH, F> {
         }
         // Unless the flags go through memory, they are computed one by one.
         let words = std::hint::black_box(&flags).as_chunks().0.iter().rev();
-        words.fold(0, |found, &word| found << 8 | u64::from_le_bytes(word).wrapping_mul(GATHER) >> 56)
+        words.fold(0, |found, &word| found << 8 | gather(u64::from_le_bytes(word)))
     }
 }
 

@@ -8,7 +8,10 @@ use super::bits::load_padded;
 use crate::codec::{Buffer, DecodeError};
 
 /// A bit's probability of being 1 is given in units of 2^-16, from 1 to 65535.
-pub(crate) const PROBABILITY_BITS: u32 = 16;
+const PROBABILITY_BITS: u32 = 16;
+
+/// The most equally likely bits in one step.
+pub(crate) const MAX_RAW_BITS: u32 = 16;
 
 const LEAST_RANGE: u64 = 1 << 32;
 
@@ -50,7 +53,7 @@ impl<'a> RangeEncoder<'a> {
         self.narrow(skipped, std::hint::select_unpredictable(bit, split, self.range - split));
     }
 
-    /// Codes `count` bits, at most 16, as equally likely.
+    /// Codes `count` bits, at most [`MAX_RAW_BITS`], as equally likely.
     #[inline(always)]
     pub(crate) fn encode_raw(&mut self, value: u32, count: u32) {
         self.encode_shifted(value, 1, count);
@@ -147,7 +150,7 @@ impl<'a> RangeDecoder<'a> {
 
     /// Fails once the decoder has read further than any stream of this length leads.
     ///
-    /// A slow decoder calls it every few KiB, so that a forged length costs little time.
+    /// A slow decoder calls it after every [`CHECK_INTERVAL`](super::CHECK_INTERVAL) bytes.
     #[inline(always)]
     pub(crate) fn check(&self) -> Result<(), DecodeError> {
         if self.at > self.input.len() + 8 {

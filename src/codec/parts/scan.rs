@@ -1,6 +1,6 @@
-//! Finding runs a word at a time.
+//! Finding a byte, or runs of one, a word at a time.
 
-use crate::codec::parts::bits::load_padded;
+use super::bits::load_padded;
 
 const LOW_BITS: u64 = u64::MAX / 255;
 const HIGH_BITS: u64 = LOW_BITS << 7;
@@ -11,11 +11,15 @@ fn nonzero_flags(word: u64) -> u64 {
     (((word & !HIGH_BITS) + !HIGH_BITS) | word) & HIGH_BITS
 }
 
+/// The top bits of the bytes of `flags`, which has no others, as one byte.
+#[inline(always)]
+pub(super) fn gather(flags: u64) -> u64 {
+    flags.wrapping_mul(0x0002_0408_1020_4081) >> 56
+}
+
 /// A bit for each of up to 64 `bytes`, set where it equals `byte`.
 #[inline(always)]
 pub(crate) fn mask_of(bytes: &[u8], byte: u8) -> u64 {
-    // The product brings the eight flags together in its top byte.
-    const GATHER: u64 = 0x0002_0408_1020_4081;
     let mut padded = [!byte; 64];
     let bytes = bytes.first_chunk().unwrap_or_else(|| {
         padded[..bytes.len()].copy_from_slice(bytes);
@@ -23,7 +27,7 @@ pub(crate) fn mask_of(bytes: &[u8], byte: u8) -> u64 {
     });
     !bytes.as_chunks().0.iter().rev().fold(0, |others, &word| {
         let flags = nonzero_flags(u64::from_le_bytes(word) ^ (LOW_BITS * u64::from(byte)));
-        others << 8 | flags.wrapping_mul(GATHER) >> 56
+        others << 8 | gather(flags)
     })
 }
 

@@ -10,7 +10,7 @@ use crate::codec::{Buffer, DecodeError};
 const CHUNK_LEN: usize = 8 << 10;
 
 /// The longest segment. It stays in cache between counting and coding.
-pub(crate) const MAX_SEGMENT_LEN: usize = 256 << 10;
+const MAX_SEGMENT_LEN: usize = 256 << 10;
 
 /// A bound on the tables that the coders of one segment keep.
 pub(crate) const MEMORY: usize = 128 << 10;
@@ -61,7 +61,7 @@ pub(crate) fn decode(
         (segment, output) = output.split_at_mut(output.len().min(chunks * CHUNK_LEN));
         get(&mut cursor, segment)?;
     }
-    expect_end(&cursor)
+    cursor.expect_end()
 }
 
 /// As [`decode`], for segments of one length, which is not in the stream.
@@ -73,9 +73,5 @@ pub(crate) fn decode_fixed(
 ) -> Result<(), DecodeError> {
     let mut cursor = Cursor::new(input);
     output.chunks_mut(segment_len).try_for_each(|segment| get(&mut cursor, segment))?;
-    expect_end(&cursor)
-}
-
-fn expect_end(cursor: &Cursor) -> Result<(), DecodeError> {
-    if cursor.is_empty() { Ok(()) } else { Err(DecodeError::WrongLength) }
+    cursor.expect_end()
 }

@@ -84,6 +84,11 @@ impl<'a> Cursor<'a> {
         (usize::try_from(value).ok().filter(|&value| value <= max)).ok_or(DecodeError::OutOfRange { what, value })
     }
 
+    /// Fails unless all has been read.
+    pub(crate) fn expect_end(&self) -> Result<(), DecodeError> {
+        if self.is_empty() { Ok(()) } else { Err(DecodeError::WrongLength) }
+    }
+
     /// What [`put_counted`] wrote.
     pub(crate) fn counted(&mut self) -> Result<&'a [u8], DecodeError> {
         let len = self.varint()?;

@@ -4,12 +4,10 @@
 //! first. Each segment is a slice. Its body is a byte for m - 1, one for the highest number in use,
 //! the bytes in the order of their ranks if they are ranked, and the interleaved streams.
 
-use std::cmp::Reverse;
-
 use super::truncated::TruncatedBinary;
 use crate::codec::parts::bits::{BitWriter, MAX_BITS, window_at};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::histogram::Histogram;
+use crate::codec::parts::histogram::{self, Histogram};
 use crate::codec::parts::huffman::FAST_LEN;
 use crate::codec::parts::huffman::streams::{self, ByteCodes, Table};
 use crate::codec::parts::wire::Cursor;
@@ -105,10 +103,7 @@ struct Golomb {
 
 impl Golomb {
     fn encode_body(&self, bytes: &[u8], counts: &Histogram, output: &mut Buffer, cpu: Cpu) -> Option<()> {
-        let mut order: Vec<u8> = (0..=u8::MAX).collect();
-        if self.is_ranked {
-            order.sort_by_key(|&byte| Reverse(counts[usize::from(byte)]));
-        }
+        let mut order = if self.is_ranked { histogram::ranking(counts) } else { (0..=u8::MAX).collect() };
         let highest = order.iter().rposition(|&byte| counts[usize::from(byte)] > 0)?;
         order.truncate(highest + 1);
         let ordered_counts: Vec<_> = order.iter().map(|&byte| counts[usize::from(byte)]).collect();

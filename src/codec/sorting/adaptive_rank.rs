@@ -12,12 +12,10 @@ use super::classes::{CLASSES, LENGTHS, RANKS};
 use super::history::History;
 use super::lanes::{Lanes, Row};
 use super::recency::Recency;
-use super::runs::{RunWriter, put_leading_zeros, runs};
+use super::run_coder::{RunCoder, RunModel};
 use super::side::{Side, TOTAL_BITS};
-use crate::codec::parts::mixing::with_simd;
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
-use crate::codec::parts::wire::Cursor;
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::{CodecId, Content, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(84),
@@ -27,44 +25,10 @@ pub(super) static SPEC: Spec = Spec {
     about: "Ranks and run lengths under an adaptive model; follows bwt at level 6",
     suits: Content::Runs,
     params: &[],
-    build: |_| Ok(Box::new(AdaptiveRank)),
+    build: |_| Ok(Box::new(ADAPTIVE_RANK)),
 };
 
-pub(super) struct AdaptiveRank;
-
-impl Codec for AdaptiveRank {
-    fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        output.spare(input.len());
-        let input = put_leading_zeros(input, output);
-        with_simd!(scratch.cpu(), |lanes| {
-            let (mut encoder, mut model, mut recency) = (RangeEncoder::new(output), Model::new(), Recency::new());
-            for (byte, len) in runs(input) {
-                model.rank(lanes, &mut encoder, recency.rank_of(byte));
-                model.len(lanes, &mut encoder, byte, len);
-            }
-            encoder.finish();
-        });
-        Ok(())
-    }
-
-    fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        let mut input = Cursor::new(input);
-        with_simd!(scratch.cpu(), |lanes| {
-            let mut writer = RunWriter::after_leading_zeros(&mut input, output)?;
-            let (mut decoder, mut model, mut recency) = (RangeDecoder::new(input.rest()), Model::new(), Recency::new());
-            while !writer.is_full() {
-                let byte = recency.byte_at(model.rank(lanes, &mut decoder, 0));
-                writer.put(byte, model.len(lanes, &mut decoder, byte, 0))?;
-                decoder.check()?;
-            }
-            Ok(())
-        })
-    }
-
-    fn memory(&self, _: usize) -> Memory {
-        Memory::both(2 * size_of::<[Table; BLENDED]>())
-    }
-}
+pub(super) const ADAPTIVE_RANK: RunCoder<Model> = RunCoder::NEW;
 
 const BLENDED: usize = 4;
 const CONTEXTS: usize = 256;
@@ -154,7 +118,8 @@ impl Blend {
     }
 }
 
-struct Model {
+pub(super) struct Model {
+    recency: Recency,
     rank_blend: Blend,
     len_blend: Blend,
     ranks: History,
@@ -165,9 +130,12 @@ struct Model {
     last_lens: [u8; 256],
 }
 
-impl Model {
+impl RunModel for Model {
+    const MEMORY: usize = 2 * size_of::<[Table; BLENDED]>();
+
     fn new() -> Self {
         Self {
+            recency: Recency::new(),
             rank_blend: Blend::new(RANK_TUNINGS),
             len_blend: Blend::new(LENGTH_TUNINGS),
             ranks: History::default(),
@@ -177,6 +145,22 @@ impl Model {
         }
     }
 
+    #[inline(always)]
+    fn encode<L: Lanes>(&mut self, lanes: L, encoder: &mut RangeEncoder, byte: u8, len: usize) {
+        let rank = self.recency.rank_of(byte);
+        self.rank(lanes, encoder, rank);
+        self.len(lanes, encoder, byte, len);
+    }
+
+    #[inline(always)]
+    fn decode<L: Lanes>(&mut self, lanes: L, decoder: &mut RangeDecoder) -> (u8, usize) {
+        let rank = self.rank(lanes, decoder, 0);
+        let byte = self.recency.byte_at(rank);
+        (byte, self.len(lanes, decoder, byte, 0))
+    }
+}
+
+impl Model {
     #[inline(always)]
     fn rank<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, rank: u8) -> u8 {
         let (ranks, lens) = (self.ranks, self.lens);

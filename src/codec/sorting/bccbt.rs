@@ -10,9 +10,7 @@
 //!        | varint(bytes), the paths | varint(packed bytes) | the coded levels
 //! ```
 
-use std::cmp::Reverse;
-
-use super::adaptive_rank::AdaptiveRank;
+use super::adaptive_rank::ADAPTIVE_RANK;
 use super::bwt::Bwt;
 use super::recency::Recency;
 use super::runs::{RunWriter, runs};
@@ -81,7 +79,7 @@ impl Codec for Bccbt {
                 #[inline(always)]
                 || match self.order {
                     Order::Frequency => {
-                        let ranking = by_frequency(input);
+                        let ranking = histogram::ranking(&histogram::count(input));
                         put_counted(output, &ranking);
                         let ranks = inverse(&ranking);
                         self.split(input, |byte| ranks[usize::from(byte)], levels, other);
@@ -102,7 +100,7 @@ impl Codec for Bccbt {
             other.clear();
             Bwt.encode(levels, other, scratch)?;
             put_varint(output, levels.len() as u64);
-            AdaptiveRank.encode(other, output, scratch)
+            ADAPTIVE_RANK.encode(other, output, scratch)
         })
     }
 
@@ -115,7 +113,7 @@ impl Codec for Bccbt {
         let paths = input.counted()?;
         let packed_len = input.bounded(output.len().div_ceil(2), "length of the levels")?;
         scratch.with(|Streams { levels, other }: &mut Streams, scratch| {
-            AdaptiveRank.decode(input.rest(), other.reset(Bwt::coded_len(packed_len)), scratch)?;
+            ADAPTIVE_RANK.decode(input.rest(), other.reset(Bwt::coded_len(packed_len)), scratch)?;
             Bwt.decode(other, levels.reset(packed_len), scratch)?;
             scratch.cpu().run(
                 #[inline(always)]
@@ -140,7 +138,7 @@ impl Codec for Bccbt {
         let packed_len = len.div_ceil(2);
         // A buffer that grows may double.
         let streams = Memory::both(2 * (packed_len + Bwt::coded_len(len) + WRITE_SLACK) + 128);
-        streams + Bwt.memory(packed_len) + AdaptiveRank.memory(packed_len)
+        streams + Bwt.memory(packed_len) + ADAPTIVE_RANK.memory(packed_len)
     }
 }
 
@@ -214,14 +212,6 @@ impl Bccbt {
 #[inline(always)]
 fn path_bits(level: u8) -> u32 {
     (level % LAST_LEVEL).into()
-}
-
-/// The bytes in use, most frequent first.
-fn by_frequency(input: &[u8]) -> Vec<u8> {
-    let counts = histogram::count(input);
-    let mut ranking: Vec<u8> = (0..=u8::MAX).filter(|&byte| counts[usize::from(byte)] > 0).collect();
-    ranking.sort_by_key(|&byte| Reverse(counts[usize::from(byte)]));
-    ranking
 }
 
 /// Where each value stands in `values`.

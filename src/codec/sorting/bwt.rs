@@ -81,7 +81,7 @@ impl Codec for Bwt {
                 walk(links, &starts, text);
             });
         }
-        input.is_empty().then_some(()).ok_or(DecodeError::WrongLength)
+        input.expect_end()
     }
 
     fn memory(&self, len: usize) -> Memory {

@@ -13,6 +13,7 @@ mod mtf;
 mod nibble;
 mod rank;
 mod recency;
+mod run_coder;
 mod runmix;
 mod runs;
 mod side;

@@ -51,6 +51,7 @@ struct Segment {
 
 impl<const RANKED: bool> Codec for Rank<RANKED> {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
+        // Growing once spares the copies of growing pile by pile.
         output.spare(input.len());
         let (cpu, dealer) = (scratch.cpu(), Dealer::new(input.len()));
         let input = put_leading_zeros(input, output);
@@ -218,7 +219,7 @@ fn decode_segments<const RANKED: bool>(
         }
         reader.check()?;
     }
-    input.is_empty().then_some(()).ok_or(DecodeError::WrongLength)
+    input.expect_end()
 }
 
 #[cfg(test)]

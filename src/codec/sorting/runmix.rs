@@ -12,13 +12,11 @@ use super::history::History;
 use super::lanes::{Lanes, Row};
 use super::nibble::{Evidence, HIGH_PAGE, PAGES, Rates, code_nibble, follow, stretch};
 use super::recency::Recency;
-use super::runs::{RunWriter, put_leading_zeros, runs};
+use super::run_coder::{RunCoder, RunModel};
 use super::side::Side;
 use super::tally::{Pace, Tally};
-use crate::codec::parts::mixing::with_simd;
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
-use crate::codec::parts::wire::Cursor;
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::{CodecId, Content, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(85),
@@ -28,43 +26,8 @@ pub(super) static SPEC: Spec = Spec {
     about: "Runs under a bitwise mixing model; follows bwt at level 7",
     suits: Content::Runs,
     params: &[],
-    build: |_| Ok(Box::new(RunMix)),
+    build: |_| Ok(Box::new(RunCoder::<Model>::NEW)),
 };
-
-struct RunMix;
-
-impl Codec for RunMix {
-    fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        output.spare(input.len());
-        let input = put_leading_zeros(input, output);
-        with_simd!(scratch.cpu(), |lanes| {
-            let (mut encoder, mut model) = (RangeEncoder::new(output), Model::new());
-            for (byte, len) in runs(input) {
-                model.code(lanes, &mut encoder, byte, len);
-            }
-            encoder.finish();
-        });
-        Ok(())
-    }
-
-    fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        let mut input = Cursor::new(input);
-        with_simd!(scratch.cpu(), |lanes| {
-            let mut writer = RunWriter::after_leading_zeros(&mut input, output)?;
-            let (mut decoder, mut model) = (RangeDecoder::new(input.rest()), Model::new());
-            while !writer.is_full() {
-                let (byte, len) = model.code(lanes, &mut decoder, 0, 0);
-                writer.put(byte, len)?;
-                decoder.check()?;
-            }
-            Ok(())
-        })
-    }
-
-    fn memory(&self, _: usize) -> Memory {
-        Memory::both(Model::MEMORY)
-    }
-}
 
 const BYTE_RATES: Rates<3, 1> = Rates { weights: [1400, 2100, 1400], biases: [95] };
 const BYTE_COUNTER_RATES: [i16; 3] = [6100, 4500, 1700];
@@ -135,7 +98,7 @@ fn table<T: Clone + Default>() -> Box<[T; 256]> {
     vec![T::default(); 256].try_into().unwrap_or_else(|_| unreachable!())
 }
 
-impl Model {
+impl RunModel for Model {
     const MEMORY: usize = 256 * (PAGES * size_of::<Cell>() + (PAGES + 2 + NEAR + NEAR * NEAR) * size_of::<Row>());
 
     fn new() -> Self {
@@ -162,6 +125,18 @@ impl Model {
         }
     }
 
+    #[inline(always)]
+    fn encode<L: Lanes>(&mut self, lanes: L, encoder: &mut RangeEncoder, byte: u8, len: usize) {
+        self.code(lanes, encoder, byte, len);
+    }
+
+    #[inline(always)]
+    fn decode<L: Lanes>(&mut self, lanes: L, decoder: &mut RangeDecoder) -> (u8, usize) {
+        self.code(lanes, decoder, 0, 0)
+    }
+}
+
+impl Model {
     #[inline(always)]
     fn code<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, byte: u8, len: usize) -> (u8, usize) {
         let (last_high, last_low) = (usize::from(self.last >> 4), usize::from(self.last & 15));

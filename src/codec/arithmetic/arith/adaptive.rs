@@ -4,9 +4,10 @@
 //! High and low nibbles go to two range-coded streams, so that the decoder's two divisions overlap.
 //! Layout: the low nibbles' stream after its length in 32 bits, then the high nibbles' stream.
 
-use crate::codec::arithmetic::contexts::{self, CHECK_LEN, Contexts};
+use super::pair;
+use crate::codec::arithmetic::contexts::{self, Contexts};
+use crate::codec::parts::CHECK_INTERVAL;
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, Codec, Declined, DecodeError, Memory, Scratch};
 
 const TOTAL_BITS: u32 = 15;
@@ -107,43 +108,39 @@ pub(super) struct Adaptive<const ORDER: u32>;
 
 impl<const ORDER: u32> Codec for Adaptive<ORDER> {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        output.append(size_of::<u32>());
-        let start = output.len();
         scratch.with(|Workspace { models, high_stream }, scratch| {
             high_stream.clear();
-            scratch.cpu().run(
-                #[inline(always)]
-                || {
-                    let mut contexts = Contexts::new(ORDER, input.len(), Model::even(), models);
-                    let (mut highs, mut lows) = (RangeEncoder::new(high_stream), RangeEncoder::new(output));
-                    for &byte in input {
-                        let (model, high) = (contexts.current(), usize::from(byte >> 4));
-                        model.high.encode(high, MAX_VISITS[ORDER as usize], &mut highs);
-                        model.low[high].encode(usize::from(byte & 15), MAX_VISITS[ORDER as usize], &mut lows);
-                        contexts.push(byte);
-                    }
-                    highs.finish();
-                    lows.finish();
-                },
-            );
-            let len = (output.len() - start) as u32;
-            output[start - size_of::<u32>()..start].copy_from_slice(&len.to_le_bytes());
+            pair::put_first(output, |output| {
+                scratch.cpu().run(
+                    #[inline(always)]
+                    || {
+                        let mut contexts = Contexts::new(ORDER, input.len(), Model::even(), models);
+                        let (mut highs, mut lows) = (RangeEncoder::new(high_stream), RangeEncoder::new(output));
+                        for &byte in input {
+                            let (model, high) = (contexts.current(), usize::from(byte >> 4));
+                            model.high.encode(high, MAX_VISITS[ORDER as usize], &mut highs);
+                            model.low[high].encode(usize::from(byte & 15), MAX_VISITS[ORDER as usize], &mut lows);
+                            contexts.push(byte);
+                        }
+                        highs.finish();
+                        lows.finish();
+                    },
+                );
+            });
             output.extend_from_slice(high_stream);
         });
         Ok(())
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        let mut input = Cursor::new(input);
-        let low_len = u32::from_le_bytes(input.array()?) as usize;
-        let (low_stream, high_stream) = (input.take(low_len)?, input.rest());
+        let [low_stream, high_stream] = pair::split(input)?;
         scratch.with(|Workspace { models, .. }, scratch| {
             scratch.cpu().run(
                 #[inline(always)]
                 || {
                     let mut contexts = Contexts::new(ORDER, output.len(), Model::even(), models);
                     let (mut highs, mut lows) = (RangeDecoder::new(high_stream), RangeDecoder::new(low_stream));
-                    for stretch in output.chunks_mut(CHECK_LEN) {
+                    for stretch in output.chunks_mut(CHECK_INTERVAL) {
                         for byte in stretch {
                             let model = contexts.current();
                             let high = model.high.decode(MAX_VISITS[ORDER as usize], &mut highs);

@@ -4,6 +4,7 @@
 //! half, so that one division can run while the other's result is used. A 32-bit length leads the
 //! first stream.
 
+use super::pair;
 use crate::codec::parts::frequencies::{self, Shares};
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
 use crate::codec::parts::wire::Cursor;
@@ -23,11 +24,7 @@ impl Codec for Static {
             slice::encode(segment, output, |output| {
                 let shares = frequencies::write(counts, TOTAL_BITS, output);
                 let (first, second) = segment.split_at(segment.len() / 2);
-                output.append(size_of::<u32>());
-                let start = output.len();
-                encode_half(first, &shares, output);
-                let len = (output.len() - start) as u32;
-                *output[..start].last_chunk_mut()? = len.to_le_bytes();
+                pair::put_first(output, |output| encode_half(first, &shares, output));
                 encode_half(second, &shares, output);
                 Some(())
             });
@@ -58,8 +55,7 @@ fn decode_body(body: &[u8], output: &mut [u8]) -> Result<(), DecodeError> {
     let shares = frequencies::read(&mut body, TOTAL_BITS)?;
     let mut owners = [0; 1 << TOTAL_BITS];
     shares.iter().enumerate().for_each(|(byte, share)| owners[share.slots()].fill(byte as u8));
-    let first_len = u32::from_le_bytes(body.array()?) as usize;
-    let mut decoders = [body.take(first_len)?, body.rest()].map(RangeDecoder::new);
+    let mut decoders = pair::split(body.rest())?.map(RangeDecoder::new);
     let (first, second) = output.split_at_mut(output.len() / 2);
     for (early, late) in first.iter_mut().zip(&mut *second) {
         *early = decode_byte(&mut decoders[0], &shares, &owners);

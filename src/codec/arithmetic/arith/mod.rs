@@ -2,6 +2,7 @@
 
 mod adaptive;
 mod fixed;
+mod pair;
 
 use super::contexts::order_param;
 use crate::codec::{Args, ArgsError, Codec, CodecId, Content, Family, Param, Role, Spec};

@@ -4,8 +4,7 @@
 //! and reads the counter that has learned what this history means. A direct lane keeps the counter
 //! itself under its context. A match lane reads the counter of its match's state.
 
-use super::Coder;
-use super::contexts::{CURVE_CELLS, CURVES, Contexts, DIRECT_CONTEXTS, HASHED_CONTEXTS, SCRAMBLE, Sampler};
+use super::contexts::{CURVE_CELLS, CURVES, Contexts, DIRECT_CONTEXTS, HASHED_CONTEXTS, Sampler};
 use super::counters::{self, CounterTable};
 use super::history::{HISTORIES, HistoryTable, Slot};
 use super::layout::Kind;
@@ -13,6 +12,8 @@ use super::matcher::{Forecast, MATCH_STATES, MOST_MATCHERS};
 use super::network::{Network, Selectors};
 use super::shape::Shape;
 use super::tree::{LEAF, LEANS, Node, Tree};
+use crate::codec::parts::coder::Coder;
+use crate::codec::parts::hash::scramble;
 use crate::codec::parts::histogram::Histogram;
 use crate::codec::parts::mixing::{LANES, Simd};
 
@@ -95,7 +96,7 @@ impl Cluster {
     /// Asks for every cache line before it waits for any.
     #[inline(always)]
     fn find<Z: Shape>(tables: &mut Tables, contexts: &Contexts, root: u8) -> Self {
-        let hash = |context: u64| (context ^ u64::from(root)).wrapping_mul(SCRAMBLE);
+        let hash = |context: u64| scramble(context ^ u64::from(root));
         for lane in 0..Z::HASHED {
             tables.histories.prefetch(hash(contexts.hashed[lane]));
         }

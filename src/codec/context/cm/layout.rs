@@ -7,7 +7,7 @@ use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
 pub(super) const MAX_GROUPS: usize = 12;
-pub(super) const MAX_STRIDE: usize = 1 << 16;
+const MAX_STRIDE: usize = 1 << 16;
 
 /// Every segment but a block's last is a whole number of chunks.
 pub(super) const CHUNK_LEN: usize = 16 << 10;

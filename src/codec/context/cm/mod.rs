@@ -25,7 +25,7 @@ mod tree;
 
 use self::layout::Layout;
 use self::shape::{Full, Light, Shape};
-use super::coder::Coder;
+use crate::codec::parts::coder::{self, Coder, Stream};
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{
     Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
@@ -53,15 +53,16 @@ impl<S: Shape> Codec for Cm<S> {
         let mut data = input.to_vec();
         layout.swap_samples(&mut data);
         let counts = layout.counts(&data);
-        Coder::encode(output, |coder| model::code::<S>(scratch.cpu(), &layout, &counts, &mut data, coder));
-        Ok(())
+        coder::encode(output, |coder| model::code::<S>(scratch.cpu(), &layout, &counts, &mut data, coder))
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
         let mut cursor = Cursor::new(input);
         let layout = Layout::read(&mut cursor, output.len())?;
         let unknown = vec![[[0; 256]; 2]; layout.kinds.len()];
-        model::code::<S>(scratch.cpu(), &layout, &unknown, output, &mut Coder::decoding(cursor.rest()))?;
+        Coder::over(Stream::Input(cursor.rest()), |coder| {
+            model::code::<S>(scratch.cpu(), &layout, &unknown, output, coder)
+        })?;
         layout.swap_samples(output);
         Ok(())
     }

@@ -1,6 +1,5 @@
 //! The walk over a block, byte by byte.
 
-use super::Coder;
 use super::contexts::{self, Recent, Sampler, hash};
 use super::history::scale;
 use super::lanes::{Group, Outlook, Tables};
@@ -8,7 +7,8 @@ use super::layout::{Kind, Layout, MAX_GROUPS, Segment, phase};
 use super::matcher::{Forecast, MOST_MATCHERS, Matcher};
 use super::shape::Shape;
 use crate::codec::DecodeError;
-use crate::codec::context::coder::CHECK_INTERVAL;
+use crate::codec::parts::CHECK_INTERVAL;
+use crate::codec::parts::coder::Coder;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram::Histogram;
 use crate::codec::parts::mixing::{Counter, Simd, with_simd};
@@ -43,7 +43,7 @@ pub(super) fn code<Z: Shape>(
     for segment in &layout.segments {
         with_simd!(cpu, |simd| model.code_segment(simd, &mut groups[segment.group], segment, data, coder))?;
     }
-    coder.check()
+    Ok(())
 }
 
 struct Model {

@@ -1,7 +1,7 @@
 //! Turns the inputs of one decision into its probability, codes it and learns from it.
 
-use super::Coder;
 use super::lanes::MOST_LANES;
+use crate::codec::parts::coder::Coder;
 use crate::codec::parts::mixing::{Apm, LANES, Mixer, Simd, error, squash};
 
 /// Each selector is below this.

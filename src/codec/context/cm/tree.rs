@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use super::Coder;
+use crate::codec::parts::coder::Coder;
 use crate::codec::parts::histogram::Histogram;
 use crate::codec::parts::mixing::Counter;
 

@@ -1,8 +1,9 @@
 //! The escape rules of the textbooks, on plain counts.
 
+use super::Estimator;
 use super::exclusion::{Exclusion, code_among};
 use super::trie::{ContextId, Entry, Place, Trie};
-use super::{Coder, Estimator};
+use crate::codec::parts::coder::Coder;
 
 /// Counts are halved when one passes this.
 const COUNT_LIMIT: u16 = 30_000;

@@ -1,8 +1,8 @@
 //! The bytes that escapes have ruled out, and the coding of one byte among the rest.
 
-use super::Coder;
 use super::trie::Entry;
 use crate::codec::DecodeError;
+use crate::codec::parts::coder::Coder;
 
 pub(super) struct Exclusion {
     /// All ones for a byte that is still possible, so that it masks a count.
@@ -51,20 +51,16 @@ impl Exclusion {
 
 /// The part of a total that one entry owns.
 #[derive(Clone, Copy)]
-pub(super) struct Share {
-    pub(super) index: usize,
-    pub(super) below: u32,
-    pub(super) weight: u32,
+struct Share {
+    index: usize,
+    below: u32,
+    weight: u32,
 }
 
 impl Share {
     /// The share of the first entry that `is_it`, which is also told where that share ends.
     #[inline(always)]
-    pub(super) fn find(
-        entries: &[Entry],
-        weight: impl Fn(&Entry) -> u32,
-        is_it: impl Fn(&Entry, u32) -> bool,
-    ) -> Option<Self> {
+    fn find(entries: &[Entry], weight: impl Fn(&Entry) -> u32, is_it: impl Fn(&Entry, u32) -> bool) -> Option<Self> {
         let mut below = 0;
         for (index, entry) in entries.iter().enumerate() {
             let weight = weight(entry);

@@ -4,9 +4,10 @@
 //! shape share. A byte that is new to a context starts with a count that reflects how likely it was
 //! in the shorter context that coded it.
 
+use super::Estimator;
 use super::exclusion::{Exclusion, code_among};
 use super::trie::{Context, ContextId, Entry, Place, Trie};
-use super::{Coder, Estimator};
+use crate::codec::parts::coder::Coder;
 use crate::codec::parts::mixing::Counter;
 
 /// What one occurrence adds to a count, and the count past which a context's counts are halved.

@@ -18,7 +18,8 @@ use self::classic::Classic;
 use self::exclusion::Exclusion;
 use self::learned::Learned;
 use self::trie::{ContextId, MAX_ORDER, Place, ROOT, Trie};
-use super::coder::{CHECK_INTERVAL, Coder};
+use crate::codec::parts::CHECK_INTERVAL;
+use crate::codec::parts::coder::{self, Coder, Stream};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::{
     Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
@@ -129,18 +130,17 @@ impl Ppm {
                 (context, order) = (ROOT, 0);
             }
         }
-        coder.check()
+        Ok(())
     }
 }
 
 impl Codec for Ppm {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        Coder::encode(output, |coder| self.code(scratch.cpu(), &mut input.to_vec(), coder));
-        Ok(())
+        coder::encode(output, |coder| self.code(scratch.cpu(), &mut input.to_vec(), coder))
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        self.code(scratch.cpu(), output, &mut Coder::decoding(input))
+        Coder::over(Stream::Input(input), |coder| self.code(scratch.cpu(), output, coder))
     }
 
     fn memory(&self, len: usize) -> Memory {

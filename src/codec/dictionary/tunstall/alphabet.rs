@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 
 use super::tree::{CERTAIN, Symbol, Tree};
-use crate::codec::parts::histogram::Histogram;
+use crate::codec::parts::histogram::{self, Histogram};
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
@@ -20,8 +20,7 @@ pub(super) struct Alphabet {
 impl Alphabet {
     /// Tries ever smaller alphabets until they stop paying. `counts` are not all 0.
     pub(super) fn choose(counts: &Histogram, bits: u32, tree: &mut Tree) -> Self {
-        let mut ranked: Vec<_> = (0..=u8::MAX).zip(*counts).filter(|&(_, count)| count > 0).collect();
-        ranked.sort_by_key(|&(_, count)| Reverse(count));
+        let ranked: Vec<_> = histogram::ranking(counts).iter().map(|&byte| (byte, counts[usize::from(byte)])).collect();
         let len: u64 = counts.iter().copied().map(u64::from).sum();
         let mut trial = |size: usize| {
             let (alphabet, escaped) = Self::of_size(&ranked, size);

@@ -1,37 +1,16 @@
 //! The adaptive decisions of the stream. Writer and reader run the same code.
 
 use super::pool::{CLASS_BITS, CLASSES};
+use crate::codec::parts::coder::End;
 use crate::codec::parts::mixing::ShiftCounter;
-use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
 
 const RATE_SHIFT: u32 = 7;
 
-/// One end of the range coder.
-pub(super) trait End {
-    /// Codes a bit and returns it. A decoder ignores `bit`.
-    fn code(&mut self, bit: bool, probability: u32) -> bool;
-
-    #[inline(always)]
-    fn learn(&mut self, bit: bool, counter: &mut ShiftCounter) -> bool {
-        let bit = self.code(bit, counter.probability());
-        counter.update(bit, RATE_SHIFT);
-        bit
-    }
-}
-
-impl End for RangeEncoder<'_> {
-    #[inline(always)]
-    fn code(&mut self, bit: bool, probability: u32) -> bool {
-        self.encode_bit(bit, probability);
-        bit
-    }
-}
-
-impl End for RangeDecoder<'_> {
-    #[inline(always)]
-    fn code(&mut self, _: bool, probability: u32) -> bool {
-        self.decode_bit(probability)
-    }
+#[inline(always)]
+fn learn(end: &mut impl End, bit: bool, counter: &mut ShiftCounter) -> bool {
+    let bit = end.bit(bit, counter.probability());
+    counter.update(bit, RATE_SHIFT);
+    bit
 }
 
 /// Where in a body the next symbol stands: 0 in the start rule, else 1 more than the symbols so
@@ -51,7 +30,7 @@ impl Position {
 
     /// A body has at least two symbols, and the start rule ends with the output.
     #[inline(always)]
-    pub(super) fn may_close(self) -> bool {
+    fn may_close(self) -> bool {
         self.0 > 2
     }
 }
@@ -73,13 +52,13 @@ impl Model {
     /// Whether the next symbol is a new rule.
     #[inline(always)]
     pub(super) fn opens(&mut self, end: &mut impl End, position: Position, opens: bool) -> bool {
-        end.learn(opens, &mut self.opens[usize::from(position.0)])
+        learn(end, opens, &mut self.opens[usize::from(position.0)])
     }
 
     /// Whether the body ends here.
     #[inline(always)]
     pub(super) fn closes(&mut self, end: &mut impl End, position: Position, closes: bool) -> bool {
-        position.may_close() && end.learn(closes, &mut self.closes[usize::from(position.0)])
+        position.may_close() && learn(end, closes, &mut self.closes[usize::from(position.0)])
     }
 
     #[inline(always)]
@@ -87,13 +66,13 @@ impl Model {
         let tree = &mut self.classes[usize::from(position.0)];
         let leaf = (0..CLASS_BITS)
             .rev()
-            .fold(1, |node, bit| 2 * node + usize::from(end.learn(class >> bit & 1 == 1, &mut tree[node % CLASSES])));
+            .fold(1, |node, bit| 2 * node + usize::from(learn(end, class >> bit & 1 == 1, &mut tree[node % CLASSES])));
         leaf % CLASSES
     }
 
     /// Whether this is the last use of a member of `class`.
     #[inline(always)]
     pub(super) fn is_last(&mut self, end: &mut impl End, position: Position, class: usize, is_last: bool) -> bool {
-        end.learn(is_last, &mut self.is_last[usize::from(position != Position::TOP)][class])
+        learn(end, is_last, &mut self.is_last[usize::from(position != Position::TOP)][class])
     }
 }

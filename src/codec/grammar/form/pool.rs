@@ -19,8 +19,8 @@ const CLASS_ENDS: [u32; CLASSES] = {
 };
 
 #[derive(Clone, Copy)]
-pub(super) struct Member<T> {
-    pub(super) item: T,
+struct Member<T> {
+    item: T,
     uses: u32,
 }
 

@@ -1,6 +1,7 @@
 //! Finds the node at which a pair of symbols stands: open addressing, with linear probing.
 
 use super::nodes::{Digram, Link, Nodes};
+use crate::codec::parts::hash::scramble;
 
 /// The first node is the start rule's guard, which begins no pair.
 const VACANT: Link = 0;
@@ -19,7 +20,7 @@ pub(super) struct Index {
 }
 
 fn hash([first, second]: Digram) -> u32 {
-    let mixed = (u64::from(first) << 32 | u64::from(second)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let mixed = scramble(u64::from(first) << 32 | u64::from(second));
     ((mixed ^ mixed >> 32).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as u32
 }
 

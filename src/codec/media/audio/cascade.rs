@@ -4,10 +4,11 @@
 //! prediction. Long LMS filters then predict its error, each from the errors that the one before
 //! leaves, and a last small regression weighs all of these against each other.
 
-use super::super::model::{FRACTION_BITS, Forecast, ONE, Regression, Spread, Tokens, Wire, dot, each};
+use super::super::model::{FRACTION_BITS, Forecast, ONE, Regression, Spread, Tokens, dot, each};
 use super::super::samples::Samples;
 use super::{idle_bits, spans};
 use crate::codec::DecodeError;
+use crate::codec::parts::coder::Coder;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::mixing::{Simd, with_simd};
 
@@ -131,7 +132,7 @@ impl Pair {
 
     /// Codes one sample of each channel. Samples lie within ±`limit`.
     #[inline(always)]
-    fn code<S: Simd>(&mut self, simd: S, wire: &mut Wire, tokens: &mut Tokens, values: &mut [i32], limit: i32) {
+    fn code<S: Simd>(&mut self, simd: S, coder: &mut Coder, tokens: &mut Tokens, values: &mut [i32], limit: i32) {
         values.iter().for_each(|_| self.history.push(0));
         let (channels, mut total_scale) = (values.len(), 0);
         for (channel, value) in values.iter_mut().enumerate() {
@@ -164,7 +165,7 @@ impl Pair {
             let scale = voice
                 .spread
                 .estimate(simd, [a as i32, b as i32, c as i32, d as i32, e as i32, last as i32, echo as i32, 1]);
-            *value = tokens.code(wire, channel, Forecast { mean, scale }, *value).clamp(-limit, limit);
+            *value = tokens.code(coder, channel, Forecast { mean, scale }, *value).clamp(-limit, limit);
 
             let error = (i64::from(*value) * ONE - mean).abs();
             voice.spread.learn(simd, error);
@@ -194,7 +195,7 @@ impl Pair {
 pub(super) fn code(
     samples: &mut Samples,
     channels: &[usize],
-    wire: &mut Wire,
+    coder: &mut Coder,
     effort: u32,
     cpu: Cpu,
 ) -> Result<(), DecodeError> {
@@ -209,18 +210,18 @@ pub(super) fn code(
                 samples.load(channel, rows.start, signal);
             }
             let idle = signals.iter().filter_map(|signal| idle_bits(signal)).min();
-            match wire.raw(idle.unwrap_or(SILENT), MARK_BITS) {
+            match coder.raw(idle.unwrap_or(SILENT), MARK_BITS) {
                 SILENT => signals.iter_mut().for_each(|signal| signal.fill(0)),
                 idle => with_simd!(cpu, |simd| {
                     for at in 0..rows.len() {
                         let mut values = [0; 2];
                         values.iter_mut().zip(&*signals).for_each(|(value, signal)| *value = signal[at] >> idle);
-                        pair.code(simd, wire, &mut tokens, &mut values[..signals.len()], limit);
+                        pair.code(simd, coder, &mut tokens, &mut values[..signals.len()], limit);
                         values.iter().zip(&mut *signals).for_each(|(value, signal)| signal[at] = value << idle);
                     }
                 }),
             }
-            wire.check()?;
+            coder.check()?;
             signals.iter().zip(channels).for_each(|(signal, &channel)| samples.store(channel, rows.start, signal));
         }
     }

@@ -266,5 +266,5 @@ pub(super) fn decode(input: &[u8], samples: &mut Samples, channels: &[usize], cp
             cursor.take(len?)?;
         }
     }
-    if cursor.is_empty() { Ok(()) } else { Err(DecodeError::WrongLength) }
+    cursor.expect_end()
 }

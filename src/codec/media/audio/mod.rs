@@ -16,8 +16,8 @@ use std::ops::Range;
 use self::twins::Twins;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{EFFORT, ENDIAN, SOUND_BITS, SOUND_CHANNELS};
-use super::model::{Stream, Wire};
 use super::samples::Samples;
+use crate::codec::parts::coder::{Coder, Stream};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{CodecId, Content, DecodeError, Family, Role, Spec};
@@ -56,7 +56,7 @@ impl SampleCodec for Audio {
         let channels = &twins.originals();
         match stream {
             _ if self.effort > 1 && samples.rows >= FEWEST_ADAPTIVE_ROWS => {
-                Wire::over(stream, |wire| cascade::code(samples, channels, wire, self.effort, cpu))?;
+                Coder::over(stream, |coder| cascade::code(samples, channels, coder, self.effort, cpu))?;
             }
             Stream::Output(output) => frames::encode(samples, channels, output, cpu),
             Stream::Input(input) => frames::decode(input, samples, channels, cpu)?,

@@ -3,8 +3,9 @@
 //! A code is the quotient as zeros ended by a one, then the low bits. A quotient of
 //! [`ESCAPE`] stands for 32 plain bits.
 
-use super::super::model::{bit_len, fold, unfold};
+use super::super::model::bit_len;
 use crate::codec::parts::bits::{BitReader, BitWriter};
+use crate::codec::parts::fold::{fold, unfold};
 
 const ESCAPE: u32 = 23;
 pub(super) const LONGEST_CODE_BYTES: usize = 7;

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::super::samples::Samples;
 use super::spans;
+use crate::codec::parts::hash::scramble;
 use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
@@ -32,9 +33,7 @@ impl Twins {
             let mut hash = 0u64;
             for span in spans(samples, SPAN_LEN).step_by(HASHED_STRIDE) {
                 load(channel, &span, &mut own);
-                hash = own.iter().fold(hash, |hash, &value| {
-                    (hash.rotate_left(23) ^ value as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-                });
+                hash = own.iter().fold(hash, |hash, &value| scramble(hash.rotate_left(23) ^ value as u64));
             }
             // The hash only names a candidate.
             let first = *firsts.entry(hash).or_insert(channel);

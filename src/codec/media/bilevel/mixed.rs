@@ -3,10 +3,12 @@
 //! Each template is the pixels nearest to the one coded. Its pattern finds a slot with a counter and
 //! the last pixels seen there; what such a history tends to mean is learned across all slots.
 
-use super::super::model::Wire;
+use super::super::model::mix_and_code;
 use super::scan::{ABOVE, FLAGS, PixelModel, View};
 use crate::codec::DecodeError;
-use crate::codec::parts::mixing::{Counter, Mixer, Simd, error, squash, stretch};
+use crate::codec::parts::coder::Coder;
+use crate::codec::parts::hash::GOLDEN;
+use crate::codec::parts::mixing::{Counter, Mixer, Simd, stretch};
 
 const ROWS: usize = 7;
 /// The window holds 16 pixels of each row, its own row lowest.
@@ -57,7 +59,7 @@ impl Slot {
 
 /// `INPUTS` is twice `TEMPLATES`.
 pub(super) struct Mixed<'a, 'b, S, const TEMPLATES: usize, const INPUTS: usize> {
-    wire: &'a mut Wire<'b>,
+    coder: &'a mut Coder<'b>,
     simd: S,
     templates: [u128; TEMPLATES],
     flags: [Counter; FLAGS],
@@ -76,9 +78,9 @@ pub(super) fn memory(len: usize) -> usize {
 }
 
 impl<'a, 'b, S: Simd, const TEMPLATES: usize, const INPUTS: usize> Mixed<'a, 'b, S, TEMPLATES, INPUTS> {
-    pub(super) fn new(wire: &'a mut Wire<'b>, simd: S, templates: [u128; TEMPLATES], len: usize) -> Self {
+    pub(super) fn new(coder: &'a mut Coder<'b>, simd: S, templates: [u128; TEMPLATES], len: usize) -> Self {
         Self {
-            wire,
+            coder,
             simd,
             templates,
             flags: [Counter::EVEN; FLAGS],
@@ -92,9 +94,7 @@ impl<'a, 'b, S: Simd, const TEMPLATES: usize, const INPUTS: usize> Mixed<'a, 'b,
 impl<S: Simd, const TEMPLATES: usize, const INPUTS: usize> PixelModel<ROWS> for Mixed<'_, '_, S, TEMPLATES, INPUTS> {
     #[inline(always)]
     fn flag(&mut self, context: usize, flag: bool) -> bool {
-        let flag = self.wire.bit(flag, self.flags[context].probability().max(1));
-        self.flags[context].update(flag, FLAG_MEMORY);
-        flag
+        self.coder.counted_bit(flag, &mut self.flags[context], FLAG_MEMORY)
     }
 
     #[inline(always)]
@@ -105,7 +105,7 @@ impl<S: Simd, const TEMPLATES: usize, const INPUTS: usize> PixelModel<ROWS> for 
         for at in 0..TEMPLATES {
             let pattern = window & self.templates[at];
             let high = ((pattern >> 64) as u64 + at as u64).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-            let hash = u128::from(pattern as u64 ^ high) * 0x9e37_79b9_7f4a_7c15;
+            let hash = u128::from(pattern as u64 ^ high) * u128::from(GOLDEN);
             let hash = (hash >> 64) as u64 ^ hash as u64;
             places[at] = (hash >> 32) as usize & (self.slots.len() - 1);
             let slot = &mut self.slots[places[at]];
@@ -118,11 +118,7 @@ impl<S: Simd, const TEMPLATES: usize, const INPUTS: usize> PixelModel<ROWS> for 
         }
         let near = view.before & 3 | (view.above[0] >> (ABOVE - 1) & 7) << 2 | (view.above[1] >> ABOVE & 1) << 5;
         let sets = [seen, near as usize];
-        let logits = [self.mixers[0].mix(self.simd, sets[0], &inputs), self.mixers[1].mix(self.simd, sets[1], &inputs)];
-        let is_set = self.wire.bit(is_set, squash((logits[0] + logits[1]) >> 1));
-        for at in 0..2 {
-            self.mixers[at].train(self.simd, sets[at], &inputs, error(is_set, squash(logits[at]), MIXER_RATE));
-        }
+        let is_set = mix_and_code(self.simd, self.coder, &mut self.mixers, sets, &inputs, MIXER_RATE, is_set);
         for (place, meanings) in places.into_iter().zip(&mut self.meanings) {
             let slot = &mut self.slots[place];
             meanings[usize::from(slot.history) % HISTORIES].update(is_set, 1023);
@@ -135,6 +131,6 @@ impl<S: Simd, const TEMPLATES: usize, const INPUTS: usize> PixelModel<ROWS> for 
     }
 
     fn check(&self) -> Result<(), DecodeError> {
-        self.wire.check()
+        self.coder.check()
     }
 }

@@ -13,8 +13,8 @@ mod template;
 use self::mixed::Mixed;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{BILEVEL_WIDTH, EFFORT};
-use super::model::{Stream, Wire};
 use super::samples::{Bytes, Samples};
+use crate::codec::parts::coder::{Coder, Stream};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::mixing::with_simd;
 use crate::codec::{ArgsError, CodecId, Content, DecodeError, Family, Param, Role, Spec};
@@ -54,11 +54,11 @@ impl SampleCodec for Bilevel {
                 #[inline(always)]
                 || template::code(samples, stream),
             ),
-            Self::FewTemplates => Wire::over(stream, |wire| {
-                with_simd!(cpu, |simd| scan::code(samples, &mut Mixed::<_, 4, 8>::new(wire, simd, mixed::FEW, len)))
+            Self::FewTemplates => Coder::over(stream, |coder| {
+                with_simd!(cpu, |simd| scan::code(samples, &mut Mixed::<_, 4, 8>::new(coder, simd, mixed::FEW, len)))
             }),
-            Self::ManyTemplates => Wire::over(stream, |wire| {
-                with_simd!(cpu, |simd| scan::code(samples, &mut Mixed::<_, 8, 16>::new(wire, simd, mixed::MANY, len)))
+            Self::ManyTemplates => Coder::over(stream, |coder| {
+                with_simd!(cpu, |simd| scan::code(samples, &mut Mixed::<_, 8, 16>::new(coder, simd, mixed::MANY, len)))
             }),
             Self::Mmr => match (&mut samples.bytes, stream) {
                 (Bytes::Source(bytes), Stream::Output(output)) => {

@@ -7,11 +7,11 @@
 //! x x x x ?
 //! ```
 
-use super::super::model::Stream;
 use super::super::samples::Samples;
 use super::scan::{self, ABOVE, FLAGS, PixelModel, View};
 use crate::codec::DecodeError;
 use crate::codec::parts::binary::{self, BitDecoder, BitEncoder, Mq};
+use crate::codec::parts::coder::Stream;
 
 type Context = binary::Context<Mq>;
 

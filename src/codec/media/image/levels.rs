@@ -1,8 +1,8 @@
 //! Numbers the values that a picture uses from 0, without the gaps that stretching it has left.
 
-use super::super::model::Wire;
 use super::super::samples::Samples;
 use crate::codec::DecodeError;
+use crate::codec::parts::coder::Coder;
 use crate::codec::parts::mixing::Counter;
 
 /// Gaps may be chance unless each value in use has this many samples on average.
@@ -21,19 +21,18 @@ pub(super) struct Levels {
 impl Levels {
     pub(super) const MEMORY: usize = 1 << 20;
 
-    pub(super) fn code(samples: &Samples, wire: &mut Wire) -> Result<Self, DecodeError> {
+    pub(super) fn code(samples: &Samples, coder: &mut Coder) -> Result<Self, DecodeError> {
         let half = samples.half();
         let mut used = vec![false; 2 * half as usize];
         let mut levels = Self { half, values: Vec::new(), places: Vec::new() };
-        if wire.raw((samples.is_source() && find_gaps(samples, &mut used)).into(), 1) == 0 {
+        if coder.raw((samples.is_source() && find_gaps(samples, &mut used)).into(), 1) == 0 {
             return Ok(levels);
         }
         // The context tells whether this gap is so far shorter than the last, as long, or longer.
         let (mut counters, mut gap, mut last_gap) = ([Counter::EVEN; 3], 0, 0);
         for (value, is_used) in (-half..).zip(used) {
             let counter = &mut counters[(1 + gap.cmp(&last_gap) as i32) as usize];
-            let is_used = wire.bit(is_used, counter.probability().max(1));
-            counter.update(is_used, 1023);
+            let is_used = coder.counted_bit(is_used, counter, 1023);
             levels.places.push(levels.values.len() as i32);
             (gap, last_gap) = if is_used { (0, gap) } else { (gap + 1, last_gap) };
             levels.values.extend(is_used.then_some(value));

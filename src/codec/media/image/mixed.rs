@@ -4,9 +4,12 @@
 //! context learns by how much that answer's logit is off where it holds, and the mixer weighs these
 //! corrections. Some contexts hold the value asked about, and so learn which colours occur at all.
 
-use super::super::model::{FRACTION_BITS, Forecast, ONE, Wire, fold, log_quarters, unfold};
+use super::super::model::{Forecast, ONE, fraction_class, log_quarters, mix_and_code, nearer_side, noise_bits};
 use super::MAX_CHANNELS;
-use crate::codec::parts::mixing::{Counter, Mixer, Simd, error, squash, stretch};
+use crate::codec::parts::coder::Coder;
+use crate::codec::parts::fold::{fold, unfold};
+use crate::codec::parts::hash::scramble;
+use crate::codec::parts::mixing::{Counter, Mixer, Simd, squash, stretch};
 
 /// After this many questions, the rest of the rank is an Elias gamma code.
 const QUESTIONS: usize = 64;
@@ -107,21 +110,21 @@ impl MixedCoder {
     pub(super) fn code<S: Simd>(
         &mut self,
         simd: S,
-        wire: &mut Wire,
+        coder: &mut Coder,
         forecast: Forecast,
         hints: &Hints,
         highest: i32,
         sample: i32,
     ) -> i32 {
         let (centre, fraction) = forecast.centre();
-        let sign = if fraction < 0 { 1 } else { -1 };
+        let sign = nearer_side(fraction);
         let level = log_quarters(forecast.scale);
         // Asking about each value finds which ones occur, but takes too many questions in noise.
         let is_exact = highest <= 0xff && forecast.scale < MOST_EXACT_SCALE;
-        let low_bits = if is_exact { 0 } else { (level as u32 / 4).saturating_sub(FRACTION_BITS + 1) };
+        let low_bits = if is_exact { 0 } else { noise_bits(level) };
         let level = level.min(LEVELS - 4 + level % 4);
         let keys = self.keys(hints, forecast.scale, level, -i64::from(sign));
-        let fraction_class = if level < 24 { (fraction ^ fraction >> 31) as usize / 2 } else { 0 };
+        let fraction_class = if level < 24 { fraction_class(fraction) } else { 0 };
         let counters = ((hints.channel * LEVELS + level) * FRACTIONS + fraction_class) * QUESTIONS;
 
         // A question covers 2^low_bits values, centred on the one that it names.
@@ -135,7 +138,7 @@ impl MixedCoder {
                 let sets = [hints.channel * MIXER_RANKS + rank.min(MIXER_RANKS - 1), hints.channel * LEVELS + level];
                 let places = [rank, (value >> low_bits) as usize];
                 let question = Question { counter: counters + rank, places, sets };
-                if self.ask(simd, wire, &keys, question, rank == true_rank as usize) {
+                if self.ask(simd, coder, &keys, question, rank == true_rank as usize) {
                     break;
                 }
             }
@@ -144,10 +147,10 @@ impl MixedCoder {
         let mut rank = rank as u32;
         if rank == QUESTIONS as u32 {
             let rest = true_rank.saturating_sub(rank) + 1;
-            let bits = wire.raw(rest.ilog2(), 5).min(20);
-            rank += (1 << bits | wire.raw(rest, bits)) - 1;
+            let bits = coder.raw(rest.ilog2(), 5).min(20);
+            rank += (1 << bits | coder.raw(rest, bits)) - 1;
         }
-        let distance = unfold(rank) << low_bits | wire.raw(distance as u32, low_bits) as i32;
+        let distance = unfold(rank) << low_bits | coder.raw(distance as u32, low_bits) as i32;
         centre.wrapping_add(distance.wrapping_sub(half_step).wrapping_mul(sign))
     }
 
@@ -180,7 +183,7 @@ impl MixedCoder {
             ([west + i64::from(offset), north - west, green], 0),
         ];
         let key = |parts: [i64; 3]| {
-            let mix = |hash: u64, &part: &i64| (hash.rotate_left(29) ^ part as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            let mix = |hash: u64, &part: &i64| scramble(hash.rotate_left(29) ^ part as u64);
             (parts.iter().fold(channel as u64 + 1, mix) >> 40) as usize
         };
         std::array::from_fn(|at| match at.checked_sub(RANK_CONTEXTS) {
@@ -193,7 +196,7 @@ impl MixedCoder {
     fn ask<S: Simd>(
         &mut self,
         simd: S,
-        wire: &mut Wire,
+        coder: &mut Coder,
         keys: &[usize; CONTEXTS],
         question: Question,
         answer: bool,
@@ -207,11 +210,7 @@ impl MixedCoder {
             inputs[context] = self.corrections[slots[context]].logit();
         }
         inputs[CONTEXTS..].copy_from_slice(&[first, 64]);
-        let logits = [self.mixers[0].mix(simd, sets[0], &inputs), self.mixers[1].mix(simd, sets[1], &inputs)];
-        let answer = wire.bit(answer, squash((logits[0] + logits[1]) >> 1));
-        for at in 0..2 {
-            self.mixers[at].train(simd, sets[at], &inputs, error(answer, squash(logits[at]), MIXER_RATE));
-        }
+        let answer = mix_and_code(simd, coder, &mut self.mixers, sets, &inputs, MIXER_RATE, answer);
         self.counters[counter].update(answer, 1023);
         for (context, slot) in slots.into_iter().enumerate() {
             self.corrections[slot].update(first, answer, PRIOR_EVIDENCE[usize::from(context >= RANK_CONTEXTS)]);

@@ -16,8 +16,8 @@ use self::predictor::Predictor;
 use self::scan::Scan;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{EFFORT, ENDIAN, PAD, PIXEL_BITS, PIXEL_CHANNELS, WIDTH};
-use super::model::{Stream, Wire};
 use super::samples::Samples;
+use crate::codec::parts::coder::{Coder, Stream};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::mixing::with_simd;
 use crate::codec::{CodecId, Content, DecodeError, Family, Param, Role, Spec};
@@ -47,14 +47,14 @@ struct Image {
 
 impl SampleCodec for Image {
     fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError> {
-        Wire::over(stream, |wire| {
-            let levels = Levels::code(samples, wire)?;
+        Coder::over(stream, |coder| {
+            let levels = Levels::code(samples, coder)?;
             let mut scan = Scan::new(samples, self.predictor, self.effort, levels.highest());
             let mut lines = vec![vec![0; samples.geometry.width]; samples.geometry.channels];
             for row in 0..samples.rows {
                 lines.iter_mut().enumerate().for_each(|(channel, line)| levels.load(samples, channel, row, line));
-                with_simd!(cpu, |simd| scan.code_row(simd, wire, &mut lines));
-                wire.check()?;
+                with_simd!(cpu, |simd| scan.code_row(simd, coder, &mut lines));
+                coder.check()?;
                 lines.iter_mut().enumerate().for_each(|(channel, line)| levels.store(samples, channel, row, line));
             }
             Ok(())

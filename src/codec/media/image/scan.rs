@@ -1,13 +1,12 @@
 //! The walk over a picture's rows: predicts, codes and learns, sample by sample.
 
-use super::super::model::{
-    FRACTION_BITS, Forecast, Group, Lesson, ONE, Spread, Taps, Tokens, Wire, bit_len, each, windows,
-};
+use super::super::model::{FRACTION_BITS, Forecast, Group, Lesson, ONE, Spread, Taps, Tokens, bit_len, each, windows};
 use super::super::samples::Samples;
 use super::MAX_CHANNELS;
 use super::experts::Experts;
 use super::mixed::{Hints, MixedCoder};
 use super::predictor::{Around, Predictor, REACH, SPAN};
+use crate::codec::parts::coder::Coder;
 use crate::codec::parts::mixing::{LANES, Simd};
 
 /// Token tables are apart for the usual, for a flat area, and for a mean at either end of the range.
@@ -108,16 +107,16 @@ impl Scan {
 
     /// Codes a row, given as one line for each channel.
     #[inline(always)]
-    pub(super) fn code_row<S: Simd>(&mut self, simd: S, wire: &mut Wire, lines: &mut [Vec<i32>]) {
+    pub(super) fn code_row<S: Simd>(&mut self, simd: S, coder: &mut Coder, lines: &mut [Vec<i32>]) {
         let has_colour = lines.len() >= 3;
         if has_colour {
             lines.swap(0, 1);
         }
         for x in 0..lines[0].len() {
             match (self.predictor == Predictor::Adaptive, self.experts.is_some() || self.mixed.is_some()) {
-                (true, false) => self.code_pixel::<S, true, false>(simd, wire, lines, x),
-                (false, false) => self.code_pixel::<S, false, false>(simd, wire, lines, x),
-                (_, true) => self.code_pixel::<S, true, true>(simd, wire, lines, x),
+                (true, false) => self.code_pixel::<S, true, false>(simd, coder, lines, x),
+                (false, false) => self.code_pixel::<S, false, false>(simd, coder, lines, x),
+                (_, true) => self.code_pixel::<S, true, true>(simd, coder, lines, x),
             }
             if self.row == 0 {
                 // The rows above the first repeat it, and run ahead of it with its last value.
@@ -144,7 +143,7 @@ impl Scan {
     fn code_pixel<S: Simd, const LEARNS: bool, const EFFORT: bool>(
         &mut self,
         simd: S,
-        wire: &mut Wire,
+        coder: &mut Coder,
         lines: &mut [Vec<i32>],
         x: usize,
     ) {
@@ -210,9 +209,9 @@ impl Scan {
                 Some(mixed) => {
                     let means = each(opinions, |opinion| opinion - mean);
                     let hints = Hints { channel, situation, means, known, offset, nearest };
-                    mixed.code(simd, wire, forecast, &hints, self.highest, line[x])
+                    mixed.code(simd, coder, forecast, &hints, self.highest, line[x])
                 }
-                None => self.tokens.code(wire, channel * SITUATIONS + situation, forecast, line[x]),
+                None => self.tokens.code(coder, channel * SITUATIONS + situation, forecast, line[x]),
             };
             // Only a damaged stream leads out of range.
             let sample = (sample as u32).min(self.highest as u32) as i32;

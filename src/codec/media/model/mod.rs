@@ -1,21 +1,21 @@
 //! Adaptive parts from which the media codecs build their models, all in integers.
 //!
 //! A model makes a [`Forecast`] of each sample, codes the sample against it, and learns from the
-//! error. It is written once: on a [`Wire`] that decodes, the value passed in is ignored.
+//! error. It is written once: on a `Coder` that decodes, the value passed in is ignored.
 
+mod mixers;
 mod spread;
 mod squares;
 mod taps;
 mod tokens;
-mod wire;
 
 use crate::codec::parts::mixing::LANES;
 
+pub(super) use mixers::mix_and_code;
 pub(super) use spread::Spread;
 pub(super) use squares::{Moments, Regression, Solver, dot, weigh};
 pub(super) use taps::{Group, Lesson, Taps};
 pub(super) use tokens::Tokens;
-pub(super) use wire::{Stream, Wire};
 
 /// Means, errors and scales have this many fraction bits.
 pub(super) const FRACTION_BITS: u32 = 4;
@@ -76,13 +76,20 @@ pub(super) fn log_quarters(value: i64) -> usize {
     (4 * octave) as usize + ((value << 2 >> octave) & 3) as usize
 }
 
-/// Numbers 0, -1, 1, -2 ... from 0.
+/// The low bits of an error that are mere noise, given the [`log_quarters`] of its scale.
 #[inline(always)]
-pub(super) fn fold(value: i32) -> u32 {
-    (value << 1 ^ value >> 31) as u32
+pub(super) fn noise_bits(level: usize) -> u32 {
+    (level as u32 / 4).saturating_sub(FRACTION_BITS + 1)
 }
 
+/// How far a mean lies from its [centre](Forecast::centre), from 0 to 3.
 #[inline(always)]
-pub(super) fn unfold(folded: u32) -> i32 {
-    (folded >> 1) as i32 ^ -((folded & 1) as i32)
+pub(super) fn fraction_class(fraction: i32) -> usize {
+    (fraction ^ fraction >> 31) as usize / 2
+}
+
+/// The sign that makes errors on the mean's side of its centre negative, so that they fold first.
+#[inline(always)]
+pub(super) fn nearer_side(fraction: i32) -> i32 {
+    if fraction < 0 { 1 } else { -1 }
 }

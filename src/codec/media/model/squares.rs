@@ -18,7 +18,7 @@ const MOST_ENTRY: i64 = 1 << 24;
 const MOMENT_BITS: u32 = 60;
 const LEAST_PIVOT: i64 = 1 << 31;
 
-/// The sum of products of two slices, whose length is a multiple of [`LANES`].
+/// The sum of products of two slices. It wraps.
 #[inline(always)]
 pub(crate) fn dot(a: &[i32], b: &[i32]) -> i64 {
     a.iter().zip(b).fold(0, |sum: i64, (&a, &b)| sum.wrapping_add(i64::from(a).wrapping_mul(b.into())))

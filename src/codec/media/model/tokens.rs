@@ -4,7 +4,9 @@
 //! The rest picks one of 32 tokens, from a table chosen by the scale and by the mean's fraction.
 //! Tables count their tokens and sum the counts only now and then, so a step costs no update.
 
-use super::{FRACTION_BITS, Forecast, ONE, Wire, fold, log_quarters, unfold};
+use super::{Forecast, ONE, fraction_class, log_quarters, nearer_side, noise_bits};
+use crate::codec::parts::coder::Coder;
+use crate::codec::parts::fold::{fold, unfold};
 
 const TOKENS: usize = 32;
 /// The first tokens stand for themselves.
@@ -83,9 +85,9 @@ impl Table {
     }
 
     #[inline(always)]
-    fn code(&mut self, wire: &mut Wire, number: u32) -> u32 {
-        let token = match wire {
-            Wire::Encoder(encoder) => {
+    fn code(&mut self, coder: &mut Coder, number: u32) -> u32 {
+        let token = match coder {
+            Coder::Encoding(encoder) => {
                 let token = match number {
                     plain if (plain as usize) < PLAIN_TOKENS => plain as usize,
                     _ => FIRSTS.iter().map(|&first| u32::from(first <= number)).sum::<u32>() as usize - 1,
@@ -94,7 +96,7 @@ impl Table {
                 encoder.encode_shifted(below, count, TOTAL_BITS);
                 token
             }
-            Wire::Decoder(decoder) => {
+            Coder::Decoding(decoder) => {
                 let target = decoder.target_shifted(TOTAL_BITS) as i16;
                 let passed =
                     self.below.iter().fold(0u16, |passed, &below| passed.wrapping_add((below <= target).into()));
@@ -109,7 +111,7 @@ impl Table {
         if token < PLAIN_TOKENS {
             return token as u32;
         }
-        FIRSTS[token].wrapping_add(wire.raw(number.wrapping_sub(FIRSTS[token]), EXTRA_BITS[token].into()))
+        FIRSTS[token].wrapping_add(coder.raw(number.wrapping_sub(FIRSTS[token]), EXTRA_BITS[token].into()))
     }
 }
 
@@ -127,19 +129,19 @@ impl Tokens {
 
     /// Codes any `value`. The forecast's scale is at most 2^36.
     #[inline(always)]
-    pub(crate) fn code(&mut self, wire: &mut Wire, context: usize, forecast: Forecast, value: i32) -> i32 {
+    pub(crate) fn code(&mut self, coder: &mut Coder, context: usize, forecast: Forecast, value: i32) -> i32 {
         let (centre, fraction) = forecast.centre();
         let level = log_quarters(forecast.scale);
-        let low_bits = (level as u32 / 4).saturating_sub(FRACTION_BITS + 1);
-        let fraction_class = if low_bits == 0 { (fraction ^ fraction >> 31) as usize / 2 } else { 0 };
+        let low_bits = noise_bits(level);
+        let fraction_class = if low_bits == 0 { fraction_class(fraction) } else { 0 };
         let level = level.min(LEVELS - 4 + level % 4);
         let table = &mut self.tables[(context * LEVELS + level) * FRACTIONS + fraction_class];
         if table.due == 0 {
             table.sum_counts((2 * forecast.scale) >> low_bits);
         }
-        let sign = if fraction < 0 { 1 } else { -1 };
+        let sign = nearer_side(fraction);
         let folded = fold(value.wrapping_sub(centre).wrapping_mul(sign));
-        let folded = table.code(wire, folded >> low_bits) << low_bits | wire.raw(folded, low_bits);
+        let folded = table.code(coder, folded >> low_bits) << low_bits | coder.raw(folded, low_bits);
         centre.wrapping_add(unfold(folded).wrapping_mul(sign))
     }
 }

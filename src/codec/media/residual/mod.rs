@@ -9,9 +9,9 @@ mod vq;
 
 use super::envelope::{self, SampleCodec};
 use super::geometry::{DEEP_BITS, ENDIAN, PAD, PIXEL_CHANNELS, WIDTH};
-use super::model::{Stream, Wire};
 use super::plane::{BandCoder, BandModel, Guides, Plane, earlier_channels};
 use super::samples::Samples;
+use crate::codec::parts::coder::{Coder, Stream};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::{CodecId, Content, DecodeError, Family, Param, Role, Spec};
 
@@ -106,8 +106,8 @@ impl<B: Base> SampleCodec for Residual<B> {
         let (is_source, limit) = (samples.is_source(), 2 * samples.half());
         // For each channel, the base's bands and then the difference.
         let mut done: Vec<Vec<Plane>> = Vec::new();
-        Wire::over(stream, |wire| {
-            let mut coder = BandCoder::new(2 * samples.geometry.channels, cpu);
+        Coder::over(stream, |coder| {
+            let mut band_coder = BandCoder::new(2 * samples.geometry.channels, cpu);
             for mut plane in Plane::load_all(samples) {
                 let blocks = Blocks::new(&plane, B::SIDE);
                 let mut bands = self.0.empty_bands(&blocks);
@@ -128,8 +128,8 @@ impl<B: Base> SampleCodec for Residual<B> {
                     if at == 1 || at == difference {
                         model = BandModel::NEW;
                     }
-                    coder.code(
-                        wire,
+                    band_coder.code(
+                        coder,
                         &mut rest[0],
                         guides,
                         &mut model,

@@ -1,13 +1,13 @@
 //! The state tables of the standards, and the contexts that the coders run on.
 
-use super::{BinaryCoder, Mq};
+use super::BinaryCoder;
 
 /// What a coder has learnt about one situation.
 ///
 /// The top byte is the more probable symbol (MPS) above the state's number. The low half is the
 /// state's Qe, so that a decision need not wait for a look-up. The M coder's sizes stand beside it.
 #[derive(Clone, Copy)]
-pub(crate) struct Context<C: BinaryCoder = Mq>(u32, pub(super) C::Sizes);
+pub(crate) struct Context<C: BinaryCoder>(u32, pub(super) C::Sizes);
 
 const STATE_SHIFT: u32 = 24;
 const MPS_BIT: u32 = 31;
@@ -180,7 +180,7 @@ mod tests {
     use std::collections::HashSet;
 
     use super::*;
-    use crate::codec::parts::binary::{M, Qm};
+    use crate::codec::parts::binary::{M, Mq, Qm};
 
     /// The rows of a table in `../shared/vectors`, from the given column on.
     fn published(name: &str, from: usize) -> Vec<Vec<u32>> {

@@ -11,6 +11,7 @@ use std::hint::select_unpredictable;
 
 use self::block::{BLOCK_LEN, Block, Decoded, SEGMENT_BLOCKS, Sample};
 use crate::codec::parts::bits::{BitWriter, WRITE_SLACK};
+use crate::codec::parts::fold;
 use crate::codec::{
     Args, ArgsError, Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
@@ -51,7 +52,7 @@ fn fold<S: Sample>(predicted: S, sample: S) -> S {
 #[inline(always)]
 fn unfold<S: Sample>(predicted: u32, residual: u32) -> u32 {
     let (distance, range) = (residual.div_ceil(2), 1 << S::BITS);
-    let near = predicted.wrapping_add((residual >> 1) ^ (residual & 1).wrapping_neg());
+    let near = predicted.wrapping_add(fold::unfold(residual) as u32);
     let far = select_unpredictable(predicted < distance, residual, residual ^ (range - 1));
     select_unpredictable(predicted.wrapping_sub(distance) < range - 2 * distance, near, far)
 }

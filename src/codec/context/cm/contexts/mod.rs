@@ -8,8 +8,7 @@ pub(super) use binary::{binary, records};
 pub(super) use samples::{CURVE_CELLS, CURVES, Sampler};
 pub(super) use text::text;
 
-/// 2^64 over the golden ratio.
-pub(super) const SCRAMBLE: u64 = 0x9e37_79b9_7f4a_7c15;
+use crate::codec::parts::hash::scramble;
 
 pub(super) const HASHED_CONTEXTS: usize = 10;
 pub(super) const DIRECT_CONTEXTS: usize = 4;
@@ -37,7 +36,7 @@ impl Contexts {
 /// Joins `value` to a hash or a first value.
 #[inline(always)]
 pub(super) fn hash(seed: u64, value: u64) -> u64 {
-    let product = (seed.wrapping_mul(SCRAMBLE).rotate_left(32) ^ value).wrapping_mul(SCRAMBLE);
+    let product = scramble(scramble(seed).rotate_left(32) ^ value);
     product ^ product >> 32
 }
 

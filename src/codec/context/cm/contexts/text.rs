@@ -1,6 +1,7 @@
 //! Contexts for prose, source code, markup and tables in text.
 
-use super::{Contexts, Recent, SCRAMBLE, back, hash};
+use super::{Contexts, Recent, back, hash};
+use crate::codec::parts::hash::scramble;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Class {
@@ -61,7 +62,7 @@ impl Prose {
         let folded = u64::from(byte | u8::from(class == Class::Upper) << 5);
         let ends_word = !is_letter & (self.word != 0);
         self.last_word = select(ends_word, self.word, self.last_word);
-        self.word = select(is_letter, (self.word.rotate_left(5) ^ folded).wrapping_mul(SCRAMBLE), 0);
+        self.word = select(is_letter, scramble(self.word.rotate_left(5) ^ folded), 0);
         let sign = select(is_letter, b'a', select(class == Class::Digit, b'0', byte));
         self.outline = select(sign == self.outline as u8, self.outline, self.outline << 8 | u64::from(sign));
         self.classes = self.classes << 3 | class as u64;

@@ -1,0 +1,23 @@
+//! Two mixers over the same inputs, each with its own context, whose logits are averaged.
+
+use crate::codec::parts::coder::Coder;
+use crate::codec::parts::mixing::{Mixer, Simd, error, squash};
+
+/// Codes `bit` under one set of each mixer, and trains both on their own errors.
+#[inline(always)]
+pub(crate) fn mix_and_code<S: Simd, const INPUTS: usize>(
+    simd: S,
+    coder: &mut Coder,
+    mixers: &mut [Mixer<INPUTS>; 2],
+    sets: [usize; 2],
+    inputs: &[i32; INPUTS],
+    rate: i32,
+    bit: bool,
+) -> bool {
+    let logits = [mixers[0].mix(simd, sets[0], inputs), mixers[1].mix(simd, sets[1], inputs)];
+    let bit = coder.bit(bit, squash((logits[0] + logits[1]) >> 1));
+    for at in 0..2 {
+        mixers[at].train(simd, sets[at], inputs, error(bit, squash(logits[at]), rate));
+    }
+    bit
+}
