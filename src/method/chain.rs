@@ -20,10 +20,12 @@ impl Stage {
         Ok(Self { codec: args.build()?.into(), args })
     }
 
+    /// Which codec it is, and the values of its parameters.
     pub fn args(&self) -> &Args {
         &self.args
     }
 
+    /// The codec, ready to run.
     pub fn codec(&self) -> &dyn Codec {
         &*self.codec
     }
@@ -52,10 +54,20 @@ impl fmt::Debug for Stage {
 }
 
 /// Up to [`MAX_STAGES`] codecs, parsed from text such as `delta:stride=2+rice`.
+///
+/// A chain that ends in a transform gets a fitting tail, unless it is ended with `+store`.
+///
+/// ```
+/// let chain: squash::Chain = "bwt".parse()?;
+/// assert_eq!(chain.stages()[0].args().spec().name, "bwt");
+/// assert!(chain.stages().len() > 1);
+/// # Ok::<(), squash::MethodError>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Chain(pub(super) Vec<Stage>);
 
 impl Chain {
+    /// The stages in the order in which they encode.
     pub fn stages(&self) -> &[Stage] {
         &self.0
     }

@@ -17,10 +17,20 @@ use crate::codec::media::{Header, Kind};
 use crate::codec::{MAX_BLOCK_LEN, Memory};
 
 /// How to compress: by a level, which looks at the data, or by a chain that runs as named.
+///
+/// ```
+/// use squash::{Level, Method};
+///
+/// assert_eq!(Method::Level(Level::new(9).unwrap()).to_string(), "-9");
+/// assert_eq!(Method::Chain("lzw:bits=12".parse()?).to_string(), "lzw:bits=12");
+/// # Ok::<(), squash::MethodError>(())
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Method {
+    /// Codecs chosen block by block, by what the data holds.
     Level(Level),
+    /// Codecs named by the caller.
     Chain(Chain),
 }
 

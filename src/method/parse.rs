@@ -11,18 +11,61 @@ use crate::codec::{Args, ArgsError, Param, Role, Spec, Values, registry};
 #[derive(Clone, Debug, Error, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum MethodError {
+    /// The text, or a part of it between plus signs, names nothing.
     #[error("a stage has no codec; write a chain like bwt+mtf or lzw:bits=12")]
     EmptyStage,
+    /// The registry has no codec of this name.
     #[error("no codec is called {name:?}; did you mean '{nearest}'?")]
-    UnknownCodec { name: String, nearest: &'static str },
+    #[non_exhaustive]
+    UnknownCodec {
+        /// The name as it was written.
+        name: String,
+        /// What was most likely meant.
+        nearest: &'static str,
+    },
+    /// A codec that has no parameters was given one.
     #[error("{codec} takes no parameters")]
-    NoParams { codec: &'static str },
+    #[non_exhaustive]
+    NoParams {
+        /// The codec's name.
+        codec: &'static str,
+    },
+    /// The codec has no parameter of this name.
     #[error("{codec} has no parameter {name:?}; did you mean '{nearest}'?")]
-    UnknownParam { codec: &'static str, name: String, nearest: &'static str },
+    #[non_exhaustive]
+    UnknownParam {
+        /// The codec's name.
+        codec: &'static str,
+        /// The name as it was written.
+        name: String,
+        /// What was most likely meant.
+        nearest: &'static str,
+    },
+    /// A parameter was given a value that it does not take.
     #[error("{codec}:{param} takes {allowed}, not {value:?}; did you mean '{param}={nearest}'?")]
-    BadValue { codec: &'static str, param: &'static str, allowed: String, value: String, nearest: String },
+    #[non_exhaustive]
+    BadValue {
+        /// The codec's name.
+        codec: &'static str,
+        /// The parameter's name.
+        param: &'static str,
+        /// The values that it takes, as text.
+        allowed: String,
+        /// The value as it was written.
+        value: String,
+        /// What was most likely meant.
+        nearest: String,
+    },
+    /// Parameters are each in range but do not go together.
     #[error("{codec}: {reason}")]
-    Conflict { codec: &'static str, reason: ArgsError },
+    #[non_exhaustive]
+    Conflict {
+        /// The codec's name.
+        codec: &'static str,
+        /// What does not go together.
+        reason: ArgsError,
+    },
+    /// The chain has this many stages, which is over [`MAX_STAGES`].
     #[error("the chain has {0} stages with its tail, and the limit is {MAX_STAGES}")]
     TooLong(usize),
 }

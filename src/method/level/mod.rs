@@ -80,16 +80,20 @@ struct Chains {
 }
 
 impl Level {
+    /// The level that the program uses unless told otherwise.
     pub const DEFAULT: Self = Self(3);
 
+    /// `None` unless `number` is from 1 to 9.
     pub const fn new(number: u8) -> Option<Self> {
         if matches!(number, 1..=9) { Some(Self(number)) } else { None }
     }
 
+    /// Every level, from the fastest.
     pub fn all() -> impl Iterator<Item = Self> {
         (1..=9).map(Self)
     }
 
+    /// From 1 to 9.
     pub const fn number(self) -> u8 {
         self.0
     }
