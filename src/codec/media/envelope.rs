@@ -59,6 +59,10 @@ impl Envelope {
         let len = header.len.unwrap_or(present);
         let rows = len as usize / header.geometry.row_len();
         match () {
+            // Other files are split by their geometry, but no parameter holds a palette.
+            () if len > present && header.ranks.is_some() => {
+                Err(Declined("its greys are out of order, and it is longer than a block or cut short"))
+            }
             () if len > present => Err(Declined("it holds fewer samples than its header states")),
             () if rows == 0 => Err(Declined("it holds no whole row or frame of samples")),
             () if input.len() > 2 * len as usize + MOST_EXCESS => Err(Declined("most of it is not samples")),

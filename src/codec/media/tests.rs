@@ -160,15 +160,26 @@ fn stretched_values_and_grey_kept_as_colour_cost_next_to_nothing() {
     }
 }
 
-#[test]
-fn a_shuffled_palette_of_greys_is_put_in_order() {
-    let grey = samples::of(Content::Signal, 40_000);
+/// 400 by 100 pixels.
+fn shuffled_bmp(grey: &[u8]) -> Vec<u8> {
     let fields = [0, 0, 1078, 40, 400, 100, 1 | 8 << 16, 0, 0, 0, 0, 0, 0].map(u32::to_le_bytes);
     let mut bmp = [b"BM", fields.as_flattened()].concat();
     // 43 and 131 are inverses, modulo 256.
     bmp.extend((0..=255u8).flat_map(|index| [index.wrapping_mul(131); 4]));
     bmp.extend(grey.iter().map(|byte| byte.wrapping_mul(43)));
-    assert!(size("image", &bmp) < size("image:width=400", &grey) + 1078 + 256 + 16);
+    bmp
+}
+
+#[test]
+fn a_shuffled_palette_of_greys_is_put_in_order() {
+    let grey = samples::of(Content::Signal, 40_000);
+    assert!(size("image", &shuffled_bmp(&grey)) < size("image:width=400", &grey) + 1078 + 256 + 16);
+}
+
+#[test]
+fn a_shuffled_palette_is_blamed_when_its_picture_outruns_the_block() {
+    let reason = declined("image", &shuffled_bmp(&[0; 40_000])[..30_000]).unwrap().0;
+    assert!(reason.contains("greys are out of order") && reason.contains("longer than a block"), "{reason}");
 }
 
 #[test]

@@ -88,9 +88,9 @@ impl<const RANKED: bool> Codec for Rank<RANKED> {
 
     fn memory(&self, len: usize) -> Memory {
         const TABLES: usize = 64 << 10;
-        // A buffer that grows may double.
-        let room = 2 * pile_room(len);
-        Memory { encode: room * (MAX_PILES + MAX_RAW_BYTES) + TABLES, decode: room + TABLES }
+        // A buffer that grows may double. The decoder's grows pile by pile, and holds its old storage meanwhile.
+        let room = pile_room(len);
+        Memory { encode: 2 * room * (MAX_PILES + MAX_RAW_BYTES) + TABLES, decode: 3 * room + TABLES }
     }
 }
 
