@@ -48,12 +48,11 @@ impl Subject {
         (!blocks.is_empty()).then_some(Self { codec, blocks, scratch })
     }
 
-    fn time(mut self, bencher: Bencher, step: impl Fn(&dyn Codec, &[u8], &[u8], &mut Buffer, &mut Scratch)) {
-        let (len, mut output) = (self.blocks.iter().map(|(block, _)| block.len()).sum::<usize>(), Buffer::new());
+    fn time(mut self, bencher: Bencher, mut step: impl FnMut(&dyn Codec, &[u8], &[u8], &mut Scratch)) {
+        let len: usize = self.blocks.iter().map(|(block, _)| block.len()).sum();
         bencher.counter(BytesCount::new(len)).bench_local(|| {
             for (block, coded) in &self.blocks {
-                output.clear();
-                step(&*self.codec, block, coded, &mut output, &mut self.scratch);
+                step(&*self.codec, block, coded, &mut self.scratch);
             }
         });
     }
@@ -62,15 +61,20 @@ impl Subject {
 #[divan::bench(args = names(), max_time = 0.5)]
 fn encode(bencher: Bencher, name: &str) {
     if let Some(subject) = Subject::new(name) {
-        subject.time(bencher, |codec, block, _, output, scratch| codec.encode(block, output, scratch).unwrap());
+        let mut output = Buffer::new();
+        subject.time(bencher, |codec, block, _, scratch| {
+            output.clear();
+            codec.encode(block, &mut output, scratch).unwrap();
+        });
     }
 }
 
 #[divan::bench(args = names(), max_time = 0.5)]
 fn decode(bencher: Bencher, name: &str) {
     if let Some(subject) = Subject::new(name) {
-        subject.time(bencher, |codec, block, coded, output, scratch| {
-            codec.decode(coded, output.reset(block.len()), scratch).unwrap()
+        let mut output = vec![0; subject.codec.block_len()];
+        subject.time(bencher, |codec, block, coded, scratch| {
+            codec.decode(coded, &mut output[..block.len()], scratch).unwrap()
         });
     }
 }

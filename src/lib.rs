@@ -17,21 +17,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! A [`Codec`] from the [`registry`] codes one buffer, with no container and no checksum:
-//!
-//! ```
-//! use squash::{Args, Buffer, Scratch, registry};
-//!
-//! let lzw = registry::by_name("lzw").ok_or("no such codec")?;
-//! let codec = Args::defaults(lzw).with("bits", 12).ok_or("out of range")?.build()?;
-//! let (mut coded, mut scratch) = (Buffer::new(), Scratch::new());
-//! codec.encode(b"wabba wabba wabba", &mut coded, &mut scratch)?;
-//!
-//! let mut decoded = [0; 17];
-//! codec.decode(&coded, &mut decoded, &mut scratch)?;
-//! assert_eq!(&decoded, b"wabba wabba wabba");
-//! # Ok::<(), Box<dyn std::error::Error>>(())
-//! ```
+//! The archives are those of the `squash` program. A [`Method`] is a [`Level`] or a [`Chain`] of codecs. To code
+//! one buffer with no container, take a [`Codec`] from the [`registry`].
+
+#![deny(missing_docs, missing_debug_implementations, unnameable_types)]
 
 mod archive;
 mod cli;
@@ -39,18 +28,22 @@ mod codec;
 mod container;
 mod foreign;
 #[cfg(any(test, fuzzing))]
+#[doc(hidden)]
 #[path = "../tests/fuzz/targets.rs"]
 pub mod fuzz_targets;
 mod method;
 mod stream;
 mod tree;
 
-/// The `squash` program. It is here for `main.rs` alone, and is no part of the library's promise.
-#[doc(hidden)]
-pub use cli::main as run_program;
 pub use codec::{
-    Args, ArgsError, Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, MAX_BLOCK_LEN, Memory, Param,
-    Role, Scratch, Spec, Values, registry,
+    Args, ArgsError, Buffer, Codec, CodecId, Declined, DecodeError, Family, MAX_BLOCK_LEN, Memory, Param, Role,
+    Scratch, Spec, Values, registry,
 };
 pub use method::{Chain, Level, MAX_STAGES, Method, MethodError, Stage};
 pub use stream::{Reader, Writer};
+
+/// The `squash` program. It is here for `main.rs` alone, and is no part of the library's promise.
+#[doc(hidden)]
+pub fn run_program() -> std::process::ExitCode {
+    cli::main()
+}

@@ -1,5 +1,6 @@
 //! The library's way in and out: one stream, through `Write` and `Read`.
 
+use std::fmt;
 use std::io::{self, Read, Write};
 
 use crate::archive::{
@@ -12,10 +13,22 @@ use crate::tree::{default_resources, make_spool};
 /// Compresses what is written to it into an archive of one stream.
 ///
 /// The archive is complete only after [`Writer::finish`]. One that is dropped before reads as cut
-/// short.
+/// short. Blocks are coded on all cores, in up to half of the memory that the process may use, and
+/// another thread writes them: so an error of the output may show only in a later call.
+///
+/// ```no_run
+/// use std::fs::File;
+/// use squash::{Method, Writer};
+///
+/// let mut writer = Writer::new(File::create("server.log.sq")?, &Method::default());
+/// std::io::copy(&mut File::open("server.log")?, &mut writer)?;
+/// writer.finish()?.sync_all()?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
 pub struct Writer<W: Write + Send + 'static>(SquashPacker<W>);
 
 impl<W: Write + Send + 'static> Writer<W> {
+    /// Starts an archive in `output`, which needs no buffering of its own.
     pub fn new(output: W, method: &Method) -> Self {
         let mut packer =
             SquashPacker::new(output, &PackOptions::new(method.clone(), default_resources(), Shape::Stream));
@@ -40,10 +53,23 @@ impl<W: Write + Send + 'static> Write for Writer<W> {
     }
 }
 
+impl<W: Write + Send + 'static> fmt::Debug for Writer<W> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Writer").finish_non_exhaustive()
+    }
+}
+
 /// Gives the content of an archive: its stream, or its regular files in order.
 ///
 /// Every byte has passed its checksums before it is handed out. Damage is an error of kind
-/// [`io::ErrorKind::InvalidData`], and every read after an error fails too.
+/// [`io::ErrorKind::InvalidData`], and every read after an error fails too. Concatenated archives
+/// read as one. Only squash's own format is read, and a deduplicated archive needs a temporary file.
+///
+/// ```no_run
+/// let mut reader = squash::Reader::new(std::fs::File::open("server.log.sq")?)?;
+/// std::io::copy(&mut reader, &mut std::io::stdout())?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
 pub struct Reader {
     events: Option<Unpacker>,
     unread: Unread,
@@ -55,6 +81,7 @@ enum Unread {
 }
 
 impl Reader {
+    /// Starts reading `input`, in one pass. An error in it may show here or in a later read.
     pub fn new(input: impl Read + Send + 'static) -> io::Result<Self> {
         let options = UnpackOptions::new(Depth::Content, default_resources(), make_spool);
         let events = Unpacker::new(Input::Pipe(Box::new(input)), options).map_err(to_io)?;
@@ -104,6 +131,12 @@ impl Read for Reader {
     }
 }
 
+impl fmt::Debug for Reader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Reader").finish_non_exhaustive()
+    }
+}
+
 fn to_io(error: Error) -> io::Error {
     let kind = match error {
         Error::Read(error) | Error::Write(error) => return error,
@@ -113,4 +146,75 @@ fn to_io(error: Error) -> io::Error {
         Error::Limit(_) => io::ErrorKind::InvalidInput,
     };
     io::Error::new(kind, error.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Cursor, ErrorKind};
+
+    use super::*;
+    use crate::codec::suite::samples;
+    use crate::method::Level;
+
+    fn quick() -> Method {
+        Method::Level(Level::new(1).unwrap())
+    }
+
+    fn archive(content: &[u8]) -> Vec<u8> {
+        let mut writer = Writer::new(Vec::new(), &quick());
+        writer.write_all(content).unwrap();
+        writer.finish().unwrap()
+    }
+
+    fn content(archive: &[u8]) -> io::Result<Vec<u8>> {
+        let mut content = Vec::new();
+        Reader::new(Cursor::new(archive.to_vec()))?.read_to_end(&mut content).map(|_| content)
+    }
+
+    /// Fails its second write only.
+    struct Flaky(usize);
+
+    impl Write for Flaky {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            self.0 += 1;
+            if self.0 == 2 { Err(ErrorKind::StorageFull.into()) } else { Ok(bytes.len().min(1000)) }
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn streams_of_no_block_one_and_several_concatenate() {
+        let long = samples::PROSE.repeat(50);
+        let parts = [&[][..], samples::SOURCE, &long];
+        assert!(content(&parts.map(archive).concat()).unwrap() == parts.concat());
+    }
+
+    #[test]
+    fn every_prefix_of_an_archive_is_invalid_data() {
+        let whole = archive(&samples::PROSE[..100]);
+        for len in 0..whole.len() {
+            assert_eq!(content(&whole[..len]).unwrap_err().kind(), ErrorKind::InvalidData, "{len} bytes");
+        }
+    }
+
+    #[test]
+    fn reading_on_after_damage_does_not_look_like_the_end() {
+        let mut damaged = archive(samples::PROSE);
+        damaged[5000] ^= 1;
+        let mut reader = Reader::new(Cursor::new(damaged)).unwrap();
+        assert_eq!(reader.read(&mut [0; 100]).unwrap_err().kind(), ErrorKind::InvalidData);
+        assert!(reader.read(&mut [0; 100]).is_err());
+    }
+
+    #[test]
+    fn a_writer_whose_output_failed_once_cannot_be_finished() {
+        for times in [1, 200] {
+            let mut writer = Writer::new(Flaky(0), &quick());
+            (0..times).for_each(|_| drop(writer.write_all(samples::PROSE)));
+            assert!(writer.finish().is_err(), "after {times} writes");
+        }
+    }
 }

@@ -2,16 +2,18 @@
 //!
 //! It remembers how much of its storage is initialised, so a reused buffer is never zeroed twice.
 
+use std::fmt;
 use std::ops::{Deref, DerefMut};
 
-/// A growable run of bytes, cheap to reuse.
-#[derive(Clone, Debug, Default)]
+/// A growable run of bytes, cheap to reuse, to which codecs append. It dereferences to `[u8]`.
+#[derive(Clone, Default)]
 pub struct Buffer {
     storage: Vec<u8>,
     len: usize,
 }
 
 impl Buffer {
+    /// An empty buffer, which holds no memory yet.
     pub const fn new() -> Self {
         Self { storage: Vec::new(), len: 0 }
     }
@@ -19,7 +21,7 @@ impl Buffer {
     /// Exactly `len` writable bytes after the content, holding anything. Keep some with
     /// [`Self::commit`].
     #[inline]
-    pub fn spare(&mut self, len: usize) -> &mut [u8] {
+    pub(crate) fn spare(&mut self, len: usize) -> &mut [u8] {
         let end = self.len + len;
         if end > self.storage.len() {
             self.grow(end);
@@ -29,14 +31,14 @@ impl Buffer {
 
     /// Adds the first `len` bytes of the last [`Self::spare`] to the content.
     #[inline]
-    pub fn commit(&mut self, len: usize) {
+    pub(crate) fn commit(&mut self, len: usize) {
         debug_assert!(self.len + len <= self.storage.len());
         self.len += len;
     }
 
     /// Adds `len` bytes, holding anything, to the content and returns them.
     #[inline]
-    pub fn append(&mut self, len: usize) -> &mut [u8] {
+    pub(crate) fn append(&mut self, len: usize) -> &mut [u8] {
         let start = self.len;
         self.spare(len);
         self.len += len;
@@ -44,32 +46,30 @@ impl Buffer {
     }
 
     /// Replaces the content by `len` bytes holding anything, and returns them.
-    pub fn reset(&mut self, len: usize) -> &mut [u8] {
+    pub(crate) fn reset(&mut self, len: usize) -> &mut [u8] {
         self.clear();
         self.append(len)
     }
 
     #[inline]
-    pub fn push(&mut self, byte: u8) {
+    pub(crate) fn push(&mut self, byte: u8) {
         self.append(1)[0] = byte;
     }
 
+    /// Appends `bytes`.
     #[inline]
     pub fn extend_from_slice(&mut self, bytes: &[u8]) {
         self.append(bytes.len()).copy_from_slice(bytes);
     }
 
+    /// Keeps no more than the first `len` bytes.
     pub fn truncate(&mut self, len: usize) {
         self.len = self.len.min(len);
     }
 
+    /// Empties the buffer, and keeps its memory.
     pub fn clear(&mut self) {
         self.len = 0;
-    }
-
-    /// The bytes of memory that the buffer holds.
-    pub fn capacity(&self) -> usize {
-        self.storage.len()
     }
 
     // Fresh zeroed storage costs nothing until it is touched, which `Vec::resize` would do.
@@ -78,6 +78,18 @@ impl Buffer {
         let mut storage = vec![0; needed.max(self.storage.len() * 2).max(64)];
         storage[..self.len].copy_from_slice(self);
         self.storage = storage;
+    }
+}
+
+impl fmt::Debug for Buffer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self[..].fmt(f)
+    }
+}
+
+impl AsRef<[u8]> for Buffer {
+    fn as_ref(&self) -> &[u8] {
+        self
     }
 }
 

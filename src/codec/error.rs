@@ -2,21 +2,31 @@
 
 use thiserror::Error;
 
-/// The input is not of the kind that the codec handles. The text says why.
+/// The input is not of the kind that the codec handles. Its message says why.
 #[derive(Clone, Copy, Debug, Error, PartialEq, Eq)]
 #[error("{0}")]
-pub struct Declined(pub &'static str);
+pub struct Declined(pub(crate) &'static str);
 
 /// The coded bytes are not something that the encoder writes.
 #[derive(Clone, Copy, Debug, Error, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DecodeError {
+    /// More coded bytes were needed.
     #[error("the coded data ends early")]
     Truncated,
+    /// The coded bytes stand for more or less than the output holds.
     #[error("the coded data does not give the stated length")]
     WrongLength,
+    /// A field holds a number that it cannot have.
     #[error("{what} {value} is out of range")]
-    OutOfRange { what: &'static str, value: u64 },
+    #[non_exhaustive]
+    OutOfRange {
+        /// The field.
+        what: &'static str,
+        /// What it holds.
+        value: u64,
+    },
+    /// The named part of the stream makes no sense.
     #[error("invalid {0}")]
     Invalid(&'static str),
 }
@@ -24,4 +34,4 @@ pub enum DecodeError {
 /// Parameters that are each in range but do not go together.
 #[derive(Clone, Copy, Debug, Error, PartialEq, Eq)]
 #[error("{0}")]
-pub struct ArgsError(pub &'static str);
+pub struct ArgsError(pub(crate) &'static str);

@@ -1,5 +1,6 @@
 //! Codecs turn one buffer into another. They know nothing of I/O or threads.
 
+mod bounded;
 mod buffer;
 mod error;
 pub(crate) mod parts;
@@ -25,22 +26,42 @@ mod sorting;
 pub use buffer::Buffer;
 pub use error::{ArgsError, Declined, DecodeError};
 pub use scratch::Scratch;
-pub use spec::{Args, CodecId, Content, Family, Param, Role, Spec, Values};
+pub(crate) use spec::Content;
+pub use spec::{Args, CodecId, Family, Param, Role, Spec, Values};
 
-/// The most bytes in a block. No codec is handed more than twice this.
+/// The most bytes in a block. A [`Codec`] takes up to twice this, since a stage may lengthen its input.
 pub const MAX_BLOCK_LEN: usize = 256 << 20;
 
-/// A lossless method with its parameters set.
+/// A lossless method with its parameters set. It codes one buffer, with no container and no checksum.
+///
+/// [`Args::build`] makes one, and each [`Stage`](crate::Stage) of a chain holds one. The caller keeps the
+/// parameters and the original length, which decoding needs. Archives can name only the [`registry`]'s codecs.
+///
+/// ```
+/// use squash::{Args, Buffer, Scratch, registry};
+///
+/// let codec = Args::defaults(registry::by_name("lzw").ok_or("no such codec")?).build()?;
+/// let (mut coded, mut scratch) = (Buffer::new(), Scratch::new());
+/// codec.encode(b"wabba wabba wabba", &mut coded, &mut scratch)?;
+///
+/// let mut decoded = [0; 17];
+/// codec.decode(&coded, &mut decoded, &mut scratch)?;
+/// assert_eq!(&decoded, b"wabba wabba wabba");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub trait Codec: Send + Sync {
-    /// Appends the coded form of `input` to `output`.
+    /// Appends the coded form of `input`, which may be longer than `input`, to `output`.
     ///
     /// The bytes depend on the input and the parameters alone: not on the CPU, and not on what
-    /// `scratch` was used for before.
+    /// `scratch` was used for before. A later version may write other bytes, and will still decode these.
+    ///
+    /// If the codec declines, whatever it has appended is of no use.
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined>;
 
     /// Fills all of `output`, which has the length of the original and may hold stale bytes.
     ///
-    /// Any `input` ends in `Ok` or an error, in time linear in the two lengths.
+    /// Any `input` ends in `Ok` or an error, in time linear in the two lengths. Damage may go
+    /// unnoticed and give wrong bytes.
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError>;
 
     /// The most scratch memory needed for `len` original bytes, input and output not counted.
@@ -54,14 +75,17 @@ pub trait Codec: Send + Sync {
 
 /// Bytes of memory needed in each direction.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Memory {
+    /// For [`Codec::encode`].
     pub encode: usize,
+    /// For [`Codec::decode`].
     pub decode: usize,
 }
 
 impl Memory {
     /// The same need in both directions.
-    pub const fn both(bytes: usize) -> Self {
+    pub(crate) const fn both(bytes: usize) -> Self {
         Self { encode: bytes, decode: bytes }
     }
 }

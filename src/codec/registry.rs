@@ -1,7 +1,16 @@
-//! Every codec, by name and by id. Each family's `mod.rs` holds its rows.
+//! Every codec, by name and by id.
+//!
+//! ```
+//! use squash::{Family, registry};
+//!
+//! let bwt = registry::by_name("bwt").unwrap();
+//! assert_eq!(registry::by_id(bwt.id).unwrap().name, "bwt");
+//! assert!(registry::all().any(|spec| spec.family == Family::Media));
+//! ```
 
 use super::{CodecId, Spec};
 
+/// Each family's `mod.rs` holds its rows.
 static FAMILIES: &[&[&Spec]] = &[
     &[&super::store::SPEC],
     super::run::CODECS,
@@ -22,10 +31,12 @@ pub fn all() -> impl Iterator<Item = &'static Spec> {
     FAMILIES.iter().copied().flatten().copied()
 }
 
+/// The codec that a chain calls `name`, in lower case.
 pub fn by_name(name: &str) -> Option<&'static Spec> {
     all().find(|spec| spec.name == name)
 }
 
+/// The codec that has this number in archives.
 pub fn by_id(id: CodecId) -> Option<&'static Spec> {
     all().find(|spec| spec.id == id)
 }

@@ -5,12 +5,16 @@ use std::any::Any;
 use super::parts::cpu::Cpu;
 
 /// Tables and buffers of the codecs that one thread has run, and the CPU features they may use.
+///
+/// Keep one for each thread and pass it to every call, so that tables are allocated only once.
+#[derive(Debug)]
 pub struct Scratch {
     states: Vec<Box<dyn Any + Send>>,
     cpu: Cpu,
 }
 
 impl Scratch {
+    /// A scratch that holds no memory yet.
     pub fn new() -> Self {
         Self { states: Vec::new(), cpu: Cpu::detect() }
     }
@@ -27,7 +31,7 @@ impl Scratch {
     }
 
     /// Runs `work` on this thread's one value of type `T`, as the last user left it.
-    pub fn with<T, R>(&mut self, work: impl FnOnce(&mut T, &mut Self) -> R) -> R
+    pub(crate) fn with<T, R>(&mut self, work: impl FnOnce(&mut T, &mut Self) -> R) -> R
     where
         T: Any + Default + Send,
     {

@@ -1,48 +1,67 @@
 //! A registry row: all that the rest of the program knows about a codec.
 
+use super::bounded::Bounded;
 use super::{ArgsError, Codec};
 
 /// A codec's number in archives. It is never reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct CodecId(pub u8);
 
-/// The description of one codec.
+/// The description of one codec, as the [`registry`](super::registry) gives it.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Spec {
+    /// Its number in archives.
     pub id: CodecId,
+    /// Its name in a chain.
     pub name: &'static str,
+    /// The kind of algorithm that it is.
     pub family: Family,
+    /// What it does in a chain.
     pub role: Role,
     /// One line on what it is good for.
     pub about: &'static str,
-    /// The kind of data that it shrinks best.
-    pub suits: Content,
-    /// Archives store values by position, so a new parameter goes last.
+    /// The kind of data that it shrinks best. For a media codec, also the kind of file that it takes.
+    pub(crate) suits: Content,
+    /// Its settings. Archives store their values by position, so a new one goes last.
     pub params: &'static [Param],
     pub(crate) build: Build,
 }
 
 type Build = fn(&Args) -> Result<Box<dyn Codec>, ArgsError>;
 
+/// A kind of algorithm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Family {
+    /// No coding at all.
     Plain,
+    /// Run-length codes.
     Run,
+    /// A whole number of bits for each symbol, as in Huffman codes.
     Prefix,
+    /// Fractions of a bit for each symbol.
     Arithmetic,
+    /// Indices of phrases, as in LZW.
     Dictionary,
+    /// Copies from earlier in the block, as in LZ77.
     Lz,
+    /// A grammar that derives the block.
     Grammar,
+    /// The Burrows-Wheeler transform and the stages around it.
     Sorting,
+    /// Models that predict each symbol from those before it.
     Context,
+    /// Reversible rewrites that help a later stage.
     Filter,
+    /// Coders for raw images and sound.
     Media,
+    /// Other projects' codecs, for comparison.
     Library,
 }
 
 impl Family {
+    /// The name that `squash codecs` shows.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Plain => "plain",
@@ -68,15 +87,18 @@ pub enum Role {
     /// Takes any input. It is skipped where it does not shrink it.
     Coder,
     /// Prepares data for a later stage, and may decline. A chain that ends here gets `tail`.
-    Transform { tail: &'static str },
+    #[non_exhaustive]
+    Transform {
+        /// The stages that follow it by default, as users write them.
+        tail: &'static str,
+    },
     /// Takes one kind of file. What it declines goes to a general method.
     Media,
 }
 
 /// A kind of data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Content {
+pub(crate) enum Content {
     /// Nothing in particular: the codec does not shrink.
     Any,
     Text,
@@ -97,17 +119,21 @@ pub enum Content {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Param {
+    /// Its name in a chain.
     pub name: &'static str,
+    /// One line on what it sets.
     pub about: &'static str,
+    /// The values that it takes.
     pub values: Values,
+    /// The value that it has unless it is set.
     pub default: u32,
 }
 
 /// The values that a parameter takes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Values {
-    /// Any number from the first to the second.
+    /// Any number from the first to the second, both included.
     Range(u32, u32),
     /// One of these words; the value is its position.
     Choice(&'static [&'static str]),
@@ -123,7 +149,7 @@ impl Param {
         Self { name, about, values: Values::Choice(words), default: 0 }
     }
 
-    pub fn allows(&self, value: u32) -> bool {
+    fn allows(&self, value: u32) -> bool {
         match self.values {
             Values::Range(min, max) => (min..=max).contains(&value),
             Values::Choice(words) => (value as usize) < words.len(),
@@ -149,6 +175,14 @@ impl std::fmt::Display for Values {
 }
 
 /// A value in range for each parameter of one codec.
+///
+/// ```
+/// use squash::{Args, registry};
+///
+/// let lzw = Args::defaults(registry::by_name("lzw").unwrap());
+/// assert_eq!(lzw.clone().with("bits", 12).unwrap().to_string(), "lzw:bits=12");
+/// assert_eq!(lzw.with("bits", 99), None);
+/// ```
 #[derive(Clone, Debug)]
 pub struct Args {
     spec: &'static Spec,
@@ -156,17 +190,21 @@ pub struct Args {
 }
 
 impl Args {
+    /// Every parameter at its default.
     pub fn defaults(spec: &'static Spec) -> Self {
         Self { spec, values: spec.params.iter().map(|param| param.default).collect() }
     }
 
     /// Sets a parameter; `None` if the codec has none of that name or `value` is out of range.
+    ///
+    /// The value of a [`Values::Choice`] is the position of its word.
     pub fn with(mut self, name: &str, value: u32) -> Option<Self> {
         let at = self.position(name)?;
         self.values[at] = value;
         self.spec.params[at].allows(value).then_some(self)
     }
 
+    /// The codec that these values are for.
     pub fn spec(&self) -> &'static Spec {
         self.spec
     }
@@ -181,8 +219,9 @@ impl Args {
         self.position(param.name).map_or(param.default, |at| self.values[at])
     }
 
+    /// The codec with these values. It fails if they do not go together.
     pub fn build(&self) -> Result<Box<dyn Codec>, ArgsError> {
-        (self.spec.build)(self)
+        Ok(Box::new(Bounded((self.spec.build)(self)?)))
     }
 
     fn position(&self, name: &str) -> Option<usize> {
@@ -195,6 +234,8 @@ impl PartialEq for Args {
         self.spec.id == other.spec.id && self.values == other.values
     }
 }
+
+impl Eq for Args {}
 
 /// As users write it, without the parameters that have their defaults.
 impl std::fmt::Display for Args {
