@@ -1,4 +1,4 @@
-//! Worker threads whose results come back in the order of the jobs.
+//! Threads: workers whose results come back in the order of the jobs, and readers that run ahead.
 
 use std::cell::RefCell;
 use std::io;
@@ -7,6 +7,7 @@ use std::thread::JoinHandle;
 
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 
+use super::Error;
 use crate::method::Workspace;
 
 /// Runs `work` with the calling thread's codec memory, which lasts from one archive to the next.
@@ -15,17 +16,62 @@ pub(super) fn with_workspace<R>(work: impl FnOnce(&mut Workspace) -> R) -> R {
     WORKSPACE.with_borrow_mut(work)
 }
 
-/// The other end has gone, so there is no point in more jobs.
+/// The other end has gone, so there is no point in more work.
 #[derive(Debug)]
 pub(crate) struct Closed;
 
+impl From<Closed> for Error {
+    fn from(_: Closed) -> Self {
+        Self::Read(io::Error::other("a thread stopped before its work was done"))
+    }
+}
+
+/// A result that a worker may still be working on.
+pub(super) enum Ticket<R> {
+    Ready(R),
+    Pending(Receiver<R>),
+}
+
+impl<R> Ticket<R> {
+    /// An error if the worker died.
+    pub(super) fn wait(self) -> io::Result<R> {
+        match self {
+            Self::Ready(result) => Ok(result),
+            Self::Pending(result) => result.recv().map_err(|_| io::Error::other("a worker thread failed")),
+        }
+    }
+}
+
+/// Threads that take jobs until this is dropped.
+pub(super) struct Workers<J, R>(Sender<(J, Sender<R>)>);
+
+impl<J: Send + 'static, R: Send + 'static> Workers<J, R> {
+    pub(super) fn start(threads: usize, work: impl Fn(J) -> R + Send + Sync + 'static) -> io::Result<Self> {
+        let (jobs, queue) = unbounded::<(J, Sender<R>)>();
+        let work = Arc::new(work);
+        for _ in 0..threads {
+            let (queue, work) = (queue.clone(), work.clone());
+            spawn(move || queue.iter().for_each(|(job, reply)| drop(reply.send(work(job)))))?;
+        }
+        Ok(Self(jobs))
+    }
+}
+
+impl<J, R> Workers<J, R> {
+    pub(super) fn submit(&self, job: J) -> Result<Ticket<R>, Closed> {
+        let (reply, result) = bounded(1);
+        self.0.send((job, reply)).map_err(|_| Closed)?;
+        Ok(Ticket::Pending(result))
+    }
+}
+
 pub(crate) struct Submitter<J, R> {
-    jobs: Sender<(J, Sender<R>)>,
-    order: Sender<Receiver<R>>,
+    workers: Workers<J, R>,
+    order: Sender<Ticket<R>>,
 }
 
 pub(crate) struct Collector<R> {
-    order: Receiver<Receiver<R>>,
+    order: Receiver<Ticket<R>>,
 }
 
 /// Starts the workers. Submitting blocks while `backlog` results wait besides the one in hand.
@@ -34,14 +80,54 @@ pub(crate) fn ordered<J: Send + 'static, R: Send + 'static>(
     backlog: usize,
     work: impl Fn(J) -> R + Send + Sync + 'static,
 ) -> io::Result<(Submitter<J, R>, Collector<R>)> {
-    let (jobs, queue) = unbounded::<(J, Sender<R>)>();
-    let work = Arc::new(work);
-    for _ in 0..threads {
-        let (queue, work) = (queue.clone(), work.clone());
-        spawn(move || queue.iter().for_each(|(job, reply)| drop(reply.send(work(job)))))?;
-    }
     let (order, results) = bounded(backlog);
-    Ok((Submitter { jobs, order }, Collector { order: results }))
+    Ok((Submitter { workers: Workers::start(threads, work)?, order }, Collector { order: results }))
+}
+
+impl<J, R> Submitter<J, R> {
+    pub(crate) fn submit(&self, job: J) -> Result<(), Closed> {
+        self.order.send(self.workers.submit(job)?).map_err(|_| Closed)
+    }
+}
+
+impl<R> Collector<R> {
+    /// The next result; `None` once the submitter is dropped, and an error if a worker died.
+    pub(crate) fn next(&self) -> io::Result<Option<R>> {
+        self.order.recv().ok().map(Ticket::wait).transpose()
+    }
+}
+
+/// Items from a thread that reads ahead. Only that thread's own word ends them, so that its death
+/// cannot pass for the end of an archive.
+pub(crate) struct ReadAhead<T>(Option<Receiver<Result<Option<T>, Error>>>);
+
+/// Hands an item to a [`ReadAhead`].
+pub(crate) type Emit<'a, T> = &'a dyn Fn(T) -> Result<(), Closed>;
+
+impl<T: Send + 'static> ReadAhead<T> {
+    /// Runs `read` up to `backlog` items ahead. It is never joined: it may be waiting on a pipe when
+    /// the caller loses interest.
+    pub(crate) fn start(
+        backlog: usize,
+        read: impl FnOnce(Emit<T>) -> Result<(), Error> + Send + 'static,
+    ) -> Result<Self, Error> {
+        let (sender, items) = bounded(backlog);
+        let run = move || {
+            let outcome = read(&|item| sender.send(Ok(Some(item))).map_err(|_| Closed));
+            _ = sender.send(outcome.map(|()| None));
+        };
+        spawn(run).map_err(Error::Read)?;
+        Ok(Self(Some(items)))
+    }
+
+    pub(crate) fn next(&mut self) -> Result<Option<T>, Error> {
+        let Some(items) = &self.0 else { return Ok(None) };
+        let item = items.recv().map_err(|_| Closed)??;
+        if item.is_none() {
+            self.0 = None;
+        }
+        Ok(item)
+    }
 }
 
 pub(crate) fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> io::Result<JoinHandle<T>> {
@@ -53,25 +139,17 @@ pub(crate) fn join<T>(thread: JoinHandle<T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-impl<J, R> Submitter<J, R> {
-    pub(crate) fn submit(&self, job: J) -> Result<(), Closed> {
-        let (reply, result) = bounded(1);
-        self.jobs.send((job, reply)).map_err(|_| Closed)?;
-        self.order.send(result).map_err(|_| Closed)
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    /// Puts a result that needs no work in its place in the order.
-    pub(crate) fn pass(&self, ready: R) -> Result<(), Closed> {
-        let (reply, result) = bounded(1);
-        reply.send(ready).map_err(|_| Closed)?;
-        self.order.send(result).map_err(|_| Closed)
-    }
-}
-
-impl<R> Collector<R> {
-    /// The next result; `None` once the submitter is dropped, and an error if a worker died.
-    pub(crate) fn next(&self) -> io::Result<Option<R>> {
-        let Ok(result) = self.order.recv() else { return Ok(None) };
-        result.recv().map(Some).map_err(|_| io::Error::other("a worker thread failed"))
+    #[test]
+    fn a_reading_thread_that_dies_is_not_taken_for_the_end() {
+        let read = |emit: Emit<u8>| {
+            emit(1)?;
+            std::panic::resume_unwind(Box::new(()))
+        };
+        let mut items = ReadAhead::start(1, read).unwrap();
+        assert!(matches!([items.next(), items.next()], [Ok(Some(1)), Err(Error::Read(_))]));
     }
 }

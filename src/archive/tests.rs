@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::*;
 use crate::codec::suite::{Rng, samples};
-use crate::container::recovery::{Share, repair};
+use crate::container::recovery::{Repair, Share};
 use crate::container::{ArchiveHeader, FrameFlags, FrameHeader, FrameKind, FrameWriter, Input, Storage, no_spool};
 use crate::method::Method;
 
@@ -178,7 +178,7 @@ fn a_repair_gives_the_original_or_an_error() {
     for trial in 0..200 {
         let (damaged, mut output): (Arc<dyn Storage>, _) =
             (Arc::new(Mutex::new(damage(&archive, &mut rng))), Vec::new());
-        if repair(&damaged, &mut output).is_ok() {
+        if matches!(Repair::prepare(&damaged).unwrap().write(&mut output), Ok(None)) {
             assert!(output == archive, "trial {trial}");
             mended += 1;
         }

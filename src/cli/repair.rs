@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use serde_json::json;
 
@@ -14,7 +13,7 @@ use super::problem::Problem;
 use super::report::Stdout;
 use super::source::{Source, is_dash};
 use super::text::{escape, named};
-use crate::container::recovery::{Prospect, assess, repair};
+use crate::container::recovery::Repair;
 use crate::container::{self, Storage};
 use crate::foreign::detect;
 use crate::tree::{Access, Audience, Destination, Output, Severity, bytes_of};
@@ -36,9 +35,14 @@ pub(super) fn run(args: &RepairArgs, context: &Context) -> Result<(), Problem> {
     let output = Output::open(&destination, context.force, |id| id == source.status.id)
         .map_err(|error| Problem::output(name, error))?;
     let mut mender = Mender { output: output.file(), damaged: &*damaged, position: 0, mended: 0, has_failed: false };
-    match repair(&damaged, &mut mender) {
+    let repair = Repair::prepare(&damaged).map_err(|error| Problem::io(&source.label, "read", error))?;
+    let trailing = match repair.write(&mut mender) {
         Err(container::Error::Read(error)) if mender.has_failed => return Err(Problem::io(name, "write", error)),
-        repaired => repaired.map_err(|error| explain(error, &source.label, &damaged))?,
+        repaired => repaired.map_err(|error| explain(error, &source.label, repair.has_parity))?,
+    };
+    if let Some(offset) = trailing {
+        let message = format!("what follows the end, from byte {offset}, is no archive, and is copied as it is");
+        report.problem(Severity::Skipped.at(bytes_of(&source.label), message).into());
     }
     let mended = mender.mended;
     output.publish(Access::Within(Audience::of(&source.status)), true).map_err(|error| Problem::output(name, error))?;
@@ -58,16 +62,13 @@ fn default_name(archive: &Path) -> PathBuf {
     name.into()
 }
 
-fn explain(error: container::Error, archive: &Path, damaged: &Arc<dyn Storage>) -> Problem {
+fn explain(error: container::Error, archive: &Path, has_parity: bool) -> Problem {
     let damage = match error {
         container::Error::Damaged(damage) => damage,
-
         error => return Problem::archive(archive, error.into()),
     };
-    let why = match assess(damaged) {
-        Ok(Prospect::NoParity) => "it has no recovery record",
-        _ => "there is more damage than its recovery record can mend",
-    };
+    let why =
+        if has_parity { "there is more damage than its recovery record can mend" } else { "it has no recovery record" };
     let notice = Severity::Damaged.at(bytes_of(archive), format!("cannot repair: {why}; still {damage}"));
     notice.hint("'squash x --salvage' restores the files that are intact").into()
 }

@@ -1,7 +1,7 @@
 //! The twelve bytes that open an archive.
 
 use super::recovery::Share;
-use super::{Error, Fault, check_holds};
+use super::{Error, Fault, Storage, check_holds};
 
 /// The high bit catches 7-bit channels, and the last byte stops `type` on DOS and Windows.
 pub(crate) const MAGIC: [u8; 4] = *b"\x93SQ\x1a";
@@ -43,6 +43,12 @@ impl ArchiveHeader {
     /// The header's checksum, to which the first frame links.
     pub(super) fn check(self) -> u32 {
         crc32fast::hash(&self.to_bytes()[..8])
+    }
+
+    pub(super) fn read(storage: &dyn Storage, offset: u64) -> Result<Self, Error> {
+        let mut bytes = [0; HEADER_LEN];
+        let read = storage.read_at(&mut bytes, offset)?;
+        Self::parse(&bytes[..read], offset)
     }
 
     /// Reads the header from `bytes`, which lie at `offset` and are fewer only at the input's end.

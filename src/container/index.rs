@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use super::chain::Chain;
 use super::end::{END_FRAME_LEN, End};
-use super::header::HEADER_LEN;
 use super::{
     ArchiveHeader, BufferPool, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Item, Payload, Storage,
 };
@@ -122,9 +121,7 @@ impl IndexedReader {
                 next = Page::read(storage, offset).ok().filter(|page| page.archive_start == start)?.previous;
                 pending.push_front(Pending::Page(offset));
             }
-            let mut header = [0; HEADER_LEN];
-            storage.read_at(&mut header, start).ok()?;
-            pending.push_front(Pending::Start(ArchiveHeader::parse(&header, start).ok()?));
+            pending.push_front(Pending::Start(ArchiveHeader::read(&**storage, start).ok()?));
             limit = start;
         }
         Some(Self { storage: storage.clone(), pending, chain: Chain::new(ArchiveHeader::default()) })

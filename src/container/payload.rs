@@ -7,6 +7,9 @@ use super::frame::{FRAME_HEADER_LEN, apply_mask};
 use super::{Error, Fault, FrameHeader, Storage};
 use crate::codec::Buffer;
 
+/// A longer payload gets no memory before the storage is seen to hold it.
+const MAX_UNCHECKED_LEN: u64 = 16 << 20;
+
 /// Buffers that come back when they are dropped, so that their pages are faulted in only once.
 #[derive(Clone, Default)]
 pub(crate) struct BufferPool(Arc<Mutex<Vec<Buffer>>>);
@@ -83,6 +86,10 @@ impl Frame {
         let mut bytes = match self.payload {
             Payload::Held(bytes) => bytes,
             Payload::Stored(storage, at) => {
+                let len = u64::from(self.header.stored_len);
+                if len > MAX_UNCHECKED_LEN && at + len > storage.size()? {
+                    return Err(Fault::CutShort.at(storage.size()?).into());
+                }
                 let mut bytes = pool.take();
                 let read = storage.read_at(bytes.reset(self.header.stored_len as usize), at)?;
                 if read < bytes.len() {

@@ -37,7 +37,6 @@ impl SalvageReader {
         let mut skippable = Skippable::new();
         scan(&**storage, |offset, header| match header.kind {
             FrameKind::ENTRIES | FrameKind::DATA => frames.push(Frame::stored(header, storage, offset)),
-
             FrameKind::END => ends.push((offset, (header.sequence, header.link))),
             kind => {
                 pages.extend((kind == FrameKind::INDEX).then_some(offset));

@@ -15,7 +15,7 @@ use jiff::tz::TimeZone;
 use self::compression::{Chunks, Encoder};
 pub(crate) use self::detect::{Outer, detect};
 pub(crate) use self::format::{Compression, Format};
-use crate::archive::{Depth, Error, EventSource, Packer, Resources, Selector, Tolerance};
+use crate::archive::{Depth, Entry, Error, EventSource, Packer, Resources, Selector, Tolerance};
 use crate::container::{Fault, Input, MakeSpool};
 use crate::method::Level;
 
@@ -39,6 +39,12 @@ pub(crate) struct ReadOptions {
     /// For names in a zip that are not marked as UTF-8.
     pub(crate) name_encoding: Option<&'static Encoding>,
     pub(crate) make_spool: MakeSpool,
+}
+
+impl ReadOptions {
+    fn selects(&mut self, entry: &mut Entry) -> bool {
+        self.selector.as_mut().is_none_or(|select| select(entry))
+    }
 }
 
 /// Starts to read an input that [`detect`] found to be `outer`. Also returns its whole format.

@@ -15,9 +15,9 @@ pub(super) struct StreamReader {
 }
 
 impl StreamReader {
-    pub(super) fn new(chunks: Chunks, compression: Compression, options: ReadOptions) -> Self {
+    pub(super) fn new(chunks: Chunks, compression: Compression, mut options: ReadOptions) -> Self {
         let mut entry = Box::<Entry>::default();
-        let is_open = options.selector.is_none_or(|mut select| select(&mut entry));
+        let is_open = options.selects(&mut entry);
         let queued =
             [Event::Begin(entry), Event::Method(compression.name().into())].into_iter().filter(|_| is_open).collect();
         Self { chunks, queued, is_open, depth: options.depth }

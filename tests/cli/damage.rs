@@ -181,3 +181,23 @@ fn a_stream_that_lacks_only_the_end_of_its_parity_is_salvaged_whole() {
     );
     assert!(sandbox.read("a") == noise(2, 300_000));
 }
+
+#[test]
+fn repair_never_calls_the_remains_of_a_later_archive_whole() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "1").ok("squash c --recovery 5% a");
+    for rest in ["head -c 5 a.sq", "head -c 30 a.sq", "seq 100; cat a.sq"] {
+        sandbox.exits(4, &format!("(cat a.sq; {rest}) >bad.sq; squash t bad.sq"), &["too much"]);
+        sandbox.exits(4, "squash repair bad.sq", &["cannot repair"]);
+    }
+    sandbox.exits(3, "(cat a.sq; seq 100) >junk.sq; squash repair junk.sq", &["follows the end"]);
+    sandbox.ok("cmp junk.sq junk.repaired.sq; head -c 99 /dev/zero | cat a.sq - a.sq | squash repair - | squash t");
+}
+
+#[test]
+fn a_reader_that_lacks_room_does_not_call_an_intact_archive_damaged() {
+    let (sandbox, _) = with_six_files("--dedup");
+    for script in ["cat dir.sq | TMPDIR=absent squash t", "cat dir.sq | (trap '' XFSZ; ulimit -f 1500; squash t)"] {
+        assert!(!sandbox.exits(1, script, &["temporary file"]).stderr.contains("lost"));
+    }
+}

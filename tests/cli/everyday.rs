@@ -137,13 +137,6 @@ fn what_a_later_version_may_write_is_not_called_damage() {
 }
 
 #[test]
-fn a_forged_length_is_refused() {
-    let sandbox = Sandbox::new();
-    let archive = sandbox.run("echo hello | squash c").stdout;
-    sandbox.write("big.sq", forge(&archive, (12, 31), 18, 0x7f)).exits(4, "cat big.sq | squash x", &["claims"]);
-}
-
-#[test]
 fn too_little_memory_is_refused_at_once_and_names_the_flag() {
     let sandbox = Sandbox::new();
     sandbox.write("in", corpus("prose.txt").repeat(30));

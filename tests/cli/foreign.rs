@@ -212,3 +212,46 @@ fn only_its_name_makes_compressed_zeros_an_empty_tar() {
         "10240\n"
     );
 }
+
+fn find(bytes: &[u8], magic: &[u8], skipped: usize) -> usize {
+    (0..bytes.len()).filter(|&at| bytes[at..].starts_with(magic)).nth(skipped).unwrap()
+}
+
+#[test]
+fn salvage_goes_past_a_damaged_header_in_a_zip() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "1").write("b", "2").write("c", "3").ok("squash c -o all.zip a b c");
+    let mut zip = sandbox.read("all.zip");
+    let second = find(&zip, b"PK\x03\x04", 1);
+    zip[second] ^= 1;
+    sandbox.write("all.zip", zip).exits(
+        4,
+        "squash x --salvage -C out all.zip",
+        &["b: lost", &format!("byte {second}")],
+    );
+    assert_eq!(sandbox.names("out"), ["a", "c"]);
+}
+
+#[test]
+fn a_zip_inside_a_broken_archive_does_not_pass_for_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write("inner", noise(1, 2000)).write("z", noise(2, 5000)).ok("squash c -o inner.zip inner");
+    // As a zip starts that has stored the inner one and is cut short after it.
+    sandbox.exits(4, "(head -c 40 inner.zip; cat inner.zip z) >cut.zip; squash t cut.zip", &["no directory"]);
+    let mut tar = sandbox.run("squash c --format tar -c z inner.zip").stdout;
+    tar[0] ^= 1;
+    sandbox.write("bad.tar", tar).exits(3, "squash t bad.tar", &["around a zip"]);
+    sandbox.ok("echo '#!/bin/sh' | cat - z inner.zip z >program; squash x -c program | cmp - inner");
+}
+
+#[test]
+fn a_zip_that_counts_too_few_entries_is_damaged() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "1").write("b", "2").ok("squash c -o all.zip a b");
+    let mut zip = sandbox.read("all.zip");
+    let end = find(&zip, b"PK\x05\x06", 0);
+    for count in [0, 1] {
+        (zip[end + 8], zip[end + 10]) = (count, count);
+        sandbox.write("few.zip", &zip).exits(4, "squash x -C out few.zip", &["directory"]);
+    }
+}

@@ -6,6 +6,7 @@ mod deleting;
 mod everyday;
 mod fidelity;
 mod foreign;
+mod forged;
 mod golden;
 mod increments;
 mod pipes;

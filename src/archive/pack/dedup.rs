@@ -76,7 +76,7 @@ impl Deduplicator {
             return Ok(());
         }
         // Without references, the files' bytes are the blocks' bytes, in the same order.
-        let (mut events, mut position) = (Unpacker::of_base(base, Depth::Content, self.resources), start);
+        let (mut events, mut position) = (Unpacker::of_base(base, Depth::Content, self.resources)?, start);
         let mut add = |chunk: &[u8]| {
             ChunkId::of(chunk).into_iter().for_each(|id| table.add(id, position, chunk.len()));
             position += chunk.len() as u64;

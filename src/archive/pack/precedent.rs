@@ -50,7 +50,7 @@ impl Precedent {
         resources: Resources,
         chain: &mut Vec<Arc<Base>>,
     ) -> Result<(), Error> {
-        let mut events = Unpacker::of_base(base, Depth::Names, resources);
+        let mut events = Unpacker::of_base(base, Depth::Names, resources)?;
         let (mut entry, mut len, mut start) = (Box::default(), 0u64, 0);
         while let Some(event) = events.next_event()? {
             match event {

@@ -11,9 +11,10 @@ pub(super) use write::RecordWriter;
 
 /// The most bytes in a frame of entries, once decoded.
 pub(super) const MAX_RECORDS_LEN: usize = 32 << 20;
-/// The most bytes in one entry's extended attributes.
+/// The most extended attributes of one entry, and the most bytes in them.
+const MAX_XATTRS: usize = 1 << 16;
 const MAX_XATTRS_LEN: usize = 16 << 20;
-/// The most bytes in the name of a user, a group or a base.
+/// The most bytes in the name of a user, a group, an attribute or a base.
 const MAX_NAME_LEN: usize = 4096;
 /// The most bases under an increment.
 pub(super) const MAX_BASES: usize = 1000;

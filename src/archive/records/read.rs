@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Fields, MAX_BASES, MAX_NAME_LEN, MAX_XATTRS_LEN, tag};
+use super::{Fields, MAX_BASES, MAX_NAME_LEN, MAX_XATTRS, MAX_XATTRS_LEN, tag};
 use crate::archive::{
     BaseName, Device, Ending, Entry, Error, Extent, Identity, Kind, MAX_PATH_LEN, Meta, Owner, Piece, Timestamp, Xattr,
 };
@@ -134,8 +134,12 @@ impl Last {
         let owner = self.owner.clone().filter(|_| fields.intersects(Fields::OWNER | Fields::SAME_OWNER));
         let mut xattrs = Vec::new();
         if fields.contains(Fields::XATTRS) {
-            for _ in 0..cursor.bounded(1 << 16, "attribute count")? {
-                xattrs.push(Xattr { name: text(cursor, MAX_NAME_LEN)?, value: text(cursor, MAX_XATTRS_LEN)? });
+            let mut room = MAX_XATTRS_LEN;
+            for _ in 0..cursor.bounded(MAX_XATTRS, "attribute count")? {
+                let name = text(cursor, MAX_NAME_LEN.min(room))?;
+                let value = text(cursor, room - name.len())?;
+                room -= name.len() + value.len();
+                xattrs.push(Xattr { name, value });
             }
         }
         Ok(Meta { mode: mode.map(|mode| mode as u32), modified, changed, owner, xattrs })

@@ -1,60 +1,45 @@
 //! Runs the planner and the decoding, on the caller's thread or on threads of their own.
 
-use std::io;
-
 use super::budget::{Budget, Permit};
 use super::cache::BlockKey;
 use super::decoder::{Decoder, memory_needed};
-use super::planner::{Job, Load, Planner, Step};
-use crate::archive::pipeline::{self, Closed, Collector};
+use super::plan::{Batch, Job, Load, MAX_BATCH_WEIGHT};
+use super::planner::Planner;
+use crate::archive::pipeline::{ReadAhead, Ticket, Workers};
 use crate::archive::{Error, FIXED_MEMORY, Piece, Resources};
 use crate::container::{Frame, Payload};
 
 pub(super) enum Delivery {
-    /// With the position in the input that they reach.
-    Steps(Vec<Step>, u64),
+    Steps(Batch),
     Block(BlockKey, Result<Piece, Error>),
-    Done,
 }
 
+type Deliveries = ReadAhead<Ticket<(Delivery, Option<Permit>)>>;
+
 pub(super) enum Feed {
-    Unstarted(Option<Box<Planner>>, Resources),
     Inline(Box<Planner>, Decoder),
-    Threaded(Collector<(Delivery, Option<Permit>)>),
-    Done,
+    Threaded(Deliveries),
 }
 
 impl Feed {
-    pub(super) fn new(planner: Planner, resources: Resources) -> Self {
+    pub(super) fn new(planner: Planner, resources: Resources) -> Result<Self, Error> {
         match resources.threads {
-            1 => Self::Inline(Box::new(planner), Decoder::new(resources)),
-            _ => Self::Unstarted(Some(Box::new(planner)), resources),
+            1 => Ok(Self::Inline(Box::new(planner), Decoder::new(resources))),
+            _ => start(planner, resources).map(Self::Threaded),
         }
     }
 
-    pub(super) fn next(&mut self) -> Result<Delivery, Error> {
-        let delivery = match self {
-            Self::Unstarted(planner, resources) => {
-                let results = planner.take().map(|planner| start(planner, *resources)).transpose();
-                *self = results.map_err(Error::Read)?.map_or(Self::Done, Self::Threaded);
-                return self.next();
+    pub(super) fn next(&mut self) -> Result<Option<Delivery>, Error> {
+        match self {
+            Self::Inline(planner, decoder) => Ok(planner.next_job().map(|job| match job {
+                Job::Steps(batch) => Delivery::Steps(batch),
+                Job::Load(load) => deliver(decoder, load),
+            })),
+            Self::Threaded(deliveries) => {
+                let delivered = deliveries.next()?.map(Ticket::wait).transpose().map_err(Error::Read)?;
+                Ok(delivered.map(|(delivery, _permit)| delivery))
             }
-            Self::Inline(planner, decoder) => match planner.next_job() {
-                Some(Job::Steps(steps, position)) => Delivery::Steps(steps, position),
-                Some(Job::Load(load)) => deliver(decoder, load),
-                None => Delivery::Done,
-            },
-            // Only the planner's own word ends the archive: its thread may have died instead.
-            Self::Threaded(results) => match results.next().map_err(Error::Read)? {
-                Some((delivery, _permit)) => delivery,
-                None => return Err(Error::Read(io::Error::other("the reading thread failed"))),
-            },
-            Self::Done => Delivery::Done,
-        };
-        if let Delivery::Done = delivery {
-            *self = Self::Done;
         }
-        Ok(delivery)
     }
 }
 
@@ -66,26 +51,29 @@ fn deliver(decoder: &Decoder, Load { key, frame, base }: Load) -> Delivery {
     Delivery::Block(key, decoder.decode(frame).map_err(blame))
 }
 
-fn start(mut planner: Box<Planner>, resources: Resources) -> io::Result<Collector<(Delivery, Option<Permit>)>> {
+fn start(mut planner: Planner, resources: Resources) -> Result<Deliveries, Error> {
     let Resources { threads, memory } = resources;
     let decoder = Decoder::new(resources);
-    let (jobs, results) =
-        pipeline::ordered(threads, 8 * threads + 16, move |(load, permit)| (deliver(&decoder, load), Some(permit)))?;
+    let workers = Workers::start(threads, move |(load, permit)| (deliver(&decoder, load), Some(permit)));
+    let workers = workers.map_err(Error::Read)?;
     let budget = Budget::new(memory.saturating_sub(FIXED_MEMORY) / 4 * 3);
-    // It is never joined: it may be waiting on a pipe when the reader loses interest.
-    pipeline::spawn(move || -> Result<(), Closed> {
+    ReadAhead::start(8 * threads + 16, move |emit| {
         while let Some(job) = planner.next_job() {
-            match job {
-                Job::Steps(steps, position) => jobs.pass((Delivery::Steps(steps, position), None))?,
+            emit(match job {
+                Job::Steps(batch) => {
+                    // One entry can weigh as much as a block.
+                    let permit =
+                        (batch.weight >= MAX_BATCH_WEIGHT).then(|| budget.acquire(batch.weight as u64, threads));
+                    Ticket::Ready((Delivery::Steps(batch), permit))
+                }
                 Job::Load(load) => {
                     let permit = budget.acquire(memory_needed(&load.frame), max_blocks(&load.frame, threads));
-                    jobs.submit((load, permit))?;
+                    workers.submit((load, permit))?
                 }
-            }
+            })?;
         }
-        jobs.pass((Delivery::Done, None))
-    })?;
-    Ok(results)
+        Ok(())
+    })
 }
 
 /// Blocks that may be on their way. More of them even out blocks that take unequal time, but cost memory.

@@ -7,6 +7,7 @@ mod budget;
 mod cache;
 mod decoder;
 mod feed;
+mod plan;
 mod planner;
 mod shelf;
 
@@ -15,7 +16,8 @@ use std::sync::Arc;
 
 use self::cache::BlockKey;
 use self::feed::{Delivery, Feed};
-use self::planner::{Planner, Step};
+use self::plan::Step;
+use self::planner::Planner;
 use super::{Base, Ending, Error, Event, EventSource, FindBase, Piece, Resources, Selector};
 use crate::container::{
     self, ArchiveFlags, BufferPool, Damage, Fault, FrameKind, FrameSource, IndexedReader, Input, Item, MakeSpool,
@@ -93,18 +95,22 @@ impl Unpacker {
             }
             (input, _) => Box::new(SequentialReader::new(input, options.resources.memory, options.make_spool)),
         };
-        Ok(Self::from_frames(frames, options, first_steps))
+        Self::from_frames(frames, options, first_steps)
     }
 
-    pub(super) fn of_base(base: &Base, depth: Depth, resources: Resources) -> Self {
+    pub(super) fn of_base(base: &Base, depth: Depth, resources: Resources) -> Result<Self, Error> {
         Self::from_frames(seek_frames(&base.storage), UnpackOptions::new(depth, resources, no_spool), Vec::new())
     }
 
-    fn from_frames(frames: Box<dyn FrameSource>, options: UnpackOptions, first_steps: Vec<Step>) -> Self {
+    fn from_frames(
+        frames: Box<dyn FrameSource>,
+        options: UnpackOptions,
+        first_steps: Vec<Step>,
+    ) -> Result<Self, Error> {
         let (tolerance, resources) = (options.tolerance, options.resources);
-        let feed = Feed::new(Planner::new(frames, options), resources);
+        let feed = Feed::new(Planner::new(frames, options), resources)?;
         let steps = first_steps.into_iter();
-        Self { feed, steps, blocks: HashMap::new(), tolerance, has_lost_content: false, position: 0 }
+        Ok(Self { feed, steps, blocks: HashMap::new(), tolerance, has_lost_content: false, position: 0 })
     }
 
     /// An event for damage that is to be gone past, or else the error.
@@ -154,14 +160,14 @@ impl EventSource for Unpacker {
                     return Ok(Some(event));
                 }
             }
-            match self.feed.next()? {
-                Delivery::Steps(steps, position) => (self.steps, self.position) = (steps.into_iter(), position),
+            let Some(delivery) = self.feed.next()? else { return Ok(None) };
+            match delivery {
+                Delivery::Steps(batch) => (self.steps, self.position) = (batch.steps.into_iter(), batch.position),
                 Delivery::Block(key, Ok(block)) => drop(self.blocks.insert(key, Some(block))),
                 Delivery::Block(key, Err(error)) => {
                     self.blocks.insert(key, None);
                     return self.tolerate(error).map(Some);
                 }
-                Delivery::Done => return Ok(None),
             }
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::cache::{BlockKey, Cache};
 use super::decoder::peek_outline;
-use super::planner::Load;
+use super::plan::Load;
 use crate::archive::{Base, Error, Extent};
 use crate::container::{BufferPool, Frame, FrameFlags, Payload};
 

@@ -8,9 +8,10 @@ mod layout;
 mod mend;
 mod overlay;
 mod repair;
+mod survey;
 
 pub(super) use guard::Guard;
-pub(crate) use repair::{Prospect, assess, repair};
+pub(crate) use repair::{Prospect, Repair, assess};
 
 /// A group ends with the first frame that takes it to this length.
 pub(crate) const GROUP_LEN: usize = 64 << 20;

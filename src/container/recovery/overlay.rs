@@ -23,6 +23,10 @@ impl Overlay {
         Ok(Self { changes: Mutex::new(Changes { sectors: BTreeMap::new(), size: below.size()? }), below })
     }
 
+    pub(super) fn has_changes(&self) -> bool {
+        !self.changes().sectors.is_empty()
+    }
+
     fn changes(&self) -> MutexGuard<'_, Changes> {
         self.changes.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -1,11 +1,9 @@
 //! The decoded bytes of a file of one or more members, from a thread of their own.
 
-use std::io::{self, Read};
-
-use crossbeam_channel::{Receiver, bounded};
+use std::io::Read;
 
 use super::decoder::{Member, MemberError};
-use crate::archive::pipeline::spawn;
+use crate::archive::pipeline::ReadAhead;
 use crate::archive::{Error, Piece, Resources};
 use crate::codec::Buffer;
 use crate::container::{BufferPool, Fault, Input, read_fully};
@@ -121,7 +119,7 @@ impl Source {
 
 enum Supply {
     Inline(Box<Source>),
-    Threaded(Receiver<Result<Message, Error>>),
+    Threaded(ReadAhead<Message>),
     Ended(Option<u64>),
 }
 
@@ -145,14 +143,14 @@ impl Chunks {
         let supply = if resources.threads == 1 {
             Supply::Inline(Box::new(source))
         } else {
-            let (sender, messages) = bounded(BACKLOG);
-            let mut send_next = move || {
-                let message = source.next();
-                let is_last = !matches!(message, Ok(Message::Chunk(..)));
-                sender.send(message).is_ok() && !is_last
-            };
-            spawn(move || while send_next() {}).map_err(Error::Read)?;
-            Supply::Threaded(messages)
+            Supply::Threaded(ReadAhead::start(BACKLOG, move |emit| {
+                loop {
+                    match source.next()? {
+                        end @ Message::End(_) => return Ok(emit(end)?),
+                        chunk => emit(chunk)?,
+                    }
+                }
+            })?)
         };
         Ok(Self { supply, current: None, position: 0, taken: 0 })
     }
@@ -162,9 +160,7 @@ impl Chunks {
         if self.current.is_none() {
             let message = match &mut self.supply {
                 Supply::Inline(source) => source.next()?,
-                Supply::Threaded(messages) => {
-                    messages.recv().map_err(|_| Error::Read(io::Error::other("the reading thread failed")))??
-                }
+                Supply::Threaded(messages) => messages.next()?.unwrap_or(Message::End(None)),
                 Supply::Ended(trailing) => Message::End(*trailing),
             };
             match message {

@@ -6,6 +6,7 @@
 mod header;
 mod pax;
 mod read;
+mod sparse;
 mod write;
 
 pub(super) use read::TarReader;

@@ -2,12 +2,13 @@
 
 use std::str::FromStr;
 
+use super::sparse::SparseMap;
 use crate::archive::{Timestamp, Xattr};
 
 pub(super) const XATTR_PREFIX: &[u8] = b"SCHILY.xattr.";
 
 /// What records, and GNU's long names, say about the next entry.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(super) struct Overrides {
     pub(super) path: Option<Vec<u8>>,
     pub(super) link: Option<Vec<u8>>,
@@ -22,8 +23,7 @@ pub(super) struct Overrides {
     pub(super) sparse_name: Option<Vec<u8>>,
     /// The length with holes, if the file is sparse.
     pub(super) sparse_len: Option<u64>,
-    /// The offset and the length of each range of data, in turns.
-    pub(super) sparse_map: Vec<u64>,
+    pub(super) sparse_map: SparseMap,
     /// Version 1.0 puts the map in front of the data.
     pub(super) is_map_in_data: bool,
 }
@@ -33,6 +33,12 @@ pub(super) fn decimal<T: FromStr>(text: &[u8]) -> Option<T> {
 }
 
 impl Overrides {
+    /// Takes what it lacks from records that hold for all entries. Only a time and an owner's numbers do.
+    pub(super) fn inherit(&mut self, global: &Self) {
+        self.modified = self.modified.or(global.modified);
+        (self.uid, self.gid) = (self.uid.or(global.uid), self.gid.or(global.gid));
+    }
+
     /// `None` if the records are malformed.
     pub(super) fn read(&mut self, mut records: &[u8]) -> Option<()> {
         while records.first().is_some_and(|&byte| byte != 0) {
@@ -60,9 +66,10 @@ impl Overrides {
             b"GNU.sparse.name" => self.sparse_name = text,
             b"GNU.sparse.size" | b"GNU.sparse.realsize" => self.sparse_len = Some(decimal(value)?),
             b"GNU.sparse.major" => self.is_map_in_data = value == b"1",
-            b"GNU.sparse.offset" | b"GNU.sparse.numbytes" => self.sparse_map.push(decimal(value)?),
+            b"GNU.sparse.offset" | b"GNU.sparse.numbytes" => self.sparse_map.push(decimal(value)?)?,
             b"GNU.sparse.map" if !value.is_empty() => {
-                self.sparse_map = value.split(|&byte| byte == b',').map(decimal).collect::<Option<_>>()?;
+                self.sparse_map = SparseMap::default();
+                value.split(|&byte| byte == b',').try_for_each(|number| self.sparse_map.push(decimal(number)?))?;
             }
             // ACLs as text are not translated. Under this name, a restore reports them as lost.
             b"SCHILY.acl.access" | b"SCHILY.acl.default" if !value.is_empty() => {

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::header::{self, number, until_nul};
 use super::pax::{Overrides, decimal};
+use super::sparse::{SparseMap, Stretches};
 use super::{BLOCK_LEN, is_tar, padding};
 use crate::archive::{Depth, Ending, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece};
 use crate::container::Fault;
@@ -13,8 +14,11 @@ use crate::foreign::{ReadOptions, damaged};
 /// The most bytes of records, long names and sparse map that one entry may have.
 const MAX_EXTRAS_LEN: u64 = 64 << 20;
 
+const BAD_MAP: &str = "a sparse map is malformed or too long";
+
 enum Todo {
     Data(u64),
+    Sparse(Stretches),
     Skip(u64),
     Emit(Event),
 }
@@ -59,9 +63,13 @@ impl TarReader {
         Ok(bytes)
     }
 
+    fn read_records(&mut self, len: u64, overrides: &mut Overrides, spent: &mut u64) -> Result<(), Error> {
+        overrides.read(&self.read_extra(len, spent)?).ok_or_else(|| self.malformed("a pax record is malformed"))
+    }
+
     /// Reads headers up to the next entry's, and plans what follows it.
     fn next_entry(&mut self) -> Result<(), Error> {
-        let (mut overrides, mut spent) = (self.global.clone(), 0);
+        let (mut overrides, mut spent) = (Overrides::default(), 0);
         loop {
             if spent == 0 && self.chunks.peek()?.is_empty() {
                 return self.finish();
@@ -79,14 +87,12 @@ impl TarReader {
             match header.as_old().linkflag[0] {
                 b'L' => overrides.path = Some(until_nul(&self.read_extra(size, &mut spent)?).to_vec()),
                 b'K' => overrides.link = Some(until_nul(&self.read_extra(size, &mut spent)?).to_vec()),
-                flag @ (b'x' | b'X' | b'g') => {
-                    let records = self.read_extra(size, &mut spent)?;
-                    overrides.read(&records).ok_or_else(|| self.malformed("a pax record is malformed"))?;
-                    if flag == b'g' {
-                        let Overrides { modified, uid, gid, .. } = overrides;
-                        self.global = Overrides { modified, uid, gid, ..Overrides::default() };
-                        spent = 0;
-                    }
+                b'x' | b'X' => self.read_records(size, &mut overrides, &mut spent)?,
+                b'g' => {
+                    let mut global = Overrides::default();
+                    self.read_records(size, &mut global, &mut 0)?;
+                    global.inherit(&self.global);
+                    self.global = global;
                 }
                 // A volume's label.
                 b'V' => drop(self.read_extra(size, &mut spent)?),
@@ -103,6 +109,7 @@ impl TarReader {
         mut overrides: Overrides,
         mut spent: u64,
     ) -> Result<(), Error> {
+        overrides.inherit(&self.global);
         let entry = header::entry(header, &mut overrides).map(Box::new);
         let mut entry = entry.ok_or_else(|| self.malformed("a header has a field that is not a number"))?;
         if entry.path.len().max(entry.kind.link_target().map_or(0, <[u8]>::len)) > MAX_PATH_LEN {
@@ -115,11 +122,11 @@ impl TarReader {
             _ if overrides.is_map_in_data => size = self.read_map_in_data(size, &mut overrides, &mut spent)?,
             _ => {}
         }
-        let is_wanted = self.options.selector.as_mut().is_none_or(|select| select(&mut entry));
+        let is_wanted = self.options.selects(&mut entry);
         let has_content = is_wanted && entry.kind == Kind::File;
         self.todo.extend(is_wanted.then_some(Todo::Emit(Event::Begin(entry))));
         if has_content {
-            self.plan_content(size, &overrides).ok_or_else(|| self.malformed("a sparse map does not add up"))?;
+            self.plan_content(size, overrides).ok_or_else(|| self.malformed("a sparse map does not add up"))?;
         } else {
             self.todo.push_back(Todo::Skip(size));
         }
@@ -127,19 +134,14 @@ impl TarReader {
         Ok(())
     }
 
-    fn plan_content(&mut self, size: u64, overrides: &Overrides) -> Option<()> {
-        let (map, len) = match overrides.sparse_len {
-            Some(len) => (&overrides.sparse_map[..], len),
-            None => (&[0, size][..], size),
+    fn plan_content(&mut self, size: u64, overrides: Overrides) -> Option<()> {
+        let (content, data_len) = match overrides.sparse_len {
+            Some(len) => {
+                overrides.sparse_map.into_stretches(len).map(|(stretches, len)| (Todo::Sparse(stretches), len))?
+            }
+            None => (Todo::Data(size), size),
         };
-        let (mut at, mut stored) = (0, 0u64);
-        for &[offset, range_len] in map.as_chunks().0.iter().chain([&[len, 0]]) {
-            let hole = offset.checked_sub(at)?;
-            self.todo.extend((hole > 0).then_some(Todo::Emit(Event::Hole(hole))));
-            self.todo.push_back(Todo::Data(range_len));
-            (at, stored) = (offset.checked_add(range_len)?, stored.checked_add(range_len)?);
-        }
-        self.todo.extend([Todo::Skip(size.checked_sub(stored)?), Todo::Emit(Event::End(Ending::Whole))]);
+        self.todo.extend([content, Todo::Skip(size.checked_sub(data_len)?), Todo::Emit(Event::End(Ending::Whole))]);
         Some(())
     }
 
@@ -151,7 +153,9 @@ impl TarReader {
         loop {
             let (fields, more) = ranges.as_chunks::<12>();
             for field in fields.iter().take_while(|field| field[0] != 0) {
-                overrides.sparse_map.push(unsigned(field).ok_or_else(|| self.malformed("a sparse map is malformed"))?);
+                unsigned(field)
+                    .and_then(|number| overrides.sparse_map.push(number))
+                    .ok_or_else(|| self.malformed(BAD_MAP))?;
             }
             if more[0] == 0 {
                 return Ok(());
@@ -162,23 +166,25 @@ impl TarReader {
 
     /// A count, then offsets and lengths, a line each. Returns the size without them.
     fn read_map_in_data(&mut self, mut size: u64, overrides: &mut Overrides, spent: &mut u64) -> Result<u64, Error> {
-        let (mut numbers, mut line) = (Vec::<u64>::new(), Vec::new());
-        let is_complete =
-            |numbers: &[u64]| numbers.first().is_some_and(|&count| (numbers.len() as u64 - 1) / 2 == count);
-        while !is_complete(&numbers) {
+        let (mut count, mut map, mut line) = (None, SparseMap::default(), Vec::new());
+        while count != Some(map.ranges()) {
             size = size.checked_sub(BLOCK_LEN as u64).ok_or_else(|| self.malformed("a sparse map has no end"))?;
             for byte in self.read_extra(BLOCK_LEN as u64, spent)? {
-                match byte {
-                    _ if is_complete(&numbers) => break,
-                    b'\n' => numbers.push(
-                        decimal(&std::mem::take(&mut line))
-                            .ok_or_else(|| self.malformed("a sparse map is malformed"))?,
-                    ),
-                    _ => line.push(byte),
+                if count == Some(map.ranges()) {
+                    break;
+                } else if byte != b'\n' {
+                    line.push(byte);
+                    continue;
                 }
+                let taken = decimal(&line).and_then(|number| match count {
+                    None => SparseMap::allows(number).then(|| count = Some(number)),
+                    Some(_) => map.push(number),
+                });
+                taken.ok_or_else(|| self.malformed(BAD_MAP))?;
+                line.clear();
             }
         }
-        overrides.sparse_map = numbers.split_off(1);
+        overrides.sparse_map = map;
         Ok(size)
     }
 
@@ -206,6 +212,14 @@ impl EventSource for TarReader {
             match self.todo.pop_front() {
                 Some(Todo::Emit(event)) => return Ok(Some(event)),
                 Some(Todo::Data(0) | Todo::Skip(0)) => {}
+                Some(Todo::Sparse(mut stretches)) => {
+                    let Some((hole, len)) = stretches.next() else { continue };
+                    self.todo.push_front(Todo::Sparse(stretches));
+                    self.todo.push_front(Todo::Data(len));
+                    if hole > 0 {
+                        return Ok(Some(Event::Hole(hole)));
+                    }
+                }
                 Some(Todo::Skip(len)) => {
                     let skipped = self.take(len)?.len() as u64;
                     self.todo.push_front(Todo::Skip(len - skipped));

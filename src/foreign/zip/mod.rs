@@ -1,6 +1,7 @@
 //! zip, through the `zip` crate.
 
 mod entry;
+mod extent;
 mod read;
 mod write;
 

@@ -2,24 +2,22 @@
 
 use std::io::{self, BufReader, Read};
 
-use crossbeam_channel::{Receiver, Sender, bounded};
 use zip::ZipArchive;
 use zip::result::ZipError;
 
 use super::entry::entry;
-use crate::archive::pipeline::spawn;
-use crate::archive::{Depth, Ending, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece, Tolerance};
+use super::extent;
+use crate::archive::pipeline::{Emit, ReadAhead};
+use crate::archive::{Depth, Ending, Entry, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece, Tolerance};
 use crate::container::{BufferPool, Input, StorageCursor, read_fully};
 use crate::foreign::{ReadOptions, damaged};
 
 const PIECE_LEN: u64 = 256 << 10;
 const BACKLOG: usize = 64;
 
-/// An event with the position of its file; `None` ends them.
-type Message = Result<Option<(Event, u64)>, Error>;
-
 pub(in crate::foreign) struct ZipReader {
-    messages: Option<Receiver<Message>>,
+    /// Each with the position of its file.
+    events: ReadAhead<(Event, u64)>,
     position: u64,
 }
 
@@ -27,30 +25,27 @@ impl ZipReader {
     pub(in crate::foreign) fn start(input: Input, options: ReadOptions) -> Result<Self, Error> {
         let storage = input.into_storage(options.make_spool).map_err(Error::Read)?;
         let size = storage.size().map_err(Error::Read)?;
-        let archive =
-            ZipArchive::new(BufReader::new(StorageCursor::new(storage, 0))).map_err(|error| explain(error, size))?;
-        let (sender, messages) = bounded(BACKLOG);
-        if archive.has_duplicate_names() {
-            let skipped =
-                Event::Skipped("several of its entries have one name, and only the last of those is read".to_owned());
-            _ = sender.send(Ok(Some((skipped, 0))));
-        }
-        let mut producer = Producer { archive, options, sender, pool: BufferPool::default() };
-        let produce = move || {
-            let outcome = (0..producer.archive.len()).try_for_each(|at| producer.file(at));
-            _ = producer.sender.send(outcome.map(|()| None));
+        let archive = ZipArchive::new(BufReader::new(StorageCursor::new(storage.clone(), 0)));
+        let archive = archive.map_err(|error| explain(error, size))?;
+        let first_events = match extent::check(&archive, &*storage) {
+            Err(Error::Damaged(damage)) if options.tolerance != Tolerance::Strict => {
+                vec![Event::Damage(damage), Event::NamesLost]
+            }
+            checked => checked?,
         };
-        spawn(produce).map_err(Error::Read)?;
-        Ok(Self { messages: Some(messages), position: 0 })
+        let events = ReadAhead::start(BACKLOG, move |emit| {
+            first_events.into_iter().try_for_each(|event| emit((event, 0)))?;
+            let mut producer = Producer { archive, options, emit, pool: BufferPool::default() };
+            (0..producer.archive.len()).try_for_each(|at| producer.file_or_loss(at))
+        })?;
+        Ok(Self { events, position: 0 })
     }
 }
 
 impl EventSource for ZipReader {
     fn next_event(&mut self) -> Result<Option<Event>, Error> {
-        let Some(messages) = self.messages.take() else { return Ok(None) };
-        let message = messages.recv().map_err(|_| Error::Read(io::Error::other("the reading thread failed")))?;
-        Ok(message?.map(|(event, position)| {
-            (self.messages, self.position) = (Some(messages), position);
+        Ok(self.events.next()?.map(|(event, position)| {
+            self.position = position;
             event
         }))
     }
@@ -60,26 +55,40 @@ impl EventSource for ZipReader {
     }
 }
 
-struct Producer {
+struct Producer<'a> {
     archive: ZipArchive<BufReader<StorageCursor>>,
     options: ReadOptions,
-    sender: Sender<Message>,
+    emit: Emit<'a, (Event, u64)>,
     pool: BufferPool,
 }
 
-impl Producer {
-    fn file(&mut self, at: usize) -> Result<(), Error> {
-        let record = self.archive.by_index_raw(at).map_err(|error| explain(error, 0))?;
-        let (offset, size, is_encrypted) = (record.header_start(), record.size(), record.encrypted());
+impl Producer<'_> {
+    /// A tolerant reader names an entry that is damaged before its content starts, and goes on.
+    fn file_or_loss(&mut self, at: usize) -> Result<(), Error> {
+        let offset = self.archive.by_index_data(at).map_or(0, |record| record.header_start());
+        let damage = match self.file(at, offset) {
+            Err(Error::Damaged(damage)) if self.options.tolerance != Tolerance::Strict => damage,
+            outcome => return outcome,
+        };
+        let path = self.archive.by_index_data(at).map_err(|error| explain(error, offset))?.name_raw().to_vec();
+        let mut entry = Box::new(Entry { path, ..Entry::default() });
+        let mut events = vec![Event::Damage(damage)];
+        if !entry.path.ends_with(b"/") && self.options.selects(&mut entry) {
+            events.extend([Event::Begin(entry), Event::End(Ending::Damaged)]);
+        }
+        Ok(events.into_iter().try_for_each(|event| (self.emit)((event, offset)))?)
+    }
+
+    fn file(&mut self, at: usize, offset: u64) -> Result<(), Error> {
+        let record = self.archive.by_index_raw(at).map_err(|error| explain(error, offset))?;
+        let (size, is_encrypted) = (record.size(), record.encrypted());
         let method = record.compression().to_string().to_lowercase();
         let mut entry = Box::new(entry(&record, self.options.name_encoding));
         drop(record);
-        if !self.options.selector.as_mut().is_none_or(|select| select(&mut entry)) {
+        if !self.options.selects(&mut entry) {
             return Ok(());
         }
-        let send = |event| {
-            self.sender.send(Ok(Some((event, offset)))).map_err(|_| Error::Read(io::ErrorKind::BrokenPipe.into()))
-        };
+        let send = |event| Ok((self.emit)((event, offset))?);
         let is_read = self.options.depth == Depth::Content && entry.kind != Kind::Directory;
         if is_read && is_encrypted {
             return Err(Error::Unsupported("it is an encrypted zip".to_owned()));
