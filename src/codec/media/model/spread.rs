@@ -42,10 +42,11 @@ impl Spread {
     #[inline(always)]
     pub(crate) fn estimate<S: Simd>(&mut self, simd: S, clues: [i32; LANES]) -> i64 {
         self.shift = (bit_len(self.reduced.into()) + self.shift).saturating_sub(SCALE_BITS).min(16);
-        let clues = simd.lanes(simd.load(&clues));
-        let clues = if self.shift == 0 { clues } else { shifted(clues, self.shift) };
-        let clues = each(clues, |clue| clue.min(MOST_CLUE));
-        let terms = simd.mul(simd.shift_right::<IDLE_BITS>(simd.load(&self.weights)), simd.load(&clues));
+        // As arrays, the two cases would meet in memory, and the quick one would wait for the store.
+        let clues = simd.load(&clues);
+        let clues = if self.shift == 0 { clues } else { simd.load(&shifted(simd.lanes(clues), self.shift)) };
+        let clues = simd.min(clues, simd.splat(MOST_CLUE));
+        let terms = simd.mul(simd.shift_right::<IDLE_BITS>(simd.load(&self.weights)), clues);
         self.terms = simd.lanes(terms);
         self.reduced = (simd.sum(terms) as u32 >> SUM_BITS) + 1;
         i64::from(self.reduced) << self.shift

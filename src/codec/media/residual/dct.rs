@@ -75,7 +75,8 @@ impl Base for Dct {
 
     /// A band for each frequency.
     fn empty_bands(&self, blocks: &Blocks) -> Vec<Plane> {
-        vec![Plane::new(blocks.across, blocks.down); AREA]
+        // Clones would touch all of the memory before a decoder has read anything.
+        (0..AREA).map(|_| Plane::new(blocks.across, blocks.down)).collect()
     }
 
     fn analyse(&self, plane: &Plane, blocks: &Blocks, bands: &mut [Plane]) {
