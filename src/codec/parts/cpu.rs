@@ -1,7 +1,8 @@
 //! Run-time choice of CPU features.
 //!
-//! `unsafe` is needed once here: to enter code compiled for features that the baseline lacks.
-//! Variable shifts (BMI2) and wide vectors (AVX2) are what the bit coders and mixers run on.
+//! `unsafe` is needed to enter code compiled for features that the baseline lacks: variable shifts
+//! (BMI2) and wide vectors (AVX2). Without them `ans` takes 1.1 times as long, `image` 1.9 times and
+//! `cm` 2.5. It is also needed to prefetch, without which `cm:model=light` takes 1.2 times as long.
 #![allow(unsafe_code)]
 
 /// The features that codecs may use.

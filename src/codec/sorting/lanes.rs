@@ -1,7 +1,7 @@
 //! Sixteen 16-bit lanes, in AVX2 and in plain Rust, with the same results.
 //!
 //! `unsafe` is needed to call the intrinsics. The compiler leaves most of the plain form scalar,
-//! and the adaptive coders then take over twice as long.
+//! even for AVX2: `adaptive-rank` then takes 1.5 to 1.7 times as long, and `runmix` 5 to 7 times.
 #![allow(unsafe_code)]
 
 use crate::codec::parts::mixing::Portable;

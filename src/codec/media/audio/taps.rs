@@ -1,7 +1,7 @@
 //! The terms of a linear predictor, for a group of samples at once.
 //!
 //! `unsafe` is needed to call the intrinsics. Under link-time optimisation the compiler leaves the
-//! plain form scalar, and those sums are then half of the time that extracting takes.
+//! plain form scalar, and effort 1 then takes 1.35 times as long to encode music and 1.5 to decode it.
 #![allow(unsafe_code)]
 
 use crate::codec::parts::cpu::Cpu;

@@ -1,7 +1,8 @@
 //! Eight 32-bit lanes, in AVX2 and in plain Rust, with the same results.
 //!
 //! `unsafe` is needed to call the intrinsics. Left to itself, the compiler does not vectorise
-//! values that come from scattered tables, which is what mixers are fed.
+//! values that come from scattered tables, which is what mixers are fed. With the plain form, though
+//! compiled for AVX2 too, `cm` takes 1.15 times as long, `cm:model=light` 1.4 to 1.7 times and `image` 1.5.
 #![allow(unsafe_code)]
 
 pub(crate) const LANES: usize = 8;
