@@ -29,7 +29,7 @@ mod container;
 mod foreign;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
-#[path = "../tests/fuzz/targets.rs"]
+#[path = "../tests/fuzz/mod.rs"]
 pub mod fuzz_targets;
 mod method;
 mod stream;

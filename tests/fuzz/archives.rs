@@ -1,0 +1,107 @@
+//! The container, its entries, its parity, and its use as a base.
+
+use std::sync::{Arc, Mutex};
+
+use super::{RESOURCES, SAMPLES};
+use crate::archive::{
+    Base, Depth, Entry, Error, EventSource, Kind, Meta, Owner, PackOptions, Packer, Resources, Shape, SquashPacker,
+    Timestamp, Tolerance, UnpackOptions, Unpacker, Xattr,
+};
+use crate::container::recovery::Share;
+use crate::container::{ArchiveFlags, ArchiveHeader, FrameFlags, FrameHeader, FrameKind, FrameWriter, Input, Storage};
+use crate::method::Method;
+
+pub(super) fn storage(bytes: &[u8]) -> Arc<dyn Storage> {
+    Arc::new(Mutex::new(bytes.to_vec()))
+}
+
+pub(super) fn spool() -> std::io::Result<Arc<dyn Storage>> {
+    Ok(storage(&[]))
+}
+
+/// A reference can repeat a block without end, so only so many events are asked for.
+pub(super) fn drain(events: &mut dyn EventSource) -> Option<()> {
+    for _ in 0..2000 {
+        if events.next_event().ok()?.is_none() {
+            break;
+        }
+    }
+    Some(())
+}
+
+pub(super) fn read_every_way(archive: &[u8]) -> bool {
+    let seekable = || Input::Seekable(storage(archive));
+    let ways = [
+        (Input::Pipe(Box::new(std::io::Cursor::new(archive.to_vec()))), Depth::Content, Tolerance::Strict),
+        (seekable(), Depth::Methods, Tolerance::Strict),
+        (seekable(), Depth::Content, Tolerance::Salvage),
+    ];
+    let read = |(input, depth, tolerance)| {
+        let resources = Resources { memory: 7 << 20, ..RESOURCES };
+        drain(
+            &mut Unpacker::new(input, UnpackOptions { tolerance, ..UnpackOptions::new(depth, resources, spool) })
+                .ok()?,
+        )
+    };
+    ways.map(read).iter().all(Option::is_some)
+}
+
+/// A file with every field and every kind of stretch, a link, a device, and a record to skip.
+pub(super) const ENTRIES_SEED: &[u8] = b"\x08\x01\x00\x01a\x2f\x7f\x02\x02\x04\x04\x01\x02\x01u\x01g\x01\x01n\x01v\
+                              \x10\x08\x11\x09\x12\x02\x00\x00\x01\x18\x03\x01\x01b\x01a\x10\x80\x01?\x06\x00\x01c\x01\x05\x00";
+
+/// An archive with `entries` as its frame of entries, and a block of the length that they state.
+pub(super) fn around_entries(entries: &[u8]) -> Vec<u8> {
+    let mut writer = FrameWriter::new(Vec::new(), ArchiveHeader { flags: ArchiveFlags::REFERENCES, recovery: None });
+    let block = vec![7; entries.first().map_or(0, |&len| len.into())];
+    for (kind, mut payload) in [(FrameKind::ENTRIES, entries.to_vec()), (FrameKind::DATA, block)] {
+        if !payload.is_empty() {
+            writer.write(FrameHeader::seal_plain(kind, FrameFlags::empty(), &mut payload), &payload).unwrap();
+        }
+    }
+    writer.finish().unwrap().0
+}
+
+pub(super) fn entries(content: &[u8]) -> Vec<(Entry, &[u8])> {
+    let meta = Meta {
+        mode: Some(0o640),
+        modified: Some(Timestamp { seconds: -5, nanos: 7 }),
+        changed: None,
+        owner: Some(Arc::new(Owner { uid: 1 << 30, gid: 2, user: b"user".into(), group: b"group".into() })),
+        xattrs: vec![Xattr { name: b"user.a=".into(), value: b"b".into() }],
+    };
+    let kinds =
+        [Kind::Directory, Kind::File, Kind::Symlink(vec![b'l'; 120]), Kind::File, Kind::HardLink(b"d/1".into())];
+    let entry = |(at, kind)| (Entry { path: format!("d/{at}").into(), kind, meta: meta.clone() }, content);
+    kinds.into_iter().enumerate().map(entry).collect()
+}
+
+pub(super) fn add_all(packer: &mut dyn Packer, entries: &[(Entry, &[u8])]) {
+    for (entry, content) in entries {
+        let mut content = *content;
+        packer.add(entry, (entry.kind == Kind::File).then_some(&mut content)).unwrap();
+    }
+}
+
+pub(super) fn archive(dedup: bool, recovery: Option<Share>) -> Vec<u8> {
+    let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, Shape::Tree);
+    let options = PackOptions { dedup, recovery, block_len: 128, expected_len: Some(600), ..options };
+    let mut packer = SquashPacker::new(Vec::new(), &options);
+    add_all(&mut packer, &entries(&SAMPLES[5][400..700]));
+    packer.into_output().unwrap().0
+}
+
+/// Writes an increment on `base`, which reads its entries and its lists of chunks.
+pub(super) fn build_on(base: &[u8]) -> Option<()> {
+    let base = Arc::new(Base::open(storage(base), Vec::new(), String::new()).ok()?);
+    let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, Shape::Tree).expecting(Some(600));
+    let find = Box::new(|_: &_| Err(Error::Base(String::new())));
+    let mut packer = SquashPacker::increment(Vec::new(), &options, base, find).ok()?;
+    for (entry, mut content) in entries(&SAMPLES[5][400..700]) {
+        if entry.kind == Kind::File && packer.holds(&entry, content.len() as u64) {
+            packer.reuse(&entry, content.len() as u64).ok()?;
+        }
+        packer.add(&entry, (entry.kind == Kind::File).then_some(&mut content)).ok()?;
+    }
+    packer.into_output().ok().map(drop)
+}

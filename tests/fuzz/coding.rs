@@ -1,0 +1,186 @@
+//! Codecs, blocks, method strings and media headers.
+
+use super::{RESOURCES, SAMPLES};
+use crate::codec::{Args, Buffer, Family, Role, Scratch, Spec, Values, registry};
+use crate::method::{Chain, Level, Method, Outline, Scout, Workspace, decode_block, encode_block};
+
+/// The longest data for a slow codec. More would only make it slower.
+const SHORT_LEN: usize = 4096;
+
+pub(super) fn members(family: Family) -> Vec<&'static Spec> {
+    registry::all().filter(|spec| spec.family == family).collect()
+}
+
+fn bounds(values: Values) -> (u32, u32) {
+    match values {
+        Values::Range(min, max) => (min, max),
+        Values::Choice(words) => (0, words.len() as u32 - 1),
+    }
+}
+
+/// Long enough for several segments, lanes and tables, where the codecs are quick.
+fn len_limit(family: Family) -> usize {
+    if matches!(family, Family::Context | Family::Media) { SHORT_LEN } else { 1 << 16 }
+}
+
+/// Reads a u32 for each parameter and a length as a u16, and returns the rest too.
+fn read_setup<'a>(spec: &'static Spec, mut rest: &'a [u8]) -> Option<(Args, usize, &'a [u8])> {
+    let mut args = Args::defaults(spec);
+    for param in spec.params {
+        let ((min, max), value);
+        ((min, max), (value, rest)) = (bounds(param.values), rest.split_first_chunk()?);
+        args = args.with(param.name, min + u32::from_le_bytes(*value) % (max - min + 1))?;
+    }
+    let (len, rest) = rest.split_first_chunk()?;
+    Some((args, usize::from(u16::from_le_bytes(*len)) % len_limit(spec.family), rest))
+}
+
+fn write_setup(place: usize, args: &Args, len: usize) -> Buffer {
+    let mut seed = Buffer::new();
+    seed.push(place as u8);
+    for (param, value) in args.spec().params.iter().zip(args.values()) {
+        seed.extend_from_slice(&(value - bounds(param.values).0).to_le_bytes());
+    }
+    seed.extend_from_slice(&(len as u16).to_le_bytes());
+    seed
+}
+
+/// The input is the codec's place in its family, its setup, and the stream.
+pub(super) fn decode(family: Family, input: &[u8]) -> Option<()> {
+    let (&place, rest) = input.split_first()?;
+    let (args, len, stream) = read_setup(members(family).get(usize::from(place))?, rest)?;
+    args.build().ok()?.decode(stream, &mut vec![0; len], &mut Scratch::new()).ok()
+}
+
+/// `len` bytes of `pattern` over and over, each time changed by its last byte.
+fn stretched(pattern: &[u8], len: usize) -> Vec<u8> {
+    let drift = pattern.last().map_or(0, |&last| usize::from(last));
+    let byte = |(at, byte): (usize, &u8)| byte.wrapping_add((at / pattern.len() * drift / 8) as u8);
+    pattern.iter().cycle().take(len).enumerate().map(byte).collect()
+}
+
+/// The input is a place among the codecs and then the levels, a setup, and a pattern to stretch.
+pub(super) fn round_trip(input: &[u8]) -> Option<()> {
+    let (&place, rest) = input.split_first()?;
+    let Some(spec) = registry::all().nth(place.into()) else {
+        let level = Level::new(place - registry::all().count() as u8).filter(|level| level.number() < 8)?;
+        let (len, pattern) = rest.split_first_chunk()?;
+        check_blocks(&Method::Level(level), [&stretched(pattern, 2 * usize::from(u16::from_le_bytes(*len)))[..]]);
+        return Some(());
+    };
+    let (args, len, pattern) = read_setup(spec, rest)?;
+    let (codec, content) = (args.build().ok()?, stretched(pattern, len));
+    let (mut coded, mut decoded, mut scratch) = (Buffer::new(), vec![0; content.len()], Scratch::new());
+    // Declining is no fault.
+    if codec.encode(&content, &mut coded, &mut scratch).is_ok() {
+        codec.decode(&coded, &mut decoded, &mut scratch).unwrap();
+        assert!(decoded == content, "{args}");
+    }
+    Some(())
+}
+
+pub(super) fn round_trip_seeds() -> Vec<Vec<u8>> {
+    let codecs = registry::all().enumerate().flat_map(|(place, spec)| {
+        let patterns = if spec.role == Role::Media { media_seeds() } else { vec![SAMPLES[place % 6][..400].to_vec()] };
+        let setup = write_setup(place, &Args::defaults(spec), 1400);
+        patterns.into_iter().map(move |pattern| [&setup[..], &pattern].concat())
+    });
+    let level =
+        |number: usize| [&[(registry::all().count() + number) as u8, 0, 8], &SAMPLES[number % 6][..960]].concat();
+    codecs.chain((1..8).map(level)).collect()
+}
+
+/// Codes one file's blocks, and checks that each comes back.
+fn check_blocks<'a>(method: &Method, blocks: impl IntoIterator<Item = &'a [u8]>) {
+    let (mut scout, mut workspace) = (Scout::new(method), Workspace::default());
+    for (at, block) in blocks.into_iter().filter(|block| !block.is_empty()).enumerate() {
+        let (survey, mut coded) = (scout.survey(block, &[0][..usize::from(at == 0)]), Buffer::new());
+        if encode_block(method, block, &survey, &mut coded, &mut workspace).outline.is_some() {
+            let mut decoded = vec![0; block.len()];
+            decode_block(&Outline::read(&coded, block.len()).unwrap(), &coded, &mut decoded, &mut workspace).unwrap();
+            assert!(decoded == block, "{method}");
+        }
+    }
+}
+
+pub(super) fn codec_seeds((place, spec): (usize, &'static Spec)) -> Vec<Vec<u8>> {
+    let defaults = Args::defaults(spec);
+    // Without a header, a media codec needs a geometry to take a slice of a sample.
+    let shaped = defaults
+        .clone()
+        .with("width", 16)
+        .or(defaults.clone().with("channels", 2))
+        .filter(|_| spec.role == Role::Media);
+    let mut variants = vec![defaults.clone()];
+    for param in spec.params {
+        let (min, max) = bounds(param.values);
+        let values = (min..=max.min(min + 3)).chain([max]);
+        variants.extend(values.filter_map(|value| shaped.clone().unwrap_or(defaults.clone()).with(param.name, value)));
+    }
+    let seed = |(args, sample): (&Args, &[u8])| {
+        let mut seed = write_setup(place, args, sample.len());
+        args.build().ok()?.encode(sample, &mut seed, &mut Scratch::new()).ok().map(|()| seed.to_vec())
+    };
+    let media = media_seeds();
+    let whole =
+        media.iter().map(Vec::as_slice).chain(SAMPLES.map(|sample| &sample[..2400])).map(|sample| (&defaults, sample));
+    let slices = variants.iter().zip(SAMPLES.into_iter().cycle()).map(|(args, sample)| (args, &sample[600..1080]));
+    let long = (len_limit(spec.family) > SHORT_LEN).then(|| (&defaults, &SAMPLES[0][..17_000]));
+    whole.chain(slices).chain(long).filter_map(seed).collect()
+}
+
+pub(super) fn decode_outline(input: &[u8]) -> Option<()> {
+    let (len, coded) = input.split_first_chunk()?;
+    let mut output = vec![0; usize::from(u16::from_le_bytes(*len)) % SHORT_LEN];
+    let outline =
+        Outline::read(coded, output.len()).ok().filter(|outline| outline.decode_memory() as u64 <= RESOURCES.memory)?;
+    decode_block(&outline, coded, &mut output, &mut Workspace::default()).ok()
+}
+
+pub(super) fn outline_seed(chain: &str) -> Vec<u8> {
+    let (method, block) = (Method::Chain(chain.parse().unwrap()), [&SAMPLES[3][..900], &SAMPLES[1][..900]].concat());
+    let (survey, mut seed) = (Scout::new(&method).survey(&block, &[0]), Buffer::new());
+    seed.extend_from_slice(&(block.len() as u16).to_le_bytes());
+    encode_block(&method, &block, &survey, &mut seed, &mut Workspace::default());
+    seed.to_vec()
+}
+
+pub(super) fn parse_method(input: &[u8]) -> Option<()> {
+    let chain: Chain = str::from_utf8(input).ok()?.parse().ok()?;
+    assert_eq!(chain.to_string().parse().as_ref(), Ok(&chain));
+    Some(())
+}
+
+pub(super) fn method_seed(spec: &Spec) -> Vec<u8> {
+    let settings: Vec<_> =
+        spec.params.iter().map(|param| format!(":{}={}", param.name, param.spell(param.default))).collect();
+    format!("delta+{}{}", spec.name, settings.concat()).into()
+}
+
+/// Whatever a header claims, the file comes back, in one block and in several.
+pub(super) fn code_media(input: &[u8]) -> bool {
+    for (chain, block_len) in [("audio", 1 << 16), ("image:predictor=median", 300), ("bilevel:mode=mmr", 1 << 16)] {
+        check_blocks(&Method::Chain(chain.parse().unwrap()), input.chunks(block_len).take(4));
+    }
+    crate::method::media_kind(input).is_some()
+}
+
+pub(super) fn media_seeds() -> Vec<Vec<u8>> {
+    let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
+    let bmp = |bits: u32, palette: &[u8]| {
+        [b"BM", &words(&[0, 0, 54 + palette.len() as u32, 40, 8, 8, 1 | bits << 16, 0, 0, 0, 0, 0, 0])[..], palette]
+            .concat()
+    };
+    let headers = [
+        [b"RIFF", &words(&[292])[..], b"WAVEfmt ", &words(&[16, 1 | 2 << 16, 8000, 32000, 4 | 16 << 16]), b"data", &words(&[256])].concat(),
+        b"FORM\0\0\x01\x2eAIFFCOMM\0\0\0\x12\0\x01\0\0\0\x80\0\x10\x40\x0b\xfa\0\0\0\0\0\0\0SSND\0\0\x01\x08\0\0\0\0\0\0\0\0".to_vec(),
+        b"P6\n# note\n8 8\n255\n".to_vec(),
+        b"P5 8 16 65535 ".to_vec(),
+        b"P4\n64 32\n".to_vec(),
+        b"P7\nWIDTH 8\nHEIGHT 8\nDEPTH 4\nMAXVAL 255\nTUPLTYPE RGB_ALPHA\nENDHDR\n".to_vec(),
+        bmp(24, &[]),
+        bmp(1, &words(&[0, 0xff_ffff])),
+        bmp(8, &words(&(0..256).map(|grey| (grey ^ 1) * 0x01_0101).collect::<Vec<_>>())),
+    ];
+    headers.map(|header| [&header[..], &SAMPLES[4][13..269]].concat()).to_vec()
+}

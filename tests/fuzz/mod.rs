@@ -1,0 +1,131 @@
+//! What the fuzzer runs: every decoder and parser of our own, and inputs to start from.
+//!
+//! The library includes this module for tests and for fuzzing, because it needs the inner layers.
+
+mod archives;
+mod coding;
+mod others;
+
+use self::archives::{ENTRIES_SEED, archive, around_entries, build_on, entries, read_every_way, storage};
+use self::coding::{
+    code_media, codec_seeds, decode, decode_outline, media_seeds, members, method_seed, outline_seed, parse_method,
+    round_trip, round_trip_seeds,
+};
+use self::others::{read_foreign, sparse_tars, write_foreign};
+use crate::archive::{Entry, Resources};
+use crate::codec::{Family, registry};
+use crate::container::recovery::{Share, assess};
+use crate::foreign::{Compression, Format};
+use crate::tree::{Excludes, Wanted};
+
+const RESOURCES: Resources = Resources { threads: 1, memory: 16 << 20 };
+const SAMPLES: [&[u8]; 6] = [
+    include_bytes!("../../corpus/prose.txt"),
+    include_bytes!("../../corpus/records.bin"),
+    include_bytes!("../../corpus/code.bin"),
+    include_bytes!("../../corpus/sound.wav"),
+    include_bytes!("../../corpus/picture.ppm"),
+    include_bytes!("../../corpus/page.pbm"),
+];
+
+#[derive(Clone, Copy, Debug)]
+pub enum Target {
+    /// The decoders of one family, under any parameters.
+    Codecs(Family),
+    /// Every encoder, and the quicker levels: what goes in must come back.
+    RoundTrip,
+    Outline,
+    Container,
+    Entries,
+    Recovery,
+    Base,
+    Patterns,
+    Method,
+    MediaHeaders,
+    Compress,
+    Tar,
+}
+
+impl Target {
+    pub fn all() -> impl Iterator<Item = Self> {
+        let mut families: Vec<_> = registry::all().map(|spec| spec.family).collect();
+        families.dedup();
+        families.retain(|family| !matches!(family, Family::Plain | Family::Library));
+        let parsers = [
+            Self::RoundTrip,
+            Self::Outline,
+            Self::Container,
+            Self::Entries,
+            Self::Recovery,
+            Self::Base,
+            Self::Patterns,
+            Self::Method,
+            Self::MediaHeaders,
+            Self::Compress,
+            Self::Tar,
+        ];
+        families.into_iter().map(Self::Codecs).chain(parsers)
+    }
+
+    pub fn name(self) -> String {
+        match self {
+            Self::Codecs(family) => family.name().to_owned(),
+            parser => format!("{parser:?}").to_lowercase(),
+        }
+    }
+
+    /// Returns whether the input was accepted.
+    pub fn run(self, input: &[u8]) -> bool {
+        match self {
+            Self::Codecs(family) => decode(family, input).is_some(),
+            Self::RoundTrip => round_trip(input).is_some(),
+            Self::Base => build_on(input).is_some(),
+            Self::Patterns => match_patterns(input),
+            Self::Outline => decode_outline(input).is_some(),
+            Self::Container => read_every_way(input),
+            Self::Entries => read_every_way(&around_entries(input)),
+            Self::Recovery => assess(&storage(input)).is_ok(),
+            Self::Method => parse_method(input).is_some(),
+            Self::MediaHeaders => code_media(input),
+            Self::Compress | Self::Tar => read_foreign(input).is_some(),
+        }
+    }
+
+    pub fn seeds(self) -> Vec<Vec<u8>> {
+        let text = &SAMPLES[0][..600];
+        match self {
+            Self::Codecs(family) => members(family).into_iter().enumerate().flat_map(codec_seeds).collect(),
+            Self::RoundTrip => round_trip_seeds(),
+            Self::Base => vec![archive(false, None), archive(true, None)],
+            Self::Patterns => vec![b"a/b/c.txt\n**/[!x-z]?t*\n/a/\n\\*\na/b".to_vec()],
+            Self::Outline => ["canonical", "delta:stride=16+lzb+canonical", "audio"].map(outline_seed).to_vec(),
+            Self::Container => {
+                vec![archive(false, None), archive(true, None), [archive(false, None), archive(true, None)].concat()]
+            }
+            Self::Entries => vec![ENTRIES_SEED.to_vec()],
+            Self::Recovery => vec![archive(false, Share::new(100))],
+            Self::Method => registry::all().map(method_seed).collect(),
+            Self::MediaHeaders => media_seeds(),
+            Self::Compress => {
+                vec![write_foreign(Format::Stream(Compression::Compress), &[(Entry::default(), &text.repeat(9))])]
+            }
+            Self::Tar => [vec![write_foreign(Format::Tar(None), &entries(text))], sparse_tars()].concat(),
+        }
+    }
+}
+
+/// The input is a path, and then a pattern on each further line.
+fn match_patterns(input: &[u8]) -> bool {
+    let mut lines = input.split(|&byte| byte == b'\n');
+    let path = lines.next().unwrap_or_default();
+    Excludes::new(lines.clone()).matches(path, path, true) & Wanted::new(lines).includes(path)
+}
+
+#[test]
+fn every_target_accepts_its_seeds() {
+    for target in Target::all() {
+        let seeds = target.seeds();
+        let refused = seeds.iter().position(|seed| !target.run(seed));
+        assert!(!seeds.is_empty() && refused.is_none(), "{} refuses seed {refused:?}", target.name());
+    }
+}

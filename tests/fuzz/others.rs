@@ -1,0 +1,66 @@
+//! Other tools' formats.
+
+use std::io::Write;
+use std::sync::{Arc, Mutex};
+
+use super::RESOURCES;
+use super::archives::{add_all, drain, spool, storage};
+use crate::archive::{Depth, Entry, Tolerance};
+use crate::container::Input;
+use crate::foreign::{self, Compression, Format, Layers, ReadOptions};
+
+/// Only `.Z` and tar: the other formats are parsed by libraries.
+pub(super) fn read_foreign(input: &[u8]) -> Option<()> {
+    use foreign::Outer::{Compressed, Tar};
+    let outer =
+        if input.starts_with(&crate::codec::dictionary::unix::MAGIC) { Compressed(Compression::Compress) } else { Tar };
+    let (depth, layers, resources) = (Depth::Content, Layers::All, RESOURCES);
+    let options = ReadOptions {
+        depth,
+        tolerance: Tolerance::Strict,
+        is_named_tar: true,
+        layers,
+        resources,
+        selector: None,
+        name_encoding: None,
+        make_spool: spool,
+    };
+    drain(&mut *foreign::open(outer, Input::Seekable(storage(input)), options).ok()?.1)
+}
+
+pub(super) fn write_foreign(format: Format, entries: &[(Entry, &[u8])]) -> Vec<u8> {
+    let written = Arc::new(Mutex::new(Vec::new()));
+    let output = crate::container::StorageCursor::new(written.clone(), 0);
+    let mut packer =
+        foreign::packer(format, output, crate::method::Level::new(1), || jiff::tz::TimeZone::UTC, RESOURCES)
+            .unwrap()
+            .unwrap();
+    add_all(&mut *packer, entries);
+    packer.finish().unwrap();
+    written.lock().unwrap().clone()
+}
+
+/// A file with holes in GNU's old form and in the three pax forms.
+pub(super) fn sparse_tars() -> Vec<Vec<u8>> {
+    let tar = |records: &[(&str, &str)], mut header: tar::Header, content: &[u8]| {
+        let mut builder = tar::Builder::new(Vec::new());
+        builder.append_pax_extensions(records.iter().map(|(key, value)| (*key, value.as_bytes()))).unwrap();
+        header.set_size(content.len() as u64);
+        builder.append_data(&mut header, "sparse", content).unwrap();
+        builder.into_inner().unwrap()
+    };
+    let mut old = tar::Header::new_gnu();
+    old.set_entry_type(tar::EntryType::GNUSparse);
+    let gnu = old.as_gnu_mut().unwrap();
+    gnu.set_real_size(900);
+    gnu.sparse[0].set_offset(500);
+    gnu.sparse[0].set_length(4);
+    let (size, mut map) = (("GNU.sparse.size", "900"), vec![0; 516]);
+    (&mut map[..]).write_all(b"1\n500\n4\n").unwrap();
+    vec![
+        tar(&[], old, b"data"),
+        tar(&[size, ("GNU.sparse.offset", "500"), ("GNU.sparse.numbytes", "4")], tar::Header::new_ustar(), b"data"),
+        tar(&[size, ("GNU.sparse.map", "500,4")], tar::Header::new_ustar(), b"data"),
+        tar(&[("GNU.sparse.major", "1"), ("GNU.sparse.realsize", "900")], tar::Header::new_ustar(), &map),
+    ]
+}
