@@ -31,6 +31,12 @@ impl Classic {
     }
 }
 
+#[inline(always)]
+fn count(trie: &mut Trie, place: Place) -> Place {
+    trie.raise(place, 1, COUNT_LIMIT);
+    trie.overtake(place)
+}
+
 impl Estimator for Classic {
     #[inline(always)]
     fn code(
@@ -63,12 +69,12 @@ impl Estimator for Classic {
         found: Option<Place>,
         byte: u8,
     ) -> Option<(Place, usize)> {
-        let mut longest = found.map(|place| (trie.raise(place, 1, COUNT_LIMIT), escaped.len()));
+        let mut longest = found.map(|place| (count(trie, place), escaped.len()));
         for (escapes, &context) in escaped.iter().enumerate().rev() {
             // Only rule B escapes from a context that has the byte.
             match matches!(self, Self::B).then(|| trie.find(context, byte)).flatten() {
-                Some(place) => longest = Some((trie.raise(place, 1, COUNT_LIMIT), escapes)),
-                None => trie.add(context, byte, 1),
+                Some(place) => longest = Some((count(trie, place), escapes)),
+                None => _ = trie.add(context, byte, 1),
             }
         }
         longest

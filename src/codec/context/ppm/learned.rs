@@ -3,6 +3,9 @@
 //! Whether to escape is a binary decision under an adaptive counter, which all contexts of a like
 //! shape share. A byte that is new to a context starts with a count that reflects how likely it was
 //! in the shorter context that coded it.
+//!
+//! Counts know nothing of order, yet most data comes in streaks. So a context keeps its latest byte
+//! first, and another learned decision asks for that byte before anything else.
 
 use super::Estimator;
 use super::exclusion::{Exclusion, code_among};
@@ -11,14 +14,15 @@ use crate::codec::parts::coder::Coder;
 use crate::codec::parts::mixing::Counter;
 
 /// What one occurrence adds to a count, and the count past which a context's counts are halved.
-const STEP: u16 = 4;
-const COUNT_LIMIT: u16 = 600;
+const STEP: u16 = 3;
+const COUNT_LIMIT: u16 = 1500;
 /// A context with one byte counts in ones, up to this. A second byte doubles that count.
 const LONE_LIMIT: u16 = 128;
-const MOST_INHERITED: u32 = 7;
+const MOST_INHERITED: u32 = 5;
 const MOST_FIRST_COUNT: u32 = 17;
 /// The bits seen at which an escape counter settles.
 const ESCAPE_LIMIT: u32 = 160;
+const REPEAT_LIMIT: u32 = 255;
 
 const CLASSES: usize = 16;
 /// A shape is two classes, the first of them that of a count, and six more bits.
@@ -70,12 +74,36 @@ impl Escapes {
     }
 }
 
+const SHARES: usize = 32;
+/// A share of the total, and eight more bits.
+const REPEAT_SHAPES: usize = SHARES << 8;
+
+/// The chance that a context's latest byte comes again.
+struct Repeats(Box<[Counter; REPEAT_SHAPES]>);
+
+impl Repeats {
+    /// Starts from the byte's share.
+    fn new() -> Self {
+        let share = |shape: usize| ((2 * (shape >> 8) + 1) << 15) / SHARES;
+        Self(Box::new(std::array::from_fn(|shape| Counter::new(share(shape) as u32, 3))))
+    }
+
+    #[inline(always)]
+    fn code(&mut self, latest: Entry, total: u16, hits: usize, byte: u8, coder: &mut Coder) -> bool {
+        let share = (u32::from(latest.count) * SHARES as u32 / (u32::from(total) + 1)) as usize;
+        let weight = (u32::BITS - u32::from(total / 8).leading_zeros()).min(7) as usize;
+        let shape = share << 8 | weight << 5 | usize::from(latest.repeats() & 7) << 2 | hits & 3;
+        coder.counted_bit(byte == latest.byte(), &mut self.0[shape % REPEAT_SHAPES], REPEAT_LIMIT)
+    }
+}
+
 pub(super) struct Learned {
+    repeats: Repeats,
     /// For a context with one byte, with several, and with several after an escape.
     lone: Escapes,
     several: Escapes,
     later: Escapes,
-    /// One bit for each of the latest bytes, set where it took no escape.
+    /// One bit for each of the latest bytes, set where it was the first on offer.
     hits: usize,
     last_byte: u8,
 }
@@ -87,11 +115,11 @@ fn is_high(byte: u8) -> usize {
 }
 
 impl Learned {
-    pub(super) const MEMORY: usize = 3 * SHAPES * size_of::<Counter>();
+    pub(super) const MEMORY: usize = (3 * SHAPES + REPEAT_SHAPES) * size_of::<Counter>();
 
     pub(super) fn new() -> Self {
         let (lone, several, later) = (Escapes::new(40_000, 3), Escapes::new(50_000, 8), Escapes::new(50_000, 8));
-        Self { lone, several, later, hits: 0, last_byte: 0 }
+        Self { repeats: Repeats::new(), lone, several, later, hits: 0, last_byte: 0 }
     }
 
     #[inline(always)]
@@ -103,7 +131,10 @@ impl Learned {
     #[inline(always)]
     fn code_several(&mut self, context: Context, exclusion: &Exclusion, byte: u8, coder: &mut Coder) -> Option<usize> {
         let entries = context.entries;
-        let offered = entries.len() - exclusion.len();
+        if exclusion.len() == 0 && self.repeats.code(entries[0], context.total, self.hits, byte, coder) {
+            return Some(0);
+        }
+        let offered = entries.len() - exclusion.len().max(1);
         let beyond = class(context.suffix_len.saturating_sub(entries.len())).div_ceil(2).min(7);
         let shape = |total: u32, flags: usize| {
             (
@@ -114,11 +145,14 @@ impl Learned {
         };
         let is_new = coder.is_encoding() && entries.iter().all(|entry| entry.byte() != byte);
         if exclusion.len() == 0 {
-            let total = u32::from(context.total);
+            let total = u32::from(context.total - entries[0].count);
             if self.several.code(shape(total, self.hits & 3), is_new, coder) {
                 return None;
             }
-            code_among(entries, |entry| entry.count.into(), (total, 0), byte, coder)
+            if offered == 1 {
+                return Some(1);
+            }
+            code_among(&entries[1..], |entry| entry.count.into(), (total, 0), byte, coder).map(|index| index + 1)
         } else {
             let total = entries.iter().map(|entry| exclusion.count(entry)).sum();
             let flags = usize::from(exclusion.len() > offered) << 1 | usize::from(2 * total < context.total.into());
@@ -165,9 +199,10 @@ impl Estimator for Learned {
         found: Option<Place>,
         byte: u8,
     ) -> Option<(Place, usize)> {
-        (self.hits, self.last_byte) = (self.hits << 1 | usize::from(escaped.is_empty()), byte);
+        let is_hit = escaped.is_empty() & found.is_some_and(|place| place.index == 0);
+        (self.hits, self.last_byte) = (self.hits << 1 | usize::from(is_hit), byte);
         let Some(place) = found else {
-            escaped.iter().for_each(|&context| trie.add(context, byte, 1));
+            escaped.iter().for_each(|&context| _ = trie.add(context, byte, 1));
             return None;
         };
         let (context, count) = (trie.context(place.context), trie.entry(place).count);
@@ -179,10 +214,12 @@ impl Estimator for Learned {
             }
             let total = u32::from(trie.context(id).total);
             let inherited = 2 * u32::from(count) * (total + 6) / (others + total + 1);
-            trie.add(id, byte, (inherited + 1).min(MOST_INHERITED) as u16);
+            let added = trie.add(id, byte, (inherited + 1).min(MOST_INHERITED) as u16);
+            trie.promote(added);
         }
         let step = if is_lone { u16::from(count < LONE_LIMIT) } else { STEP };
-        Some((trie.raise(place, step, COUNT_LIMIT), escaped.len()))
+        trie.raise(place, step, COUNT_LIMIT);
+        Some((trie.promote(place), escaped.len()))
     }
 
     /// The odds of `byte` in the suffix, doubled.

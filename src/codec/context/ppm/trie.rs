@@ -42,6 +42,12 @@ impl Entry {
     pub(super) fn byte(&self) -> u8 {
         self.byte as u8
     }
+
+    /// In a context's first entry: a bit for each recent promotion, set where the first stayed first.
+    #[inline(always)]
+    pub(super) fn repeats(&self) -> u8 {
+        (self.byte >> 8) as u8
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -177,29 +183,45 @@ impl Trie {
         Some(Place { context, index })
     }
 
-    /// Raises a count, and returns its entry's place: frequent entries move forward.
-    ///
-    /// Past `limit`, the context's counts are halved.
+    /// Raises a count. Past `limit`, the context's counts are halved.
     #[inline(always)]
-    pub(super) fn raise(&mut self, mut place: Place, step: u16, limit: u16) -> Place {
+    pub(super) fn raise(&mut self, place: Place, step: u16, limit: u16) {
         let (entries, total) = self.counts_mut(place.context);
         let count = entries[place.index].count + step;
         entries[place.index].count = count;
         *total += step;
-        if place.index > 0 && count > entries[place.index - 1].count {
-            entries.swap(place.index - 1, place.index);
-            place.index -= 1;
-        }
         if count > limit || *total > MOST_TOTAL {
             entries.iter_mut().for_each(|entry| entry.count = entry.count.div_ceil(2));
             *total = entries.iter().map(|entry| entry.count).sum();
         }
+    }
+
+    /// Moves an entry before a rarer neighbour, and returns its place.
+    #[inline(always)]
+    pub(super) fn overtake(&mut self, mut place: Place) -> Place {
+        let (entries, _) = self.counts_mut(place.context);
+        if place.index > 0 && entries[place.index].count > entries[place.index - 1].count {
+            entries.swap(place.index - 1, place.index);
+            place.index -= 1;
+        }
         place
+    }
+
+    /// Makes an entry the first of its context and the old first the second, and returns its place.
+    #[inline(always)]
+    pub(super) fn promote(&mut self, place: Place) -> Place {
+        let (entries, _) = self.counts_mut(place.context);
+        let (entry, second) = (entries[place.index], place.index.min(1));
+        let repeats = entries[0].repeats() << 1 | u8::from(place.index == 0);
+        entries[place.index] = entries[second];
+        entries[second] = entries[0];
+        entries[0] = Entry { byte: u16::from_le_bytes([entry.byte(), repeats]), ..entry };
+        Place { index: 0, ..place }
     }
 
     /// Adds a byte that `id` does not have, with a count of at most 16. The context may move.
     #[inline(always)]
-    pub(super) fn add(&mut self, id: ContextId, byte: u8, count: u16) {
+    pub(super) fn add(&mut self, id: ContextId, byte: u8, count: u16) -> Place {
         let (suffix, len, mut start) = (self.suffix(id), self.len(id), id as usize);
         let header = self.header(suffix, self.cells[start].count + count, len + 1);
         if (len + 1).is_power_of_two() && id != ROOT {
@@ -210,6 +232,7 @@ impl Trie {
         }
         self.cells[start] = header;
         self.cells[start + 1 + len] = Entry { link: self.here, count, byte: byte.into() };
+        Place { context: start as u32, index: len }
     }
 
     #[inline(always)]
