@@ -8,7 +8,7 @@
 use std::hint::select_unpredictable;
 
 use super::find::{RowStore, Rows};
-use super::window::{LengthCode, PARAMS, Window};
+use super::window::{LengthCode, Window, params};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::copy::copy_match;
 use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
@@ -20,7 +20,8 @@ pub(super) static SPEC: Spec = Spec {
     role: Role::Coder,
     about: "The original sliding window: triples of offset, length and next byte",
     suits: Content::Repeats,
-    params: PARAMS,
+    // A greedy parse searches at fewer places than that of `lzss`, so it can look harder at each.
+    params: &params(4),
     build: |args| Ok(Box::new(Lz77(Window::new(args)))),
 };
 

@@ -6,7 +6,7 @@
 
 use super::find::RowStore;
 use super::parse::{CHUNK_MEMORY, Lazy, MIN_LAZY_LEN, parse_in_chunks};
-use super::window::{LengthCode, PARAMS, Window};
+use super::window::{LengthCode, Window, params};
 use crate::codec::parts::bits::{BitReader, BitWriter, MAX_BITS, WRITE_SLACK};
 use crate::codec::parts::copy::{LITERAL_STEP, copy_literals, copy_match};
 use crate::codec::parts::wire::{Cursor, put_counted};
@@ -19,7 +19,7 @@ pub(super) static SPEC: Spec = Spec {
     role: Role::Coder,
     about: "A sliding window with flagged literals and matches; quick to decode",
     suits: Content::Repeats,
-    params: PARAMS,
+    params: &params(3),
     build: |args| Ok(Box::new(Lzss(Window::new(args)))),
 };
 

@@ -10,7 +10,10 @@ const WINDOW: Param = Param::range("window", (1, 1 << 22), 1 << 16, "How many by
 const LOOKAHEAD: Param = Param::range("lookahead", (1, MAX_LOOKAHEAD), MAX_LOOKAHEAD, "The most bytes in one token");
 const EFFORT: Param = Param::range("effort", (1, 9), 3, "How hard to look for matches");
 
-pub(super) const PARAMS: &[Param] = &[WINDOW, LOOKAHEAD, EFFORT];
+/// The parameters, with this default effort.
+pub(super) const fn params(effort: u32) -> [Param; 3] {
+    [WINDOW, LOOKAHEAD, Param { default: effort, ..EFFORT }]
+}
 
 const ROW_BITS: u32 = 18;
 
