@@ -5,7 +5,6 @@
 //! nearly always out of reach. So a miss is known without a look at the data, and no bits are set
 //! aside for a tag. A hit is only likely: measure the match before trusting it.
 
-mod lanes;
 mod rows;
 mod table;
 

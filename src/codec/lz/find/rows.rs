@@ -7,10 +7,12 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::lanes::{WAYS, within_reach};
 use super::{MULTIPLIER, SPAN, match_len, short_match_len, table_bits};
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::prefetch;
+
+/// The slots in a row: one cache line.
+const WAYS: usize = 16;
 
 /// How many positions ahead a row is fetched.
 const AHEAD: usize = 16;
@@ -98,6 +100,12 @@ impl<'a> KeyTable<'a> {
             push_front(row, mark);
         }
     }
+}
+
+/// Bit `n` says whether `mark - row[n]` is from 1 to `reach`. In this form it compiles to vector code.
+#[inline(always)]
+fn within_reach(row: &[u32; WAYS], mark: u32, reach: u32) -> u32 {
+    row.iter().rev().fold(0, |bits, &old| bits << 1 | u32::from(mark.wrapping_sub(old).wrapping_sub(1) < reach))
 }
 
 #[inline(always)]
