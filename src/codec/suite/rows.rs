@@ -172,6 +172,15 @@ fn damaged_streams_end_in_an_error_or_in_output_and_do_no_lasting_harm() {
     });
 }
 
+#[test]
+fn a_stream_is_too_short_for_a_forged_length() {
+    let mut output = vec![0; 8 << 20];
+    for_each_default(|subject| {
+        let coded = subject.check(&samples::of(subject.spec.suits, 3000)).unwrap();
+        assert!(subject.codec.decode(&coded, &mut output, &mut subject.scratch).is_err());
+    });
+}
+
 fn damage(stream: &[u8], rng: &mut Rng) -> Vec<u8> {
     let mut bytes = stream.to_vec();
     bytes.resize(bytes.len().max(1), 0);

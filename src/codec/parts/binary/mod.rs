@@ -42,8 +42,6 @@ pub(crate) trait BinaryCoder: Copy + Send + Sync + 'static {
     const LPS_BELOW: bool;
     /// Whether contexts move only with a renormalisation, and the MPS always gets the larger part.
     const IS_Q_CODER: bool;
-    /// Whether a stream may end long before its decisions do.
-    const DROPS_ZEROS: bool = false;
 
     /// The size of the less probable symbol's part.
     #[inline(always)]
@@ -191,7 +189,7 @@ impl<'a, C: BinaryCoder> BitDecoder<'a, C> {
     /// Fails once the decoder has read further than any stream of this length leads.
     #[inline(always)]
     pub(crate) fn check(&self) -> Result<(), DecodeError> {
-        if !C::DROPS_ZEROS && self.at > self.input.len() + MAX_OVERRUN {
+        if self.at > self.input.len() + MAX_OVERRUN {
             return Err(DecodeError::Truncated);
         }
         Ok(())
