@@ -1,4 +1,6 @@
 mod allocator;
+#[cfg(target_env = "gnu")]
+mod linking;
 
 #[global_allocator]
 static ALLOCATOR: allocator::HugePages = allocator::HugePages;

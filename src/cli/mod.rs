@@ -27,7 +27,7 @@ mod trial;
 use std::io::IsTerminal;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
 
 use self::args::{Arguments, Verb};
 use self::problem::{Exit, Problem};
@@ -49,7 +49,7 @@ pub fn main() -> ExitCode {
         _ = Arguments::command().print_help();
         return ExitCode::SUCCESS;
     }
-    let arguments = match Arguments::try_parse_from(habits::translate(&words)) {
+    let arguments = match Arguments::read(&habits::translate(&words)) {
         Ok(arguments) => arguments,
         Err(error) => return habits::refuse(&words, &error).into(),
     };
@@ -58,7 +58,13 @@ pub fn main() -> ExitCode {
     resources.threads = common.threads.filter(|&threads| threads > 0).map_or(resources.threads, usize::from);
     resources.memory = common.memory.unwrap_or(resources.memory);
     let context = Context { report: Report::new(&common), resources, force: common.force };
-    if let Err(problem) = filter.into_verb(verb).and_then(|verb| run(verb, &context)) {
+    let verb = filter.into_verb(verb).and_then(|verb| match verb {
+        Verb::Compress(args) if args.rm && common.keep => {
+            Err(Problem::usage("-k keeps the inputs, and --rm removes them: choose one"))
+        }
+        verb => Ok(verb),
+    });
+    if let Err(problem) = verb.and_then(|verb| run(verb, &context)) {
         context.report.problem(problem);
     }
     context.report.finish().into()

@@ -21,6 +21,8 @@ fn rm_never_follows_a_pipe_or_a_failure() {
     sandbox.exits(2, "squash c --rm -o /dev/null file", &["--rm"]);
     sandbox.exits(1, "squash c --rm -o taken.sq file", &["already exists"]);
     sandbox.exits(1, "squash c --rm -o all.sq file absent", &["absent"]);
+    sandbox.exits(2, "squash c -k --rm file", &["choose one"]);
+    sandbox.exits(2, "squash -k c --rm file", &["choose one"]);
     sandbox.ok("squash c --rm --dry-run file");
     assert_eq!(sandbox.read("file"), b"only copy");
 }

@@ -3,6 +3,7 @@
 mod values;
 mod verbs;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
@@ -42,6 +43,38 @@ pub(super) struct Arguments {
     pub(super) common: Common,
 }
 
+impl Arguments {
+    /// Building every verb's parser takes longer than decoding a small file, so an everyday verb first
+    /// tries its own. Help and errors come from the whole one.
+    pub(super) fn read(words: &[OsString]) -> Result<Self, clap::Error> {
+        let from_verb = words.get(1..).unwrap_or_default();
+        let alone = match from_verb.first().and_then(|verb| verb.to_str()) {
+            Some("c") => Alone::read(from_verb, Verb::Compress),
+            Some("x") => Alone::read(from_verb, Verb::Extract),
+            Some("l") => Alone::read(from_verb, Verb::List),
+            Some("t") => Alone::read(from_verb, Verb::Test),
+            _ => None,
+        };
+        alone.map_or_else(|| Self::try_parse_from(words), Ok)
+    }
+}
+
+#[derive(Parser)]
+#[command(args_override_self = true, disable_help_flag = true)]
+struct Alone<A: Args> {
+    #[command(flatten)]
+    args: A,
+    #[command(flatten)]
+    common: Common,
+}
+
+impl<A: Args> Alone<A> {
+    fn read(words: &[OsString], verb: fn(A) -> Verb) -> Option<Arguments> {
+        let Self { args, common } = Self::try_parse_from(words).ok()?;
+        Some(Arguments { verb: Some(verb(args)), filter: FilterArgs::default(), common })
+    }
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Common options")]
 pub(super) struct Common {
@@ -65,13 +98,13 @@ pub(super) struct Common {
     pub(super) memory: Option<u64>,
     /// Inputs are kept anyway; gzip's users type this
     #[arg(short = 'k', long = "keep", global = true, hide = true)]
-    _keep: bool,
+    pub(super) keep: bool,
     /// Directories are entered anyway; gzip's and zip's users type this
     #[arg(short = 'r', long = "recursive", global = true, hide = true)]
     _recursive: bool,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "As a filter, without a verb")]
 pub(super) struct FilterArgs {
     #[command(flatten)]
@@ -171,4 +204,30 @@ pub(super) enum Shell {
     Bash,
     Zsh,
     Fish,
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn a_verb_alone_has_the_arguments_that_it_has_in_the_whole_parser() {
+        let ids = |command: &clap::Command| {
+            let ids = command.get_arguments().map(|argument| argument.get_id().to_string());
+            ids.filter(|id| id != "help").collect::<std::collections::BTreeSet<_>>()
+        };
+        let mut whole = Arguments::command();
+        whole.build();
+        let verbs = [
+            ("c", Alone::<CompressArgs>::command()),
+            ("x", Alone::<ExtractArgs>::command()),
+            ("l", Alone::<ListArgs>::command()),
+            ("t", Alone::<TestArgs>::command()),
+        ];
+        for (name, alone) in verbs {
+            assert_eq!(ids(&alone), ids(whole.find_subcommand(name).unwrap()), "{name}");
+        }
+    }
 }
