@@ -224,3 +224,10 @@ fn in_a_batch_one_failure_does_not_stop_the_others_and_the_worst_counts() {
         "300\n"
     );
 }
+
+#[test]
+fn a_blank_command_makes_no_empty_backup() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.sq", "last night's").exits(2, "squash c -f --from-command \"$unset \" -o a.sq", &["no command"]);
+    assert_eq!(sandbox.read("a.sq"), b"last night's");
+}

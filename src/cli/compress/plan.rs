@@ -157,6 +157,10 @@ fn jobs(
         return args.paths.iter().map(|path| beside(path, format)).collect();
     };
     let what = match (&args.from_command, stream_path(args)) {
+        // As from a variable that is not set. The shell would run it, and the backup be empty.
+        (Some(command), _) if command.as_encoded_bytes().trim_ascii().is_empty() => {
+            return Err(Problem::usage("--from-command is given no command"));
+        }
         (Some(command), _) => What::Command(command.clone()),
         (None, Some(path)) => What::Stream(path.to_owned()),
         (None, None) => {
