@@ -44,7 +44,7 @@ impl Reader {
                 || section.run(output, at, &mut recent),
             )?;
         }
-        if streams.cursor.is_empty() { Ok(()) } else { Err(DecodeError::WrongLength) }
+        streams.cursor.expect_end()
     }
 }
 

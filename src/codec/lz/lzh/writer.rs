@@ -8,7 +8,7 @@ use crate::codec::lz::parse::{CHUNK_LEN, CHUNK_MATCHES, Match, Parser, parse_in_
 use crate::codec::lz::tape::Tape;
 use crate::codec::parts::bits::{BitWriter, MAX_BITS, WRITE_SLACK};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::huffman::{self, FAST_LEN, limited_lengths};
+use crate::codec::parts::huffman;
 use crate::codec::parts::segments;
 use crate::codec::parts::wire::{put_counted, put_varint};
 
@@ -103,8 +103,7 @@ impl StreamCoder<'_> {
         }
         self.staging.clear();
         segments::encode(symbols, TABLE_BITS, self.staging, |piece, counts, output| {
-            let build = |counts: &[u32], lengths: &mut [u8]| limited_lengths(counts, FAST_LEN, lengths);
-            huffman::encode_with(piece, counts, build, output, self.cpu);
+            huffman::encode_with(piece, counts, huffman::fast_lengths, output, self.cpu);
         });
         put_counted(self.output, self.staging);
     }

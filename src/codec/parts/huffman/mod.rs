@@ -16,7 +16,7 @@ pub(crate) mod streams;
 pub(crate) use code::{Decoder, Encoder};
 pub(crate) use header::{lengths_bound, read_lengths, write_lengths};
 pub(crate) use lengths::{coded_bits, limited_lengths, optimal_lengths, ranked_lengths};
-pub(crate) use slice::{decode, encode, encode_with};
+pub(crate) use slice::{decode, encode, encode_with, fast_lengths};
 
 /// The longest code, in bits.
 pub(crate) const MAX_LEN: u32 = 24;

@@ -12,8 +12,12 @@ use crate::codec::{Buffer, DecodeError};
 
 /// Appends `bytes`, coded for the fastest decoding. They grow by one byte at most.
 pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, cpu: Cpu) {
-    let build = |counts: &[u32], lengths: &mut [u8]| limited_lengths(counts, FAST_LEN, lengths);
-    encode_with(bytes, &histogram::count(bytes), build, output, cpu);
+    encode_with(bytes, &histogram::count(bytes), fast_lengths, output, cpu);
+}
+
+/// Code lengths that one look-up decodes.
+pub(crate) fn fast_lengths(counts: &[u32], lengths: &mut [u8]) {
+    limited_lengths(counts, FAST_LEN, lengths);
 }
 
 /// As [`encode`], given the exact `counts` of `bytes` and a builder of code lengths.
