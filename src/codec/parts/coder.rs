@@ -3,9 +3,14 @@
 //! Each method takes the value to encode and returns the value coded. A decoder ignores the first.
 //! A small model is generic over [`End`]. A large one takes a [`Coder`], and is compiled only once.
 
+use std::ops::Range;
+
 use super::mixing::Counter;
 use super::range::{MAX_RAW_BITS, RangeDecoder, RangeEncoder};
 use crate::codec::{Buffer, Declined, DecodeError};
+
+/// The bytes of data from one checkpoint to the next.
+const CHECKPOINT_INTERVAL: usize = 16 << 10;
 
 /// One end of the range coder, known at compile time.
 pub(crate) trait End {
@@ -127,6 +132,18 @@ impl<'a> Coder<'a> {
             Self::Encoding(_) => Ok(()),
             Self::Decoding(decoder) => decoder.check(),
         }
+    }
+
+    /// Checks, after the bytes `done` of the data, and now and then codes two fixed bits.
+    ///
+    /// A sure model stretches the last bits of a stream, or a run of equal ones, over megabytes.
+    /// These bits stop a slow one sooner.
+    #[inline(always)]
+    pub(crate) fn checkpoint(&mut self, done: Range<usize>) -> Result<(), DecodeError> {
+        if done.start / CHECKPOINT_INTERVAL != done.end / CHECKPOINT_INTERVAL && self.raw(1, 2) != 1 {
+            return Err(DecodeError::Invalid("checkpoint"));
+        }
+        self.check()
     }
 
     #[inline(always)]

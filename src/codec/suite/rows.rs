@@ -181,6 +181,18 @@ fn a_stream_is_too_short_for_a_forged_length() {
     });
 }
 
+#[test]
+fn a_run_of_equal_bits_does_not_keep_a_slow_model_going() {
+    for method in ["ppm:escape=d", "image:effort=3,width=8", "bilevel:effort=3,width=64"] {
+        for byte in [0, 0xff] {
+            let (stream, mut output) = ([&[0][..], &[byte; 300]].concat(), vec![1; 1 << 20]);
+            let chain: Chain = method.parse().unwrap();
+            assert!(chain.stages()[0].codec().decode(&stream, &mut output, &mut Scratch::new()).is_err(), "{method}");
+            assert!(output[64 << 10..].iter().all(|&byte| byte == 1), "{method}");
+        }
+    }
+}
+
 fn damage(stream: &[u8], rng: &mut Rng) -> Vec<u8> {
     let mut bytes = stream.to_vec();
     bytes.resize(bytes.len().max(1), 0);

@@ -100,7 +100,7 @@ impl Ppm {
         let (mut exclusion, mut escaped) = (Exclusion::new(), [ROOT; MAX_ORDER + 1]);
         for at in 0..data.len() {
             if at % CHECK_INTERVAL == 0 {
-                coder.check()?;
+                coder.checkpoint(at.saturating_sub(CHECK_INTERVAL)..at)?;
             }
             exclusion.clear();
             let mut escapes = 0;

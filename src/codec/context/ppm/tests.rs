@@ -68,5 +68,5 @@ fn counts_are_halved_before_their_total_overflows() {
 
 #[test]
 fn the_learned_stream_stays_the_same() {
-    assert_eq!(digest(&coded(6, None, 64 << 20, &samples::mixed(30_000))), 3_175_192_404);
+    assert_eq!(digest(&coded(6, None, 64 << 20, &samples::mixed(30_000))), 2_075_332_552);
 }

@@ -130,7 +130,7 @@ impl<S: Simd, const TEMPLATES: usize, const INPUTS: usize> PixelModel<ROWS> for 
         is_set
     }
 
-    fn check(&self) -> Result<(), DecodeError> {
-        self.coder.check()
+    fn check(&mut self, row: std::ops::Range<usize>) -> Result<(), DecodeError> {
+        self.coder.checkpoint(row)
     }
 }

@@ -3,6 +3,8 @@
 //! Where all around a byte is of one colour, one flag says whether the byte is too; if it is not,
 //! further flags find its first other pixel. Most of a page so takes an eighth of the decisions.
 
+use std::ops::Range;
+
 use super::super::model::each;
 use super::super::samples::{Bytes, Samples};
 use crate::codec::DecodeError;
@@ -31,7 +33,8 @@ pub(super) struct View<const ROWS: usize> {
 pub(super) trait PixelModel<const ROWS: usize> {
     fn flag(&mut self, context: usize, flag: bool) -> bool;
     fn pixel(&mut self, view: View<ROWS>, is_set: bool) -> bool;
-    fn check(&self) -> Result<(), DecodeError>;
+    /// Called after each row, with the bytes that it took.
+    fn check(&mut self, row: Range<usize>) -> Result<(), DecodeError>;
 }
 
 #[inline(always)]
@@ -60,7 +63,7 @@ pub(super) fn code<const ROWS: usize>(
         if let Bytes::Target(bytes) = &mut samples.bytes {
             bytes[start..][..row_len].copy_from_slice(&row);
         }
-        model.check()?;
+        model.check(start..start + row_len)?;
     }
     Ok(())
 }

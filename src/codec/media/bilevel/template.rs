@@ -68,7 +68,7 @@ impl<E: End> PixelModel<ROWS> for Template<'_, E> {
     }
 
     #[inline(always)]
-    fn check(&self) -> Result<(), DecodeError> {
+    fn check(&mut self, _: std::ops::Range<usize>) -> Result<(), DecodeError> {
         self.end.check()
     }
 }

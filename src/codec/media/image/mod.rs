@@ -51,10 +51,11 @@ impl SampleCodec for Image {
             let levels = Levels::code(samples, coder)?;
             let mut scan = Scan::new(samples, self.predictor, self.effort, levels.highest());
             let mut lines = vec![vec![0; samples.geometry.width]; samples.geometry.channels];
+            let row_len = samples.geometry.row_len();
             for row in 0..samples.rows {
                 lines.iter_mut().enumerate().for_each(|(channel, line)| levels.load(samples, channel, row, line));
                 with_simd!(cpu, |simd| scan.code_row(simd, coder, &mut lines));
-                coder.check()?;
+                coder.checkpoint(row * row_len..(row + 1) * row_len)?;
                 lines.iter_mut().enumerate().for_each(|(channel, line)| levels.store(samples, channel, row, line));
             }
             Ok(())
