@@ -2,7 +2,8 @@
 """Write the golden archives that are missing, with the program given. None is ever replaced.
 
 Each folder NAME-LENGTH holds archives of the first LENGTH bytes of corpus/NAME: one for every codec,
-every word that a parameter takes, the ends of every range, and every level.
+every word that a parameter takes, the ends of every range, and every level; and a longer one for
+every codec, which crosses the edges of its segments.
 """
 import json
 import subprocess
@@ -20,6 +21,9 @@ SUITED = {"audio": [("sound.wav", 16044)], "bilevel": [("page.pbm", 5643)], "x86
           "media": [("picture.ppm", 9229)], "filter": [("records.bin", 2400)]}
 LONG = [("source.c", 40000), ("records.bin", 24000), ("code.bin", 12000)]
 MEDIA = [("sound.wav", 16044), ("picture.ppm", 9229), ("page.pbm", 5643)]
+SEGMENTED = [("server.log", 20000), ("records.bin", 20000)]
+SHAPED = {"audio": ["channels=2"], "image": ["width=32"], "bilevel": ["width=64", "width=64,effort=2"],
+          "wavelet": ["width=32"], "residual": ["width=32"]}
 GEOMETRY = {"width", "channels", "bits", "endian", "pad"}
 
 
@@ -53,7 +57,10 @@ def add_setting(codec: dict[str, Any], param: dict[str, Any], value: object, sam
 
 for codec in json.loads(squash("codecs", "--json").stdout)["codecs"]:
     samples = SUITED.get(codec["name"], SUITED.get(codec["family"], [])) + GENERAL
-    add(codec["name"], ["-m", codec["name"]], samples, codec["name"])
+    if not add(codec["name"], ["-m", codec["name"]], samples, codec["name"]):
+        print(f"{codec['name']} shrinks none of its samples: name a fitting one in SUITED", file=sys.stderr)
+    for method in [f"{codec['name']}:{shape}" for shape in SHAPED.get(codec["name"], [])] or [codec["name"]]:
+        add(method.replace(":", "."), ["-m", method], SEGMENTED, codec["name"])
     for param in codec["params"]:
         for value in param.get("choices", []):
             if value != param["default"]:
@@ -66,5 +73,5 @@ for codec in json.loads(squash("codecs", "--json").stdout)["codecs"]:
                 any(add_setting(codec, param, value, samples) for value in choices if value != param["default"])
 
 for level in range(1, 10):
-    for sample in LONG + MEDIA * (level >= 5):
+    for sample in LONG + MEDIA * (level >= 5) + [("prose.txt", 110000)] * (level in (3, 5)):
         add(f"level-{level}", [f"-{level}"], [sample])
