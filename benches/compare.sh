@@ -18,13 +18,15 @@ trap 'rm -rf "$work"' EXIT
 packed=$work/packed.zpaq
 
 # Prints the best speed of a command in MB/s. The second argument runs, untimed, before each run.
+# The third is what takes the output of the first run, and may fail.
 speed() {
-    local best=0 spent=0 start took
+    local best=0 spent=0 start took sink=${3:->/dev/null}
     for _ in 1 2 3 4 5; do
         eval "${2:-}"
         start=$(date +%s%N)
-        eval "$1" >/dev/null 2>&1
+        eval "{ $1; } 2>/dev/null $sink" || return 1
         took=$(($(date +%s%N) - start))
+        sink='>/dev/null'
         ((best == 0 || took < best)) && best=$took
         ((spent += took, spent > 3000000000)) && break
     done
@@ -34,12 +36,12 @@ speed() {
 # A row's name, its program, and the commands that compress to $packed and extract to standard output.
 row() {
     [[ $1 =~ $pattern ]] && command -v "$2" >/dev/null || return 0
-    local compress_speed len
-    compress_speed=$(speed "$3" 'rm -f "$packed"')
+    local compress_speed extract_speed len
+    compress_speed=$(speed "$3" 'rm -f "$packed"') && extract_speed=$(speed "$4" '' '| cmp -s - "$input"') ||
+        { echo "$1: the round trip failed" >&2; exit 1; }
     len=$(stat -c %s "$packed")
     printf '| %s | %s | %s | %s | %s |\n' "$1" "$len" "$(awk "BEGIN { printf \"%.2f\", $input_len / $len }")" \
-        "$compress_speed" "$(speed "$4")"
-    eval "$4" 2>/dev/null | cmp -s - "$input" || { echo "$1: the round trip failed" >&2; exit 1; }
+        "$compress_speed" "$extract_speed"
 }
 
 filter() {
