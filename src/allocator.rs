@@ -4,6 +4,8 @@
 //! On 4 KiB pages, faults and TLB misses then cost as much as the fast codecs themselves. A run on
 //! a small file is mostly page faults too, so it gets all its memory from one nursery, which is
 //! handed out once and never reused. `docs/performance.md` has the gain.
+//!
+//! When the system has no more memory to give, the program ends with exit code 1. Rust would abort.
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
@@ -19,8 +21,41 @@ static NURSERY_USED: AtomicUsize = AtomicUsize::new(0);
 
 pub struct HugePages;
 
+/// Under `ulimit -v`, keeps glibc's arenas to an eighth of the limit. Each thread would otherwise
+/// reserve one of 64 MiB, which counts in full however little of it is used.
+#[cfg(target_env = "gnu")]
+fn limit_arenas() {
+    const ARENA_LEN: u64 = 64 << 20;
+    if let Some(limit) = rustix::process::getrlimit(rustix::process::Resource::As).current {
+        // The first arena is the ordinary heap, which reserves nothing.
+        let arenas = 1 + limit / 8 / ARENA_LEN;
+        // SAFETY: this only sets a parameter of the allocator, and takes no pointer.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, i32::try_from(arenas).unwrap_or(i32::MAX)) };
+    }
+}
+
+/// Passes on an allocation, or ends the program if it failed. Outputs have no name until they are
+/// whole, so none is left half written.
+fn or_exit(pointer: *mut u8) -> *mut u8 {
+    const MESSAGE: &str = "squash: out of memory\n  hint: a lower --memory or -j makes it use less\n";
+    if pointer.is_null() {
+        // SAFETY: the message is valid for its length. Neither call allocates or takes a lock.
+        unsafe {
+            libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
+            libc::_exit(1);
+        }
+    }
+    pointer
+}
+
 fn nursery() -> *mut u8 {
-    NURSERY.get_or_init(|| AtomicPtr::new(map(NURSERY_LEN))).load(Ordering::Relaxed)
+    let start = || {
+        // The first allocation comes before any second thread.
+        #[cfg(target_env = "gnu")]
+        limit_arenas();
+        AtomicPtr::new(map(NURSERY_LEN))
+    };
+    NURSERY.get_or_init(start).load(Ordering::Relaxed)
 }
 
 /// Zeroed memory from the nursery, while that lasts.
@@ -74,12 +109,12 @@ fn map(size: usize) -> *mut u8 {
 unsafe impl GlobalAlloc for HugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises pass on unchanged.
-        allocate(layout).unwrap_or_else(|| unsafe { System.alloc(layout) })
+        or_exit(allocate(layout).unwrap_or_else(|| unsafe { System.alloc(layout) }))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises pass on unchanged.
-        allocate(layout).unwrap_or_else(|| unsafe { System.alloc_zeroed(layout) })
+        or_exit(allocate(layout).unwrap_or_else(|| unsafe { System.alloc_zeroed(layout) }))
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
@@ -99,13 +134,11 @@ unsafe impl GlobalAlloc for HugePages {
         unsafe {
             let resized = Layout::from_size_align_unchecked(size, layout.align());
             if !is_mapped(layout) && !is_mapped(resized) && !is_in_nursery(pointer) {
-                return System.realloc(pointer, layout, size);
+                return or_exit(System.realloc(pointer, layout, size));
             }
             let moved = self.alloc(resized);
-            if !moved.is_null() {
-                moved.copy_from_nonoverlapping(pointer, layout.size().min(size));
-                self.dealloc(pointer, layout);
-            }
+            moved.copy_from_nonoverlapping(pointer, layout.size().min(size));
+            self.dealloc(pointer, layout);
             moved
         }
     }

@@ -33,7 +33,7 @@ pub(crate) enum Error {
 }
 
 impl Error {
-    pub(super) fn from_container(error: container::Error, memory_limit: u64) -> Self {
+    pub(crate) fn from_container(error: container::Error, memory_limit: u64) -> Self {
         match error {
             container::Error::Read(error) => Self::Read(error),
             container::Error::Damaged(damage) => Self::Damaged(damage),

@@ -178,7 +178,7 @@ fn a_repair_gives_the_original_or_an_error() {
     for trial in 0..200 {
         let (damaged, mut output): (Arc<dyn Storage>, _) =
             (Arc::new(Mutex::new(damage(&archive, &mut rng))), Vec::new());
-        if matches!(Repair::prepare(&damaged).unwrap().write(&mut output), Ok(None)) {
+        if matches!(Repair::prepare(&damaged, u64::MAX).unwrap().write(&mut output), Ok(None)) {
             assert!(output == archive, "trial {trial}");
             mended += 1;
         }

@@ -57,6 +57,7 @@ pub fn main() -> ExitCode {
     let mut resources = tree::default_resources();
     resources.threads = common.threads.filter(|&threads| threads > 0).map_or(resources.threads, usize::from);
     resources.memory = common.memory.unwrap_or(resources.memory);
+    let resources = tree::within_process_limits(resources);
     let context = Context { report: Report::new(&common), resources, force: common.force };
     let verb = filter.into_verb(verb).and_then(|verb| match verb {
         Verb::Compress(args) if args.rm && common.keep => {

@@ -13,10 +13,13 @@ use super::problem::Problem;
 use super::report::Stdout;
 use super::source::{Source, is_dash};
 use super::text::{escape, named};
+use crate::archive::Error;
 use crate::container::recovery::Repair;
 use crate::container::{self, Storage};
 use crate::foreign::detect;
 use crate::tree::{Access, Audience, Destination, Output, Severity, bytes_of};
+
+const MAX_COMPARED_LEN: usize = 512 << 10;
 
 pub(super) fn run(args: &RepairArgs, context: &Context) -> Result<(), Problem> {
     let destination = match &args.output {
@@ -35,7 +38,9 @@ pub(super) fn run(args: &RepairArgs, context: &Context) -> Result<(), Problem> {
     let output = Output::open(&destination, context.force, |id| id == source.status.id)
         .map_err(|error| Problem::output(name, error))?;
     let mut mender = Mender { output: output.file(), damaged: &*damaged, position: 0, mended: 0, has_failed: false };
-    let repair = Repair::prepare(&damaged).map_err(|error| Problem::io(&source.label, "read", error))?;
+    let limit = context.resources.memory;
+    let repair = Repair::prepare(&damaged, limit)
+        .map_err(|error| Problem::archive(&source.label, Error::from_container(error, limit)))?;
     let trailing = match repair.write(&mut mender) {
         Err(container::Error::Read(error)) if mender.has_failed => return Err(Problem::io(name, "write", error)),
         repaired => repaired.map_err(|error| explain(error, &source.label, repair.has_parity))?,
@@ -51,7 +56,7 @@ pub(super) fn run(args: &RepairArgs, context: &Context) -> Result<(), Problem> {
     Ok(())
 }
 
-fn default_name(archive: &Path) -> PathBuf {
+pub(super) fn default_name(archive: &Path) -> PathBuf {
     let stem = if archive.extension().is_some_and(|extension| extension == "sq") {
         archive.with_extension("")
     } else {
@@ -84,6 +89,8 @@ struct Mender<'a> {
 
 impl Write for Mender<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        // The old bytes are read for comparison, so a long frame is taken in pieces.
+        let bytes = &bytes[..bytes.len().min(MAX_COMPARED_LEN)];
         self.output.write_all(bytes).inspect_err(|_| self.has_failed = true)?;
         let mut old = vec![0; bytes.len()];
         let old_len = self.damaged.read_at(&mut old, self.position).unwrap_or(0);

@@ -158,7 +158,11 @@ impl Source {
             }
             None => {
                 let beside = if self.is_stdin { Path::new("") } else { &self.label };
-                let find_base = BaseUse { inputs, sync: false }.finder(beside, &args.base);
+                let usage = BaseUse { inputs, sync: false };
+                let find_base = match tolerance {
+                    Tolerance::Salvage => usage.salvaging_finder(beside, &args.base, resources.memory, report.clone()),
+                    Tolerance::Strict | Tolerance::Tolerant => usage.finder(beside, &args.base),
+                };
                 let options = UnpackOptions { depth, tolerance, resources, selector, find_base, make_spool };
                 Ok((Format::Squash, Box::new(Unpacker::new(self.input, options)?) as Box<dyn EventSource>))
             }

@@ -14,7 +14,7 @@ pub(crate) enum Error {
     NotAnArchive,
     #[error("needs a newer squash: {0}")]
     Newer(String),
-    #[error("a frame needs {0} bytes of memory")]
+    #[error("needs {0} bytes of memory")]
     TooLarge(u64),
 }
 

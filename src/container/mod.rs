@@ -9,6 +9,7 @@ mod error;
 mod frame;
 mod header;
 mod index;
+mod index_check;
 mod outlet;
 mod payload;
 pub(crate) mod recovery;
@@ -37,6 +38,8 @@ pub(crate) enum Item {
     Gap,
     /// The archive is complete.
     End,
+    /// The index of the archive that has just ended disagrees with its frames. No content is lost.
+    BadIndex(Damage),
     /// Bytes that are no archive follow the last one, from this offset.
     Trailing(u64),
 }

@@ -62,6 +62,7 @@ impl<W: Write> Outlet<W> {
             self.write_frame(FrameHeader::unmasked(FrameKind::RECOVERY, FrameFlags::empty(), payload), payload)
                 .map(drop)
         })?;
+        guard.begin_group(self.position);
         self.guard = Some(guard);
         Ok(())
     }

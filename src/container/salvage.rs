@@ -3,7 +3,7 @@
 //! Frames come from a scan and from whatever pages of the index are intact. Their links join them
 //! into runs, wherever they lie. Between two runs is a gap.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::Arc;
 
 use super::chain::successor;
@@ -54,6 +54,9 @@ impl SalvageReader {
         let size = storage.size()?;
         // Streams that were concatenated are one stream, and a part of it may be gone without a trace.
         let is_alone = runs.len() == 1 && fills(&runs[0], &ends, skippable, size);
+        // An end frame that no run leads to may be all that is left of an archive.
+        let run_ends: HashSet<Place> = runs.iter().filter_map(|run| Some(successor(&run.last()?.header))).collect();
+        let has_lost_archive = runs.is_empty() || ends.iter().any(|(_, place)| !run_ends.contains(place));
         let mut items = VecDeque::new();
         for run in runs {
             let flags = |frame: Option<&Frame>| frame.map_or(FrameFlags::empty(), |frame| frame.header.flags);
@@ -64,6 +67,9 @@ impl SalvageReader {
             items.push_back(if first.contains(FrameFlags::FIRST) { start } else { Item::Gap });
             items.extend(run.into_iter().map(Item::Frame));
             items.push_back(if last.contains(FrameFlags::LAST) && is_sure { Item::End } else { Item::Gap });
+        }
+        if has_lost_archive {
+            items.push_back(Item::Gap);
         }
         Ok(Self { items })
     }

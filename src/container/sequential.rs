@@ -7,10 +7,11 @@ use super::chain::Chain;
 use super::end::End;
 use super::frame::FRAME_HEADER_LEN;
 use super::header::HEADER_LEN;
+use super::index_check::IndexCheck;
 use super::payload::parse_header;
 use super::{
-    ArchiveFlags, ArchiveHeader, BufferPool, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Input, Item,
-    MakeSpool, Payload, Storage, no_spool, read_fully,
+    ArchiveFlags, ArchiveHeader, BufferPool, Damage, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Input,
+    Item, MakeSpool, Payload, Storage, no_spool, read_fully,
 };
 
 /// How far to look for a frame before calling bytes foreign rather than damaged.
@@ -20,6 +21,7 @@ const WINDOW_LEN: usize = 64 << 10;
 enum State {
     BeforeFirst,
     Inside { start: u64, chain: Chain, keeps_blocks: bool },
+    BadIndex(Damage),
     After,
     Done,
 }
@@ -34,6 +36,7 @@ pub(crate) struct SequentialReader {
     max_held_len: u64,
     make_spool: MakeSpool,
     spool: Option<Arc<dyn Storage>>,
+    index_check: Option<IndexCheck>,
 }
 
 impl SequentialReader {
@@ -41,7 +44,22 @@ impl SequentialReader {
     /// later entries may refer to go to a spool.
     pub(crate) fn new(input: Input, max_held_len: u64, make_spool: MakeSpool) -> Self {
         let (state, pool) = (State::BeforeFirst, BufferPool::default());
-        Self { input, unread: Vec::new(), position: 0, state, pool, max_held_len, make_spool, spool: None }
+        Self {
+            input,
+            unread: Vec::new(),
+            position: 0,
+            state,
+            pool,
+            max_held_len,
+            make_spool,
+            spool: None,
+            index_check: None,
+        }
+    }
+
+    /// Also compares each archive's index with its frames, and reports [`Item::BadIndex`].
+    pub(crate) fn checking_index(self) -> Self {
+        Self { index_check: Some(IndexCheck::default()), ..self }
     }
 
     pub(crate) fn of(storage: &Arc<dyn Storage>) -> Self {
@@ -161,10 +179,12 @@ impl SequentialReader {
             match frame.header.kind {
                 FrameKind::END => {
                     let end = End::parse(&frame.load(&self.pool)?);
-                    if end.is_none_or(|end| end.offset != offset - start) {
-                        return Err(Fault::OutOfOrder.at(offset).into());
-                    }
-                    self.state = State::After;
+                    let end = end.filter(|end| end.offset == offset - start).ok_or(Fault::OutOfOrder.at(offset))?;
+                    let check = self.index_check.as_mut().map(std::mem::take);
+                    self.state = match check.map(|check| check.finish(start, end.offset, end.index_distance)) {
+                        Some(Err(damage)) => State::BadIndex(damage),
+                        _ => State::After,
+                    };
                     return Ok(Item::End);
                 }
                 FrameKind::DATA if keeps_blocks => self.keep(&mut frame)?,
@@ -172,10 +192,16 @@ impl SequentialReader {
                 // Readers may pass over the other kinds, so they are checked here.
                 kind => {
                     let again = frame.try_clone().filter(|_| kind == FrameKind::CHUNKS);
-                    frame.load(&self.pool)?;
+                    let payload = frame.load(&self.pool)?;
+                    if let (FrameKind::INDEX, Some(check)) = (kind, &mut self.index_check) {
+                        check.add_page(offset - start, &payload);
+                    }
                     let Some(again) = again else { continue };
                     frame = again;
                 }
+            }
+            if let Some(check) = &mut self.index_check {
+                check.add_frame(offset - start, &frame.header);
             }
             self.state = State::Inside { start, chain, keeps_blocks };
             return Ok(Item::Frame(frame));
@@ -196,6 +222,10 @@ impl FrameSource for SequentialReader {
         match std::mem::replace(&mut self.state, State::Done) {
             State::BeforeFirst => self.start().map(Some),
             State::Inside { start, chain, keeps_blocks } => self.inside(start, chain, keeps_blocks).map(Some),
+            State::BadIndex(damage) => {
+                self.state = State::After;
+                Ok(Some(Item::BadIndex(damage)))
+            }
             State::After if self.skip_padding()? => {
                 let offset = self.position;
                 match self.start() {

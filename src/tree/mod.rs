@@ -30,7 +30,7 @@ pub(crate) use compare::{Change, CompareOptions, Comparer, Difference};
 pub(crate) use filter::{Excludes, Wanted};
 pub(crate) use find::{find_files, measure};
 pub(crate) use gather::{GatherError, GatherOptions, Gatherer, StreamContent, Totals};
-pub(crate) use limits::{default_resources, raise_open_file_limit};
+pub(crate) use limits::{default_resources, raise_open_file_limit, within_process_limits};
 pub(crate) use notice::{Notice, Notify, Severity, reason};
 pub(crate) use output::{Access, Destination, Output, OutputError, OutputPlace, is_descriptor, sync_file};
 pub(crate) use owners::Owners;

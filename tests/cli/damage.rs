@@ -201,3 +201,53 @@ fn a_reader_that_lacks_room_does_not_call_an_intact_archive_damaged() {
         assert!(!sandbox.exits(1, script, &["temporary file"]).stderr.contains("lost"));
     }
 }
+
+#[test]
+fn damage_that_takes_all_names_is_not_summed_up_as_no_loss() {
+    let sandbox = Sandbox::new();
+    sandbox.write("s/a", corpus("prose.txt")).ok("squash c s; cp s.sq whole.sq");
+    let mut archive = sandbox.read("s.sq");
+    archive[..512].fill(0);
+    sandbox.write("s.sq", archive).ok("cat whole.sq s.sq >both.sq");
+    for name in ["s.sq", "both.sq"] {
+        sandbox.exits(4, &format!("squash t {name}"), &["may be missing", "not counting"]);
+    }
+}
+
+#[test]
+fn parity_keeps_to_the_memory_limit_or_is_refused() {
+    let sandbox = Sandbox::new();
+    sandbox.write("f", noise(3, 20 << 20)).ok("squash c -m store --recovery 5% -o a.sq f");
+    let mut archive = sandbox.read("a.sq");
+    archive[1 << 20..][..100_000].fill(0);
+    sandbox.write("bad.sq", archive).exits(1, "squash repair --memory 24M bad.sq", &["MiB of memory"]);
+    sandbox.exits(4, "squash t --memory 24M bad.sq", &["has a recovery record", "--memory"]);
+    sandbox.ok("squash repair --memory 56M bad.sq; cmp a.sq bad.repaired.sq");
+    for limit in [40_000, 70_000, 160_000] {
+        for (verb, success) in [
+            ("t bad.sq", 4),
+            ("repair -f bad.sq", 0),
+            ("c -f --recovery 5% -o b.sq f", 0),
+            ("c -f --memory 4G -o b.sq f", 0),
+            ("x -f -C out a.sq", 0),
+        ] {
+            let outcome = sandbox.run(&format!("ulimit -v {limit}; squash {verb} -j64"));
+            let is_refused = outcome.code == 1 && outcome.stderr.contains("MiB of memory") && limit < 160_000;
+            assert!(outcome.code == success || is_refused, "{verb} in {limit}: {}", outcome.stderr);
+        }
+    }
+}
+
+#[test]
+fn salvage_loses_nothing_that_the_parity_can_mend() {
+    let (sandbox, archive) = with_six_files("--recovery 5%");
+    for start in [0, 2_500_000] {
+        let mut damaged = archive.clone();
+        damaged[start..][..50_000].fill(0);
+        assert_eq!(salvaged(&sandbox, &damaged), "012345");
+    }
+    sandbox.exits(4, "cat bad.sq | squash x --salvage -C piped", &["recovery record"]);
+    sandbox.assert_same("dir", "piped/dir");
+    sandbox.ok("squash c -o outer.tar bad.sq; squash x --salvage -c outer.tar | cmp - bad.sq");
+    sandbox.ok("squash x --salvage -C intact dir.sq");
+}

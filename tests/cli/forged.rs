@@ -283,3 +283,39 @@ fn a_window_that_does_not_fit_in_memory_is_refused() {
     let xz = [&b"\xfd7zXZ\0"[..], &with_crc(vec![0, 1]).0, &with_crc(vec![2, 0, 0x21, 1, 40, 0, 0, 0]).0, &[0; 20]];
     assert_refused(&xz.concat(), 1, "--memory");
 }
+
+/// An archive of the file `a`, with an index whose page `alter` may change.
+fn indexed(alter: impl Fn(&mut Vec<u8>)) -> Vec<u8> {
+    let forger = with_file(0);
+    let data_offset = 12 + 35 + FILE.len();
+    let mut page = varints(&[forger.bytes.len() as u64, 0, 12]);
+    page.extend(&forger.bytes[12..][4..31]);
+    page.extend(FILE);
+    page.push(0);
+    page.extend(&forger.bytes[data_offset..][4..31]);
+    alter(&mut page);
+    forger.frame(INDEX, &page).end(35 + page.len() as u32)
+}
+
+#[test]
+fn the_test_finds_an_index_that_disagrees_with_the_frames() {
+    let sandbox = Sandbox::new();
+    sandbox.write("good.sq", indexed(|_| {})).ok("squash t good.sq; cat good.sq good.sq | squash t");
+    const NAME_OFFSET: usize = 3 + 27 + 4;
+    for archive in [
+        indexed(|page| page[NAME_OFFSET] = b'b'),
+        indexed(|page| page[0] += 1),
+        indexed(|page| page[1] = 12),
+        indexed(|page| page[2] += 1),
+        indexed(|page| page.truncate(page.len() - 28)),
+        indexed(|page| *page.last_mut().unwrap() ^= 1),
+        with_file(0).end(40),
+    ] {
+        sandbox.write("bad.sq", archive);
+        for script in ["squash t bad.sq", "cat bad.sq | squash t", "cat good.sq bad.sq good.sq | squash t"] {
+            let outcome = sandbox.exits(4, script, &["index disagrees", "0 files are affected"]);
+            assert!(!outcome.stderr.contains("lost"), "{}", outcome.stderr);
+        }
+        assert_eq!(sandbox.ok("squash x -c bad.sq"), "hello");
+    }
+}

@@ -189,3 +189,20 @@ fn an_unchanged_file_behind_a_followed_link_keeps_its_attributes() {
     sandbox.ok("squash x -C out 2.sq");
     assert_eq!(sandbox.attribute("out/link", "user.note"), b"kept");
 }
+
+#[test]
+fn a_named_base_wins_over_a_damaged_one_nearby() {
+    let sandbox = Sandbox::new();
+    sandbox.write("d/a", noise(1, 500_000)).ok("squash c --dedup --recovery 5% -o mon.sq d");
+    sandbox.write("d/b", "new").ok("squash c --base mon.sq -o tue.sq d");
+    let mut base = sandbox.read("mon.sq");
+    base[50_000] ^= 1;
+    sandbox.write("mon.sq", base).exits(4, "squash t tue.sq", &["mon.sq"]);
+    sandbox.exits(4, "squash x --salvage -C salvaged tue.sq", &["mon.sq", "recovery record"]);
+    sandbox.assert_same("d", "salvaged/d");
+    sandbox.ok("squash repair mon.sq; mkdir far; cp mon.repaired.sq far/copy.sq");
+    for base in ["mon.repaired.sq", "far/copy.sq", "far", "."] {
+        sandbox.ok(&format!("rm -rf out; squash t --base {base} tue.sq; squash x --base {base} -C out tue.sq"));
+        sandbox.assert_same("d", "out/d");
+    }
+}

@@ -84,7 +84,7 @@ impl Target {
             Self::Outline => decode_outline(input).is_some(),
             Self::Container => read_every_way(input),
             Self::Entries => read_every_way(&around_entries(input)),
-            Self::Recovery => assess(&storage(input)).is_ok(),
+            Self::Recovery => assess(&storage(input), 256 << 20).is_ok(),
             Self::Method => parse_method(input).is_some(),
             Self::MediaHeaders => code_media(input),
             Self::Compress | Self::Tar => read_foreign(input).is_some(),

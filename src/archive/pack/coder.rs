@@ -11,7 +11,7 @@ use super::PackOptions;
 use crate::archive::pipeline::{self, Submitter, with_workspace};
 use crate::archive::{Error, FIXED_MEMORY, Resources, Summary};
 use crate::codec::Buffer;
-use crate::container::recovery::GROUP_LEN;
+use crate::container::recovery::{GROUP_LEN, encoding_memory};
 use crate::container::{ArchiveHeader, BufferPool, FrameFlags, FrameHeader, FrameKind, FrameWriter, PooledBuffer};
 use crate::method::{Level, Method, Survey, encode_block};
 
@@ -128,8 +128,8 @@ pub(super) struct Coder<W: Write> {
 impl<W: Write + Send + 'static> Coder<W> {
     /// `pool` is where the blocks come from: their coded forms take turns with them.
     pub(super) fn new(output: W, header: ArchiveHeader, options: &PackOptions, pool: BufferPool) -> Self {
-        let group_len = options.expected_len.unwrap_or(u64::MAX).min(GROUP_LEN as u64);
-        let parity = options.recovery.map_or(0, |share| group_len * (1500 + u64::from(share.per_mille())) / 1000);
+        let group_len = options.expected_len.unwrap_or(u64::MAX).min((GROUP_LEN + options.block_len) as u64);
+        let parity = options.recovery.map_or(0, |share| encoding_memory(group_len, share));
         Self {
             sealer: Arc::new(Sealer { method: options.method.clone(), pool }),
             state: State::Inline(Box::new(Output {

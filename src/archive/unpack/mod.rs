@@ -87,13 +87,16 @@ impl Unpacker {
                             salvage => Box::new(salvage?),
                         }
                     }
-                    None => Box::new(SequentialReader::of(&storage)),
+                    None => Box::new(SequentialReader::of(&storage).checking_index()),
                 }
             }
             (Input::Seekable(storage), _) if options.depth != Depth::Content || options.selector.is_some() => {
                 seek_frames(&storage)
             }
-            (input, _) => Box::new(SequentialReader::new(input, options.resources.memory, options.make_spool)),
+            (input, tolerance) => {
+                let frames = SequentialReader::new(input, options.resources.memory, options.make_spool);
+                Box::new(if tolerance == Tolerance::Strict { frames } else { frames.checking_index() })
+            }
         };
         Self::from_frames(frames, options, first_steps)
     }

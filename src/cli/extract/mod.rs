@@ -1,11 +1,13 @@
 //! `squash x`
 
 mod disk;
+mod salvage;
 mod stream;
 
 use std::path::Path;
 
 use self::disk::DiskSink;
+pub(super) use self::salvage::apply_parity;
 use self::stream::StreamSink;
 use super::Context;
 use super::args::ExtractArgs;
@@ -16,7 +18,8 @@ use super::selection::Selection;
 use super::source::{Archive, Reading, Source, Sums, archives_or_stdin, is_dash, status_of};
 use super::text::{escape, size};
 use crate::archive::{Depth, Ending, Entry, Event, Kind, Piece, Tolerance};
-use crate::container::ArchiveFlags;
+use crate::container::{ArchiveFlags, Input};
+use crate::foreign::detect;
 use crate::tree::{Destination, FileSet};
 
 /// `--max-output` also bounds the weight of the entries themselves, but not below this.
@@ -120,7 +123,14 @@ impl Extraction<'_> {
         let mut reading =
             Reading { inputs: self.inputs.clone(), ..Reading::new(Depth::Content, args.raw, resources, &args.read) };
         if args.salvage {
-            (source, reading.tolerance) = (source.make_seekable()?.0, Tolerance::Salvage);
+            reading.tolerance = Tolerance::Salvage;
+            let storage;
+            (source, storage) = source.make_seekable()?;
+            // Parity that is found in another format belongs to one of its members.
+            if !matches!(detect(&mut source.input), Ok(Some(_))) {
+                let mended = apply_parity(storage, &source.label, resources.memory, &self.context.report);
+                source.input = Input::Seekable(mended);
+            }
         }
         let heirs = self.selection.find_heirs(|| source.preview(resources));
         reading.selector = self.selection.selector(source.stream_name(reading.layers), heirs);

@@ -7,25 +7,51 @@ use reed_solomon_simd::ReedSolomonEncoder;
 use super::layout::{Group, Layout, RECORDS_PER_FRAME, SHARD_LEN, Shard, Slot, short_sum, veil};
 use super::{GROUP_LEN, Share};
 
+/// The group is kept in segments of this length, so that its memory grows with it and is never copied.
+const SEGMENT_LEN: usize = 2 << 20;
+
 pub(in crate::container) struct Guard {
     share: Share,
-    /// The group so far.
-    bytes: Vec<u8>,
+    /// The group so far, after the zeros that align it. Segments are reused for the next group.
+    segments: Vec<Vec<u8>>,
+    /// The number of those zeros.
+    lead: usize,
+    /// The bytes in the segments, those zeros included.
+    filled: usize,
     encoder: Option<ReedSolomonEncoder>,
 }
 
 impl Guard {
     pub(in crate::container) fn new(share: Share) -> Self {
-        // Room for the frame that crosses the line; pages cost nothing until they are written.
-        Self { share, bytes: Vec::with_capacity(GROUP_LEN + GROUP_LEN / 2), encoder: None }
+        Self { share, segments: Vec::new(), lead: 0, filled: 0, encoder: None }
     }
 
-    pub(in crate::container) fn cover(&mut self, bytes: &[u8]) {
-        self.bytes.extend_from_slice(bytes);
+    /// Starts the group at offset `start`. The first one, at 0, needs no call.
+    pub(in crate::container) fn begin_group(&mut self, start: u64) {
+        self.lead = (start % SHARD_LEN as u64) as usize;
+        self.filled = 0;
+        self.cover(&[0; SHARD_LEN][..self.lead]);
+    }
+
+    pub(in crate::container) fn cover(&mut self, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            let (number, used) = (self.filled / SEGMENT_LEN, self.filled % SEGMENT_LEN);
+            if number == self.segments.len() {
+                self.segments.push(vec![0; SEGMENT_LEN]);
+            }
+            let (now, later) = bytes.split_at(bytes.len().min(SEGMENT_LEN - used));
+            self.segments[number][used..][..now.len()].copy_from_slice(now);
+            self.filled += now.len();
+            bytes = later;
+        }
+    }
+
+    fn group_len(&self) -> usize {
+        self.filled - self.lead
     }
 
     pub(in crate::container) fn is_full(&self) -> bool {
-        self.bytes.len() >= GROUP_LEN
+        self.group_len() >= GROUP_LEN
     }
 
     /// Hands `write` the payload of each frame of parity for the bytes up to offset `end`.
@@ -34,21 +60,24 @@ impl Guard {
         end: u64,
         mut write: impl FnMut(&[u8]) -> io::Result<()>,
     ) -> io::Result<()> {
-        if self.bytes.is_empty() {
+        if self.group_len() == 0 {
             return Ok(());
         }
-        let group = Group { start: end - self.bytes.len() as u64, end, share: self.share };
+        let group = Group { start: end - self.group_len() as u64, end, share: self.share };
         let layout = Layout::new(group);
-        self.bytes.splice(..0, std::iter::repeat_n(0, group.lead()));
-        self.bytes.resize(layout.data_shards * SHARD_LEN, 0);
-        let data = self.bytes.as_chunks().0;
+        self.cover(&[0; SHARD_LEN][..layout.data_shards * SHARD_LEN - self.filled]);
+        let segments = &self.segments;
+        let data = |shard: usize| -> &Shard {
+            const SHARDS_PER_SEGMENT: usize = SEGMENT_LEN / SHARD_LEN;
+            &segments[shard / SHARDS_PER_SEGMENT].as_chunks().0[shard % SHARDS_PER_SEGMENT]
+        };
 
-        let mut table: Vec<u8> = data.iter().flat_map(short_sum).collect();
+        let mut table: Vec<u8> = (0..layout.data_shards).map(data).flat_map(short_sum).collect();
         table.resize(layout.table_shards * SHARD_LEN, 0);
         let table = table.as_chunks().0;
         let encoder = &mut self.encoder;
         let lanes = (0..layout.lanes)
-            .map(|lane| parity(encoder, layout.lane(lane).map(|shard| &data[shard]), layout.parity_per_lane))
+            .map(|lane| parity(encoder, layout.lane(lane).map(data), layout.parity_per_lane))
             .collect::<Result<Vec<_>, _>>()
             .map_err(io::Error::other)?;
         let table_parity = parity(encoder, table.iter(), layout.table_parity).map_err(io::Error::other)?;
@@ -66,7 +95,6 @@ impl Guard {
             }
             write(&payload)?;
         }
-        self.bytes.clear();
         Ok(())
     }
 }

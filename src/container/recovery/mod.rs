@@ -5,13 +5,15 @@
 
 mod guard;
 mod layout;
+mod memory;
 mod mend;
 mod overlay;
 mod repair;
 mod survey;
 
 pub(super) use guard::Guard;
-pub(crate) use repair::{Prospect, Repair, assess};
+pub(crate) use memory::encoding_memory;
+pub(crate) use repair::{Prospect, Repair, assess, mended_view};
 
 /// A group ends with the first frame that takes it to this length.
 pub(crate) const GROUP_LEN: usize = 64 << 20;

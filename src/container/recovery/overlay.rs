@@ -8,6 +8,8 @@ use super::layout::{SHARD_LEN, Shard};
 use crate::container::Storage;
 use crate::container::scan::read_or_zero;
 
+const MAX_PIECE_LEN: usize = 64 << 10;
+
 pub(super) struct Overlay {
     below: Arc<dyn Storage>,
     changes: Mutex<Changes>,
@@ -25,6 +27,12 @@ impl Overlay {
 
     pub(super) fn has_changes(&self) -> bool {
         !self.changes().sectors.is_empty()
+    }
+
+    /// About the memory that the changes take once `more_sectors` have joined them.
+    pub(super) fn memory_after(&self, more_sectors: usize) -> u64 {
+        // The map's nodes are half full when keys come in order.
+        (2 * (self.changes().sectors.len() + more_sectors) * SHARD_LEN) as u64
     }
 
     fn changes(&self) -> MutexGuard<'_, Changes> {
@@ -46,8 +54,12 @@ impl Overlay {
 impl Storage for Overlay {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         let len = self.size()?.saturating_sub(offset).min(buffer.len() as u64) as usize;
-        let (start, bytes) = self.sectors(offset, len)?;
-        buffer[..len].copy_from_slice(&bytes[(offset - start) as usize..][..len]);
+        // A long read goes in pieces, so that it does not need its length in memory twice.
+        for (number, piece) in buffer[..len].chunks_mut(MAX_PIECE_LEN).enumerate() {
+            let offset = offset + (number * MAX_PIECE_LEN) as u64;
+            let (start, bytes) = self.sectors(offset, piece.len())?;
+            piece.copy_from_slice(&bytes[(offset - start) as usize..][..piece.len()]);
+        }
         Ok(len)
     }
 

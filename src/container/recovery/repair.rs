@@ -9,7 +9,9 @@ use std::sync::Arc;
 
 use super::overlay::Overlay;
 use super::survey::Survey;
+use super::{GROUP_LEN, Share, encoding_memory};
 use crate::container::frame::apply_mask;
+use crate::container::index_check::IndexCheck;
 use crate::container::outlet::Outlet;
 use crate::container::{
     ArchiveHeader, BufferPool, Error, Fault, Frame, FrameFlags, FrameHeader, FrameKind, HEADER_LEN, Storage,
@@ -22,19 +24,50 @@ pub(crate) enum Prospect {
     NoParity,
     Mendable,
     TooDamaged,
+    /// There is parity, but trying it takes so many bytes of memory.
+    NeedsMemory(u64),
+}
+
+/// What the program takes beside the parity and the frames: its code, and windows for reading.
+const OTHER_MEMORY: u64 = 5 << 20;
+
+/// The input with every shard rebuilt that its parity allows; `None` if that changes nothing.
+///
+/// This takes far less memory than a [`Repair`], which computes the parity anew.
+pub(crate) fn mended_view(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<Option<Arc<dyn Storage>>, Error> {
+    let overlay = mend_within(damaged, &mut Survey::new(&**damaged)?, memory_limit)?;
+    Ok(overlay.has_changes().then_some(overlay as Arc<dyn Storage>))
+}
+
+fn mend_within(damaged: &Arc<dyn Storage>, survey: &mut Survey, memory_limit: u64) -> Result<Arc<Overlay>, Error> {
+    let overlay = Arc::new(Overlay::new(damaged.clone())?);
+    match survey.mend(&overlay, memory_limit.saturating_sub(OTHER_MEMORY)) {
+        Err(Error::TooLarge(needed)) => Err(Error::TooLarge(needed + OTHER_MEMORY)),
+        mended => mended.map(|()| overlay),
+    }
 }
 
 /// Says whether a repair would help, by trying it.
-pub(crate) fn assess(damaged: &Arc<dyn Storage>) -> io::Result<Prospect> {
-    let repair = Repair::prepare(damaged)?;
-    if !repair.has_parity {
+pub(crate) fn assess(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<Prospect, Error> {
+    let survey = Survey::new(&**damaged)?;
+    if share_of(&**damaged, &survey).is_none() {
         return Ok(Prospect::NoParity);
     }
+    let repair = match Repair::from_survey(damaged, survey, memory_limit) {
+        Err(Error::TooLarge(needed)) => return Ok(Prospect::NeedsMemory(needed)),
+        repair => repair?,
+    };
     match repair.write(&mut io::sink()) {
         Ok(_) => Ok(Prospect::Mendable),
-        Err(Error::Read(error)) => Err(error),
+        Err(error @ Error::Read(_)) => Err(error),
         Err(_) => Ok(Prospect::TooDamaged),
     }
+}
+
+/// The largest share of parity that the input has, or says that it had.
+fn share_of(damaged: &dyn Storage, survey: &Survey) -> Option<Share> {
+    let stated = ArchiveHeader::read(damaged, 0).ok().and_then(|header| header.recovery);
+    survey.largest_share().max(stated)
 }
 
 /// A damaged input, with all put right that its parity allows.
@@ -47,16 +80,28 @@ pub(crate) struct Repair {
 }
 
 impl Repair {
-    pub(crate) fn prepare(damaged: &Arc<dyn Storage>) -> io::Result<Self> {
-        let (overlay, mut survey) = (Arc::new(Overlay::new(damaged.clone())?), Survey::new(&**damaged)?);
-        let view: Arc<dyn Storage> = overlay.clone();
-        let has_parity =
-            survey.has_parity() || ArchiveHeader::read(&*view, 0).is_ok_and(|header| header.recovery.is_some());
-        survey.mend(&view)?;
+    /// Fails with [`Error::TooLarge`] if this, or writing the result, would pass `memory_limit`.
+    pub(crate) fn prepare(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<Self, Error> {
+        Self::from_survey(damaged, Survey::new(&**damaged)?, memory_limit)
+    }
+
+    fn from_survey(damaged: &Arc<dyn Storage>, mut survey: Survey, memory_limit: u64) -> Result<Self, Error> {
+        let share = share_of(&**damaged, &survey);
+        let size = damaged.size()?;
+        let check_writing_fits = |survey: &Survey, changes_len: u64| {
+            let frame_len = survey.longest_frame(size);
+            let group_len = size.min(GROUP_LEN as u64 + frame_len);
+            let parity = share.map_or(0, |share| encoding_memory(group_len, share));
+            let needed = OTHER_MEMORY + changes_len + frame_len + parity;
+            if needed > memory_limit { Err(Error::TooLarge(needed)) } else { Ok(()) }
+        };
+        check_writing_fits(&survey, 0)?;
+        let overlay = mend_within(damaged, &mut survey, memory_limit)?;
         if overlay.has_changes() {
-            survey = Survey::new(&*view)?;
+            survey = Survey::new(&*overlay)?;
+            check_writing_fits(&survey, overlay.memory_after(0))?;
         }
-        Ok(Self { view, frames: survey.into_frames(), has_parity })
+        Ok(Self { view: overlay, frames: survey.into_frames(), has_parity: share.is_some() })
     }
 
     /// Writes the input as it once was. Returns where foreign bytes follow its last archive, if any
@@ -115,6 +160,7 @@ fn rewrite(view: &Arc<dyn Storage>, start: u64, output: &mut dyn Write) -> Resul
     })?;
     let mut outlet = Outlet::new(output, archive);
     let (pool, mut last_link) = (BufferPool::default(), archive.check());
+    let mut index_check = IndexCheck::default();
     let (index, frames_end) = loop {
         let (position, out_of_order) = (outlet.position(), Fault::OutOfOrder.at(start + outlet.position()));
         let frame = Frame::read(view, start + position)?;
@@ -127,6 +173,11 @@ fn rewrite(view: &Arc<dyn Storage>, start: u64, output: &mut dyn Write) -> Resul
             break (None, start + position);
         }
         let mut stored = frame.load(&pool)?;
+        if header.kind == FrameKind::INDEX {
+            index_check.add_page(position, &stored);
+        } else {
+            index_check.add_frame(position, &header);
+        }
         apply_mask(&mut stored, header.mask);
         if !check_holds(outlet.put(header, &stored)?, header) {
             return Err(out_of_order.into());
@@ -136,6 +187,9 @@ fn rewrite(view: &Arc<dyn Storage>, start: u64, output: &mut dyn Write) -> Resul
             break (Some(position), start + position + header.frame_len());
         }
     };
+    // The end frame is written anew, so only the pages can be wrong.
+    let pages_end = frames_end - start;
+    index_check.finish(start, pages_end, index.map_or(0, |index| (pages_end - index) as u32))?;
     Ok(Rewritten { frames_end, end: start + outlet.finish(index)?.1, last_link })
 }
 

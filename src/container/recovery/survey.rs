@@ -5,11 +5,13 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::Share;
 use super::layout::{DESCRIPTOR_LEN, Group, Layout};
 use super::mend::mend;
+use super::overlay::Overlay;
 use crate::container::frame::FRAME_HEADER_LEN;
 use crate::container::scan::scan;
-use crate::container::{ArchiveHeader, BufferPool, Frame, FrameHeader, FrameKind, HEADER_LEN, Storage};
+use crate::container::{ArchiveHeader, BufferPool, Error, Frame, FrameHeader, FrameKind, HEADER_LEN, Storage};
 
 pub(super) struct Survey {
     /// Each group, after the offset of its archive.
@@ -43,8 +45,14 @@ impl Survey {
         Ok(Self { groups, frames })
     }
 
-    pub(super) fn has_parity(&self) -> bool {
-        !self.groups.is_empty()
+    pub(super) fn largest_share(&self) -> Option<Share> {
+        self.groups.iter().map(|(_, group)| group.share).max()
+    }
+
+    /// The length of the longest frame that lies wholly within an input of `size` bytes.
+    pub(super) fn longest_frame(&self, size: u64) -> u64 {
+        let whole = self.frames.iter().filter(|(offset, header, _)| offset + header.frame_len() <= size);
+        whole.map(|(_, header, _)| header.frame_len()).max().unwrap_or(0)
     }
 
     /// The frames but those of parity, with their offsets.
@@ -52,11 +60,12 @@ impl Survey {
         self.frames.into_iter().map(|(offset, header, _)| (offset, header)).collect()
     }
 
-    /// Puts right every shard of `view` that its parity allows.
-    pub(super) fn mend(&mut self, view: &Arc<dyn Storage>) -> io::Result<()> {
+    /// Puts right every shard of `overlay` that its parity allows.
+    pub(super) fn mend(&mut self, overlay: &Arc<Overlay>, memory_limit: u64) -> Result<(), Error> {
+        let view = &(overlay.clone() as Arc<dyn Storage>);
         for (base, group) in std::mem::take(&mut self.groups) {
             let has_header = ArchiveHeader::read(&**view, base).is_ok();
-            mend(&**view, base, &Layout::new(group), |range| {
+            mend(overlay, base, &Layout::new(group), memory_limit, |range| {
                 let start = if has_header { range.start.max(base + HEADER_LEN as u64) } else { range.start };
                 self.is_in_intact_frames(view, start..range.end)
             })?;

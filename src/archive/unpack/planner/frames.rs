@@ -2,6 +2,7 @@
 
 use super::{Before, Current, FileState, Planner};
 use crate::archive::records::{MAX_RECORDS_LEN, RecordReader};
+use crate::archive::unpack::plan::Step;
 use crate::archive::{Depth, Error, Event, Extent, Tolerance};
 use crate::container::{ArchiveFlags, Fault, Frame, FrameFlags, FrameKind, Item};
 
@@ -41,6 +42,7 @@ impl Planner {
             }
             Some(Item::End) if matches!(self.file, FileState::Stream { .. }) => {}
             Some(Item::End) => self.close_complete_file(self.position)?,
+            Some(Item::BadIndex(damage)) => self.batch.push(Step::Fault(damage.into())),
             Some(Item::Trailing(offset)) => self.emit(Event::trailing(offset)),
             None => {
                 self.frames = None;
