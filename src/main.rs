@@ -1,4 +1,5 @@
 mod allocator;
+mod closed_streams;
 #[cfg(target_env = "gnu")]
 mod linking;
 

@@ -24,6 +24,8 @@ pub(super) fn run(args: &DiffArgs, context: &Context) -> Result<(), Problem> {
     let options = CompareOptions {
         owners: args.owners.owners(),
         excludes,
+        exclude_caches: args.exclude.exclude_caches,
+        one_file_system: args.one_file_system,
         covers_root: archive.flags.contains(ArchiveFlags::CONTENTS),
     };
     let (mut listing, mut printed) = (Listing::new(report, "differences")?, Ok(()));

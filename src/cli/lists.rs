@@ -12,7 +12,7 @@ use super::problem::Problem;
 use super::report::Report;
 use super::source::open_file;
 use super::text::escape;
-use crate::tree::{Excludes, PathList, Severity, bytes_of, path_of};
+use crate::tree::{Blocking, Excludes, PathList, Severity, bytes_of, path_of, path_within};
 
 const MAX_LIST_LEN: u64 = 4 << 30;
 
@@ -24,7 +24,7 @@ pub(super) enum Separator {
 
 fn read_list(path: &Path, separator: Separator, report: &Report) -> Result<PathList, Problem> {
     let ((file, label), mut bytes) = (open_file(path)?, Vec::new());
-    file.take(MAX_LIST_LEN).read_to_end(&mut bytes).map_err(|error| Problem::io(label, "read", error))?;
+    Blocking(file).take(MAX_LIST_LEN).read_to_end(&mut bytes).map_err(|error| Problem::io(label, "read", error))?;
     if bytes.len() as u64 == MAX_LIST_LEN {
         return Err(Problem::failed(label, "a list has to be shorter than 4 GiB"));
     }
@@ -38,12 +38,25 @@ fn read_list(path: &Path, separator: Separator, report: &Report) -> Result<PathL
 }
 
 /// The paths in a list. An editor hides blanks around a line, so those count only if a file has them.
-pub(super) fn read_paths(path: &Path, separator: Separator, report: &Report) -> Result<PathList, Problem> {
+/// With a `directory`, the paths are relative to it.
+pub(super) fn read_paths(
+    path: &Path,
+    separator: Separator,
+    directory: Option<&Path>,
+    report: &Report,
+) -> Result<PathList, Problem> {
     let list = read_list(path, separator, report)?;
     let is_exact = |line: &[u8]| {
-        separator == Separator::Nul || line.trim_ascii() == line || path_of(line).symlink_metadata().is_ok()
+        separator == Separator::Nul
+            || line.trim_ascii() == line
+            || path_of(&path_within(directory, line)).symlink_metadata().is_ok()
     };
-    Ok(list.iter().map(|line| if is_exact(line) { line } else { line.trim_ascii() }).collect())
+    let mut paths = PathList::default();
+    for line in list.iter() {
+        let listed = if is_exact(line) { line } else { line.trim_ascii() };
+        paths.push(&path_within(directory, listed));
+    }
+    Ok(paths)
 }
 
 fn parse(bytes: &[u8], separator: Separator) -> Result<PathList, (&'static str, &'static str)> {

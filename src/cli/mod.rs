@@ -12,6 +12,7 @@ mod extract;
 mod habits;
 mod list;
 mod lists;
+mod probe;
 mod problem;
 mod progress;
 mod repair;
@@ -20,6 +21,8 @@ mod sample;
 mod selection;
 mod shell;
 mod source;
+mod tar_mistakes;
+mod tar_words;
 mod test;
 mod text;
 mod trial;
@@ -49,7 +52,8 @@ pub fn main() -> ExitCode {
         _ = Arguments::command().print_help();
         return ExitCode::SUCCESS;
     }
-    let arguments = match Arguments::read(&habits::translate(&words)) {
+    let translated = habits::translate(&words);
+    let arguments = match Arguments::read(&translated) {
         Ok(arguments) => arguments,
         Err(error) => return habits::refuse(&words, &error).into(),
     };
@@ -63,7 +67,7 @@ pub fn main() -> ExitCode {
         Verb::Compress(args) if args.rm && common.keep => {
             Err(Problem::usage("-k keeps the inputs, and --rm removes them: choose one"))
         }
-        verb => Ok(verb),
+        verb => tar_mistakes::check(&translated, &verb, &context).map(|()| verb),
     });
     if let Err(problem) = verb.and_then(|verb| run(verb, &context)) {
         context.report.problem(problem);

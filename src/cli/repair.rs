@@ -17,7 +17,7 @@ use crate::archive::Error;
 use crate::container::recovery::Repair;
 use crate::container::{self, Storage};
 use crate::foreign::detect;
-use crate::tree::{Access, Audience, Destination, Output, Severity, bytes_of};
+use crate::tree::{Access, Audience, Blocking, Destination, Output, Severity, bytes_of};
 
 const MAX_COMPARED_LEN: usize = 512 << 10;
 
@@ -91,7 +91,7 @@ impl Write for Mender<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         // The old bytes are read for comparison, so a long frame is taken in pieces.
         let bytes = &bytes[..bytes.len().min(MAX_COMPARED_LEN)];
-        self.output.write_all(bytes).inspect_err(|_| self.has_failed = true)?;
+        Blocking(self.output).write_all(bytes).inspect_err(|_| self.has_failed = true)?;
         let mut old = vec![0; bytes.len()];
         let old_len = self.damaged.read_at(&mut old, self.position).unwrap_or(0);
         let same = old[..old_len].iter().zip(bytes).filter(|(old, new)| old == new).count();

@@ -1,6 +1,7 @@
 //! Everything that a run tells its user: problems, progress, the summary, JSON and the exit code.
 
 use std::io::{self, IsTerminal, Write};
+use std::os::fd::BorrowedFd;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
@@ -10,7 +11,7 @@ use super::args::Common;
 use super::problem::{Exit, Problem};
 use super::progress::{Meter, Progress};
 use super::text::{self, defuse, escape, fields, named};
-use crate::tree::{Notify, Severity, Totals};
+use crate::tree::{self, Blocking, Notify, Severity, Totals};
 
 /// JSON holds the first so many warnings, and counts the rest.
 const MAX_KEPT_WARNINGS: usize = 100_000;
@@ -49,6 +50,7 @@ pub(super) struct Report {
     /// Standard error is a terminal, and `-q` was not given.
     is_chatty: bool,
     is_quiet: bool,
+    is_silent: bool,
     started: Instant,
     pub(super) meter: Arc<Meter>,
     state: Arc<Mutex<State>>,
@@ -61,10 +63,16 @@ impl Report {
             is_verbose: common.verbose && !common.quiet,
             is_chatty: io::stderr().is_terminal() && !common.quiet,
             is_quiet: common.quiet,
+            is_silent: false,
             started: Instant::now(),
             meter: Arc::default(),
             state: Arc::default(),
         }
+    }
+
+    /// A report that prints nothing, and whose problems do not reach the exit code.
+    pub(super) fn silent() -> Self {
+        Self { is_silent: true, is_chatty: false, ..Self::new(&Common::default()) }
     }
 
     /// A report that shows no progress, for reading that is only a step of the work.
@@ -132,11 +140,11 @@ impl Report {
     }
 
     fn print(&self, state: &State, lines: &str) {
-        if self.is_json && state.stdout == Stdout::Data {
+        if self.is_silent || self.is_json && state.stdout == Stdout::Data {
             return;
         }
         // There is nowhere to report that standard error failed; the exit code still tells.
-        let print = || _ = io::stderr().write_all(format!("{lines}\n").as_bytes());
+        let print = || _ = tree::stderr().write_all(format!("{lines}\n").as_bytes());
         match &state.progress {
             Some(progress) => progress.suspend(print),
             None => print(),
@@ -207,8 +215,8 @@ impl Report {
         let (middle, warnings) = (&object[1..object.len() - 1], state.warnings.join(","));
         let document = format!("{start}{middle}{},\"warnings\":[{warnings}]}}\n", archives.unwrap_or_default());
         let written = match state.stdout {
-            Stdout::Data => io::stderr().write_all(document.as_bytes()),
-            _ => io::stdout().write_all(document.as_bytes()).and_then(|()| io::stdout().flush()),
+            Stdout::Data => tree::stderr().write_all(document.as_bytes()),
+            _ => tree::stdout().write_all(document.as_bytes()),
         };
         drop(state);
         written.unwrap_or_else(|error| self.problem(Problem::stdout(error)));
@@ -233,20 +241,19 @@ fn severity_name(severity: Severity) -> &'static str {
 
 /// Writes a verb's whole text to standard output.
 pub(super) fn print(text: impl AsRef<[u8]>) -> Result<(), Problem> {
-    let mut stdout = io::stdout().lock();
-    stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()).map_err(Problem::stdout)
+    tree::stdout().write_all(text.as_ref()).map_err(Problem::stdout)
 }
 
 /// Lines on standard output, or with `--json` the items of a list that opens the report.
 pub(super) struct Listing {
-    output: io::BufWriter<io::Stdout>,
+    output: io::BufWriter<Blocking<BorrowedFd<'static>>>,
     is_json: bool,
     is_empty: bool,
 }
 
 impl Listing {
     pub(super) fn new(report: &Report, key: &str) -> Result<Self, Problem> {
-        let mut output = io::BufWriter::with_capacity(64 << 10, io::stdout());
+        let mut output = io::BufWriter::with_capacity(64 << 10, tree::stdout());
         if report.is_json {
             output.write_all(report.open_json_list(key).as_bytes()).map_err(Problem::stdout)?;
         }

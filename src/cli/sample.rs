@@ -10,7 +10,7 @@ use super::source::{is_dash, open_file};
 use crate::container::{Storage, read_fully};
 use crate::method::media_kind;
 use crate::tree::{
-    Excludes, Links, Naming, PathList, Severity, Status, WalkOptions, bytes_of, find_files, path_of, reason,
+    Blocking, Excludes, Links, Naming, PathList, Severity, Status, WalkOptions, bytes_of, find_files, path_of, reason,
 };
 
 /// Long enough for the longest header of an image or a sound that the levels look at.
@@ -58,7 +58,7 @@ impl Sample {
         let sample = match paths {
             [path] if is_stream(path) => {
                 let (file, label) = open_file(path)?;
-                Self::of_stream(file, quota).map_err(|error| Problem::io(label, "read", error))?
+                Self::of_stream(Blocking(file), quota).map_err(|error| Problem::io(label, "read", error))?
             }
             _ if paths.iter().any(|path| is_dash(path)) => {
                 return Err(Problem::usage("standard input cannot be mixed with paths"));
@@ -99,6 +99,8 @@ impl Sample {
             naming: Naming::Full,
             links: Links::Store,
             one_file_system: false,
+            recursion: true,
+            exclude_caches: false,
             excludes: Excludes::default(),
         };
         find_files(&roots, &walk, |path, len| {
@@ -136,7 +138,7 @@ impl Sample {
     }
 
     /// Keeps every slice at first, and then every second, every fourth, and so on.
-    fn of_stream(mut input: File, quota: Quota) -> io::Result<Self> {
+    fn of_stream(mut input: impl Read, quota: Quota) -> io::Result<Self> {
         let (mut kept, mut stride, mut input_len) = (Vec::<Vec<u8>>::new(), 1, 0);
         let (mut slice, mut is_media) = (vec![0; quota.len / quota.slices], false);
         for number in 0u64.. {

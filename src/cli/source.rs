@@ -97,7 +97,7 @@ impl<'a> Reading<'a> {
 impl Source {
     pub(super) fn open(path: &Path) -> Result<Self, Problem> {
         let (file, label) = open_file(path)?;
-        let status = Status::of(&file).map_err(|error| Problem::io(label, "read", error))?;
+        let status = Status::of_input(&file).map_err(|error| Problem::io(label, "read", error))?;
         Ok(Self { is_stdin: is_dash(path), ..Self::new(open_input(file, &status), label, status)? })
     }
 

@@ -1,10 +1,27 @@
 //! Who may read an archive: nobody who could not read all that went into it.
 
+use std::io;
+use std::os::fd::AsFd;
 use std::sync::OnceLock;
 
-use rustix::fs::{FileType, Mode};
+use rustix::fs::{FileType, Mode, fgetxattr, fremovexattr};
+use rustix::io::Errno;
 
 use super::Status;
+
+/// The extended attribute that holds a file's ACL.
+pub(crate) const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
+
+/// Whether the file has an ACL. Its mode then does not say who can read it.
+pub(super) fn has_acl(file: impl AsFd) -> bool {
+    // Every ACL is longer than this buffer.
+    matches!(fgetxattr(file, ACCESS_ACL, &mut [0]), Ok(_) | Err(Errno::RANGE))
+}
+
+/// Removes the ACL that a new file gets from its directory's default ACL.
+pub(super) fn remove_inherited_acl(file: impl AsFd) -> io::Result<()> {
+    if has_acl(&file) { Ok(fremovexattr(file, ACCESS_ACL)?) } else { Ok(()) }
+}
 
 /// The process's umask. Call it once before any thread creates files: reading it means setting it.
 pub(crate) fn umask() -> u32 {

@@ -8,6 +8,7 @@ use std::path::Path;
 use rustix::fs::{FileType, Mode, OFlags, SeekFrom, openat, readlinkat, seek};
 use rustix::io::Errno;
 
+use super::cache_tag::is_cache_directory;
 use super::locate::{Locator, Missing};
 use super::owners::OwnerBook;
 use super::paths::{confine, digest, path_through, push, split};
@@ -36,6 +37,10 @@ pub(crate) struct CompareOptions {
     pub(crate) owners: Owners,
     /// Files on disk that do not count as new.
     pub(crate) excludes: Excludes,
+    /// Nor does the content of a cache directory.
+    pub(crate) exclude_caches: bool,
+    /// Nor does the content of a mount point that the archive did not enter.
+    pub(crate) one_file_system: bool,
     /// Whether the archive claims to hold all of the directory itself.
     pub(crate) covers_root: bool,
 }
@@ -223,13 +228,19 @@ impl<'a> Comparer<'a> {
         self.seen.sort_unstable();
         let directories = std::mem::take(&mut self.directories);
         for path in directories.iter() {
-            self.find_new(path, own_files).unwrap_or_else(|error| self.fail(path, error));
+            self.find_new(path, &directories, own_files).unwrap_or_else(|error| self.fail(path, error));
         }
     }
 
-    fn find_new(&mut self, directory_path: &[u8], own_files: &FileSet) -> io::Result<()> {
+    fn find_new(&mut self, directory_path: &[u8], directories: &PathList, own_files: &FileSet) -> io::Result<()> {
+        if self.options.one_file_system && self.is_inner_mount_point(directory_path, directories)? {
+            return Ok(());
+        }
         let directory =
             openat(&*self.locator.directory(directory_path, Missing::Fail)?, ".", READ_ONLY, Mode::empty())?;
+        if self.options.exclude_caches && is_cache_directory(directory.as_fd()) {
+            return Ok(());
+        }
         let names = list(directory.as_fd())?;
         for name in names.order().into_iter().map(|at| names.get(at as usize)) {
             let mut path = directory_path.to_vec();
@@ -244,6 +255,20 @@ impl<'a> Comparer<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Whether the directory at `path` is on another file system than its parent, which is one of
+    /// the archive's `directories`. One that was named as an input has no such parent, or has content.
+    fn is_inner_mount_point(&mut self, path: &[u8], directories: &PathList) -> io::Result<bool> {
+        let parent = split(path).0;
+        let mut device_of = |path| Status::of(&*self.locator.directory(path, Missing::Fail)?).map(|it| it.id.device);
+        if device_of(path)? == device_of(parent)? || !directories.iter().any(|directory| directory == parent) {
+            return Ok(false);
+        }
+        let opened = openat(&*self.locator.directory(path, Missing::Fail)?, ".", READ_ONLY, Mode::empty());
+        let Ok(opened) = opened else { return Ok(true) };
+        let is_stored = |name: &[u8]| self.seen.binary_search(&digest(&[path, b"/", name].concat())).is_ok();
+        Ok(!list(opened.as_fd())?.iter().any(is_stored))
     }
 
     fn fail(&self, path: &[u8], error: io::Error) {

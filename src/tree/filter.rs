@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::glob::Glob;
+use super::glob::{Glob, unescape};
 use super::paths::{components, join, split};
 
 /// Numbered patterns. Each matches as a glob, and also letter for letter: names may hold `[` or `*`.
+/// Such a name may be given as its bytes, or with the escapes of a listing.
 #[derive(Debug, Default)]
 struct Patterns {
     literal: HashMap<Vec<u8>, Vec<usize>>,
@@ -16,6 +17,9 @@ struct Patterns {
 impl Patterns {
     fn add(&mut self, pattern: Vec<u8>, number: usize) {
         self.globs.extend(Glob::new(&pattern).map(|glob| (glob, number)));
+        if let Some(name) = unescape(&pattern).filter(|name| *name != pattern) {
+            self.literal.entry(name).or_default().push(number);
+        }
         self.literal.entry(pattern).or_default().push(number);
     }
 

@@ -1,4 +1,5 @@
 //! Shell patterns over bytes: `*`, `?`, `[a-z]`, `[!a-z]` and `\`. As in tar, `*` also matches `/`.
+//! `\n`, `\t` and `\xNN` stand for bytes, as in listings.
 //!
 //! A regular-expression engine would do, but loading its tables slows every start of the program.
 
@@ -25,6 +26,29 @@ fn split_character(bytes: &[u8]) -> Option<(u32, &[u8])> {
     let character = bytes[..bytes.len().min(4)].utf8_chunks().next()?.valid().chars().next();
     let (number, len) = character.map_or((bytes[0].into(), 1), |character| (character.into(), character.len_utf8()));
     Some((number, &bytes[len..]))
+}
+
+/// Reads what follows a backslash in a listing. Returns the byte that it stands for, and the rest.
+fn listing_escape(text: &[u8]) -> Option<(u8, &[u8])> {
+    let hex_digit = |byte: u8| char::from(byte).to_digit(16).map(|digit| digit as u8);
+    match text {
+        [b'\\', rest @ ..] => Some((b'\\', rest)),
+        [b'n', rest @ ..] => Some((b'\n', rest)),
+        [b't', rest @ ..] => Some((b'\t', rest)),
+        [b'x', high, low, rest @ ..] => Some((hex_digit(*high)? << 4 | hex_digit(*low)?, rest)),
+        _ => None,
+    }
+}
+
+/// The name that a listing prints as `text`; `None` if no name is printed so.
+pub(super) fn unescape(mut text: &[u8]) -> Option<Vec<u8>> {
+    let mut name = Vec::new();
+    while let [first, rest @ ..] = text {
+        let (byte, rest) = if *first == b'\\' { listing_escape(rest)? } else { (*first, rest) };
+        name.push(byte);
+        text = rest;
+    }
+    Some(name)
 }
 
 /// Reads what follows a `[`; `None` if it is not closed.
@@ -57,7 +81,10 @@ impl Glob {
                 (b'*', _) => (Token::Anything, rest),
                 (b'?', _) => (Token::Class { ranges: Vec::new(), is_negated: true }, rest),
                 (b'[', _) => class(rest).unwrap_or((Token::Byte(b'['), rest)),
-                (b'\\', [escaped, rest @ ..]) => (Token::Byte(*escaped), rest),
+                (b'\\', [escaped, after @ ..]) => {
+                    let (byte, after) = listing_escape(rest).unwrap_or((*escaped, after));
+                    (Token::Byte(byte), after)
+                }
                 _ => (Token::Byte(*first), rest),
             };
             tokens.push(token);

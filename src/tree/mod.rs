@@ -5,6 +5,8 @@
 //! unawares.
 
 mod access;
+mod blocking;
+mod cache_tag;
 mod compare;
 mod filter;
 mod find;
@@ -25,7 +27,8 @@ mod storage;
 mod walk;
 mod xattrs;
 
-pub(crate) use access::{Audience, umask};
+pub(crate) use access::{ACCESS_ACL, Audience, umask};
+pub(crate) use blocking::{Blocking, stderr, stdout};
 pub(crate) use compare::{Change, CompareOptions, Comparer, Difference};
 pub(crate) use filter::{Excludes, Wanted};
 pub(crate) use find::{find_files, measure};
@@ -34,7 +37,7 @@ pub(crate) use limits::{default_resources, raise_open_file_limit, within_process
 pub(crate) use notice::{Notice, Notify, Severity, reason};
 pub(crate) use output::{Access, Destination, Output, OutputError, OutputPlace, is_descriptor, sync_file};
 pub(crate) use owners::Owners;
-pub(crate) use paths::{Naming, PathList, bytes_of, directory_of, path_of};
+pub(crate) use paths::{Naming, PathList, bytes_of, directory_of, path_of, path_within};
 pub(crate) use remove::Archived;
 pub(crate) use restore::{DAMAGED_SUFFIX, Existing, RestoreOptions, Restorer};
 pub(crate) use signals::die_by_sigpipe;

@@ -6,14 +6,15 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustix::fs::{CWD, FileType, Mode, OFlags, fchmod, fsync, openat};
+use rustix::fs::{CWD, FileType, FlockOperation, Mode, OFlags, fchmod, flock, fsync, openat};
 use rustix::io::Errno;
 use thiserror::Error;
 
+use super::access::remove_inherited_acl;
 use super::pending::{Clash, PendingFile, check_close};
 use super::status::modification_only;
 use super::storage::widen_pipe;
-use super::{Audience, FileId, FileSet, Status, bytes_of, directory_of};
+use super::{Audience, Blocking, FileId, FileSet, Status, bytes_of, directory_of};
 use crate::archive::Timestamp;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -62,6 +63,8 @@ pub(crate) struct Output {
     id: Option<FileId>,
     /// The file that has the output's name now.
     replaced: Option<Status>,
+    /// The replaced file, if it is locked. The lock lasts until the output is published.
+    lock: Option<Arc<File>>,
 }
 
 impl Output {
@@ -81,6 +84,7 @@ impl Output {
                 target: Target::Through(Arc::new(file)),
                 id: status.is_file().then_some(status.id),
                 replaced: None,
+                lock: None,
             })
         };
         let path = match destination {
@@ -111,7 +115,7 @@ impl Output {
         let pending = PendingFile::create(&directory)?;
         let id = Some(Status::of(&*pending.file)?.id);
         let (name, clash) = (bytes_of(name.as_ref()).to_vec(), if force { Clash::Replace } else { Clash::Fail });
-        Ok(Self { target: Target::Atomic { pending, directory, name, clash }, id, replaced: old })
+        Ok(Self { target: Target::Atomic { pending, directory, name, clash }, id, replaced: old, lock: None })
     }
 
     pub(crate) fn file(&self) -> &Arc<File> {
@@ -119,6 +123,43 @@ impl Output {
             Target::Through(file) => file,
             Target::Atomic { pending, .. } => &pending.file,
         }
+    }
+
+    /// Writes to the output, and waits if it is a pipe that is full.
+    pub(crate) fn writer(&self) -> Blocking<Arc<File>> {
+        Blocking(self.file().clone())
+    }
+
+    /// Opens and locks the file that has the output's name now, so that the caller can check it.
+    /// Publishing then replaces that file alone: if there is none, it replaces nothing.
+    ///
+    /// If another run that locks is about to replace the same file, this is [`OutputError::Exists`].
+    pub(crate) fn lock_replaced(&mut self) -> Result<Option<Arc<File>>, OutputError> {
+        let Target::Atomic { directory, name, clash, .. } = &mut self.target else { return Ok(None) };
+        if self.replaced.is_none() {
+            *clash = Clash::Fail;
+            return Ok(None);
+        }
+        // NFS locks a file only if it is open for writing, but a read-only file can be replaced too.
+        let flags = OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        let open = |access| openat(&**directory, &name[..], access | flags, Mode::empty());
+        let old = match open(OFlags::RDWR).or_else(|_| open(OFlags::RDONLY)) {
+            Err(Errno::NOENT) => {
+                *clash = Clash::Fail;
+                return Ok(None);
+            }
+            opened => File::from(opened.map_err(io::Error::from)?),
+        };
+        match flock(&old, FlockOperation::NonBlockingLockExclusive) {
+            Err(Errno::WOULDBLOCK) => return Err(OutputError::Exists),
+            locked => locked.map_err(io::Error::from)?,
+        }
+        // The run that held the lock before us may have replaced the file after we opened it.
+        if Status::at(&**directory, name)?.id != Status::of(&old)?.id {
+            return Err(OutputError::Exists);
+        }
+        self.lock = Some(Arc::new(old));
+        Ok(self.lock.clone())
     }
 
     /// Whether it is a file of our own, which can be read back and has no name yet.
@@ -133,7 +174,7 @@ impl Output {
     /// The files that are the archive itself to a walk. One that is replaced but lives on under
     /// another name is not among them.
     pub(crate) fn own_files(&self) -> impl Iterator<Item = FileId> {
-        self.id.into_iter().chain(self.replaced.filter(|old| old.links == 1).map(|old| old.id))
+        self.id.into_iter().chain(self.replaced.filter(Status::has_one_name).map(|old| old.id))
     }
 
     /// Whether it writes to one of `inputs`, or would replace it.
@@ -163,10 +204,16 @@ impl Output {
             }
             return Ok(check_close(&file)?);
         };
-        let mode = match access {
+        let mut mode = match access {
             Access::Within(audience) => audience.mode(Some(Status::of(&*file)?.gid)),
             Access::Exactly(mode) => mode,
         };
+        // The mode's group bits would bring an inherited ACL into force. That is the directory's
+        // owner's wish, and harmless, only where everyone could read the inputs.
+        let is_public = matches!(access, Access::Within(Audience::Everyone));
+        if !is_public && remove_inherited_acl(&*file).is_err() {
+            mode &= 0o700;
+        }
         // A file system without modes refuses this, and then has nothing to protect.
         _ = fchmod(&*file, Mode::from_raw_mode(mode));
         if sync {

@@ -1,5 +1,6 @@
 //! Paths as bytes: how they are stored, and which stored ones are safe to restore.
 
+use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::ffi::OsStrExt;
@@ -77,18 +78,44 @@ pub(super) fn digest(bytes: &[u8]) -> [u8; 16] {
     std::array::from_fn(|at| hash.as_bytes()[at])
 }
 
+/// In a path from [`path_within`], this separates the directory from the path that the user typed.
+const DIRECTORY_END: &[u8] = b"/./";
+
+/// The path of `typed` if that is relative to `directory`, for [`Naming::WithinDirectory`].
+pub(crate) fn path_within<'a>(directory: Option<&Path>, typed: &'a [u8]) -> Cow<'a, [u8]> {
+    // An empty path names nothing, and must not become the directory itself.
+    let Some(directory) = directory.filter(|_| !typed.is_empty()) else { return Cow::Borrowed(typed) };
+    let start = if typed.starts_with(b"/") { &[] } else { bytes_of(directory) };
+    // The typed part loses its `.` components, so that the separator is the last of its kind.
+    let mut path = [start, DIRECTORY_END, &join(components(typed))].concat();
+    if typed.ends_with(b"/") || typed.ends_with(b"/.") {
+        push(&mut path, b"");
+    }
+    Cow::Owned(path)
+}
+
 /// Under which path a named input is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Naming {
     LastComponent,
     /// As given, less any leading `/` and all up to the last `..`.
     Full,
+    /// The same, for paths from [`path_within`]. The directory is not stored.
+    WithinDirectory,
 }
 
 impl Naming {
+    /// The part of `path` that the user typed as an input's path.
+    pub(super) fn typed(self, path: &[u8]) -> &[u8] {
+        if self != Self::WithinDirectory {
+            return path;
+        }
+        memchr::memmem::rfind(path, DIRECTORY_END).map_or(path, |start| &path[start + DIRECTORY_END.len()..])
+    }
+
     /// Empty for a directory whose content is stored without it.
     pub(crate) fn stored(self, path: &[u8]) -> Vec<u8> {
-        let mut names: Vec<_> = components(path).rev().take_while(|&name| name != b"..").collect();
+        let mut names: Vec<_> = components(self.typed(path)).rev().take_while(|&name| name != b"..").collect();
         if self == Self::LastComponent {
             let is_contents = path.rsplit(|&byte| byte == b'/').find(|name| !name.is_empty()) == Some(b".");
             names.truncate(usize::from(!is_contents));

@@ -1,6 +1,8 @@
 //! A file that gets its name only when it is complete.
 //!
-//! Where the file system allows, it has no name at all until then, so even SIGKILL leaves nothing.
+//! Where the file system allows, it has no name at all until then, so even SIGKILL leaves no
+//! partial file. Linux cannot link a nameless file over another one. So a file that replaces another
+//! is linked under a temporary name and then renamed, and SIGKILL between the two leaves that name.
 
 use std::fs::File;
 use std::io;

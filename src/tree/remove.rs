@@ -6,6 +6,7 @@ use std::os::fd::BorrowedFd;
 use rustix::fs::{AtFlags, unlinkat};
 use rustix::io::Errno;
 
+use super::cache_tag::{CACHE_TAG_NAME, is_cache_directory};
 use super::paths::digest;
 use super::walk::{Collision, Node, Visitor, Walk};
 use super::{Notify, PathList, Severity, Status, WalkOptions, reason};
@@ -29,14 +30,17 @@ impl Archived {
     pub(crate) fn remove(mut self, roots: &PathList, options: &WalkOptions, notify: &Notify) {
         self.files.sort_unstable();
         let silence: Notify = std::sync::Arc::new(drop);
-        if let Err(Collision(path)) = Walk::run(roots, options, &silence, &mut Remover { archived: self, notify }) {
-            notify(Severity::Failed.at(&path, "it was replaced, so the inputs from here on were not removed"));
+        if let Err(Collision(path)) =
+            Walk::run(roots, options, &silence, &mut Remover { archived: self, options, notify })
+        {
+            notify(Severity::Changed.at(&path, "it was replaced, so the inputs from here on were not removed"));
         }
     }
 }
 
 struct Remover<'a> {
     archived: Archived,
+    options: &'a WalkOptions,
     notify: &'a Notify,
 }
 
@@ -50,7 +54,7 @@ impl Remover<'_> {
         match unlinkat(node.directory, node.name, how) {
             // What is left in a directory has been named, or was left out on purpose.
             Ok(()) | Err(Errno::NOTEMPTY | Errno::EXIST | Errno::NOENT) => {}
-            Err(error) => (self.notify)(Severity::Failed.at(node.path, format!("cannot remove: {}", reason(error)))),
+            Err(error) => (self.notify)(Severity::Skipped.at(node.path, format!("cannot remove: {}", reason(error)))),
         }
     }
 }
@@ -60,13 +64,19 @@ impl Visitor for Remover<'_> {
     const LEAVES: bool = true;
 
     fn visit(&mut self, node: &Node, _: Option<BorrowedFd>) -> Result<(), Collision> {
-        if !node.status.is_directory() {
+        // A cache's content stays, so the tag that marks it stays too.
+        let marks_cache =
+            self.options.exclude_caches && node.name == CACHE_TAG_NAME && is_cache_directory(node.directory);
+        if !node.status.is_directory() && !marks_cache {
             self.remove(node, AtFlags::empty());
         }
         Ok(())
     }
 
-    fn miss(&mut self, _: &[u8], _: bool, _: io::Error) -> Result<(), Collision> {
+    fn miss(&mut self, path: &[u8], _: bool, error: io::Error) -> Result<(), Collision> {
+        if error.kind() != io::ErrorKind::NotFound {
+            (self.notify)(Severity::Skipped.at(path, format!("not removed: {}", reason(error))));
+        }
         Ok(())
     }
 

@@ -79,6 +79,16 @@ impl Status {
         Ok(rustix::fs::fstat(file)?.into())
     }
 
+    /// Of an input whose mode decides who may read the output. With an ACL, the bits for the group
+    /// and for others may overstate who can read it, so they are cleared.
+    pub(crate) fn of_input(file: impl AsFd) -> io::Result<Self> {
+        let mut status = Self::of(&file)?;
+        if super::access::has_acl(file) {
+            status.mode &= !0o077;
+        }
+        Ok(status)
+    }
+
     /// Of what `path` leads to.
     pub(crate) fn of_target(path: &Path) -> io::Result<Self> {
         Ok(rustix::fs::statat(CWD, path, AtFlags::empty())?.into())
@@ -95,6 +105,10 @@ impl Status {
 
     pub(crate) fn is_file(&self) -> bool {
         self.file_type == FileType::RegularFile
+    }
+
+    pub(crate) fn has_one_name(&self) -> bool {
+        self.links == 1
     }
 
     pub(crate) fn is_directory(&self) -> bool {

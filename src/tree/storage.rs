@@ -51,7 +51,7 @@ pub(crate) fn open_input(mut file: File, status: &Status) -> Input {
         return Input::Seekable(Arc::new(file));
     }
     widen_pipe(&file);
-    Input::Pipe(Box::new(file))
+    Input::Pipe(Box::new(super::Blocking(file)))
 }
 
 /// A pipe's usual 64 KiB would have both ends wait for each other many times in each block.

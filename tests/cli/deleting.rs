@@ -214,3 +214,75 @@ fn rm_reads_what_a_base_seems_to_hold_and_syncs_that_base() {
     let has = |call: &str, detail: &str| trace.lines().any(|line| line.contains(call) && line.contains(detail));
     assert!(has("fsync(", "base.sq>") && has("pread64(", "/file>"), "{trace}");
 }
+
+#[test]
+fn rm_never_replaces_the_only_copy_of_a_file() {
+    for archive in ["d.sq", "d.tgz", "d.zip"] {
+        let sandbox = Sandbox::new();
+        // This is what an interrupted run leaves.
+        sandbox.write("d/a", "1").write("d/b", "2").ok(&format!("squash c -o {archive} d; rm d/a"));
+        let plain = sandbox.exits(1, &format!("squash c --rm -o {archive} d"), &["already exists", "-o"]);
+        assert!(!plain.stderr.contains("-f"), "{}", plain.stderr);
+        let forced = format!("squash c --rm -f -o {archive} d");
+        sandbox.exits(1, &forced, &["d/a", "would be lost"]);
+        sandbox.write("d/a", "another").exits(1, &forced, &["d/a", "would be lost"]);
+        assert_eq!(sandbox.ok(&format!("squash x -c {archive}; cat d/b")), "122");
+        sandbox.write("d/a", "1").write("d/c", "3").ok(&forced);
+        assert_eq!(sandbox.ok(&format!("test ! -e d; squash x -c {archive}")), "123");
+    }
+}
+
+#[test]
+fn rm_replaces_what_is_no_archive_but_not_a_damaged_one() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "1").ok("squash c -c a | head -c -9 >cut.sq; touch empty");
+    sandbox.exits(1, "squash c --rm -f -o cut.sq a", &["cannot be checked"]);
+    assert_eq!(sandbox.ok("squash c --rm -f -o empty a; squash x -c empty"), "1");
+}
+
+#[test]
+fn runs_with_rm_at_the_same_time_lose_no_file() {
+    for (prepare, outputs) in [("", "a.sq a.sq a.sq"), ("touch a.sq;", "a.sq a.sq a.sq"), ("", "a.sq b.sq c.sq")] {
+        let sandbox = Sandbox::new();
+        sandbox.ok("mkdir d; (cd d; seq 600 | xargs touch)");
+        sandbox
+            .run(&format!("{prepare} for name in {outputs}; do squash c -f --rm -o $name d & sleep 0.01; done; wait"));
+        let survivors = "(squash l *.sq; find . -path './d/*' -printf '%P\\n') | grep ^d/ | sort -u | wc -l";
+        assert_eq!(sandbox.ok(survivors), "600\n");
+    }
+}
+
+#[test]
+fn rm_does_not_replace_an_archive_that_another_run_has_locked() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "1").write("a.sq", "");
+    let held = std::fs::File::open(sandbox.path("a.sq")).unwrap();
+    held.lock().unwrap();
+    sandbox.exits(1, "squash c -f --rm a", &["already exists"]);
+    assert!(sandbox.has("a"));
+}
+
+#[test]
+fn a_failed_removal_after_a_good_archive_is_exit_3() {
+    let sandbox = Sandbox::unprivileged();
+    sandbox.ok("mkdir -p d/fixed; echo 1 >d/a; echo 2 >d/fixed/b; chmod 555 d/fixed");
+    sandbox.exits(3, "squash c --rm d", &["d/fixed/b", "cannot remove"]);
+    assert_eq!(sandbox.ok("squash x -c d.sq; find d -type f"), "1\n2\nd/fixed/b\n");
+}
+
+#[test]
+#[ignore = "needs setfacl, and a temporary directory that holds ACLs"]
+fn no_acl_gives_an_output_more_readers_than_its_input_had() {
+    let sandbox = Sandbox::new();
+    sandbox.write("f", "secret").write("public", "").ok("chmod 640 f; chmod 644 public; squash c --recovery 5% f");
+    sandbox.ok(&format!("mkdir drop; setfacl -d -m u:{NOBODY}:r drop"));
+    for script in ["c -o drop/out f", "c -o drop/out <f", "x -o drop/out f.sq", "repair -o drop/out f.sq"] {
+        assert_eq!(sandbox.ok(&format!("squash {script} -f; getfacl -s drop/out; stat -c %a drop/out")), "640\n");
+    }
+    assert!(sandbox.ok("squash c -o drop/public.sq public; getfacl -n drop/public.sq").contains(&NOBODY.to_string()));
+    // The mode of these shows the ACL's mask, and their group has no rights.
+    sandbox.ok(&format!("setfacl -m g::-,u:{NOBODY}:r f f.sq; squash c -o acl.sq f"));
+    for script in ["c -o out <f", "x -o out acl.sq", "repair -o out f.sq"] {
+        assert_eq!(sandbox.ok(&format!("squash {script} -f; stat -c %a out")), "600\n", "{script}");
+    }
+}

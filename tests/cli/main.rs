@@ -12,4 +12,6 @@ mod increments;
 mod pipes;
 mod reports;
 mod sandbox;
+mod standard_streams;
+mod tar_habits;
 mod trees;

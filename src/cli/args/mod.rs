@@ -1,5 +1,6 @@
 //! The arguments. Their doc comments are the help text.
 
+mod directories;
 mod values;
 mod verbs;
 
@@ -75,7 +76,7 @@ impl<A: Args> Alone<A> {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Common options")]
 pub(super) struct Common {
     /// Replace existing files; write compressed bytes to a terminal
@@ -128,7 +129,9 @@ impl FilterArgs {
             }
             return Ok(verb);
         }
-        if let Some(first) = paths.iter().find(|path| path.as_os_str() != "-" && !stdout) {
+        // With -c, paths are inputs as for gzip, unless the first is another tool's verb.
+        let starts_with_verb = paths.first().is_some_and(|first| super::habits::is_foreign_verb(first));
+        if let Some(first) = paths.iter().find(|path| path.as_os_str() != "-" && (!stdout || starts_with_verb)) {
             let (first, more) = (escape(bytes_of(first)), if paths.len() > 1 { " ..." } else { "" });
             let hint = super::habits::hint_for_path(&first, more, decompress);
             return Err(Problem::usage(format!("'{first}' is not a verb")).hint(hint));

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueHint};
 use encoding_rs::Encoding;
 
+use super::directories::DirectoryArgs;
 use super::values::{self, MethodArgs};
 use crate::container::recovery::Share;
 use crate::foreign::Format;
@@ -14,6 +15,9 @@ use crate::tree::Owners;
 
 #[derive(Args, Default)]
 pub(in crate::cli) struct CompressArgs {
+    // This comes before the paths, because it needs their positions, which reading them discards.
+    #[command(flatten)]
+    pub(in crate::cli) directories: DirectoryArgs,
     /// What to compress [default: standard input]
     #[arg(value_name = "PATH")]
     pub(in crate::cli) paths: Vec<PathBuf>,
@@ -46,6 +50,9 @@ pub(in crate::cli) struct CompressArgs {
     /// Do not enter other file systems
     #[arg(long)]
     pub(in crate::cli) one_file_system: bool,
+    /// Store a named directory without its content
+    #[arg(long)]
+    pub(in crate::cli) no_recursion: bool,
     /// Store what symbolic links lead to
     #[arg(long)]
     pub(in crate::cli) follow: bool,
@@ -87,6 +94,9 @@ pub(in crate::cli) struct ExcludeArgs {
     /// Take such patterns from FILE, one a line
     #[arg(long, value_name = "FILE")]
     pub(in crate::cli) exclude_from: Vec<PathBuf>,
+    /// Leave out the content of directories that a CACHEDIR.TAG marks
+    #[arg(long)]
+    pub(in crate::cli) exclude_caches: bool,
 }
 
 /// How to read an archive.
@@ -139,7 +149,7 @@ pub(in crate::cli) struct ExtractArgs {
     #[arg(short = 'c', long, short_alias = 'O', conflicts_with_all = ["directory", "output"])]
     pub(in crate::cli) stdout: bool,
     /// Only what matches; a directory brings its content
-    #[arg(long, value_name = "GLOB")]
+    #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
     pub(in crate::cli) only: Vec<OsString>,
     /// Drop the first N components of each path
     #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
@@ -171,7 +181,7 @@ pub(in crate::cli) struct ListArgs {
     #[arg(value_name = "ARCHIVE")]
     pub(in crate::cli) archives: Vec<PathBuf>,
     /// Only what matches; a directory brings its content
-    #[arg(long, value_name = "GLOB")]
+    #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
     pub(in crate::cli) only: Vec<OsString>,
     /// Show user and group numbers, not names
     #[arg(long)]
@@ -204,6 +214,9 @@ pub(in crate::cli) struct DiffArgs {
     pub(in crate::cli) directory: PathBuf,
     #[command(flatten)]
     pub(in crate::cli) exclude: ExcludeArgs,
+    /// Do not look for new files in other file systems
+    #[arg(long)]
+    pub(in crate::cli) one_file_system: bool,
     #[command(flatten)]
     pub(in crate::cli) owners: OwnerArgs,
     #[command(flatten)]

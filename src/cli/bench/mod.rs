@@ -45,7 +45,8 @@ pub(super) fn run(args: &BenchArgs, context: &Context) -> Result<(), Problem> {
     if let Some((path, output)) = chart {
         let more = if args.paths.len() > 1 { " ..." } else { "" };
         let title = format!("{}{more}: {scope}, one core", escape(bytes_of(&args.paths[0])));
-        (&**output.file())
+        output
+            .writer()
             .write_all(chart::draw(&title, &rows).as_bytes())
             .map_err(|error| Problem::io(path, "write", error))?;
         output.publish(Access::Within(Audience::Everyone), false).map_err(|error| Problem::output(path, error))?;

@@ -39,7 +39,7 @@ pub(super) fn examine(job: &Job, plan: &Plan, context: &Context) -> Result<Input
         What::Command(_) => return Ok(inputs),
         What::Stream(path) => {
             let (file, label) = open_file(path)?;
-            let status = Status::of(&file).map_err(|error| Problem::io(label, "read", error))?;
+            let status = Status::of_input(&file).map_err(|error| Problem::io(label, "read", error))?;
             return Ok(Inputs { ids: vec![status.id], stream: Some((file, status)), ..inputs });
         }
     };

@@ -1,12 +1,14 @@
 //! Writes one archive: packs the inputs, verifies, publishes and removes.
 
+use std::io::Write;
 use std::path::Path;
 
 use jiff::tz::TimeZone;
 
 use super::inputs::examine;
-use super::pack::{Packed, explain, gather, pack_command, pack_stream};
+use super::pack::{Packed, check_not_all_excluded, explain, gather, pack_command, pack_stream};
 use super::plan::{Job, Plan, What};
+use super::replace::{check_nothing_is_lost, explain_output_error};
 use super::verify::verify;
 use crate::archive::{PackOptions, Packer, Resources, SquashPacker, Summary};
 use crate::cli::Context;
@@ -16,7 +18,7 @@ use crate::cli::problem::Problem;
 use crate::cli::source::label_of;
 use crate::foreign::{self, Format};
 use crate::method::Method;
-use crate::tree::{Access, Audience, FileId, FileSet, Output, OutputError, Totals};
+use crate::tree::{Access, Audience, FileSet, Output, OutputError, Totals};
 
 pub(super) struct Outcome {
     pub(super) totals: Totals,
@@ -26,9 +28,10 @@ pub(super) struct Outcome {
 pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resources) -> Result<Outcome, Problem> {
     let (args, name) = (&plan.args, label(&job.destination));
     let inputs = examine(job, plan, context)?;
-    let output =
+    let explain_output = |error| if args.rm { explain_output_error(name, error) } else { Problem::output(name, error) };
+    let mut output =
         Output::open(&job.destination, context.force, |id| inputs.ids.contains(&id) || plan.batch_ids.contains(&id))
-            .map_err(|error| Problem::output(name, error))?;
+            .map_err(explain_output)?;
     if !plan.claim(&output) {
         return Err(Problem::failed(name, "another path of this run is written to it").hint("name each path once"));
     }
@@ -46,7 +49,11 @@ pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resource
         backlog: context.report.meter.backlog.clone(),
         ..PackOptions::new(plan.method.clone(), resources, inputs.shape).expecting(inputs.len)
     };
-    let (mut packer, mut own_files) = packer(plan, &output, &options, name)?;
+    let (mut packer, bases) = packer(plan, output.writer(), &options, name)?;
+    if output.clobbers(&bases) {
+        return Err(Problem::output(name, OutputError::IsInput).hint("an increment cannot replace one of its bases"));
+    }
+    let mut own_files = bases.to_vec();
     own_files.extend(output.own_files());
     let packed = match (&job.what, inputs.stream) {
         (What::Paths(roots), _) => {
@@ -61,9 +68,7 @@ pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resource
             }
         }
     };
-    if packed.totals.entries == 0 && !plan.walk.excludes.is_empty() {
-        return Err(Problem::failed(name, "not written: the exclusions leave nothing to store"));
-    }
+    check_not_all_excluded(&packed, plan, name)?;
     // After an earlier run with --rm, that archive is the only copy of what it holds.
     if args.rm && output.replaces().is_some_and(|old| packed.left_out.contains(&old)) {
         return Err(Problem::output(name, OutputError::IsInput));
@@ -73,13 +78,14 @@ pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resource
     if args.verify || args.rm {
         verify(&output, name, &outcome, plan, resources, &context.report)?;
     }
+    if args.rm {
+        check_nothing_is_lost(&mut output, name, plan, resources, &context.report)?;
+    }
     // As with gzip, the file's own time stands in for the one that the format lacks.
     if let (Format::Stream(_), Some(modified)) = (plan.format, inputs.modified) {
         output.set_modified(modified);
     }
-    output
-        .publish(Access::Within(packed.audience), args.sync || args.rm)
-        .map_err(|error| Problem::output(name, error))?;
+    output.publish(Access::Within(packed.audience), args.sync || args.rm).map_err(explain_output)?;
     if let (What::Paths(roots), true) = (&job.what, args.rm) {
         packed.archived.remove(roots, &plan.walk, &context.report.notify());
     }
@@ -87,25 +93,24 @@ pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resource
 }
 
 /// The writer, and the files of its bases.
-fn packer(
+pub(super) fn packer(
     plan: &Plan,
-    output: &Output,
+    file: impl Write + Send + Clone + 'static,
     options: &PackOptions,
     name: &Path,
-) -> Result<(Box<dyn Packer>, Vec<FileId>), Problem> {
-    let (file, explain) = (output.file().clone(), |error| Problem::archive(name, error));
+) -> Result<(Box<dyn Packer>, FileSet), Problem> {
+    let explain = |error| Problem::archive(name, error);
     let level = if let Some(Method::Level(level)) = plan.args.method.0 { Some(level) } else { None };
     let zone = || if plan.args.reproducible { TimeZone::UTC } else { TimeZone::system() };
     if let Some(packer) = foreign::packer(plan.format, file.clone(), level, zone, options.resources).map_err(explain)? {
-        return Ok((packer, Vec::new()));
+        return Ok((packer, FileSet::default()));
     }
-    let Some(path) = &plan.args.base else { return Ok((Box::new(SquashPacker::new(file, options)), Vec::new())) };
+    let Some(path) = &plan.args.base else {
+        return Ok((Box::new(SquashPacker::new(file, options)), FileSet::default()));
+    };
     let bases = FileSet::default();
-    let usage = BaseUse { inputs: bases.clone(), sync: plan.args.sync || plan.args.rm };
+    let usage = BaseUse { inputs: bases.clone(), sync: (plan.args.sync || plan.args.rm) && !plan.args.dry_run };
     let packer = SquashPacker::increment(file, options, usage.open(path).map_err(explain)?, usage.finder(path, &[]));
     let packer = packer.map_err(|error| Problem::archive(path, error))?;
-    if output.clobbers(&bases) {
-        return Err(Problem::output(name, OutputError::IsInput).hint("an increment cannot replace one of its bases"));
-    }
-    Ok((Box::new(packer), bases.to_vec()))
+    Ok((Box::new(packer), bases))
 }

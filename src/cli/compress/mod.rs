@@ -5,6 +5,7 @@ mod inputs;
 mod job;
 mod pack;
 mod plan;
+mod replace;
 mod verify;
 
 use std::io;

@@ -37,9 +37,10 @@ pub(super) fn gather(
         reproducible: args.reproducible,
         latest: plan.latest,
         // Times are not proof enough for a file that is about to be removed.
-        rehash: (args.rehash || args.rm) && !args.dry_run,
+        rehash: args.rehash || args.rm,
         roots_may_fail: args.files_from.is_some() && !matches!(plan.format, Format::Stream(_)),
         for_removal: args.rm && !args.dry_run,
+        dry_run: args.dry_run,
     };
     let (notify, advance) = (report.notify(), |len| report.meter.advance(len));
     let announce = |entry: &Entry| {
@@ -56,6 +57,14 @@ pub(super) fn gather(
         archived: gatherer.archived,
         left_out: gatherer.left_out,
     })
+}
+
+/// Refuses an archive that is empty only because of the exclusions.
+pub(super) fn check_not_all_excluded(packed: &Packed, plan: &Plan, archive: &Path) -> Result<(), Problem> {
+    if packed.totals.entries == 0 && !plan.walk.excludes.is_empty() {
+        return Err(Problem::failed(archive, "not written: the exclusions leave nothing to store"));
+    }
+    Ok(())
 }
 
 pub(super) fn explain(error: GatherError, archive: &Path) -> Problem {

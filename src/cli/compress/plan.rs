@@ -16,6 +16,7 @@ use crate::foreign::Format;
 use crate::method::Method;
 use crate::tree::{
     Destination, FileId, Links, Naming, Output, OutputPlace, PathList, Status, WalkOptions, bytes_of, is_descriptor,
+    path_of, path_within,
 };
 
 /// Extensions that would mislead on a squash archive.
@@ -74,16 +75,19 @@ impl Plan {
             return Err(Problem::usage("standard input cannot serve two purposes at once"));
         }
         let walk = Arc::new(WalkOptions {
-            naming: if args.full_paths || args.files_from.is_some() { Naming::Full } else { Naming::LastComponent },
+            naming: naming(&args),
             links: if args.follow { Links::Follow } else { Links::Store },
             one_file_system: args.one_file_system,
+            recursion: !args.no_recursion,
+            exclude_caches: args.exclude.exclude_caches,
             excludes: lists::excludes(&args.exclude, &context.report)?,
         });
         let latest = if args.reproducible { source_date()? } else { None };
-        let jobs = jobs(&args, destination, format, context)?;
+        let paths = input_paths(&args)?;
+        let jobs = jobs(&args, &paths, destination, format, context)?;
         let places = (jobs.len() > 1 && context.force).then(Mutex::default);
-        let batch = args.paths.iter().filter(|_| places.is_some());
-        let batch_ids = batch.flat_map(|path| Status::of_target(path)).map(|status| status.id).collect();
+        let batch = paths.iter().filter(|_| places.is_some());
+        let batch_ids = batch.flat_map(|path| Status::of_target(path_of(path))).map(|status| status.id).collect();
         let method = args.method.0.clone().unwrap_or_default();
         Ok((Self { method, args, format, walk, latest, batch_ids, places }, jobs))
     }
@@ -93,6 +97,32 @@ impl Plan {
         let Some(places) = &self.places else { return true };
         output.place().is_none_or(|place| places.lock().unwrap_or_else(PoisonError::into_inner).insert(place))
     }
+}
+
+fn naming(args: &CompressArgs) -> Naming {
+    if args.directories.is_given() {
+        Naming::WithinDirectory
+    } else if args.full_paths || args.files_from.is_some() {
+        Naming::Full
+    } else {
+        Naming::LastComponent
+    }
+}
+
+/// The paths on the command line, each within the directory of the `-C` before it.
+fn input_paths(args: &CompressArgs) -> Result<PathList, Problem> {
+    let directories = &args.directories;
+    if directories.is_given() && stream_path(args).is_some() {
+        return Err(Problem::usage("-C needs paths").hint("'-C DIR .' stores all that DIR holds"));
+    }
+    if directories.is_trailing(args.paths.len()) && args.files_from.is_none() {
+        return Err(Problem::usage("-C applies to the paths after it, and none follows").hint("put -C DIR first"));
+    }
+    let mut paths = PathList::default();
+    for (index, path) in args.paths.iter().enumerate() {
+        paths.push(&path_within(directories.for_path(index), bytes_of(path)));
+    }
+    Ok(paths)
 }
 
 fn format(args: &CompressArgs) -> Result<Format, Problem> {
@@ -142,6 +172,7 @@ fn source_date() -> Result<Option<Timestamp>, Problem> {
 
 fn jobs(
     args: &CompressArgs,
+    paths: &PathList,
     destination: Option<Destination>,
     format: Format,
     context: &Context,
@@ -154,7 +185,7 @@ fn jobs(
         if args.files_from.is_some() {
             return Err(Problem::usage("--files-from makes one archive, which needs a name").hint("add -o OUT, or -c"));
         }
-        return args.paths.iter().map(|path| beside(path, format)).collect();
+        return paths.iter().map(|path| beside(path_of(path), format)).collect();
     };
     let what = match (&args.from_command, stream_path(args)) {
         // As from a variable that is not set. The shell would run it, and the backup be empty.
@@ -165,11 +196,12 @@ fn jobs(
         (None, Some(path)) => What::Stream(path.to_owned()),
         (None, None) => {
             let separator = if args.null { Separator::Nul } else { Separator::Line };
-            let mut roots = args
-                .files_from
-                .as_ref()
-                .map_or(Ok(PathList::default()), |list| lists::read_paths(list, separator, &context.report))?;
-            args.paths.iter().for_each(|path| roots.push(bytes_of(path)));
+            let mut roots = args.files_from.as_ref().map_or(Ok(PathList::default()), |list| {
+                lists::read_paths(list, separator, args.directories.last(), &context.report)
+            })?;
+            for path in paths.iter() {
+                roots.push(path);
+            }
             if let (0, Some(list)) = (roots.len(), &args.files_from) {
                 return Err(Problem::failed(list, "the list names no path"));
             }

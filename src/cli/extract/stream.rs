@@ -13,13 +13,13 @@ use crate::cli::destination::label;
 use crate::cli::problem::{Problem, complaint};
 use crate::cli::report::Report;
 use crate::cli::source::Archive;
-use crate::tree::{Access, Audience, Destination, FileSet, Output, OutputError};
+use crate::tree::{ACCESS_ACL, Access, Audience, Blocking, Destination, FileSet, Output, OutputError};
 
 pub(super) struct StreamSink {
     label: PathBuf,
     output: Output,
     inputs: FileSet,
-    writer: BufWriter<Arc<File>>,
+    writer: BufWriter<Blocking<Arc<File>>>,
     audience: Audience,
     /// Of the first file, and how many there were: a single file keeps its mode and time.
     first: (Meta, u64),
@@ -44,7 +44,7 @@ impl StreamSink {
         let output = Output::open(destination, context.force, |id| inputs.contains(id))
             .map_err(|error| Problem::output(&label, error))?;
         let (audience, first, is_after_gap, has_lost_content, is_stopped) = Default::default();
-        let (writer, report) = (BufWriter::with_capacity(64 << 10, output.file().clone()), context.report.clone());
+        let (writer, report) = (BufWriter::with_capacity(64 << 10, output.writer()), context.report.clone());
         Ok(Self {
             label,
             output,
@@ -61,7 +61,10 @@ impl StreamSink {
         })
     }
 
-    fn write(&mut self, write: impl FnOnce(&mut BufWriter<Arc<File>>) -> io::Result<()>) -> Result<(), Problem> {
+    fn write(
+        &mut self,
+        write: impl FnOnce(&mut BufWriter<Blocking<Arc<File>>>) -> io::Result<()>,
+    ) -> Result<(), Problem> {
         if self.is_after_gap {
             return Ok(());
         }
@@ -72,7 +75,11 @@ impl StreamSink {
 }
 
 impl Sink for StreamSink {
-    fn begin(&mut self, entry: Entry, archive: &Archive) -> Result<(), Problem> {
+    fn begin(&mut self, mut entry: Entry, archive: &Archive) -> Result<(), Problem> {
+        // The output gets no ACL, and without it the mode could let in those whom the ACL kept out.
+        if entry.meta.xattrs.iter().any(|xattr| xattr.name == ACCESS_ACL) {
+            entry.meta.mode = entry.meta.mode.map(|mode| mode & 0o700);
+        }
         if !self.is_asked_for && entry.kind != Kind::File {
             return Err(Problem::failed(&archive.label, "a tree follows the file that went to standard output")
                 .hint("-C DIR extracts both"));
@@ -101,7 +108,7 @@ impl Sink for StreamSink {
                 return io::copy(&mut io::repeat(0).take(len), writer).map(drop);
             }
             let end = writer.seek(SeekFrom::Current(i64::try_from(len).unwrap_or(i64::MAX)))?;
-            writer.get_ref().set_len(end)
+            writer.get_ref().0.set_len(end)
         })
     }
 

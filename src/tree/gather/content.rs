@@ -9,8 +9,8 @@ use rustix::fs::{SeekFrom, seek};
 use rustix::io::Errno;
 
 use crate::archive::{Content, Ending, Stretch};
-use crate::tree::Status;
 use crate::tree::storage::widen_pipe;
+use crate::tree::{Blocking, Status};
 
 /// Is told each length read.
 pub(super) type Advance<'a> = &'a dyn Fn(u64);
@@ -119,7 +119,7 @@ fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
 
 /// Standard input, or another program's output.
 pub(crate) struct StreamContent<'a> {
-    file: File,
+    file: Blocking<File>,
     pub(crate) len: u64,
     pub(crate) error: Option<io::Error>,
     advance: Advance<'a>,
@@ -128,13 +128,13 @@ pub(crate) struct StreamContent<'a> {
 impl<'a> StreamContent<'a> {
     pub(crate) fn new(file: File, advance: &'a dyn Fn(u64)) -> Self {
         widen_pipe(&file);
-        Self { file, len: 0, error: None, advance }
+        Self { file: Blocking(file), len: 0, error: None, advance }
     }
 }
 
 impl Content for StreamContent<'_> {
     fn next(&mut self, buffer: &mut [u8]) -> Stretch {
-        match retry(|| self.file.read(buffer)) {
+        match self.file.read(buffer) {
             Ok(0) => Stretch::End(Ending::Whole),
             Ok(len) => {
                 self.len += len as u64;

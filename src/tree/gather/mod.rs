@@ -11,13 +11,13 @@ use rustix::fs::FileType;
 
 use self::content::FileContent;
 pub(crate) use self::content::StreamContent;
+use super::access::has_acl;
 use super::owners::OwnerBook;
 use super::walk::{Collision, Node, Visitor, Walk};
 use super::xattrs::xattrs_of;
-use super::{Archived, Audience, FileId, Notify, PathList, Severity, Status, WalkOptions, reason};
+use super::{ACCESS_ACL, Archived, Audience, FileId, Notify, PathList, Severity, Status, WalkOptions, reason};
 use crate::archive::{self, Ending, Entry, Kind, Meta, Packer, Timestamp, Xattr};
 
-const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
 /// The system gives every file one of these, by its own rules.
 const SECURITY_LABEL: &[u8] = b"security.selinux";
 
@@ -35,6 +35,8 @@ pub(crate) struct GatherOptions {
     pub(crate) roots_may_fail: bool,
     /// Keeps track of the files that may be removed afterwards.
     pub(crate) for_removal: bool,
+    /// Files are opened, to learn whether they can be, but not read.
+    pub(crate) dry_run: bool,
 }
 
 #[derive(Debug)]
@@ -220,7 +222,7 @@ impl<'a> Gatherer<'a> {
         is_faithful &= self.complete(&mut entry, node, xattrs_of(&file));
         let mut content = FileContent::new(file, status, self.advance);
         let ending = self.packer.add(&entry, Some(&mut content))?;
-        self.totals.count_bytes(content.position);
+        self.totals.count_bytes(if self.options.dry_run { status.len } else { content.position });
         self.note_stored(node, &entry, &status, is_faithful && ending == Ending::Whole);
         match (content.error, ending) {
             (Some(error), _) => return self.miss(node.path, node.is_root, error),
@@ -253,7 +255,13 @@ impl Visitor for Gatherer<'_> {
         let kind = match (first_name, status.file_type) {
             (Some(&at), _) => Kind::HardLink(self.linked_paths.get(at as usize).to_vec()),
             (_, FileType::RegularFile) => return self.file(node),
-            (_, FileType::Directory) if node.stored.is_empty() => return Ok(()),
+            (_, FileType::Directory) if node.stored.is_empty() => {
+                // It gets no entry, but its ACL still guards its content.
+                if opened.is_some_and(has_acl) {
+                    self.audience = Audience::OwnerOnly;
+                }
+                return Ok(());
+            }
             (_, FileType::Directory) => Kind::Directory,
             (_, FileType::Symlink) => match rustix::fs::readlinkat(node.directory, node.name, Vec::new()) {
                 Ok(target) => Kind::Symlink(target.into_bytes()),

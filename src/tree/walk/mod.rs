@@ -10,6 +10,7 @@ use rustix::fs::{AtFlags, CWD, FileType, Mode, OFlags, openat, statat};
 use thiserror::Error;
 
 use self::stack::Stack;
+use super::cache_tag::{CACHE_TAG_NAME, is_cache_directory};
 use super::paths::{digest, has_proc, path_through, push};
 use super::xattrs::xattrs_at;
 use super::{Excludes, FileId, Naming, Notify, PathList, Severity, Status, reason};
@@ -25,6 +26,10 @@ pub(crate) struct WalkOptions {
     pub(crate) naming: Naming,
     pub(crate) links: Links,
     pub(crate) one_file_system: bool,
+    /// Whether a directory brings its content.
+    pub(crate) recursion: bool,
+    /// Whether a cache directory brings only its tag.
+    pub(crate) exclude_caches: bool,
     pub(crate) excludes: Excludes,
 }
 
@@ -96,6 +101,8 @@ pub(super) struct Walk<'a> {
     stack: Stack,
     path: Vec<u8>,
     stored: Vec<u8>,
+    /// Without recursion: the named directories, to be left once all roots have been visited.
+    unentered: Vec<(Vec<u8>, Status)>,
 }
 
 impl<'a> Walk<'a> {
@@ -107,7 +114,8 @@ impl<'a> Walk<'a> {
     ) -> Result<(), V::Error> {
         let claimed = roots.iter().filter(|_| roots.len() > 1).map(|root| (digest(&options.naming.stored(root)), None));
         let (claims, stack) = (claimed.collect(), Stack::new(options.links));
-        let mut walk = Self { options, notify, claims, stack, path: Vec::new(), stored: Vec::new() };
+        let mut walk =
+            Self { options, notify, claims, stack, path: Vec::new(), stored: Vec::new(), unentered: Vec::new() };
         for root in roots.iter() {
             (walk.path, walk.stored) = (root.to_vec(), options.naming.stored(root));
             walk.step(root, visitor)?;
@@ -126,7 +134,27 @@ impl<'a> Walk<'a> {
                 }
             }
         }
+        walk.leave_unentered(visitor);
         Ok(())
+    }
+
+    /// Leaves them in reverse order of their paths, which puts each before those above it.
+    fn leave_unentered(&mut self, visitor: &mut impl Visitor) {
+        let mut directories = std::mem::take(&mut self.unentered);
+        directories.sort_by(|(first, _), (second, _)| second.cmp(first));
+        for (path, status) in directories {
+            self.stored = self.options.naming.stored(&path);
+            self.path.clone_from(&path);
+            visitor.leave(&self.node(&path, status));
+        }
+    }
+
+    /// The names to visit in a directory.
+    fn names_in(&self, directory: BorrowedFd) -> io::Result<PathList> {
+        if self.options.exclude_caches && is_cache_directory(directory) {
+            return Ok(PathList::from_iter([CACHE_TAG_NAME]));
+        }
+        list(directory)
     }
 
     fn node<'b>(&'b self, name: &'b [u8], status: Status) -> Node<'b> {
@@ -156,7 +184,8 @@ impl<'a> Walk<'a> {
     fn step<V: Visitor>(&mut self, name: &[u8], visitor: &mut V) -> Result<(), V::Error> {
         let is_root = self.stack.is_empty();
         let is_excluded = |walk: &Self, is_directory| {
-            !walk.stored.is_empty() && walk.options.excludes.matches(&walk.path, &walk.stored, is_directory)
+            let typed = walk.options.naming.typed(&walk.path);
+            !walk.stored.is_empty() && walk.options.excludes.matches(typed, &walk.stored, is_directory)
                 || is_root && walk.options.excludes.matches_above(&walk.stored)
         };
         if is_excluded(self, false) {
@@ -182,6 +211,13 @@ impl<'a> Walk<'a> {
         if !status.is_directory() {
             return visitor.visit(&node, None);
         }
+        if !self.options.recursion {
+            visitor.visit(&node, None)?;
+            if V::LEAVES {
+                self.unentered.push((self.path.clone(), status));
+            }
+            return Ok(());
+        }
         if self.stack.holds(status.id) {
             (self.notify)(Severity::Skipped.at(&self.path, "skipped: it leads back to a directory above it"));
             return Ok(());
@@ -197,8 +233,11 @@ impl<'a> Walk<'a> {
             }
         };
         visitor.visit(&node, Some(opened.as_fd()))?;
-        match self.stack.push(opened, name, status, (self.path.len(), self.stored.len())) {
-            Ok(()) => Ok(()),
+        match self.names_in(opened.as_fd()) {
+            Ok(names) => {
+                self.stack.push(opened, name, status, names, (self.path.len(), self.stored.len()));
+                Ok(())
+            }
             Err(error) => visitor.miss(&self.path, is_root, error),
         }
     }

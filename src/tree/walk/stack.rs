@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use rustix::fs::CWD;
 
-use super::{Links, list, open};
+use super::{Links, open};
 use crate::tree::{FileId, PathList, Status};
 
 const MAX_OPEN: usize = 8;
@@ -35,15 +35,14 @@ impl Stack {
         opened: OwnedFd,
         name: &[u8],
         status: Status,
+        names: PathList,
         path_lens: (usize, usize),
-    ) -> io::Result<()> {
-        let names = list(opened.as_fd())?;
+    ) {
         let order = names.order().into_iter();
         if let Some(far) = self.levels.len().checked_sub(MAX_OPEN).filter(|&far| far > 0) {
             self.levels[far].opened = None;
         }
         self.levels.push(Level { opened: Some(opened), name: name.to_vec(), status, names, order, path_lens });
-        Ok(())
     }
 
     pub(super) fn pop(&mut self) -> Option<(Vec<u8>, Status)> {
