@@ -73,6 +73,8 @@ pub(crate) enum Event {
     NamesLost,
     /// Some of the input was passed over, as the text says.
     Skipped(String),
+    /// Something worth knowing about the input, which does not change the exit code.
+    Note(String),
 }
 
 impl Event {

@@ -241,6 +241,7 @@ impl Archive {
                 tell(Severity::Damaged, "files may be missing whose names were lost too".to_owned())
             }
             Some(Event::Skipped(what)) => tell(Severity::Skipped, what.clone()),
+            Some(Event::Note(what)) => tell(Severity::Note, what.clone()),
             Some(Event::Method(_) | Event::End(_)) | None => {}
         }
         Ok(event)
