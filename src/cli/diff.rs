@@ -17,7 +17,8 @@ pub(super) fn run(args: &DiffArgs, context: &Context) -> Result<(), Problem> {
     report.begin("diff", Stdout::Listing);
     let excludes = lists::excludes(&args.exclude, report)?;
     archives_or_stdin(std::slice::from_ref(&args.archive), context)?;
-    let reading = Reading::new(Depth::Content, false, context.resources, &args.read);
+    let mut reading = Reading::new(Depth::Content, false, context.resources, &args.read);
+    reading.owners = args.owners.owners();
     let own_files = reading.inputs.clone();
     let mut archive = Source::open(&args.archive)?.read(reading, report)?;
     own_files.insert(archive.status.id);

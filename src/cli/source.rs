@@ -17,8 +17,8 @@ use super::report::{Report, totals_json};
 use super::text::{fields, named};
 use crate::archive::{Depth, Error, Event, EventSource, Resources, Selector, Tolerance, UnpackOptions, Unpacker};
 use crate::container::{ArchiveFlags, ArchiveHeader, HEADER_LEN, Input, Storage, no_spool};
-use crate::foreign::{self, Format, Layers, ReadOptions};
-use crate::tree::{FileSet, Severity, Status, Totals, bytes_of, make_spool, open_input};
+use crate::foreign::{self, CodePage, Format, Layers, ReadOptions};
+use crate::tree::{FileSet, Owners, Severity, Status, Totals, bytes_of, make_spool, open_input, umask};
 
 pub(super) fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -76,6 +76,8 @@ pub(super) struct Reading<'a> {
     pub(super) args: &'a ReadArgs,
     /// Gets the files of the bases that are found.
     pub(super) inputs: FileSet,
+    /// How the users and groups in a tar's ACLs are matched.
+    pub(super) owners: Owners,
 }
 
 impl<'a> Reading<'a> {
@@ -90,6 +92,7 @@ impl<'a> Reading<'a> {
             resources,
             args,
             inputs: FileSet::default(),
+            owners: Owners::ByName,
         }
     }
 }
@@ -135,27 +138,31 @@ impl Source {
     }
 
     pub(super) fn read(mut self, reading: Reading, report: &Report) -> Result<Archive, Problem> {
-        let Reading { depth, tolerance, layers, selector, resources, args, inputs } = reading;
+        let Reading { depth, tolerance, layers, selector, resources, args, inputs, owners } = reading;
         let (stream_name, flags, storage) = (self.stream_name(layers), self.flags, self.input.storage().cloned());
-        let open = || match foreign::detect(&mut self.input)? {
+        let is_split_part = flags.is_none() && foreign::is_split_zip_name(bytes_of(&self.label));
+        let detect = if args.ignore_zeros { foreign::detect_past_zeros } else { foreign::detect };
+        let open = || match detect(&mut self.input)? {
             Some(outer) => {
-                let is_named_tar = matches!(Format::by_extension(bytes_of(&self.label)), Some((Format::Tar(_), _)));
-                let name_encoding = args.name_encoding.and_then(|encoding| encoding.0);
-                foreign::open(
-                    outer,
-                    self.input,
-                    ReadOptions {
-                        depth,
-                        tolerance,
-                        layers,
-                        is_named_tar,
-                        resources,
-                        selector,
-                        name_encoding,
-                        make_spool,
-                    },
-                )
+                let options = ReadOptions {
+                    depth,
+                    tolerance,
+                    layers,
+                    is_named_tar: matches!(Format::by_extension(bytes_of(&self.label)), Some((Format::Tar(_), _))),
+                    resources,
+                    selector,
+                    code_page: args.name_encoding.map(|encoding| encoding.0.map_or(CodePage::Cp437, CodePage::Other)),
+                    ignores_zeros: args.ignore_zeros,
+                    prefers_ids: owners == Owners::ByNumber,
+                    umask: umask(),
+                    make_spool,
+                };
+                match foreign::open(outer, self.input, options) {
+                    Err(Error::Damaged(_)) if is_split_part => Err(foreign::split_zip()),
+                    opened => opened,
+                }
             }
+            None if is_split_part => Err(foreign::split_zip()),
             None => {
                 let beside = if self.is_stdin { Path::new("") } else { &self.label };
                 let usage = BaseUse { inputs, sync: false };

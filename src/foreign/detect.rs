@@ -1,6 +1,6 @@
 //! Knows a format by its first bytes.
 
-use super::{Compression, tar};
+use super::{Compression, tar, zip};
 use crate::archive::Error;
 use crate::container::{Input, MAGIC};
 
@@ -24,11 +24,24 @@ const UNREAD: &[(&[u8], &str)] = &[
     (b"MSCF\0\0\0\0", "a cab archive"),
     (b"!<arch>\n", "an ar archive"),
     (b"07070", "a cpio archive"),
+    (b"\xc7\x71", "a cpio archive"),
+    (b"xar!\0", "a xar archive"),
+    (b"\xed\xab\xee\xdb", "an rpm package"),
+    (b"hsqs", "a squashfs image"),
+    (b"MSWIM\0\0\0", "a wim image"),
+    (b"LRZI", "an lrzip stream"),
+    (b"\x02\x21\x4c\x18", "an lz4 stream"),
+    (b"\xff\x06\0\0sNaPpY", "a snappy stream"),
+    (b"\x5d\0\0", "an lzma stream"),
+    (b"\x1f\x1e", "a stream of Unix pack"),
+    (b"Salted__", "encrypted with openssl"),
+    (b"-----BEGIN PGP MESSAGE", "encrypted with OpenPGP"),
+    (b"-----BEGIN AGE ENCRYPTED", "encrypted with age"),
     (b"age-encryption.org/", "encrypted with age"),
 ];
 
-/// A zip's directory ends within this many bytes of the file's end.
-const ZIP_TAIL_LEN: u64 = 22 + (1 << 16);
+/// With `--ignore-zeros`, a tar's first header is looked for in this many bytes.
+const MAX_LEADING_ZEROS: usize = 256 << 10;
 
 /// `None` for what is squash's own, or nothing known.
 pub(crate) fn detect(input: &mut Input) -> Result<Option<Outer>, Error> {
@@ -37,33 +50,38 @@ pub(crate) fn detect(input: &mut Input) -> Result<Option<Outer>, Error> {
     }
     let head = input.peek(tar::RECORD_LEN + 1).map_err(Error::Read)?;
     // A tar starts with a file's name, which could be any magic number.
-    if tar::is_tar(&head) || tar::is_empty_tar(&head) {
+    if tar::starts_as_tar(&head) || tar::is_empty_tar(&head) {
         return Ok(Some(Outer::Tar));
     }
-    if let Some(compression) = Compression::ALL.into_iter().find(|compression| compression.starts(&head)) {
+    if let Some(compression) = Compression::of(&head) {
         return Ok(Some(Outer::Compressed(compression)));
     }
     if let Some((_, name)) = UNREAD.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Err(Error::Unsupported(format!("it is {name}")));
     }
-    let starts_zip = [b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08"].iter().any(|magic| head.starts_with(*magic));
-    Ok((starts_zip || ends_as_zip(input, &head)?).then_some(Outer::Zip))
+    let is_zip = zip::starts_as_zip(&head) || zip::ends_as_zip(input, &head)?;
+    Ok(is_zip.then_some(Outer::Zip))
 }
 
-/// Self-extracting archives put a program in front.
-fn ends_as_zip(input: &Input, head: &[u8]) -> Result<bool, Error> {
-    let mut tail = head.to_vec();
-    if let Some(storage) = input.storage() {
-        let size = storage.size().map_err(Error::Read)?;
-        tail.resize(size.min(ZIP_TAIL_LEN) as usize, 0);
-        storage.read_at(&mut tail, size.saturating_sub(ZIP_TAIL_LEN)).map_err(Error::Read)?;
-    }
-    // A squash archive that lost its header may hold a zip, but frames then follow that.
-    let after_end = memchr::memmem::rfind(&tail, b"PK\x05\x06").map(|end| &tail[end..]);
-    Ok(after_end.is_some_and(|rest| !crate::container::has_frame(rest)))
+/// Like [`detect`], but a tar may start with blocks of zeros.
+pub(crate) fn detect_past_zeros(input: &mut Input) -> Result<Option<Outer>, Error> {
+    let head = input.peek(MAX_LEADING_ZEROS).map_err(Error::Read)?;
+    if tar::starts_as_tar_after_zeros(&head) { Ok(Some(Outer::Tar)) } else { detect(input) }
+}
+
+/// Whether `name` is that of a part of a split zip, such as `a.z02` or `a.zip.002`. Most parts have no magic number.
+pub(crate) fn is_split_zip_name(name: &[u8]) -> bool {
+    let digit_count = name.iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
+    let stem = name[..name.len() - digit_count].to_ascii_lowercase();
+    digit_count >= 2 && (stem.ends_with(b".z") || stem.ends_with(b".zip."))
 }
 
 impl Compression {
+    /// Returns the compression whose magic number `bytes` begin with.
+    pub(super) fn of(bytes: &[u8]) -> Option<Self> {
+        Self::ALL.into_iter().find(|compression| compression.starts(bytes))
+    }
+
     /// Whether `bytes` begin as a stream of this kind does.
     pub(super) fn starts(self, bytes: &[u8]) -> bool {
         match self {

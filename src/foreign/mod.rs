@@ -3,21 +3,25 @@
 mod compression;
 mod detect;
 mod format;
+mod notes;
 mod stream;
 mod tar;
 mod zip;
 
 use std::io::Write;
 
-use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
 use self::compression::{Chunks, Encoder};
-pub(crate) use self::detect::{Outer, detect};
+pub(crate) use self::detect::{Outer, detect, detect_past_zeros, is_split_zip_name};
 pub(crate) use self::format::{Compression, Format};
-use crate::archive::{Depth, Entry, Error, EventSource, Packer, Resources, Selector, Tolerance};
+pub(crate) use self::zip::CodePage;
+use crate::archive::{Depth, Entry, Error, EventSource, MAX_PATH_LEN, Packer, Resources, Selector, Tolerance};
 use crate::container::{Fault, Input, MakeSpool};
 use crate::method::Level;
+
+/// The most compressions around one tar. A file can be made to decompress to itself.
+const MAX_COMPRESSIONS: usize = 4;
 
 /// How much of a compressed tar to undo.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +41,13 @@ pub(crate) struct ReadOptions {
     pub(crate) resources: Resources,
     pub(crate) selector: Option<Selector>,
     /// For names in a zip that are not marked as UTF-8.
-    pub(crate) name_encoding: Option<&'static Encoding>,
+    pub(crate) code_page: Option<CodePage>,
+    /// Blocks of zeros do not end a tar, so tars that were joined are read as one.
+    pub(crate) ignores_zeros: bool,
+    /// The users and groups in an ACL go by their stored numbers where they have any, not by their names.
+    pub(crate) prefers_ids: bool,
+    /// Limits the modes that are made from a zip's DOS attributes.
+    pub(crate) umask: u32,
     pub(crate) make_spool: MakeSpool,
 }
 
@@ -55,17 +65,43 @@ pub(crate) fn open(outer: Outer, input: Input, options: ReadOptions) -> Result<(
         Outer::Compressed(compression) => Some(compression),
     };
     let mut chunks = Chunks::start(input, compression, options.resources)?;
-    let head = chunks.peek()?;
-    let is_tar = tar::is_tar(head) || options.is_named_tar && tar::is_empty_tar(head);
-    Ok(match compression {
-        Some(compression) if options.layers == Layers::Outer || !is_tar => {
-            (Format::Stream(compression), Box::new(stream::StreamReader::new(chunks, compression, options)))
-        }
-        None if options.layers == Layers::Outer => {
+    let Some(compression) = compression else {
+        if options.layers == Layers::Outer {
             return Err(Error::Limit("a bare tar has no compression to undo".into()));
         }
-        _ => (Format::Tar(compression), Box::new(tar::TarReader::new(chunks, options))),
-    })
+        return Ok((Format::Tar(None), Box::new(tar::TarReader::new(chunks, options))));
+    };
+    if options.layers == Layers::All {
+        if options.is_named_tar {
+            chunks = undo_inner_compressions(chunks, &options)?;
+        }
+        if holds_tar(&mut chunks, &options)? {
+            return Ok((Format::Tar(Some(compression)), Box::new(tar::TarReader::new(chunks, options))));
+        }
+    }
+    Ok((Format::Stream(compression), Box::new(stream::StreamReader::new(chunks, compression, options))))
+}
+
+/// Whether the decompressed bytes are a tar. Where they leave doubt, the file's name decides.
+fn holds_tar(chunks: &mut Chunks, options: &ReadOptions) -> Result<bool, Error> {
+    // The first chunk is long enough. Asking for more would report damage before the bytes that precede it.
+    let head = chunks.peek(1)?;
+    let is_empty_or_damaged = tar::is_empty_tar(head) || tar::has_ustar_magic(head);
+    Ok(tar::starts_as_tar(head)
+        || options.is_named_tar && is_empty_or_damaged
+        || options.ignores_zeros && tar::starts_as_tar_after_zeros(head))
+}
+
+/// Gets at a tar that was compressed more than once, as web servers sometimes deliver one.
+fn undo_inner_compressions(mut chunks: Chunks, options: &ReadOptions) -> Result<Chunks, Error> {
+    for _ in 1..MAX_COMPRESSIONS {
+        if holds_tar(&mut chunks, options)? {
+            break;
+        }
+        let Some(compression) = Compression::of(chunks.peek(1)?) else { break };
+        chunks = chunks.decompress_again(compression, options.resources)?;
+    }
+    Ok(chunks)
 }
 
 /// A writer of `format`, at its usual level unless one is given. `None` for squash's own.
@@ -90,4 +126,12 @@ pub(crate) fn packer(
 
 fn damaged(offset: u64, what: impl ToString) -> Error {
     Fault::malformed(what).at(offset).into()
+}
+
+pub(crate) fn split_zip() -> Error {
+    Error::Unsupported("it is one part of a split zip".to_owned())
+}
+
+fn path_too_long() -> Error {
+    Error::Limit(format!("a path is longer than {MAX_PATH_LEN} bytes"))
 }

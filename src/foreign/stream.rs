@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::compression::{Chunks, Encoder};
-use super::{Compression, ReadOptions};
+use super::{Compression, Layers, ReadOptions};
 use crate::archive::{Capacity, Content, Depth, Ending, Entry, Error, Event, EventSource, Packer, Stretch, Summary};
 
 pub(super) struct StreamReader {
@@ -18,8 +18,13 @@ impl StreamReader {
     pub(super) fn new(chunks: Chunks, compression: Compression, mut options: ReadOptions) -> Self {
         let mut entry = Box::<Entry>::default();
         let is_open = options.selects(&mut entry);
-        let queued =
-            [Event::Begin(entry), Event::Method(compression.name().into())].into_iter().filter(|_| is_open).collect();
+        let mut queued = VecDeque::new();
+        if options.is_named_tar && options.layers == Layers::All {
+            queued.push_back(Event::Note("it is named as a tar but holds none, so it is read as one file".to_owned()));
+        }
+        if is_open {
+            queued.extend([Event::Begin(entry), Event::Method(compression.name().into())]);
+        }
         Self { chunks, queued, is_open, depth: options.depth }
     }
 }

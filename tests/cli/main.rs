@@ -14,4 +14,6 @@ mod reports;
 mod sandbox;
 mod standard_streams;
 mod tar_habits;
+mod tars;
 mod trees;
+mod zips;

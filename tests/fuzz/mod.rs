@@ -15,7 +15,7 @@ use self::others::{read_foreign, sparse_tars, write_foreign};
 use crate::archive::{Entry, Resources};
 use crate::codec::{Family, registry};
 use crate::container::recovery::{Share, assess};
-use crate::foreign::{Compression, Format};
+use crate::foreign::{Compression, Format, Outer};
 use crate::tree::{Excludes, Wanted};
 
 const RESOURCES: Resources = Resources { threads: 1, memory: 16 << 20 };
@@ -44,6 +44,7 @@ pub enum Target {
     MediaHeaders,
     Compress,
     Tar,
+    Zip,
 }
 
 impl Target {
@@ -63,6 +64,7 @@ impl Target {
             Self::MediaHeaders,
             Self::Compress,
             Self::Tar,
+            Self::Zip,
         ];
         families.into_iter().map(Self::Codecs).chain(parsers)
     }
@@ -87,7 +89,9 @@ impl Target {
             Self::Recovery => assess(&storage(input), 256 << 20).is_ok(),
             Self::Method => parse_method(input).is_some(),
             Self::MediaHeaders => code_media(input),
-            Self::Compress | Self::Tar => read_foreign(input).is_some(),
+            Self::Compress => read_foreign(Outer::Compressed(Compression::Compress), input).is_some(),
+            Self::Tar => read_foreign(Outer::Tar, input).is_some(),
+            Self::Zip => read_foreign(Outer::Zip, input).is_some(),
         }
     }
 
@@ -110,6 +114,7 @@ impl Target {
                 vec![write_foreign(Format::Stream(Compression::Compress), &[(Entry::default(), &text.repeat(9))])]
             }
             Self::Tar => [vec![write_foreign(Format::Tar(None), &entries(text))], sparse_tars()].concat(),
+            Self::Zip => vec![write_foreign(Format::Zip, &[(Entry { path: b"a".to_vec(), ..Entry::default() }, text)])],
         }
     }
 }

@@ -7,22 +7,21 @@ use super::RESOURCES;
 use super::archives::{add_all, drain, spool, storage};
 use crate::archive::{Depth, Entry, Tolerance};
 use crate::container::Input;
-use crate::foreign::{self, Compression, Format, Layers, ReadOptions};
+use crate::foreign::{self, Format, Layers, Outer, ReadOptions};
 
-/// Only `.Z` and tar: the other formats are parsed by libraries.
-pub(super) fn read_foreign(input: &[u8]) -> Option<()> {
-    use foreign::Outer::{Compressed, Tar};
-    let outer =
-        if input.starts_with(&crate::codec::dictionary::unix::MAGIC) { Compressed(Compression::Compress) } else { Tar };
-    let (depth, layers, resources) = (Depth::Content, Layers::All, RESOURCES);
+/// Reads `.Z`, tar or zip. The other formats are parsed by libraries.
+pub(super) fn read_foreign(outer: Outer, input: &[u8]) -> Option<()> {
     let options = ReadOptions {
-        depth,
+        depth: Depth::Content,
         tolerance: Tolerance::Strict,
         is_named_tar: true,
-        layers,
-        resources,
+        layers: Layers::All,
+        resources: RESOURCES,
         selector: None,
-        name_encoding: None,
+        code_page: None,
+        ignores_zeros: input.len() % 2 == 1,
+        prefers_ids: false,
+        umask: 0,
         make_spool: spool,
     };
     drain(&mut *foreign::open(outer, Input::Seekable(storage(input)), options).ok()?.1)

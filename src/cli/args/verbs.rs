@@ -108,6 +108,9 @@ pub(in crate::cli) struct ReadArgs {
     /// The code page of a zip's names, such as cp866 or shift_jis
     #[arg(long, value_name = "NAME", value_parser = values::encoding)]
     pub(in crate::cli) name_encoding: Option<NameEncoding>,
+    /// Read on past the end of a tar, for tars that were joined with cat
+    #[arg(long)]
+    pub(in crate::cli) ignore_zeros: bool,
 }
 
 /// `None` is code page 437, which a zip has by default.

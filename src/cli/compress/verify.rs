@@ -23,7 +23,7 @@ pub(super) fn verify(
     report: &Report,
 ) -> Result<(), Problem> {
     let status = Status::of(&**output.file()).map_err(|error| Problem::io(name, "read back", error))?;
-    let args = ReadArgs { base: Vec::from_iter(plan.args.base.clone()), name_encoding: None };
+    let args = ReadArgs { base: Vec::from_iter(plan.args.base.clone()), ..ReadArgs::default() };
     let mismatch = || Problem::failed(name, "it does not hold what was put in");
     let read = |is_raw: bool, expected_crc: Option<u32>| {
         let source = Source::new(Input::Seekable(output.file().clone()), name, status)?;

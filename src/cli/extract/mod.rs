@@ -122,6 +122,7 @@ impl Extraction<'_> {
         let mut source = Source::open(path)?;
         let mut reading =
             Reading { inputs: self.inputs.clone(), ..Reading::new(Depth::Content, args.raw, resources, &args.read) };
+        reading.owners = args.owners.owners();
         if args.salvage {
             reading.tolerance = Tolerance::Salvage;
             let storage;

@@ -2,12 +2,12 @@
 
 use std::io::Read;
 
-use super::decoder::{Member, MemberError};
+use super::decoder::Member;
 use crate::archive::pipeline::ReadAhead;
 use crate::archive::{Error, Piece, Resources};
 use crate::codec::Buffer;
 use crate::container::{BufferPool, Fault, Input, read_fully};
-use crate::foreign::{Compression, damaged};
+use crate::foreign::Compression;
 
 /// Small enough to be in the cache still when the next thread gets it.
 const CHUNK_LEN: usize = 256 << 10;
@@ -22,8 +22,39 @@ enum Message {
     End(Option<u64>),
 }
 
+/// Where the compressed bytes come from.
+enum LayerInput {
+    File(Box<dyn Read + Send>),
+    /// The file was compressed once more, and this undoes that.
+    OuterLayer(Box<Chunks>),
+}
+
+impl LayerInput {
+    /// Reads less than `buffer` holds only at the end.
+    fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Error> {
+        let outer = match self {
+            Self::File(file) => return read_fully(file, buffer).map_err(Error::Read),
+            Self::OuterLayer(outer) => outer,
+        };
+        let mut filled = 0;
+        while filled < buffer.len() {
+            let Some(piece) = outer.take((buffer.len() - filled) as u64)? else { break };
+            buffer[filled..][..piece.len()].copy_from_slice(&piece);
+            filled += piece.len();
+        }
+        Ok(filled)
+    }
+
+    fn outer_layer(&self) -> Option<&Chunks> {
+        match self {
+            Self::File(_) => None,
+            Self::OuterLayer(outer) => Some(outer),
+        }
+    }
+}
+
 struct Source {
-    input: Box<dyn Read + Send>,
+    input: LayerInput,
     compression: Option<Compression>,
     memory: u64,
     member: Option<Member>,
@@ -43,7 +74,7 @@ impl Source {
         if self.window.len() - self.used < least {
             self.window.copy_within(self.used.., 0);
             self.window.truncate(self.window.len() - std::mem::take(&mut self.used));
-            let read = read_fully(&mut self.input, self.window.spare(CHUNK_LEN / 2)).map_err(Error::Read)?;
+            let read = self.input.read(self.window.spare(CHUNK_LEN / 2))?;
             self.window.commit(read);
         }
         Ok(&self.window[self.used..])
@@ -72,23 +103,15 @@ impl Source {
 
     fn decode(&mut self, compression: Compression, chunk: &mut Buffer) -> Result<(), Error> {
         while chunk.len() < CHUNK_LEN {
-            let explain = |error, at, limit: u64| match error {
-                MemberError::Damaged(what) => damaged(at, format!("in the {} data, {what}", compression.name())),
-                MemberError::TooLarge => Error::Limit(format!(
-                    "its window needs more than {} MiB of memory; --memory raises the limit",
-                    limit >> 20
-                )),
-            };
             let mut member = match self.member.take() {
                 Some(member) => member,
                 None if !self.finds_member(compression)? => break,
-                None => {
-                    Member::new(compression, self.memory).map_err(|error| explain(error, self.position, self.memory))?
-                }
+                None => Member::new(compression, self.memory)
+                    .map_err(|error| error.explain(compression, self.position, self.memory))?,
             };
             let before = chunk.len();
             let stepped = member.step(self.fill(1)?, chunk, CHUNK_LEN - before);
-            let progress = stepped.map_err(|error| explain(error, self.position, self.memory))?;
+            let progress = stepped.map_err(|error| error.explain(compression, self.position, self.memory))?;
             self.consume(progress.taken);
             if !progress.is_done && progress.taken == 0 && chunk.len() == before {
                 return Err(Fault::CutShort.at(self.position).into());
@@ -104,15 +127,16 @@ impl Source {
             _ if self.failure.is_some() => {}
             Some(compression) => self.failure = self.decode(compression, &mut chunk).err(),
             None => {
-                let read = read_fully(&mut self.input, chunk.spare(CHUNK_LEN)).map_err(Error::Read)?;
+                let read = self.input.read(chunk.spare(CHUNK_LEN))?;
                 chunk.commit(read);
                 self.position += read as u64;
             }
         }
+        let outer = self.input.outer_layer();
         match self.failure.take_if(|_| chunk.is_empty()) {
             Some(failure) => Err(failure),
-            None if chunk.is_empty() => Ok(Message::End(self.trailing)),
-            None => Ok(Message::Chunk(Piece::whole(chunk), self.position)),
+            None if chunk.is_empty() => Ok(Message::End(self.trailing.or(outer.and_then(Chunks::trailing)))),
+            None => Ok(Message::Chunk(Piece::whole(chunk), outer.map_or(self.position, Chunks::position))),
         }
     }
 }
@@ -137,9 +161,31 @@ impl Chunks {
         compression: Option<Compression>,
         resources: Resources,
     ) -> Result<Self, Error> {
-        let (member, window, used, position, pool, trailing, failure) = Default::default();
-        let (input, memory) = (input.into_reader(), resources.memory);
-        let mut source = Source { input, compression, memory, member, window, used, position, pool, trailing, failure };
+        Self::start_layer(LayerInput::File(input.into_reader()), compression, resources)
+    }
+
+    /// Decompresses these bytes once more. None of them may have been taken.
+    pub(in crate::foreign) fn decompress_again(
+        self,
+        compression: Compression,
+        resources: Resources,
+    ) -> Result<Self, Error> {
+        Self::start_layer(LayerInput::OuterLayer(Box::new(self)), Some(compression), resources)
+    }
+
+    fn start_layer(input: LayerInput, compression: Option<Compression>, resources: Resources) -> Result<Self, Error> {
+        let mut source = Source {
+            input,
+            compression,
+            memory: resources.memory,
+            member: None,
+            window: Buffer::new(),
+            used: 0,
+            position: 0,
+            pool: BufferPool::default(),
+            trailing: None,
+            failure: None,
+        };
         let supply = if resources.threads == 1 {
             Supply::Inline(Box::new(source))
         } else {
@@ -155,25 +201,39 @@ impl Chunks {
         Ok(Self { supply, current: None, position: 0, taken: 0 })
     }
 
-    /// The next bytes, which stay to be taken; empty only at the end.
-    pub(in crate::foreign) fn peek(&mut self) -> Result<&[u8], Error> {
-        if self.current.is_none() {
-            let message = match &mut self.supply {
-                Supply::Inline(source) => source.next()?,
-                Supply::Threaded(messages) => messages.next()?.unwrap_or(Message::End(None)),
-                Supply::Ended(trailing) => Message::End(*trailing),
-            };
-            match message {
-                Message::Chunk(piece, position) => (self.current, self.position) = (Some(piece), position),
-                Message::End(trailing) => self.supply = Supply::Ended(trailing),
-            }
+    /// Returns the next bytes without taking them: at least `min_len`, unless the input ends.
+    pub(in crate::foreign) fn peek(&mut self, min_len: usize) -> Result<&[u8], Error> {
+        while self.current.as_ref().map_or(0, |current| current.len()) < min_len {
+            let Some(next) = self.next_chunk()? else { break };
+            self.current = Some(match self.current.take() {
+                None => next,
+                Some(rest) => join(&rest, &next),
+            });
         }
         Ok(self.current.as_deref().unwrap_or_default())
     }
 
+    fn next_chunk(&mut self) -> Result<Option<Piece>, Error> {
+        let message = match &mut self.supply {
+            Supply::Inline(source) => source.next()?,
+            Supply::Threaded(messages) => messages.next()?.unwrap_or(Message::End(None)),
+            Supply::Ended(_) => return Ok(None),
+        };
+        match message {
+            Message::Chunk(piece, position) => {
+                self.position = position;
+                Ok(Some(piece))
+            }
+            Message::End(trailing) => {
+                self.supply = Supply::Ended(trailing);
+                Ok(None)
+            }
+        }
+    }
+
     /// From one to `most` bytes; `None` at the end.
     pub(in crate::foreign) fn take(&mut self, most: u64) -> Result<Option<Piece>, Error> {
-        let len = (self.peek()?.len() as u64).min(most) as usize;
+        let len = (self.peek(1)?.len() as u64).min(most) as usize;
         let Some(current) = self.current.take() else { return Ok(None) };
         self.current = (len < current.len()).then(|| current.slice(len..current.len()));
         self.taken += len as u64;
@@ -188,4 +248,11 @@ impl Chunks {
     pub(in crate::foreign) fn trailing(&self) -> Option<u64> {
         if let Supply::Ended(trailing) = self.supply { trailing } else { None }
     }
+}
+
+fn join(first: &[u8], second: &[u8]) -> Piece {
+    let mut joined = BufferPool::default().take();
+    joined.extend_from_slice(first);
+    joined.extend_from_slice(second);
+    Piece::whole(joined)
 }

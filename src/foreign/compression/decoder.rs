@@ -3,6 +3,7 @@
 use liblzma::stream::{self as xz, Action};
 use zstd::stream::raw::{self as zst, Operation};
 
+use crate::archive::Error;
 use crate::codec::Buffer;
 use crate::codec::dictionary::unix;
 use crate::foreign::Compression;
@@ -19,6 +20,8 @@ pub(super) enum MemberError {
     Damaged(String),
     /// Its window does not fit in the memory allowed.
     TooLarge,
+    /// It is sound, but needs a filter or a dictionary that the decoder does not have.
+    Unsupported,
 }
 
 #[derive(Clone, Copy)]
@@ -31,6 +34,34 @@ fn damaged(error: impl ToString) -> MemberError {
     MemberError::Damaged(error.to_string())
 }
 
+/// The base-2 logarithm of the largest zstd window that fits in `memory_limit`.
+pub(in crate::foreign) fn zstd_window_log(memory_limit: u64) -> u32 {
+    memory_limit.max(1).ilog2().clamp(10, 31)
+}
+
+/// Whether zstd refused a window as too large. The binding passes on only the library's text.
+pub(in crate::foreign) fn is_zstd_window_error(error: &std::io::Error) -> bool {
+    error.to_string().contains("too much memory")
+}
+
+pub(in crate::foreign) fn window_too_large(memory_limit: u64) -> Error {
+    Error::Limit(format!("its window needs more than {} MiB of memory; --memory raises the limit", memory_limit >> 20))
+}
+
+impl MemberError {
+    /// `offset` is where in the input the decoder stood.
+    pub(super) fn explain(self, compression: Compression, offset: u64, memory_limit: u64) -> Error {
+        let name = compression.name();
+        match self {
+            Self::Damaged(what) => crate::foreign::damaged(offset, format!("in the {name} data, {what}")),
+            Self::TooLarge => window_too_large(memory_limit),
+            Self::Unsupported => {
+                Error::Unsupported(format!("it is {name} with an unknown filter or a separate dictionary"))
+            }
+        }
+    }
+}
+
 impl Member {
     pub(super) fn new(compression: Compression, memory: u64) -> Result<Self, MemberError> {
         Ok(match compression {
@@ -40,8 +71,7 @@ impl Member {
             Compression::Xz => Self::Xz(xz::Stream::new_stream_decoder(memory, 0).map_err(damaged)?),
             Compression::Zstd => {
                 let mut decoder = zst::Decoder::new().map_err(damaged)?;
-                let window_log = memory.max(1).ilog2().clamp(10, 31);
-                decoder.set_parameter(zst::DParameter::WindowLogMax(window_log)).map_err(damaged)?;
+                decoder.set_parameter(zst::DParameter::WindowLogMax(zstd_window_log(memory))).map_err(damaged)?;
                 Self::Zstd(decoder)
             }
         })
@@ -70,14 +100,20 @@ impl Member {
                 let (before_in, before_out) = (stream.total_in(), stream.total_out());
                 let status = stream.process(input, output.spare(room), Action::Run).map_err(|error| match error {
                     xz::Error::MemLimit | xz::Error::Mem => MemberError::TooLarge,
+                    xz::Error::Options => MemberError::Unsupported,
                     error => damaged(error),
                 })?;
                 (stream.total_in() - before_in, stream.total_out() - before_out, status == xz::Status::StreamEnd)
             }
             Self::Zstd(stream) => {
                 let status = stream.run_on_buffers(input, output.spare(room)).map_err(|error| {
-                    // The binding passes on only the library's text.
-                    if error.to_string().contains("too much memory") { MemberError::TooLarge } else { damaged(error) }
+                    if is_zstd_window_error(&error) {
+                        MemberError::TooLarge
+                    } else if error.to_string().contains("Dictionary mismatch") {
+                        MemberError::Unsupported
+                    } else {
+                        damaged(error)
+                    }
                 })?;
                 (status.bytes_read as u64, status.bytes_written as u64, status.remaining == 0)
             }

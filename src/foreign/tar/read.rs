@@ -1,24 +1,34 @@
-//! Reads a tar front to back.
+//! Reads a tar front to back, without seeking.
+//!
+//! Reading the headers of an entry fills a queue with the steps that its data needs. Each call for an event then works
+//! through that queue, so content is handed on in the pieces in which it was decompressed.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 
-use super::header::{self, number, until_nul};
-use super::pax::{Overrides, decimal};
-use super::sparse::{SparseMap, Stretches};
-use super::{BLOCK_LEN, is_tar, padding};
-use crate::archive::{Depth, Ending, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece};
+use super::acl::AclTranslator;
+use super::header::{self, is_header, parse_unsigned, type_flag, until_nul};
+use super::padding::{AfterEnd, PaddingDetector};
+use super::pax::{GlobalRecords, MAX_GLOBAL_LEN, Overrides};
+use super::sparse::{OLD_MAP, OLD_REAL_SIZE, SparseSegments, TextMapParser};
+use super::{BLOCK_LEN, RECORD_LEN, is_zeros, padding_len};
+use crate::archive::{Depth, Ending, Entry, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece, Xattr};
 use crate::container::Fault;
 use crate::foreign::compression::Chunks;
-use crate::foreign::{ReadOptions, damaged};
+use crate::foreign::notes::Notes;
+use crate::foreign::{ReadOptions, damaged, path_too_long};
 
 /// The most bytes of records, long names and sparse map that one entry may have.
-const MAX_EXTRAS_LEN: u64 = 64 << 20;
+const MAX_METADATA_LEN: u64 = 64 << 20;
+/// The most bytes of empty files' names that are remembered.
+const MAX_EMPTY_NAMES_LEN: usize = 1 << 20;
 
 const BAD_MAP: &str = "a sparse map is malformed or too long";
+const BAD_RECORD: &str = "a pax record is malformed";
 
-enum Todo {
+enum ReadStep {
+    /// Hands on so many bytes of content.
     Data(u64),
-    Sparse(Stretches),
+    Sparse(SparseSegments),
     Skip(u64),
     Emit(Event),
 }
@@ -26,22 +36,65 @@ enum Todo {
 pub(in crate::foreign) struct TarReader {
     chunks: Chunks,
     options: ReadOptions,
-    todo: VecDeque<Todo>,
-    global: Overrides,
+    steps: VecDeque<ReadStep>,
+    global: GlobalRecords,
+    acls: AclTranslator,
+    padding: PaddingDetector,
+    notes: Notes,
+    /// The bytes of records, long names and sparse map that the current entry has had so far.
+    metadata_len: u64,
+    /// The latest empty files, whose content may yet come with a hard link, and the bytes in their names.
+    empty_files: HashSet<Vec<u8>>,
+    empty_names_len: usize,
+    /// The label says that more volumes may follow.
+    is_first_volume: bool,
     is_done: bool,
 }
 
 impl TarReader {
     pub(in crate::foreign) fn new(chunks: Chunks, options: ReadOptions) -> Self {
-        Self { chunks, options, todo: VecDeque::new(), global: Overrides::default(), is_done: false }
+        Self {
+            chunks,
+            acls: AclTranslator::new(options.prefers_ids),
+            options,
+            steps: VecDeque::new(),
+            global: GlobalRecords::default(),
+            padding: PaddingDetector::default(),
+            notes: Notes::default(),
+            metadata_len: 0,
+            empty_files: HashSet::new(),
+            empty_names_len: 0,
+            is_first_volume: false,
+            is_done: false,
+        }
     }
 
     fn malformed(&self, what: &str) -> Error {
         damaged(self.chunks.taken, format!("in the tar, {what}"))
     }
 
-    fn take(&mut self, most: u64) -> Result<Piece, Error> {
-        self.chunks.take(most)?.ok_or_else(|| Fault::CutShort.at(self.chunks.position()).into())
+    fn emit(&mut self, event: Event) {
+        self.steps.push_back(ReadStep::Emit(event));
+    }
+
+    fn note(&mut self, text: &'static str) {
+        if let Some(note) = self.notes.once(text) {
+            self.emit(note);
+        }
+    }
+
+    /// Takes from one to `max_len` bytes, which have to be there.
+    fn take(&mut self, max_len: u64) -> Result<Piece, Error> {
+        if let Some(piece) = self.chunks.take(max_len)? {
+            return Ok(piece);
+        }
+        // A volume ends with a whole record. Without a label, nothing else tells it from a tar that was cut there.
+        let position = self.chunks.position();
+        Err(match self.chunks.taken.is_multiple_of(RECORD_LEN as u64) {
+            true if self.is_first_volume => multi_volume(),
+            true => damaged(position, "the archive is cut short, unless it is the first of several volumes"),
+            false => Fault::CutShort.at(position).into(),
+        })
     }
 
     fn read(&mut self, len: u64) -> Result<Vec<u8>, Error> {
@@ -52,186 +105,270 @@ impl TarReader {
         Ok(bytes)
     }
 
-    /// Reads one block of the extras that `spent` counts.
-    fn read_extra(&mut self, len: u64, spent: &mut u64) -> Result<Vec<u8>, Error> {
-        *spent = spent.saturating_add(len).saturating_add(BLOCK_LEN as u64);
-        if *spent > MAX_EXTRAS_LEN {
+    /// Reads `len` bytes that describe the current entry, and their padding.
+    fn read_metadata(&mut self, len: u64) -> Result<Vec<u8>, Error> {
+        self.metadata_len = self.metadata_len.saturating_add(len).saturating_add(BLOCK_LEN as u64);
+        if self.metadata_len > MAX_METADATA_LEN {
             return Err(self.malformed("an entry has over 64 MiB of headers"));
         }
-        let mut bytes = self.read(len + padding(len))?;
+        let mut bytes = self.read(len + padding_len(len))?;
         bytes.truncate(len as usize);
         Ok(bytes)
     }
 
-    fn read_records(&mut self, len: u64, overrides: &mut Overrides, spent: &mut u64) -> Result<(), Error> {
-        overrides.read(&self.read_extra(len, spent)?).ok_or_else(|| self.malformed("a pax record is malformed"))
-    }
-
-    /// Reads headers up to the next entry's, and plans what follows it.
+    /// Reads headers up to that of the next entry, and queues the steps for it.
     fn next_entry(&mut self) -> Result<(), Error> {
-        let (mut overrides, mut spent) = (Overrides::default(), 0);
-        loop {
-            if spent == 0 && self.chunks.peek()?.is_empty() {
-                return self.finish();
-            }
-            let block = self.read(BLOCK_LEN as u64)?;
-            if block.iter().all(|&byte| byte == 0) {
-                return self.finish();
-            }
-            if !is_tar(&block) {
-                return Err(self.malformed("a header fails its checksum"));
-            }
+        let mut overrides = self.global.overrides();
+        self.metadata_len = 0;
+        while let Some(block) = self.next_header()? {
             let header = tar::Header::from_byte_slice(&block);
-            let size = number(&header.as_old().size).and_then(|size| u64::try_from(size).ok());
-            let size = size.ok_or_else(|| self.malformed("a size is not a number"))?;
+            let size = parse_unsigned(&header.as_old().size).ok_or_else(|| self.malformed("a size is not a number"))?;
             match header.as_old().linkflag[0] {
-                b'L' => overrides.path = Some(until_nul(&self.read_extra(size, &mut spent)?).to_vec()),
-                b'K' => overrides.link = Some(until_nul(&self.read_extra(size, &mut spent)?).to_vec()),
-                b'x' | b'X' => self.read_records(size, &mut overrides, &mut spent)?,
-                b'g' => {
-                    let mut global = Overrides::default();
-                    self.read_records(size, &mut global, &mut 0)?;
-                    global.inherit(&self.global);
-                    self.global = global;
+                type_flag::GNU_LONG_NAME => overrides.path = Some(until_nul(&self.read_metadata(size)?).to_vec()),
+                type_flag::GNU_LONG_LINK => overrides.link = Some(until_nul(&self.read_metadata(size)?).to_vec()),
+                type_flag::SOLARIS_ACL => overrides.acls.set_from_solaris(&self.read_metadata(size)?),
+                type_flag::PAX | type_flag::SOLARIS_PAX => {
+                    let records = self.read_metadata(size)?;
+                    overrides.read(&records).ok_or_else(|| self.malformed(BAD_RECORD))?;
                 }
-                // A volume's label.
-                b'V' => drop(self.read_extra(size, &mut spent)?),
-                b'M' => return Err(Error::Unsupported("it is a later volume of a multi-volume tar".to_owned())),
-                _ => return self.plan(header, overrides.size.unwrap_or(size), overrides, spent),
+                type_flag::PAX_GLOBAL => {
+                    let is_between_entries = self.metadata_len == 0;
+                    self.read_global_records(size)?;
+                    if is_between_entries {
+                        return Ok(());
+                    }
+                }
+                type_flag::GNU_VOLUME_LABEL => {
+                    self.is_first_volume = header::path(header).ends_with(b" Volume 1");
+                    return self.read_metadata(size).map(drop);
+                }
+                type_flag::GNU_CONTINUATION => return Err(multi_volume()),
+                _ if overrides.is_continuation => return Err(multi_volume()),
+                _ => return self.queue_member(header, overrides.size.unwrap_or(size), overrides),
             }
+        }
+        self.is_done = true;
+        if let Some(offset) = self.chunks.trailing() {
+            self.emit(Event::trailing(offset));
+        }
+        Ok(())
+    }
+
+    fn read_global_records(&mut self, size: u64) -> Result<(), Error> {
+        let records = self.read_metadata(size)?;
+        match self.global.read(&records) {
+            Some(()) => Ok(()),
+            None if self.global.is_too_long() => {
+                Err(Error::Limit(format!("it has over {} KiB of global pax records", MAX_GLOBAL_LEN >> 10)))
+            }
+            None => Err(self.malformed(BAD_RECORD)),
         }
     }
 
-    fn plan(
-        &mut self,
-        header: &tar::Header,
-        mut size: u64,
-        mut overrides: Overrides,
-        mut spent: u64,
-    ) -> Result<(), Error> {
-        overrides.inherit(&self.global);
-        let entry = header::entry(header, &mut overrides).map(Box::new);
-        let mut entry = entry.ok_or_else(|| self.malformed("a header has a field that is not a number"))?;
-        if entry.path.len().max(entry.kind.link_target().map_or(0, <[u8]>::len)) > MAX_PATH_LEN {
-            return Err(Error::Limit(format!("a path is longer than {MAX_PATH_LEN} bytes")));
+    /// Returns `None` once the whole input has been read.
+    fn next_header(&mut self) -> Result<Option<Vec<u8>>, Error> {
+        if self.metadata_len == 0 && self.chunks.peek(1)?.is_empty() {
+            return Ok(None);
         }
+        let mut block = self.read(BLOCK_LEN as u64)?;
+        if is_zeros(&block) {
+            let Some(next) = self.read_past_end_mark()? else { return Ok(None) };
+            block = next;
+        } else if !is_header(&block) {
+            return Err(self.malformed("a header fails its checksum"));
+        }
+        self.padding.remember_header(self.chunks.taken - BLOCK_LEN as u64, &block);
+        Ok(Some(block))
+    }
+
+    /// Reads on to the very end, where the compression's checksum is, and reports what is passed over. With
+    /// `--ignore-zeros`, it stops at the next header and returns it.
+    fn read_past_end_mark(&mut self) -> Result<Option<Vec<u8>>, Error> {
+        let end_mark = self.chunks.taken - BLOCK_LEN as u64;
+        let mut first_header = None;
+        let mut first_other_data = None;
+        let mut next_header = None;
+        while next_header.is_none() && !self.chunks.peek(BLOCK_LEN)?.is_empty() {
+            let offset = self.chunks.taken;
+            let block = self.take(BLOCK_LEN as u64)?;
+            match self.padding.classify(end_mark, offset, &block) {
+                AfterEnd::Padding => {}
+                AfterEnd::OtherData => first_other_data = first_other_data.or(Some(offset)),
+                AfterEnd::Header if self.options.ignores_zeros => {
+                    self.padding.start_tar(offset);
+                    next_header = Some(block.to_vec());
+                }
+                AfterEnd::Header => first_header = first_header.or(Some(offset)),
+            }
+        }
+        if let Some(offset) = first_header {
+            let what = format!("ignored what follows the end, from byte {offset}; --ignore-zeros reads the tar there");
+            self.emit(Event::Skipped(what));
+        } else if let Some(offset) = first_other_data {
+            let what = format!("ignored bytes that follow the end and are no tar, from byte {offset}");
+            self.emit(if self.options.ignores_zeros { Event::Skipped(what) } else { Event::Note(what) });
+        }
+        Ok(next_header)
+    }
+
+    /// Queues the steps for a member whose header states `size` bytes of data.
+    fn queue_member(&mut self, header: &tar::Header, mut size: u64, mut overrides: Overrides) -> Result<(), Error> {
+        let mut entry = self.make_entry(header, &mut overrides)?;
         match header.as_old().linkflag[0] {
-            b'S' => self.read_old_map(header, &mut overrides, &mut spent)?,
-            // These have no content, whatever their size says.
-            b'1'..=b'6' => size = 0,
-            _ if overrides.is_map_in_data => size = self.read_map_in_data(size, &mut overrides, &mut spent)?,
+            type_flag::SOLARIS_XATTR => return self.skip_member(&entry, size, "a Solaris extended attribute"),
+            type_flag::GNU_RENAMES => return self.skip_member(&entry, size, "an old GNU list of names"),
+            type_flag::STAR_INODE => return self.skip_member(&entry, 0, "a file's metadata without its content"),
+            type_flag::GNU_SPARSE => self.read_old_sparse_map(header, &mut overrides)?,
+            type_flag::GNU_DUMP_DIRECTORY => {}
+            // These have no data, whatever their size says.
+            type_flag::SYMLINK..=type_flag::FIFO => size = 0,
+            // pax lets a link carry the file's data, while older tars state the size and store none.
+            type_flag::HARD_LINK if overrides.size.is_none() && !self.has_data(size)? => size = 0,
+            type_flag::HARD_LINK => {}
+            // A v7 directory may state a size too. One that does have data is a file with an odd name.
+            _ if entry.kind == Kind::Directory && !self.has_data(size)? => size = 0,
+            flag => {
+                entry.kind = Kind::File;
+                if ![type_flag::OLD_REGULAR, type_flag::REGULAR, type_flag::CONTIGUOUS].contains(&flag) {
+                    self.note("it has members of an unknown type, which are read as regular files");
+                }
+                match overrides.sparse_version {
+                    0 => {}
+                    1 => size = self.read_text_sparse_map(size, &mut overrides)?,
+                    other => return Err(Error::Unsupported(format!("it is a tar with GNU's sparse form {other}"))),
+                }
+            }
+        }
+        match &entry.kind {
+            // The file was stored empty, and its content comes only now. It is stored anew, and then linked.
+            Kind::HardLink(target) if size > 0 && self.empty_files.remove(target) => {
+                let file = Entry { path: target.clone(), kind: Kind::File, meta: entry.meta.clone() };
+                self.queue_entry(file, size, overrides)?;
+                return self.queue_entry(entry, 0, Overrides::default());
+            }
+            Kind::File if size == 0 && overrides.sparse_len.is_none() => self.remember_empty_file(&entry.path),
             _ => {}
         }
+        self.queue_entry(entry, size, overrides)
+    }
+
+    fn make_entry(&mut self, header: &tar::Header, overrides: &mut Overrides) -> Result<Entry, Error> {
+        let entry = header::to_entry(header, overrides);
+        let mut entry = entry.ok_or_else(|| self.malformed("a header has a field that is not a number"))?;
+        if entry.path.len().max(entry.kind.link_target().map_or(0, <[u8]>::len)) > MAX_PATH_LEN {
+            return Err(path_too_long());
+        }
+        let xattrs = std::mem::take(&mut overrides.xattrs);
+        entry.meta.xattrs = xattrs.into_iter().map(|(name, value)| Xattr { name, value }).collect();
+        self.acls.apply(&overrides.acls, &mut entry);
+        if overrides.has_file_flags {
+            self.note("it has file flags, as chattr and chflags set them, which are not restored");
+        }
+        Ok(entry)
+    }
+
+    /// Whether the `size` bytes that a header states are there. If they are not, a header or the end mark comes next.
+    fn has_data(&mut self, size: u64) -> Result<bool, Error> {
+        if size == 0 {
+            return Ok(false);
+        }
+        let next = self.chunks.peek(2 * BLOCK_LEN)?;
+        Ok(!is_header(next) && !is_zeros(&next[..next.len().min(2 * BLOCK_LEN)]))
+    }
+
+    fn remember_empty_file(&mut self, path: &[u8]) {
+        self.empty_names_len += path.len();
+        if self.empty_names_len > MAX_EMPTY_NAMES_LEN {
+            self.empty_files.clear();
+            self.empty_names_len = path.len();
+        }
+        self.empty_files.insert(path.to_vec());
+    }
+
+    /// Passes over a member that is no file, and says so.
+    fn skip_member(&mut self, entry: &Entry, size: u64, what: &str) -> Result<(), Error> {
+        self.emit(Event::Skipped(format!("ignored {:?}, which is {what}", String::from_utf8_lossy(&entry.path))));
+        self.steps.extend([ReadStep::Skip(size), ReadStep::Skip(padding_len(size))]);
+        Ok(())
+    }
+
+    /// Queues the entry if it is wanted, and the steps that use up its `size` bytes of data.
+    fn queue_entry(&mut self, mut entry: Entry, size: u64, overrides: Overrides) -> Result<(), Error> {
         let is_wanted = self.options.selects(&mut entry);
         let has_content = is_wanted && entry.kind == Kind::File;
-        self.todo.extend(is_wanted.then_some(Todo::Emit(Event::Begin(entry))));
-        if has_content {
-            self.plan_content(size, overrides).ok_or_else(|| self.malformed("a sparse map does not add up"))?;
-        } else {
-            self.todo.push_back(Todo::Skip(size));
+        if is_wanted {
+            self.emit(Event::Begin(Box::new(entry)));
         }
-        self.todo.push_back(Todo::Skip(padding(size)));
+        if !has_content {
+            self.steps.push_back(ReadStep::Skip(size));
+        } else if let Some(len) = overrides.sparse_len {
+            let segments = overrides.sparse_map.into_segments(len).filter(|&(_, data_len)| data_len <= size);
+            let (segments, data_len) = segments.ok_or_else(|| self.malformed("a sparse map does not add up"))?;
+            self.steps.extend([ReadStep::Sparse(segments), ReadStep::Skip(size - data_len)]);
+        } else {
+            self.steps.push_back(ReadStep::Data(size));
+        }
+        if has_content {
+            self.emit(Event::End(Ending::Whole));
+        }
+        self.steps.push_back(ReadStep::Skip(padding_len(size)));
         Ok(())
     }
 
-    fn plan_content(&mut self, size: u64, overrides: Overrides) -> Option<()> {
-        let (content, data_len) = match overrides.sparse_len {
-            Some(len) => {
-                overrides.sparse_map.into_stretches(len).map(|(stretches, len)| (Todo::Sparse(stretches), len))?
-            }
-            None => (Todo::Data(size), size),
-        };
-        self.todo.extend([content, Todo::Skip(size.checked_sub(data_len)?), Todo::Emit(Event::End(Ending::Whole))]);
-        Some(())
-    }
-
-    /// GNU's first form: four ranges in the header, and 21 in each block that follows.
-    fn read_old_map(&mut self, header: &tar::Header, overrides: &mut Overrides, spent: &mut u64) -> Result<(), Error> {
-        let unsigned = |field: &[u8]| u64::try_from(number(field)?).ok();
-        overrides.sparse_len = unsigned(&header.as_bytes()[483..495]);
-        let mut ranges = header.as_bytes()[386..483].to_vec();
-        loop {
-            let (fields, more) = ranges.as_chunks::<12>();
-            for field in fields.iter().take_while(|field| field[0] != 0) {
-                unsigned(field)
-                    .and_then(|number| overrides.sparse_map.push(number))
-                    .ok_or_else(|| self.malformed(BAD_MAP))?;
-            }
-            if more[0] == 0 {
-                return Ok(());
-            }
-            ranges = self.read_extra(BLOCK_LEN as u64, spent)?;
+    fn read_old_sparse_map(&mut self, header: &tar::Header, overrides: &mut Overrides) -> Result<(), Error> {
+        // star uses the same type, but lays the map out in another way.
+        if header::is_posix(header) {
+            return Err(Error::Unsupported("it is a tar with star's sparse form".to_owned()));
         }
+        overrides.sparse_len = parse_unsigned(&header.as_bytes()[OLD_REAL_SIZE]);
+        let mut fields = header.as_bytes()[OLD_MAP].to_vec();
+        while overrides.sparse_map.push_old_fields(&fields).ok_or_else(|| self.malformed(BAD_MAP))? {
+            fields = self.read_metadata(BLOCK_LEN as u64)?;
+        }
+        Ok(())
     }
 
-    /// A count, then offsets and lengths, a line each. Returns the size without them.
-    fn read_map_in_data(&mut self, mut size: u64, overrides: &mut Overrides, spent: &mut u64) -> Result<u64, Error> {
-        let (mut count, mut map, mut line) = (None, SparseMap::default(), Vec::new());
-        while count != Some(map.ranges()) {
+    /// Reads the map in front of a member's data. Returns what is left of `size`.
+    fn read_text_sparse_map(&mut self, mut size: u64, overrides: &mut Overrides) -> Result<u64, Error> {
+        let mut parser = TextMapParser::default();
+        while !parser.is_done() {
             size = size.checked_sub(BLOCK_LEN as u64).ok_or_else(|| self.malformed("a sparse map has no end"))?;
-            for byte in self.read_extra(BLOCK_LEN as u64, spent)? {
-                if count == Some(map.ranges()) {
-                    break;
-                } else if byte != b'\n' {
-                    line.push(byte);
-                    continue;
-                }
-                let taken = decimal(&line).and_then(|number| match count {
-                    None => SparseMap::allows(number).then(|| count = Some(number)),
-                    Some(_) => map.push(number),
-                });
-                taken.ok_or_else(|| self.malformed(BAD_MAP))?;
-                line.clear();
-            }
+            let block = self.read_metadata(BLOCK_LEN as u64)?;
+            parser.push_block(&block).ok_or_else(|| self.malformed(BAD_MAP))?;
         }
-        overrides.sparse_map = map;
+        overrides.sparse_map = parser.map;
         Ok(size)
     }
+}
 
-    /// Reads on to the very end, where the compression's checksum is.
-    fn finish(&mut self) -> Result<(), Error> {
-        let mut trailing = None;
-        // Old tars pad with whatever was in memory, so only a header counts as something missed.
-        let mut block = Vec::new();
-        while let Some(piece) = self.chunks.take((BLOCK_LEN - block.len()) as u64)? {
-            block.extend_from_slice(&piece);
-            if block.len() == BLOCK_LEN {
-                trailing = trailing.or(is_tar(&block).then_some(self.chunks.taken - BLOCK_LEN as u64));
-                block.clear();
-            }
-        }
-        self.todo.extend(trailing.or(self.chunks.trailing()).map(|offset| Todo::Emit(Event::trailing(offset))));
-        self.is_done = true;
-        Ok(())
-    }
+fn multi_volume() -> Error {
+    Error::Unsupported("it is one volume of a multi-volume tar".to_owned())
 }
 
 impl EventSource for TarReader {
     fn next_event(&mut self) -> Result<Option<Event>, Error> {
         loop {
-            match self.todo.pop_front() {
-                Some(Todo::Emit(event)) => return Ok(Some(event)),
-                Some(Todo::Data(0) | Todo::Skip(0)) => {}
-                Some(Todo::Sparse(mut stretches)) => {
-                    let Some((hole, len)) = stretches.next() else { continue };
-                    self.todo.push_front(Todo::Sparse(stretches));
-                    self.todo.push_front(Todo::Data(len));
-                    if hole > 0 {
-                        return Ok(Some(Event::Hole(hole)));
+            match self.steps.pop_front() {
+                Some(ReadStep::Emit(event)) => return Ok(Some(event)),
+                Some(ReadStep::Data(0) | ReadStep::Skip(0)) => {}
+                Some(ReadStep::Sparse(mut segments)) => {
+                    let Some((hole_len, data_len)) = segments.next() else { continue };
+                    self.steps.push_front(ReadStep::Sparse(segments));
+                    self.steps.push_front(ReadStep::Data(data_len));
+                    if hole_len > 0 {
+                        return Ok(Some(Event::Hole(hole_len)));
                     }
                 }
-                Some(Todo::Skip(len)) => {
+                Some(ReadStep::Skip(len)) => {
                     let skipped = self.take(len)?.len() as u64;
-                    self.todo.push_front(Todo::Skip(len - skipped));
+                    self.steps.push_front(ReadStep::Skip(len - skipped));
                 }
-                Some(Todo::Data(len)) => {
+                Some(ReadStep::Data(len)) => {
                     let piece = self.take(len)?;
-                    self.todo.push_front(Todo::Data(len - piece.len() as u64));
-                    let is_wanted = self.options.depth == Depth::Content;
-                    return Ok(Some(if is_wanted {
-                        Event::Data(piece)
-                    } else {
-                        Event::Unread(piece.len() as u64, None)
+                    self.steps.push_front(ReadStep::Data(len - piece.len() as u64));
+                    return Ok(Some(match self.options.depth {
+                        Depth::Content => Event::Data(piece),
+                        _ => Event::Unread(piece.len() as u64, None),
                     }));
                 }
                 None if self.is_done => return Ok(None),

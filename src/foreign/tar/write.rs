@@ -5,8 +5,9 @@ use std::ops::Range;
 
 use tar::{EntryType, Header};
 
-use super::pax::{XATTR_PREFIX, escape, put_record, spell_time};
-use super::{BLOCK_LEN, RECORD_LEN, padding};
+use super::header::{GROUP_NAME, LINK_NAME, NAME, USER_NAME};
+use super::pax::{format_time, put_record};
+use super::{BLOCK_LEN, RECORD_LEN, acl, padding_len, xattr};
 use crate::archive::{Content, Ending, Entry, Error, Kind, Packer, Stretch, Summary};
 use crate::foreign::compression::Encoder;
 
@@ -23,6 +24,8 @@ pub(in crate::foreign) struct TarPacker {
 struct Draft {
     header: Header,
     records: Vec<u8>,
+    /// A name in the records is not UTF-8, which pax allows only if another record says so.
+    has_binary_name: bool,
 }
 
 impl Draft {
@@ -31,8 +34,13 @@ impl Draft {
         let len = text.len().min(field.len());
         self.header.as_mut_bytes()[field][..len].copy_from_slice(&text[..len]);
         if len < text.len() {
-            put_record(&mut self.records, key.as_bytes(), text);
+            self.put_name_record(key, text);
         }
+    }
+
+    fn put_name_record(&mut self, key: &str, name: &[u8]) {
+        self.has_binary_name |= str::from_utf8(name).is_err();
+        put_record(&mut self.records, key.as_bytes(), name);
     }
 
     /// What to put in the field: `value`, or 0 with the value in a record.
@@ -44,22 +52,27 @@ impl Draft {
     }
 
     fn new(entry: &Entry, path: &[u8], size: u64) -> Self {
-        let mut draft = Self { header: Header::new_ustar(), records: Vec::new() };
-        draft.text(0..100, "path", path);
-        draft.text(157..257, "linkpath", entry.kind.link_target().unwrap_or_default());
+        let mut draft = Self { header: Header::new_ustar(), records: Vec::new(), has_binary_name: false };
+        draft.text(NAME, "path", path);
+        draft.text(LINK_NAME, "linkpath", entry.kind.link_target().unwrap_or_default());
         let owner = entry.meta.owner.clone().unwrap_or_default();
-        draft.text(265..296, "uname", &owner.user);
-        draft.text(297..328, "gname", &owner.group);
+        // These two fields have to end with a NUL.
+        draft.text(USER_NAME.start..USER_NAME.end - 1, "uname", &owner.user);
+        draft.text(GROUP_NAME.start..GROUP_NAME.end - 1, "gname", &owner.group);
         let (uid, gid) =
             (draft.number("uid", owner.uid.into(), MAX_SHORT), draft.number("gid", owner.gid.into(), MAX_SHORT));
         let size = draft.number("size", size, MAX_LONG);
         let modified = entry.meta.modified.unwrap_or_default();
         let seconds = modified.seconds.clamp(0, MAX_LONG as i64);
         if modified.nanos != 0 || modified.seconds != seconds {
-            put_record(&mut draft.records, b"mtime", spell_time(modified).as_bytes());
+            put_record(&mut draft.records, b"mtime", format_time(modified).as_bytes());
         }
         for xattr in &entry.meta.xattrs {
-            put_record(&mut draft.records, &[XATTR_PREFIX, &escape(&xattr.name)].concat(), &xattr.value);
+            put_record(&mut draft.records, &xattr::record_key(&xattr.name), &xattr.value);
+            // `tar --acls` and bsdtar take an ACL only as text.
+            if let Some((key, text)) = acl::to_record(xattr) {
+                put_record(&mut draft.records, key, text.as_bytes());
+            }
         }
         let header = &mut draft.header;
         header.set_uid(uid);
@@ -98,11 +111,17 @@ impl TarPacker {
 
     /// Fills the last block of something `len` bytes long.
     fn pad(&mut self, len: u64) -> Result<(), Error> {
-        self.len += len + padding(len);
-        self.encoder.write_zeros(padding(len))
+        self.len += len + padding_len(len);
+        self.encoder.write_zeros(padding_len(len))
     }
 
-    fn write_headers(&mut self, Draft { mut header, records }: Draft) -> Result<(), Error> {
+    fn write_headers(&mut self, draft: Draft) -> Result<(), Error> {
+        let mut header = draft.header;
+        let mut records = Vec::new();
+        if draft.has_binary_name {
+            put_record(&mut records, b"hdrcharset", b"BINARY");
+        }
+        records.extend(draft.records);
         if !records.is_empty() {
             let mut extension = Draft::new(&Entry::default(), b"PaxHeader", records.len() as u64).header;
             extension.set_entry_type(EntryType::XHeader);
@@ -123,11 +142,10 @@ impl TarPacker {
         let data_len: u64 = ranges.iter().map(|range| range.end - range.start).sum();
         let mut draft =
             Draft::new(entry, b"GNUSparseFile.0/sparse", map.len().next_multiple_of(BLOCK_LEN) as u64 + data_len);
-        let len = len.to_string();
-        for (key, value) in [("major", &b"1"[..]), ("minor", b"0"), ("name", &entry.path), ("realsize", len.as_bytes())]
-        {
-            put_record(&mut draft.records, format!("GNU.sparse.{key}").as_bytes(), value);
-        }
+        put_record(&mut draft.records, b"GNU.sparse.major", b"1");
+        put_record(&mut draft.records, b"GNU.sparse.minor", b"0");
+        draft.put_name_record("GNU.sparse.name", &entry.path);
+        put_record(&mut draft.records, b"GNU.sparse.realsize", len.to_string().as_bytes());
         self.write_headers(draft)?;
         self.write_padded(map.as_bytes()).map(|()| data_len)
     }

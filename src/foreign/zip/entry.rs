@@ -1,68 +1,89 @@
-//! A zip's record of a file as an entry.
+//! Turns a member's headers into an entry: its name, type, mode, owner and time.
 
-use std::io::Read;
+use std::sync::Arc;
 
-use encoding_rs::Encoding;
+use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
-use zip::read::ZipFile;
-use zip::{ExtraField, System};
 
-use super::{DIRECTORY, SYMLINK, TYPE_MASK};
+use super::extra::ExtraFields;
+use super::record::{CentralRecord, LocalHeader};
+use super::{DIRECTORY, DOS_DIRECTORY, DOS_READ_ONLY, REGULAR, SYMLINK, TYPE_MASK, name};
 use crate::archive::{Entry, Kind, Meta, Timestamp};
+use crate::foreign::ReadOptions;
 
-/// The seconds from 1601, where Windows counts from, to 1970.
-const WINDOWS_EPOCH: i64 = 11_644_473_600;
+/// The hosts that keep a Unix mode in the upper half of the attributes: Unix, BeOS, OS X and AtheOS.
+const UNIX_HOSTS: [u8; 4] = [3, 16, 19, 30];
+/// With this attribute, 7-Zip says that the upper half is a Unix mode, whatever the host.
+const HAS_UNIX_MODE: u32 = 0x8000;
+const SETUID_AND_SETGID: u32 = 0o6000;
 
-/// A link's target is its content, which the caller fills in.
-pub(super) fn entry(file: &ZipFile<impl Read>, encoding: Option<&'static Encoding>) -> Entry {
-    let is_unix = matches!(file.system(), System::Unix) || file.version_made_by().0 == 19;
-    let mode = Some(file.external_attributes() >> 16).filter(|&mode| is_unix && mode != 0);
-    let mut path = name(file, encoding, is_unix);
-    if !is_unix {
-        path.iter_mut().filter(|byte| **byte == b'\\').for_each(|byte| *byte = b'/');
-    }
-    let is_dos_directory = !is_unix && file.external_attributes() & 0x10 != 0 && file.size() == 0;
-    let kind = match mode.map(|mode| mode & TYPE_MASK) {
+const CODE_PAGE_NOTE: &str =
+    "its names seem to be in another code page; name it with --name-encoding, such as shift_jis, gbk or cp866";
+const SETUID_NOTE: &str = "setuid and setgid bits are not restored from a zip";
+const ATTRIBUTES_NOTE: &str = "it has ACLs or attributes of another operating system, which are not restored";
+
+/// Also returns what the user should know about the entry. A link's target is its content, which the caller fills in.
+pub(super) fn to_entry(
+    record: &CentralRecord,
+    local: &LocalHeader,
+    options: &ReadOptions,
+) -> (Entry, Vec<&'static str>) {
+    let extra = ExtraFields { central: &record.extra, local: &local.extra };
+    let is_unix = UNIX_HOSTS.contains(&record.host);
+    let name = name::decode(record, extra, is_unix, options.code_page);
+    let unix_mode = Some(record.attributes >> 16)
+        .filter(|&mode| mode != 0 && (is_unix || record.attributes & HAS_UNIX_MODE != 0 && mode & TYPE_MASK != 0))
+        .or_else(|| extra.unix_mode());
+
+    let mut path = name.path;
+    let has_slash = path.pop_if(|last| *last == b'/').is_some();
+    let kind = match unix_mode.map(|mode| mode & TYPE_MASK) {
         Some(SYMLINK) => Kind::Symlink(Vec::new()),
-        Some(DIRECTORY) if file.size() == 0 => Kind::Directory,
-        _ if path.ends_with(b"/") || is_dos_directory => Kind::Directory,
+        _ if has_slash => Kind::Directory,
+        Some(DIRECTORY) if record.len == 0 => Kind::Directory,
+        None if record.len == 0 && record.attributes & DOS_DIRECTORY != 0 => Kind::Directory,
         _ => Kind::File,
     };
-    path.pop_if(|last| *last == b'/');
-    // A zip names no owner, so setuid would grant the rights of whoever extracts it.
-    Entry {
-        path,
-        kind,
-        meta: Meta { mode: mode.map(|mode| mode & 0o1777), modified: modified(file), ..Meta::default() },
-    }
+    let mode = match unix_mode {
+        // Most zips name no owner, so setuid would grant the rights of whoever extracts them.
+        Some(mode) => Some(mode & 0o7777 & !SETUID_AND_SETGID),
+        None if kind == Kind::File => dos_file_mode(record.attributes).map(|mode| mode & !options.umask),
+        None => None,
+    };
+    let meta = Meta {
+        mode,
+        modified: extra.modified(dos_year(record)).or_else(|| dos_modified(record)),
+        owner: extra.owner().map(Arc::new),
+        ..Meta::default()
+    };
+
+    let notes = [
+        name.is_doubtful.then_some(CODE_PAGE_NOTE),
+        unix_mode.is_some_and(|mode| mode & SETUID_AND_SETGID != 0).then_some(SETUID_NOTE),
+        extra.has_other_systems_attributes().then_some(ATTRIBUTES_NOTE),
+    ];
+    (Entry { path, kind, meta }, notes.into_iter().flatten().collect())
 }
 
-/// Names that are not marked are UTF-8 if they can be, and else DOS's code page 437.
-fn name(file: &ZipFile<impl Read>, encoding: Option<&'static Encoding>, is_unix: bool) -> Vec<u8> {
-    let raw = file.name_raw();
-    let is_marked = file.flags().as_u16() & 0x800 != 0
-        || file.extra_data_fields().any(|field| matches!(field, ExtraField::UnicodePath(_)));
-    match encoding {
-        Some(encoding) if !is_marked => encoding.decode_without_bom_handling(raw).0.as_bytes().to_vec(),
-        _ if is_marked || is_unix || str::from_utf8(raw).is_ok() => raw.to_vec(),
-        _ => file.name().map_or_else(|_| raw.to_vec(), |name| name.as_bytes().to_vec()),
-    }
+/// Returns `None` if the attributes ask for nothing but the usual mode.
+fn dos_file_mode(attributes: u32) -> Option<u32> {
+    // Some writers on Unix call their host DOS, and still store the mode.
+    let upper_half = attributes >> 16;
+    let stored = (upper_half & TYPE_MASK == REGULAR).then_some(upper_half & 0o777);
+    if attributes & DOS_READ_ONLY != 0 { Some(stored.unwrap_or(0o666) & !0o222) } else { stored }
 }
 
-fn modified(file: &ZipFile<impl Read>) -> Option<Timestamp> {
-    let exact = file.extra_data_fields().find_map(|field| match field {
-        ExtraField::ExtendedTimestamp(times) => times.mod_time().map(|seconds| Timestamp::from_seconds(seconds.into())),
-        ExtraField::Ntfs(times) => {
-            let (seconds, ticks) = (times.mtime() / 10_000_000, times.mtime() % 10_000_000);
-            Some(Timestamp { seconds: seconds as i64 - WINDOWS_EPOCH, nanos: ticks as u32 * 100 })
-        }
-        _ => None,
-    });
-    exact.or_else(|| {
-        let dos = file.last_modified()?;
-        let [month, day, hour, minute, second] =
-            [dos.month(), dos.day(), dos.hour(), dos.minute(), dos.second()].map(|n| n as i8);
-        let local = jiff::civil::DateTime::new(dos.year() as i16, month, day, hour, minute, second, 0).ok()?;
-        Some(Timestamp::from_seconds(TimeZone::system().to_timestamp(local).ok()?.as_second()))
-    })
+fn dos_year(record: &CentralRecord) -> i16 {
+    1980 + (record.dos_date >> 9) as i16
+}
+
+/// A DOS time is local, and counts seconds in twos.
+fn dos_modified(record: &CentralRecord) -> Option<Timestamp> {
+    let month = (record.dos_date >> 5 & 0xf) as i8;
+    let day = (record.dos_date & 0x1f) as i8;
+    let hour = (record.dos_time >> 11) as i8;
+    let minute = (record.dos_time >> 5 & 0x3f) as i8;
+    let second = (record.dos_time & 0x1f) as i8 * 2;
+    let local = DateTime::new(dos_year(record), month, day, hour, minute, second, 0).ok()?;
+    Some(Timestamp::from_seconds(TimeZone::system().to_timestamp(local).ok()?.as_second()))
 }

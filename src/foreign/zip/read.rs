@@ -1,22 +1,28 @@
-//! Reads a zip by its central directory, on a thread of its own.
+//! Reads a zip's members in the order of its central directory, on a thread of its own.
+//!
+//! The directory is read as a stream, so memory does not grow with the number of members. A member that squash cannot
+//! decode does not stop the others: it is named in an error at the end.
 
-use std::io::{self, BufReader, Read};
+use std::io::{BufReader, Read};
+use std::sync::Arc;
 
-use zip::ZipArchive;
-use zip::result::ZipError;
-
-use super::entry::entry;
-use super::extent;
+use super::directory::CentralDirectory;
+use super::entry::to_entry;
+use super::method::{self, Decoding};
+use super::record::{CentralRecord, LocalHeader};
 use crate::archive::pipeline::{Emit, ReadAhead};
 use crate::archive::{Depth, Ending, Entry, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece, Tolerance};
-use crate::container::{BufferPool, Input, StorageCursor, read_fully};
-use crate::foreign::{ReadOptions, damaged};
+use crate::container::{BufferPool, Input, Storage, StorageCursor, check_holds, read_fully};
+use crate::foreign::notes::Notes;
+use crate::foreign::{ReadOptions, damaged, path_too_long};
 
 const PIECE_LEN: u64 = 256 << 10;
+const INPUT_BUFFER_LEN: u64 = 64 << 10;
+/// So many events may wait for the caller.
 const BACKLOG: usize = 64;
 
 pub(in crate::foreign) struct ZipReader {
-    /// Each with the position of its file.
+    /// Each event comes with the offset of its member.
     events: ReadAhead<(Event, u64)>,
     position: u64,
 }
@@ -24,19 +30,20 @@ pub(in crate::foreign) struct ZipReader {
 impl ZipReader {
     pub(in crate::foreign) fn start(input: Input, options: ReadOptions) -> Result<Self, Error> {
         let storage = input.into_storage(options.make_spool).map_err(Error::Read)?;
-        let size = storage.size().map_err(Error::Read)?;
-        let archive = ZipArchive::new(BufReader::new(StorageCursor::new(storage.clone(), 0)));
-        let archive = archive.map_err(|error| explain(error, size))?;
-        let first_events = match extent::check(&archive, &*storage) {
+        let directory = CentralDirectory::find(storage.clone())?;
+        let first_events = match directory.check() {
+            Ok(()) => Vec::from_iter(directory.enclosure_warning()),
             Err(Error::Damaged(damage)) if options.tolerance != Tolerance::Strict => {
                 vec![Event::Damage(damage), Event::NamesLost]
             }
-            checked => checked?,
+            Err(error) => return Err(error),
         };
         let events = ReadAhead::start(BACKLOG, move |emit| {
-            first_events.into_iter().try_for_each(|event| emit((event, 0)))?;
-            let mut producer = Producer { archive, options, emit, pool: BufferPool::default() };
-            (0..producer.archive.len()).try_for_each(|at| producer.file_or_loss(at))
+            for event in first_events {
+                emit((event, 0))?;
+            }
+            let pool = BufferPool::default();
+            MemberReader { storage, options, emit, pool, notes: Notes::default(), offset: 0 }.read_all(&directory)
         })?;
         Ok(Self { events, position: 0 })
     }
@@ -44,10 +51,9 @@ impl ZipReader {
 
 impl EventSource for ZipReader {
     fn next_event(&mut self) -> Result<Option<Event>, Error> {
-        Ok(self.events.next()?.map(|(event, position)| {
-            self.position = position;
-            event
-        }))
+        let Some((event, position)) = self.events.next()? else { return Ok(None) };
+        self.position = position;
+        Ok(Some(event))
     }
 
     fn position(&self) -> u64 {
@@ -55,102 +61,168 @@ impl EventSource for ZipReader {
     }
 }
 
-struct Producer<'a> {
-    archive: ZipArchive<BufReader<StorageCursor>>,
+/// Turns members into events.
+struct MemberReader<'a> {
+    storage: Arc<dyn Storage>,
     options: ReadOptions,
     emit: Emit<'a, (Event, u64)>,
     pool: BufferPool,
+    notes: Notes,
+    /// Where the local header of the current member is.
+    offset: u64,
 }
 
-impl Producer<'_> {
-    /// A tolerant reader names an entry that is damaged before its content starts, and goes on.
-    fn file_or_loss(&mut self, at: usize) -> Result<(), Error> {
-        let offset = self.archive.by_index_data(at).map_or(0, |record| record.header_start());
-        let damage = match self.file(at, offset) {
-            Err(Error::Damaged(damage)) if self.options.tolerance != Tolerance::Strict => damage,
-            outcome => return outcome,
-        };
-        let path = self.archive.by_index_data(at).map_err(|error| explain(error, offset))?.name_raw().to_vec();
-        let mut entry = Box::new(Entry { path, ..Entry::default() });
-        let mut events = vec![Event::Damage(damage)];
-        if !entry.path.ends_with(b"/") && self.options.selects(&mut entry) {
-            events.extend([Event::Begin(entry), Event::End(Ending::Damaged)]);
+impl MemberReader<'_> {
+    fn read_all(&mut self, directory: &CentralDirectory) -> Result<(), Error> {
+        let mut records = directory.reader();
+        let mut first_unsupported = None;
+        let mut unsupported_count = 0u64;
+        while let Some(record) = CentralRecord::read(&mut records)? {
+            self.offset = record.header_offset.saturating_add(directory.prefix_len());
+            match self.read_member(&record) {
+                Err(Error::Unsupported(what)) => {
+                    first_unsupported.get_or_insert((what, record.name));
+                    unsupported_count += 1;
+                }
+                outcome => outcome?,
+            }
         }
-        Ok(events.into_iter().try_for_each(|event| (self.emit)((event, offset)))?)
+        let Some((what, name)) = first_unsupported else { return Ok(()) };
+        let name = String::from_utf8_lossy(&name);
+        Err(Error::Unsupported(match unsupported_count - 1 {
+            0 => format!("in {name:?}, {what}"),
+            others => format!("in {name:?} and {others} more, {what}"),
+        }))
     }
 
-    fn file(&mut self, at: usize, offset: u64) -> Result<(), Error> {
-        let record = self.archive.by_index_raw(at).map_err(|error| explain(error, offset))?;
-        let (size, is_encrypted) = (record.size(), record.encrypted());
-        let method = record.compression().to_string().to_lowercase();
-        let mut entry = Box::new(entry(&record, self.options.name_encoding));
-        drop(record);
+    fn read_member(&mut self, record: &CentralRecord) -> Result<(), Error> {
+        let local = LocalHeader::read(&*self.storage, self.offset);
+        let (mut entry, notes) = to_entry(record, local.as_ref().unwrap_or(&LocalHeader::default()), &self.options);
+        // The notes come first, since a name in the wrong code page is why a pattern may match nothing.
+        for text in notes {
+            if let Some(note) = self.notes.once(text) {
+                self.send(note)?;
+            }
+        }
         if !self.options.selects(&mut entry) {
             return Ok(());
         }
-        let send = |event| Ok((self.emit)((event, offset))?);
-        let is_read = self.options.depth == Depth::Content && entry.kind != Kind::Directory;
-        if is_read && is_encrypted {
-            return Err(Error::Unsupported("it is an encrypted zip".to_owned()));
-        }
-        let unreadable = |error: io::Error| explain(error.into(), offset);
-        if let (Kind::Symlink(target), false) = (&mut entry.kind, is_encrypted) {
-            let file = self.archive.by_index(at).map_err(|error| explain(error, offset))?;
-            file.take(MAX_PATH_LEN as u64).read_to_end(target).map_err(unreadable)?;
-        }
-        if entry.kind != Kind::File {
-            return send(Event::Begin(entry));
-        }
-        let file = is_read.then(|| self.archive.by_index(at)).transpose().map_err(|error| explain(error, offset))?;
-        send(Event::Begin(entry))?;
-        send(Event::Method(method.into()))?;
-        let sent = match file {
-            Some(file) => send_content(file, size, &self.pool, offset, send),
-            None => send(Event::Unread(size, None)),
+        let content = match local.and_then(|local| self.open(record, &local, &mut entry)) {
+            Ok(content) => content,
+            Err(error) => return self.lose_member(entry, error),
         };
-        match sent {
-            Err(Error::Damaged(damage)) if self.options.tolerance != Tolerance::Strict => {
-                send(Event::Damage(damage)).and_then(|()| send(Event::End(Ending::Damaged)))
-            }
-            sent => sent.and_then(|()| send(Event::End(Ending::Whole))),
+        let is_file = entry.kind == Kind::File;
+        if entry.kind == Kind::Directory && record.len > 0 && record.compressed_len > 0 {
+            let name = String::from_utf8_lossy(&entry.path);
+            self.send(Event::Skipped(format!(
+                "ignored the {} bytes of content in the directory {name:?}",
+                record.len
+            )))?;
         }
-    }
-}
-
-fn send_content(
-    mut file: impl Read,
-    mut missing: u64,
-    pool: &BufferPool,
-    offset: u64,
-    send: impl Fn(Event) -> Result<(), Error>,
-) -> Result<(), Error> {
-    loop {
-        // One byte more than is due, so that the read reaches the end and checks the CRC.
-        let (mut piece, room) = (pool.take(), missing.saturating_add(1).min(PIECE_LEN) as usize);
-        let read = read_fully(&mut file, piece.spare(room)).map_err(|error| explain(error.into(), offset))?;
-        piece.commit(read);
-        missing = (missing.checked_sub(read as u64).filter(|&missing| missing == 0 || read == room))
-            .ok_or_else(|| damaged(offset, "in the zip, a file does not have its stated size"))?;
-        if read > 0 {
-            send(Event::Data(Piece::whole(piece)))?;
-        }
-        if read < room {
+        self.send(Event::Begin(Box::new(entry)))?;
+        if !is_file {
             return Ok(());
         }
-    }
-}
-
-fn explain(error: ZipError, offset: u64) -> Error {
-    match error {
-        ZipError::Io(error) if error.raw_os_error().is_some() => Error::Read(error),
-        ZipError::Io(error) => damaged(offset, format!("in the zip, {error}")),
-        ZipError::UnsupportedArchive(feature) => Error::Unsupported(format!("it is a zip of this kind: {feature}")),
-        ZipError::CompressionMethodNotSupported(number) => {
-            let names =
-                [(1, "shrink"), (6, "implode"), (14, "LZMA"), (95, "xz"), (96, "JPEG"), (97, "WavPack"), (98, "PPMd")];
-            let name = names.iter().find(|(known, _)| *known == number).map_or("unknown", |(_, name)| name);
-            Error::Unsupported(format!("it is a zip with method {number} ({name})"))
+        self.send(Event::Method(method::name(record.method).to_lowercase().into()))?;
+        let sent = match content {
+            Some(content) => self.decode(record, content, |piece| self.send(Event::Data(piece))),
+            None => self.send(Event::Unread(record.len, None)),
+        };
+        match sent {
+            Ok(()) => self.send(Event::End(Ending::Whole)),
+            Err(error) => {
+                self.tolerate(error)?;
+                self.send(Event::End(Ending::Damaged))
+            }
         }
-        error => damaged(offset, error),
+    }
+
+    /// Fills in a link's target. Returns the decoder of a file whose content is wanted.
+    fn open(
+        &self,
+        record: &CentralRecord,
+        local: &LocalHeader,
+        entry: &mut Entry,
+    ) -> Result<Option<Box<dyn Read>>, Error> {
+        let start_decoder = || {
+            let data = StorageCursor::new(self.storage.clone(), local.data_offset).take(record.compressed_len);
+            let buffer_len = record.compressed_len.clamp(1, INPUT_BUFFER_LEN) as usize;
+            self.decoding(record).start(BufReader::with_capacity(buffer_len, data))
+        };
+        let wants_content = self.options.depth == Depth::Content;
+        match &mut entry.kind {
+            Kind::File if wants_content => return start_decoder().map(Some),
+            Kind::Symlink(_) if record.len > MAX_PATH_LEN as u64 => return Err(path_too_long()),
+            Kind::Symlink(target) => match start_decoder() {
+                // A listing does without the target.
+                Err(Error::Unsupported(_)) if !wants_content => {}
+                decoder => self.decode(record, decoder?, |piece| {
+                    target.extend_from_slice(&piece);
+                    Ok(())
+                })?,
+            },
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    /// Hands the content to `take` piece by piece, and checks its length and its CRC.
+    fn decode(
+        &self,
+        record: &CentralRecord,
+        mut content: Box<dyn Read>,
+        mut take: impl FnMut(Piece) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut missing = record.len;
+        let mut crc = crc32fast::Hasher::new();
+        loop {
+            // One byte more than is due shows whether the stream goes on for too long.
+            let room = missing.saturating_add(1).min(PIECE_LEN) as usize;
+            let mut buffer = self.pool.take();
+            let read = read_fully(&mut content, buffer.spare(room));
+            let read = read.map_err(|error| self.decoding(record).explain(error))?;
+            buffer.commit(read);
+            crc.update(&buffer);
+            let is_last = read < room;
+            if read as u64 > missing || is_last && (read as u64) < missing {
+                return Err(damaged(self.offset, "in the zip, a file does not have its stated size"));
+            }
+            if is_last && !check_holds(crc.clone().finalize(), record.crc) {
+                return Err(damaged(self.offset, "in the zip, a file fails its checksum"));
+            }
+            missing -= read as u64;
+            if read > 0 {
+                take(Piece::whole(buffer))?;
+            }
+            if is_last {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Names a member that is damaged before its content starts, if the reader is to go past damage.
+    fn lose_member(&self, entry: Entry, error: Error) -> Result<(), Error> {
+        self.tolerate(error)?;
+        if entry.kind != Kind::Directory {
+            self.send(Event::Begin(Box::new(Entry { path: entry.path, ..Entry::default() })))?;
+            self.send(Event::End(Ending::Damaged))?;
+        }
+        Ok(())
+    }
+
+    /// Reports damage if the reader is to go past it, and otherwise returns the error.
+    fn tolerate(&self, error: Error) -> Result<(), Error> {
+        match error {
+            Error::Damaged(damage) if self.options.tolerance != Tolerance::Strict => self.send(Event::Damage(damage)),
+            error => Err(error),
+        }
+    }
+
+    fn decoding<'r>(&self, record: &'r CentralRecord) -> Decoding<'r> {
+        Decoding { record, offset: self.offset, memory_limit: self.options.resources.memory }
+    }
+
+    fn send(&self, event: Event) -> Result<(), Error> {
+        Ok((self.emit)((event, self.offset))?)
     }
 }
