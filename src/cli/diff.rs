@@ -54,7 +54,7 @@ pub(super) fn run(args: &DiffArgs, context: &Context) -> Result<(), Problem> {
 }
 
 fn compare(archive: &mut Archive, mut comparer: Comparer, own_files: &FileSet) -> Result<(), Problem> {
-    while let Some(event) = archive.next()? {
+    while let Some(event) = archive.next().inspect_err(|_| comparer.flush())? {
         match event {
             Event::Begin(entry) => comparer.begin(&entry),
             Event::Data(piece) => comparer.data(&piece),

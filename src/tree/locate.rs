@@ -5,17 +5,11 @@ use std::os::fd::OwnedFd;
 use std::path::Path;
 use std::sync::Arc;
 
-use rustix::fs::{CWD, FileType, Mode, OFlags, mkdirat, openat};
+use rustix::fs::{CWD, FileType, Mode, OFlags, openat};
 use rustix::io::Errno;
 
 use super::Status;
 use super::paths::components;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Missing {
-    Create,
-    Fail,
-}
 
 pub(super) struct Locator {
     root: Arc<OwnedFd>,
@@ -32,21 +26,14 @@ impl Locator {
     }
 
     /// The directory at a clean relative path. A link on the way gives `ELOOP`.
-    pub(super) fn directory(&mut self, path: &[u8], missing: Missing) -> io::Result<Arc<OwnedFd>> {
+    pub(super) fn directory(&mut self, path: &[u8]) -> io::Result<Arc<OwnedFd>> {
         let (mut directory, rest) = match path.strip_prefix(&self.last.0[..]) {
             Some([]) => return Ok(self.last.1.clone()),
             Some(rest @ [b'/', ..]) => (self.last.1.clone(), rest),
             _ => (self.root.clone(), path),
         };
         for name in components(rest) {
-            let open = || openat(&*directory, name, SEARCH_ONLY | OFlags::NOFOLLOW, Mode::empty());
-            let opened = match open() {
-                Err(Errno::NOENT) if missing == Missing::Create => {
-                    match mkdirat(&*directory, name, Mode::from_raw_mode(0o777)) {
-                        Ok(()) | Err(Errno::EXIST) => open(),
-                        Err(error) => Err(error),
-                    }
-                }
+            let opened = match openat(&*directory, name, SEARCH_ONLY | OFlags::NOFOLLOW, Mode::empty()) {
                 Err(Errno::NOTDIR) if Status::at(&*directory, name)?.file_type == FileType::Symlink => Err(Errno::LOOP),
                 opened => opened,
             };

@@ -9,6 +9,11 @@ use rustix::io::Errno;
 use super::Links;
 use crate::archive::Xattr;
 
+/// Whether it is one that macOS adds to files. No Linux file system can hold such a name.
+pub(super) fn is_apples(xattr: &Xattr) -> bool {
+    xattr.name.starts_with(b"com.apple.")
+}
+
 /// Those of an open file, in order.
 pub(super) fn xattrs_of(file: impl AsFd) -> io::Result<Vec<Xattr>> {
     let file = file.as_fd();

@@ -205,7 +205,7 @@ fn a_reader_that_lacks_room_does_not_call_an_intact_archive_damaged() {
 #[test]
 fn damage_that_takes_all_names_is_not_summed_up_as_no_loss() {
     let sandbox = Sandbox::new();
-    sandbox.write("s/a", corpus("prose.txt")).ok("squash c s; cp s.sq whole.sq");
+    sandbox.write("s/a", corpus("prose.txt")).ok("squash c s; echo 1 >whole; squash c whole");
     let mut archive = sandbox.read("s.sq");
     archive[..512].fill(0);
     sandbox.write("s.sq", archive).ok("cat whole.sq s.sq >both.sq");

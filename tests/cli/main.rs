@@ -11,6 +11,7 @@ mod golden;
 mod increments;
 mod pipes;
 mod reports;
+mod restoring;
 mod sandbox;
 mod standard_streams;
 mod tar_habits;

@@ -160,6 +160,15 @@ pub(in crate::cli) struct ExtractArgs {
     /// Keep files that exist, without complaint
     #[arg(long, conflicts_with_all = ["output", "stdout"])]
     pub(in crate::cli) skip_existing: bool,
+    /// List what would be extracted, and write nothing
+    #[arg(short = 'n', long, conflicts_with_all = ["output", "stdout"])]
+    pub(in crate::cli) dry_run: bool,
+    /// Do not restore extended attributes or ACLs
+    #[arg(long)]
+    pub(in crate::cli) no_xattrs: bool,
+    /// Apply the umask, and drop setuid, setgid and sticky bits
+    #[arg(long)]
+    pub(in crate::cli) no_same_permissions: bool,
     /// Fail rather than write more than SIZE
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     pub(in crate::cli) max_output: Option<u64>,

@@ -12,30 +12,48 @@ use crate::cli::source::Archive;
 use crate::foreign::Format;
 use crate::tree::{Audience, DAMAGED_SUFFIX, Existing, FileSet, RestoreOptions, Restorer};
 
+/// Past this, only the early directories that lead to the latest one are kept.
+const MAX_EARLY_WEIGHT: usize = 8 << 20;
+
 pub(super) struct DiskSink {
     directory: PathBuf,
     /// Until the first entry: a bad archive or a missing base must leave no trace.
     options: Option<RestoreOptions>,
     restorer: Option<Restorer>,
+    /// The unselected directories that come before there is a restorer, and about their memory.
+    early_parents: Vec<Entry>,
+    early_weight: usize,
     sync: bool,
     report: Report,
 }
 
+pub(super) fn target_of(args: &ExtractArgs) -> PathBuf {
+    args.directory.clone().unwrap_or_else(|| ".".into())
+}
+
+pub(super) fn restore_options(args: &ExtractArgs, context: &Context, protected: FileSet) -> RestoreOptions {
+    let existing = match (context.force, args.skip_existing) {
+        (_, true) => Existing::Skip,
+        (true, _) => Existing::Replace,
+        _ => Existing::Refuse,
+    };
+    RestoreOptions {
+        existing,
+        owners: args.owners.owners(),
+        applies_umask: args.no_same_permissions,
+        restores_xattrs: !args.no_xattrs,
+        threads: context.resources.threads,
+        protected,
+    }
+}
+
 impl DiskSink {
     pub(super) fn new(args: &ExtractArgs, context: &Context, protected: FileSet) -> Self {
-        let existing = match (context.force, args.skip_existing) {
-            (_, true) => Existing::Skip,
-            (true, _) => Existing::Replace,
-            _ => Existing::Refuse,
-        };
         Self {
-            directory: args.directory.clone().unwrap_or_else(|| ".".into()),
-            options: Some(RestoreOptions {
-                existing,
-                owners: args.owners.owners(),
-                threads: context.resources.threads,
-                protected,
-            }),
+            directory: target_of(args),
+            options: Some(restore_options(args, context, protected)),
+            early_parents: Vec::new(),
+            early_weight: 0,
             restorer: None,
             sync: args.sync,
             report: context.report.clone(),
@@ -45,13 +63,35 @@ impl DiskSink {
     fn start(&mut self) -> Result<(), Problem> {
         if let Some(options) = self.options.take() {
             let restorer = Restorer::new(&self.directory, options, self.report.notify());
-            self.restorer = Some(restorer.map_err(|error| Problem::io(&self.directory, "extract into it", error))?);
+            let mut restorer = restorer.map_err(|error| Problem::io(&self.directory, "extract into it", error))?;
+            for parent in self.early_parents.drain(..) {
+                restorer.offer_parent(parent);
+            }
+            self.restorer = Some(restorer);
         }
         Ok(())
     }
 }
 
 impl Sink for DiskSink {
+    fn next_archive(&mut self) {
+        if let Some(restorer) = &mut self.restorer {
+            restorer.next_archive();
+        }
+    }
+
+    fn offer_parent(&mut self, entry: Entry) {
+        if let Some(restorer) = &mut self.restorer {
+            return restorer.offer_parent(entry);
+        }
+        self.early_weight += entry.weight();
+        if self.early_weight > MAX_EARLY_WEIGHT {
+            self.early_parents.retain(|held| entry.path.len() > held.path.len() && entry.path.starts_with(&held.path));
+            self.early_weight = 0;
+        }
+        self.early_parents.push(entry);
+    }
+
     fn begin(&mut self, mut entry: Entry, archive: &Archive) -> Result<(), Problem> {
         self.start()?;
         if archive.is_in_stream {

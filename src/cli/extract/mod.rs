@@ -1,12 +1,14 @@
 //! `squash x`
 
 mod disk;
+mod dry_run;
 mod salvage;
 mod stream;
 
 use std::path::Path;
 
 use self::disk::DiskSink;
+use self::dry_run::DryRunSink;
 pub(super) use self::salvage::apply_parity;
 use self::stream::StreamSink;
 use super::Context;
@@ -14,10 +16,10 @@ use super::args::ExtractArgs;
 use super::destination::destination;
 use super::problem::Problem;
 use super::report::Stdout;
-use super::selection::Selection;
+use super::selection::{Heirs, Selection};
 use super::source::{Archive, Reading, Source, Sums, archives_or_stdin, is_dash, status_of};
 use super::text::{escape, size};
-use crate::archive::{Depth, Ending, Entry, Event, Kind, Piece, Tolerance};
+use crate::archive::{Depth, Ending, Entry, Event, Kind, Piece, Selector, Tolerance};
 use crate::container::{ArchiveFlags, Input};
 use crate::foreign::detect;
 use crate::tree::{Destination, FileSet};
@@ -27,6 +29,10 @@ const LEAST_DESCRIBED_LIMIT: u64 = 1 << 20;
 
 /// Where entries go.
 trait Sink {
+    /// The entries that follow come from another archive than those so far.
+    fn next_archive(&mut self) {}
+    /// Takes a directory that was not asked for, in case something below it is.
+    fn offer_parent(&mut self, _entry: Entry) {}
     fn begin(&mut self, entry: Entry, archive: &Archive) -> Result<(), Problem>;
     fn data(&mut self, piece: Piece) -> Result<(), Problem>;
     fn hole(&mut self, len: u64) -> Result<(), Problem>;
@@ -60,7 +66,12 @@ pub(super) fn run(args: &ExtractArgs, context: &Context) -> Result<(), Problem> 
         (Some(output), _) => destination(output) == Destination::Stdout,
         (None, directory) => args.stdout || directory.is_none() && args.archives.iter().all(|path| is_dash(path)),
     };
-    report.begin("extract", if may_use_stdout { Stdout::Data } else { Stdout::Nothing });
+    let stdout = match (args.dry_run, may_use_stdout) {
+        (true, _) => Stdout::Listing,
+        (false, true) => Stdout::Data,
+        (false, false) => Stdout::Nothing,
+    };
+    report.begin("extract", stdout);
     if args.skip_existing && context.force {
         return Err(Problem::usage("-f replaces existing files, and --skip-existing keeps them: choose one"));
     }
@@ -108,7 +119,10 @@ impl Extraction<'_> {
     fn extract(&mut self, path: &Path, may_use_stdout: bool) -> Result<(), Problem> {
         let mut archive = self.open(path)?;
         let mut sink = match self.sink.take() {
-            Some(sink) => sink,
+            Some(mut sink) => {
+                sink.next_archive();
+                sink
+            }
             None => self.choose_sink(&archive, may_use_stdout)?,
         };
         let pumped = self.pump(&mut archive, &mut *sink);
@@ -134,12 +148,15 @@ impl Extraction<'_> {
             }
         }
         let heirs = self.selection.find_heirs(|| source.preview(resources));
-        reading.selector = self.selection.selector(source.stream_name(reading.layers), heirs);
+        reading.selector = self.selection.selector(source.stream_name(reading.layers), heirs).map(with_directories);
         source.read(reading, &self.context.report)
     }
 
     fn choose_sink(&self, archive: &Archive, may_use_stdout: bool) -> Result<Box<dyn Sink>, Problem> {
         let (args, context) = (self.args, self.context);
+        if args.dry_run {
+            return Ok(Box::new(DryRunSink::new(args, context, self.inputs.clone())?));
+        }
         let destination = match &args.output {
             Some(output) => destination(output),
             None if args.stdout || may_use_stdout && archive.flags.contains(ArchiveFlags::SINGLE) => {
@@ -173,10 +190,20 @@ impl Extraction<'_> {
     fn pump(&mut self, archive: &mut Archive, sink: &mut dyn Sink) -> Result<(), Problem> {
         // `None` while the content belongs to an entry that was stripped away.
         let mut open = None;
+        let mut is_selected = self.selection.selector(Vec::new(), Heirs::new());
         while let Some(event) = archive.next()?.filter(|_| !sink.is_stopped()) {
             match (event, &open) {
                 (Event::Begin(mut entry), _) => {
                     open = None;
+                    if entry.kind == Kind::Directory && is_selected.as_mut().is_some_and(|select| !select(&mut entry)) {
+                        // The report counts only what was asked for.
+                        archive.totals.entries -= 1;
+                        archive.totals.directories -= 1;
+                        if strip(&mut entry, self.args.strip_components) {
+                            sink.offer_parent(*entry);
+                        }
+                        continue;
+                    }
                     self.described += entry.weight() as u64;
                     self.spend(0, archive)?;
                     if let Some(notice) = self.selection.complaint(&entry) {
@@ -200,6 +227,11 @@ impl Extraction<'_> {
         }
         Ok(())
     }
+}
+
+/// Lets all directories through as well, since any may be the parent of a selected entry.
+fn with_directories(mut select: Selector) -> Selector {
+    Box::new(move |entry| select(entry) || entry.kind == Kind::Directory)
 }
 
 /// Drops the first `count` components of the entry's paths. Returns whether anything is left.

@@ -13,7 +13,7 @@ use crate::cli::destination::label;
 use crate::cli::problem::{Problem, complaint};
 use crate::cli::report::Report;
 use crate::cli::source::Archive;
-use crate::tree::{ACCESS_ACL, Access, Audience, Blocking, Destination, FileSet, Output, OutputError};
+use crate::tree::{ACCESS_ACL, Access, Audience, Blocking, Destination, FileSet, Output, OutputError, umask};
 
 pub(super) struct StreamSink {
     label: PathBuf,
@@ -29,6 +29,8 @@ pub(super) struct StreamSink {
     is_stopped: bool,
     /// By `-c` or `-o`, and not just because the input began as a single file.
     is_asked_for: bool,
+    /// The bits of a recorded mode that the output may have.
+    mode_mask: u32,
     sync: bool,
     report: Report,
 }
@@ -56,6 +58,7 @@ impl StreamSink {
             has_lost_content,
             is_stopped,
             is_asked_for: args.stdout || args.output.is_some(),
+            mode_mask: if args.no_same_permissions { 0o777 & !umask() } else { 0o777 },
             sync: args.sync,
             report,
         })
@@ -148,7 +151,7 @@ impl Sink for StreamSink {
         let access = match &self.first {
             (Meta { mode: Some(mode), modified, .. }, 1) => {
                 modified.iter().for_each(|&time| self.output.set_modified(time));
-                Access::Exactly(mode & 0o777)
+                Access::Exactly(mode & self.mode_mask)
             }
             _ => Access::Within(self.audience),
         };

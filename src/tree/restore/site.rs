@@ -8,11 +8,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustix::io::Errno;
 
-use super::Existing;
-use super::attributes::{Applier, Attributes, Subject};
+use super::attributes::{Applier, Attributes, Chown, Subject};
+use super::{Existing, RestoreOptions};
 use crate::tree::paths::{digest, split};
 use crate::tree::pending::{Clash, PendingFile};
-use crate::tree::{FileSet, Notify, Severity, Status, reason};
+use crate::tree::{FileSet, Notify, Owners, Severity, Status, reason};
 
 /// A path as a member of a set that may have a million.
 pub(super) fn key(path: &[u8]) -> u64 {
@@ -30,6 +30,8 @@ pub(super) struct Task {
     pub(super) path: Vec<u8>,
     pub(super) attributes: Attributes,
     pub(super) body: Body,
+    /// What to do if its name is taken.
+    pub(super) existing: Existing,
 }
 
 pub(super) struct Site {
@@ -43,33 +45,51 @@ pub(super) struct Site {
     pub(super) missed: Mutex<HashSet<u64>>,
 }
 
+impl Existing {
+    pub(super) fn clash(self) -> Clash {
+        if self == Self::Replace { Clash::Replace } else { Clash::Fail }
+    }
+}
+
 impl Site {
-    pub(super) fn clash(&self) -> Clash {
-        if self.existing == Existing::Replace { Clash::Replace } else { Clash::Fail }
+    pub(super) fn new(options: &RestoreOptions, notify: Notify) -> Self {
+        let chown = match options.owners {
+            Owners::Ignore => Chown::Never,
+            _ if rustix::process::geteuid().is_root() => Chown::UserAndGroup,
+            _ => Chown::GroupIfAllowed,
+        };
+        Self {
+            applier: Applier::new(chown),
+            existing: options.existing,
+            protected: options.protected.clone(),
+            notify,
+            is_stopped: AtomicBool::new(false),
+            missed: Mutex::default(),
+        }
     }
 
     /// An error if `name` is taken by something that has to stay.
-    pub(super) fn check_free(&self, directory: &OwnedFd, name: &[u8]) -> io::Result<()> {
+    pub(super) fn check_free(&self, directory: &OwnedFd, name: &[u8], existing: Existing) -> io::Result<()> {
         match Status::at(directory, name) {
             Err(_) => Ok(()),
-            Ok(_) if self.existing == Existing::Skip => Err(Errno::EXIST.into()),
+            Ok(_) if existing == Existing::Skip => Err(Errno::EXIST.into()),
             Ok(old) if old.is_directory() => Err(io::Error::other("a directory is in its place")),
             Ok(old) if self.protected.contains(old.id) => {
                 Err(io::Error::other("the archive being read is in its place"))
             }
-            Ok(_) if self.existing == Existing::Refuse => Err(Errno::EXIST.into()),
+            Ok(_) if existing == Existing::Refuse => Err(Errno::EXIST.into()),
             Ok(_) => Ok(()),
         }
     }
 
-    pub(super) fn finish_file(&self, directory: &Arc<OwnedFd>, Task { path, attributes, body }: Task) {
+    pub(super) fn finish_file(&self, directory: &Arc<OwnedFd>, Task { path, attributes, body, existing }: Task) {
         let name = split(&path).1;
         let finish = || {
             let pending = match body {
                 Body::Written(pending) => pending,
                 Body::Small(bytes) => {
-                    if self.existing != Existing::Refuse {
-                        self.check_free(directory, name)?;
+                    if existing == Existing::Replace {
+                        self.check_free(directory, name, existing)?;
                     }
                     let pending = PendingFile::create(directory)?;
                     (&*pending.file).write_all(&bytes)?;
@@ -77,7 +97,7 @@ impl Site {
                 }
             };
             self.applier.apply(Subject::File(pending.file.as_fd()), &attributes);
-            pending.publish(name, self.clash())
+            pending.publish(name, existing.clash())
         };
         if !self.is_stopped.load(Ordering::Relaxed) {
             finish().unwrap_or_else(|error| self.report(&path, error));

@@ -1,5 +1,8 @@
 //! Compares an archive's entries with the files on disk.
 
+mod differences;
+
+use std::collections::HashSet;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
@@ -8,12 +11,13 @@ use std::path::Path;
 use rustix::fs::{FileType, Mode, OFlags, SeekFrom, openat, readlinkat, seek};
 use rustix::io::Errno;
 
+use self::differences::Differences;
 use super::cache_tag::is_cache_directory;
-use super::locate::{Locator, Missing};
+use super::locate::Locator;
 use super::owners::OwnerBook;
 use super::paths::{confine, digest, path_through, push, split};
 use super::walk::list;
-use super::xattrs::xattrs_at;
+use super::xattrs::{is_apples, xattrs_at};
 use super::{Excludes, FileSet, Links, Notify, Owners, PathList, Severity, Status, reason};
 use crate::archive::{Entry, Kind};
 use crate::codec::Buffer;
@@ -60,6 +64,7 @@ pub(crate) struct Comparer<'a> {
     book: OwnerBook,
     report: &'a mut dyn FnMut(Difference),
     notify: Notify,
+    differences: Differences,
     seen: Vec<[u8; 16]>,
     last_path: Vec<u8>,
     directories: PathList,
@@ -84,6 +89,7 @@ impl<'a> Comparer<'a> {
             book,
             report,
             notify,
+            differences: Differences::default(),
             seen,
             last_path,
             directories,
@@ -104,11 +110,12 @@ impl<'a> Comparer<'a> {
         let ends = memchr::memchr_iter(b'/', &path).filter(|&end| end >= shared);
         self.seen.extend(ends.chain([path.len()]).map(|end| digest(&path[..end])));
         self.last_path.clone_from(&path);
+        self.differences.supersede(&path, entry.kind == Kind::Directory);
         match self.compare(&path, entry) {
             Ok(aspects) if aspects.is_empty() => {}
-            Ok(aspects) => (self.report)(Difference { path, change: Change::Changed(aspects) }),
+            Ok(aspects) => self.differences.add(Difference { path, change: Change::Changed(aspects) }),
             Err(error) if matches!(Errno::from_io_error(&error), Some(Errno::NOENT | Errno::NOTDIR | Errno::LOOP)) => {
-                (self.report)(Difference { path, change: Change::Vanished });
+                self.differences.add(Difference { path, change: Change::Vanished });
             }
             Err(error) => self.fail(&path, error),
         }
@@ -117,14 +124,18 @@ impl<'a> Comparer<'a> {
     /// What differs. A file stays open for its content, and reports at its end.
     fn compare(&mut self, path: &[u8], entry: &Entry) -> io::Result<Vec<&'static str>> {
         let (parent, name) = split(path);
-        let directory = self.locator.directory(parent, Missing::Fail)?;
+        let directory = self.locator.directory(parent)?;
         let status = Status::at(&*directory, name)?;
         let has_same_target = match (&entry.kind, status.file_type) {
             (Kind::HardLink(first), _) => {
                 let first = confine(first).unwrap_or_default();
-                let (parent, name) = split(&first);
-                let first = self.locator.directory(parent, Missing::Fail).and_then(|parent| Status::at(&*parent, name));
-                return Ok(Vec::from_iter((!first.is_ok_and(|first| first.id == status.id)).then_some("target")));
+                let (parent, first_name) = split(&first);
+                let found = self.locator.directory(parent).and_then(|parent| Status::at(&*parent, first_name));
+                if !found.is_ok_and(|found| found.id == status.id) {
+                    let aspects = self.compare_meta(entry, &status, &directory, name);
+                    self.differences.add_parted_link(path, first, aspects);
+                }
+                return Ok(Vec::new());
             }
             (Kind::Symlink(target), FileType::Symlink) => {
                 readlinkat(&*directory, name, Vec::new())?.as_bytes() == target
@@ -166,7 +177,7 @@ impl<'a> Comparer<'a> {
         });
         let on_disk = xattrs_at(&path_through(directory, name), Links::Store).unwrap_or_default();
         // The system adds labels of its own to new files.
-        let has_same_xattrs = meta.xattrs.iter().all(|xattr| on_disk.contains(xattr))
+        let has_same_xattrs = meta.xattrs.iter().all(|xattr| on_disk.contains(xattr) || is_apples(xattr))
             && on_disk.iter().all(|xattr| xattr.name.starts_with(b"security.") || meta.xattrs.contains(xattr));
         let checks = [
             ("mode", !has_mode || meta.mode.is_none_or(|mode| mode == status.mode)),
@@ -219,15 +230,25 @@ impl<'a> Comparer<'a> {
             aspects.insert(0, if disk_len != len { "size" } else { "content" });
         }
         if !aspects.is_empty() {
-            (self.report)(Difference { path, change: Change::Changed(aspects) });
+            self.differences.add(Difference { path, change: Change::Changed(aspects) });
+        }
+    }
+
+    /// Reports how the entries so far differ.
+    pub(crate) fn flush(&mut self) {
+        for difference in std::mem::take(&mut self.differences).into_ordered() {
+            (self.report)(difference);
         }
     }
 
     /// Names what the archive's directories hold on disk but not in the archive, less `own_files`.
     pub(crate) fn finish(mut self, own_files: &FileSet) {
+        self.flush();
         self.seen.sort_unstable();
         let directories = std::mem::take(&mut self.directories);
-        for path in directories.iter() {
+        // A directory that the archive has twice is searched once.
+        let mut searched = HashSet::new();
+        for path in directories.iter().filter(|path| searched.insert(*path)) {
             self.find_new(path, &directories, own_files).unwrap_or_else(|error| self.fail(path, error));
         }
     }
@@ -236,8 +257,7 @@ impl<'a> Comparer<'a> {
         if self.options.one_file_system && self.is_inner_mount_point(directory_path, directories)? {
             return Ok(());
         }
-        let directory =
-            openat(&*self.locator.directory(directory_path, Missing::Fail)?, ".", READ_ONLY, Mode::empty())?;
+        let directory = openat(&*self.locator.directory(directory_path)?, ".", READ_ONLY, Mode::empty())?;
         if self.options.exclude_caches && is_cache_directory(directory.as_fd()) {
             return Ok(());
         }
@@ -261,11 +281,11 @@ impl<'a> Comparer<'a> {
     /// the archive's `directories`. One that was named as an input has no such parent, or has content.
     fn is_inner_mount_point(&mut self, path: &[u8], directories: &PathList) -> io::Result<bool> {
         let parent = split(path).0;
-        let mut device_of = |path| Status::of(&*self.locator.directory(path, Missing::Fail)?).map(|it| it.id.device);
+        let mut device_of = |path| Status::of(&*self.locator.directory(path)?).map(|it| it.id.device);
         if device_of(path)? == device_of(parent)? || !directories.iter().any(|directory| directory == parent) {
             return Ok(false);
         }
-        let opened = openat(&*self.locator.directory(path, Missing::Fail)?, ".", READ_ONLY, Mode::empty());
+        let opened = openat(&*self.locator.directory(path)?, ".", READ_ONLY, Mode::empty());
         let Ok(opened) = opened else { return Ok(true) };
         let is_stored = |name: &[u8]| self.seen.binary_search(&digest(&[path, b"/", name].concat())).is_ok();
         Ok(!list(opened.as_fd())?.iter().any(is_stored))
