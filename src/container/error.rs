@@ -1,9 +1,13 @@
-//! What can be wrong with an archive, and where.
+//! The errors of reading an archive.
+//!
+//! A [`Fault`] says what is wrong, and a [`Damage`] adds where. An [`Error`] tells damage apart from
+//! the other reasons why reading can fail.
 
 use std::io;
 
 use thiserror::Error;
 
+/// Why an input cannot be read as an archive.
 #[derive(Debug, Error)]
 pub(crate) enum Error {
     #[error(transparent)]
@@ -28,6 +32,7 @@ pub(crate) struct Damage {
     pub(crate) base: Option<String>,
 }
 
+/// What is wrong with a damaged archive.
 #[derive(Clone, Debug, Error, PartialEq, Eq)]
 pub(crate) enum Fault {
     #[error("the archive is cut short")]

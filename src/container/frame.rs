@@ -1,4 +1,11 @@
 //! A frame's header, and the masking that keeps headers out of payloads.
+//!
+//! A frame is a header and a payload. The header is a marker, the fields of [`FrameHeader`] in their
+//! order and little-endian, and a CRC-32 of both, which is called its check.
+//!
+//! After damage, frames are found again by searching for the marker. A payload that itself holds
+//! valid headers would mislead that search, so it is XORed with a one-byte mask that hides them. To
+//! seal a payload is to mask it if need be and to compute its checksums; to unseal it is the reverse.
 
 use super::header::MUST_UNDERSTAND;
 use super::{Error, Fault, check_holds};
@@ -7,22 +14,32 @@ use crate::codec::MAX_BLOCK_LEN;
 const MARKER: [u8; 4] = *b"\xf5sq\xb7";
 /// The bytes between the marker and the check.
 pub(super) const FIELDS_LEN: usize = 27;
-pub(super) const FRAME_HEADER_LEN: usize = MARKER.len() + FIELDS_LEN + 4;
+/// The kind, the flags and the mask take a byte each. All later fields take four.
+const BYTE_FIELDS: usize = 3;
+const CHECK_OFFSET: usize = MARKER.len() + FIELDS_LEN;
+pub(super) const FRAME_HEADER_LEN: usize = CHECK_OFFSET + size_of::<u32>();
 
 /// What a frame holds. A reader may skip a kind with the top bit set, and must understand the rest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FrameKind(u8);
 
 impl FrameKind {
+    /// The names and attributes of files, and where their content lies.
     pub(crate) const ENTRIES: Self = Self(1);
+    /// One block of content.
     pub(crate) const DATA: Self = Self(2);
     pub(super) const END: Self = Self(3);
+    /// One page of the index.
     pub(super) const INDEX: Self = Self(0x81);
+    /// Lists of the chunks that deduplication has cut files into.
     pub(crate) const CHUNKS: Self = Self(0x82);
+    /// Parity for the frames before it.
     pub(super) const RECOVERY: Self = Self(0x83);
 
+    const SKIPPABLE_BIT: u8 = 0x80;
+
     pub(crate) fn may_skip(self) -> bool {
-        self.0 >= 0x80
+        self.0 & Self::SKIPPABLE_BIT != 0
     }
 }
 
@@ -53,7 +70,7 @@ pub(crate) struct FrameHeader {
     pub(crate) decoded_len: u32,
     pub(super) stored_crc: u32,
     pub(crate) decoded_crc: u32,
-    /// The check of the header before this one; see `Chain`.
+    /// The check of the header before this one; see `FrameSequence`.
     pub(super) link: u32,
 }
 
@@ -65,13 +82,15 @@ impl FrameHeader {
 
     /// The header for `coded`, which decodes to `decoded`. This may mask `coded`.
     pub(crate) fn seal_coded(kind: FrameKind, flags: FrameFlags, coded: &mut [u8], decoded: &[u8]) -> Self {
-        let (decoded_len, decoded_crc) = (decoded.len() as u32, crc32fast::hash(decoded));
+        let decoded_len = decoded.len() as u32;
+        let decoded_crc = crc32fast::hash(decoded);
         Self { decoded_len, decoded_crc, ..Self::unmasked(kind, flags | FrameFlags::CODED, coded) }.mask(coded)
     }
 
     /// The header for a payload that has to be readable even when its header is lost.
     pub(super) fn unmasked(kind: FrameKind, flags: FrameFlags, payload: &[u8]) -> Self {
-        let (len, crc) = (payload.len() as u32, crc32fast::hash(payload));
+        let len = payload.len() as u32;
+        let crc = crc32fast::hash(payload);
         Self {
             kind,
             flags,
@@ -89,6 +108,7 @@ impl FrameHeader {
     /// a search for the next frame cannot find them.
     fn mask(mut self, payload: &mut [u8]) -> Self {
         while find_headers(payload).next().is_some() && self.mask < u8::MAX {
+            // One pass takes the current mask off and puts the next one on.
             apply_mask(payload, self.mask ^ (self.mask + 1));
             self.mask += 1;
         }
@@ -104,8 +124,9 @@ impl FrameHeader {
             return Err(Fault::StoredBytes);
         }
         apply_mask(stored, self.mask);
-        let is_proven = self.mask == 0 && self.stored_crc == self.decoded_crc;
-        if self.is_coded() || is_proven { Ok(()) } else { self.check_decoded(stored) }
+        // An unmasked, uncoded payload has just been checked. A coded one is checked after decoding.
+        let is_already_checked = self.mask == 0 && self.stored_crc == self.decoded_crc;
+        if self.is_coded() || is_already_checked { Ok(()) } else { self.check_decoded(stored) }
     }
 
     pub(crate) fn check_decoded(&self, decoded: &[u8]) -> Result<(), Fault> {
@@ -121,22 +142,26 @@ impl FrameHeader {
         FRAME_HEADER_LEN as u64 + u64::from(self.stored_len)
     }
 
+    /// The header without its marker and check, as the index holds it.
     pub(crate) fn fields(&self) -> [u8; FIELDS_LEN] {
         let mut fields = [0; FIELDS_LEN];
-        fields[..3].copy_from_slice(&[self.kind.0, self.flags.bits(), self.mask]);
+        fields[..BYTE_FIELDS].copy_from_slice(&[self.kind.0, self.flags.bits(), self.mask]);
         let words = [self.sequence, self.stored_len, self.decoded_len, self.stored_crc, self.decoded_crc, self.link];
-        fields[3..].copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
+        fields[BYTE_FIELDS..].copy_from_slice(words.map(u32::to_le_bytes).as_flattened());
         fields
     }
 
     pub(super) fn from_fields(fields: &[u8; FIELDS_LEN]) -> Self {
-        let words = fields[3..].as_chunks().0;
+        let words = fields[BYTE_FIELDS..].as_chunks().0;
         let [sequence, stored_len, decoded_len, stored_crc, decoded_crc, link] =
             std::array::from_fn(|at| u32::from_le_bytes(words[at]));
-        let (kind, flags, mask) = (FrameKind(fields[0]), FrameFlags::from_bits_retain(fields[1]), fields[2]);
+        let kind = FrameKind(fields[0]);
+        let flags = FrameFlags::from_bits_retain(fields[1]);
+        let mask = fields[2];
         Self { kind, flags, mask, sequence, stored_len, decoded_len, stored_crc, decoded_crc, link }
     }
 
+    /// The checksum that ends the header, and to which a later frame links.
     pub(super) fn check(&self) -> u32 {
         let mut hasher = crc32fast::Hasher::new();
         hasher.update(&MARKER);
@@ -146,9 +171,9 @@ impl FrameHeader {
 
     pub(super) fn to_bytes(self) -> [u8; FRAME_HEADER_LEN] {
         let mut bytes = [0; FRAME_HEADER_LEN];
-        bytes[..4].copy_from_slice(&MARKER);
-        bytes[4..4 + FIELDS_LEN].copy_from_slice(&self.fields());
-        bytes[4 + FIELDS_LEN..].copy_from_slice(&self.check().to_le_bytes());
+        bytes[..MARKER.len()].copy_from_slice(&MARKER);
+        bytes[MARKER.len()..CHECK_OFFSET].copy_from_slice(&self.fields());
+        bytes[CHECK_OFFSET..].copy_from_slice(&self.check().to_le_bytes());
         bytes
     }
 
@@ -186,7 +211,9 @@ pub(super) fn find_headers(bytes: &[u8]) -> impl Iterator<Item = (usize, FrameHe
 
 pub(super) fn apply_mask(bytes: &mut [u8], mask: u8) {
     if mask != 0 {
-        bytes.iter_mut().for_each(|byte| *byte ^= mask);
+        for byte in bytes {
+            *byte ^= mask;
+        }
     }
 }
 

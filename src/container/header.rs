@@ -1,4 +1,11 @@
 //! The twelve bytes that open an archive.
+//!
+//! ```text
+//! magic (4) | version (1) | flags (1) | parity per mille (2) | CRC-32 of all these (4)
+//! ```
+//!
+//! Numbers are little-endian. The checksum is tested before the fields, so that damage is not
+//! mistaken for an archive from a newer release.
 
 use super::recovery::Share;
 use super::{Error, Fault, Storage, check_holds};
@@ -6,6 +13,8 @@ use super::{Error, Fault, Storage, check_holds};
 /// The high bit catches 7-bit channels, and the last byte stops `type` on DOS and Windows.
 pub(crate) const MAGIC: [u8; 4] = *b"\x93SQ\x1a";
 pub(crate) const HEADER_LEN: usize = 12;
+/// The bytes that the checksum covers.
+const CHECKED_LEN: usize = 8;
 const VERSION: u8 = 1;
 
 bitflags::bitflags! {
@@ -21,11 +30,13 @@ bitflags::bitflags! {
     }
 }
 
+/// The flags of an archive or a frame that a reader may not ignore.
 pub(super) const MUST_UNDERSTAND: u8 = 0x0f;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ArchiveHeader {
     pub(crate) flags: ArchiveFlags,
+    /// How much parity the archive has, if any.
     pub(crate) recovery: Option<Share>,
 }
 
@@ -35,14 +46,14 @@ impl ArchiveHeader {
         bytes[..4].copy_from_slice(&MAGIC);
         bytes[4..6].copy_from_slice(&[VERSION, self.flags.bits()]);
         bytes[6..8].copy_from_slice(&self.recovery.map_or(0, Share::per_mille).to_le_bytes());
-        let check = crc32fast::hash(&bytes[..8]);
-        bytes[8..].copy_from_slice(&check.to_le_bytes());
+        let check = crc32fast::hash(&bytes[..CHECKED_LEN]);
+        bytes[CHECKED_LEN..].copy_from_slice(&check.to_le_bytes());
         bytes
     }
 
     /// The header's checksum, to which the first frame links.
     pub(super) fn check(self) -> u32 {
-        crc32fast::hash(&self.to_bytes()[..8])
+        crc32fast::hash(&self.to_bytes()[..CHECKED_LEN])
     }
 
     pub(super) fn read(storage: &dyn Storage, offset: u64) -> Result<Self, Error> {
@@ -59,7 +70,7 @@ impl ArchiveHeader {
         let Some(&[.., version, flags, low, high, c0, c1, c2, c3]) = bytes.first_chunk::<HEADER_LEN>() else {
             return Err(Fault::CutShort.at(offset + bytes.len() as u64).into());
         };
-        if !check_holds(crc32fast::hash(&bytes[..8]), u32::from_le_bytes([c0, c1, c2, c3])) {
+        if !check_holds(crc32fast::hash(&bytes[..CHECKED_LEN]), u32::from_le_bytes([c0, c1, c2, c3])) {
             return Err(Fault::ArchiveHeader.at(offset).into());
         }
         if version != VERSION {

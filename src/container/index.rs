@@ -2,34 +2,45 @@
 //!
 //! It lists the entries without a seek for each block, and stands in for headers and entries that
 //! damage took. It is written in pages, so that the writer's memory stays bounded.
+//!
+//! ```text
+//! page = own offset | offset of the previous page, or 0 | row ...
+//! row  = gap since the frame of the row before | header fields | (entries only:) stored bytes
+//! ```
+//!
+//! Offsets and gaps are varints, and count from the archive's start. The end frame points to the
+//! last page, so a reader finds the pages backwards and then goes through them forwards.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::chain::Chain;
-use super::end::{END_FRAME_LEN, End};
+use super::end::{END_FRAME_LEN, EndRecord};
+use super::sequence::FrameSequence;
 use super::{
     ArchiveHeader, BufferPool, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Item, Payload, Storage,
 };
 use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
+/// A page is written once its rows reach this length.
 const FULL_PAGE_LEN: usize = 4 << 20;
-/// A page holds less than that and one frame of entries.
+/// A longer page is refused. A true one exceeds [`FULL_PAGE_LEN`] by one frame of entries at most.
 const MAX_PAGE_LEN: u32 = 64 << 20;
 /// Tapes and `dd` pad to their block size; past this much, the frames are walked instead.
 const MAX_PADDING: u64 = 1 << 20;
 
+/// Collects the rows of the next page.
 #[derive(Default)]
-pub(super) struct PageBuilder {
+pub(super) struct IndexPageBuilder {
     rows: Buffer,
-    covered: u64,
+    /// Where the frame of the last row ends.
+    previous_end: u64,
 }
 
-impl PageBuilder {
+impl IndexPageBuilder {
     pub(super) fn add(&mut self, offset: u64, header: &FrameHeader, stored: &[u8]) {
-        put_varint(&mut self.rows, offset - self.covered);
-        self.covered = offset + header.frame_len();
+        put_varint(&mut self.rows, offset - self.previous_end);
+        self.previous_end = offset + header.frame_len();
         self.rows.extend_from_slice(&header.fields());
         if header.kind == FrameKind::ENTRIES {
             self.rows.extend_from_slice(stored);
@@ -50,13 +61,13 @@ impl PageBuilder {
 }
 
 /// A page as read. Its offsets count from the start of the input.
-pub(super) struct Page {
+pub(super) struct IndexPage {
     archive_start: u64,
     previous: Option<u64>,
     pub(super) frames: Vec<Frame>,
 }
 
-impl Page {
+impl IndexPage {
     pub(super) fn read(storage: &Arc<dyn Storage>, offset: u64) -> Result<Self, Error> {
         let frame = Frame::read(storage, offset)?;
         let malformed = || Fault::malformed("the index is malformed").at(offset);
@@ -65,7 +76,9 @@ impl Page {
         }
         let payload = frame.load(&BufferPool::default())?;
         let page = Self::parse(&payload, storage, offset).map_err(|_| malformed())?;
-        page.frames.iter().try_for_each(|frame| frame.header.validate(frame.offset))?;
+        for frame in &page.frames {
+            frame.header.validate(frame.offset)?;
+        }
         Ok(page)
     }
 
@@ -76,23 +89,25 @@ impl Page {
         let before_page =
             |from: u64, step: u64| from.checked_add(step).filter(|&at| at < page_offset).ok_or(BAD_OFFSET);
         let previous = Some(before_page(archive_start, cursor.varint()?)?).filter(|&at| at > archive_start);
-        let (mut frames, mut covered) = (Vec::new(), archive_start);
+        let mut frames = Vec::new();
+        let mut previous_end = archive_start;
         while !cursor.is_empty() {
-            let offset = before_page(covered, cursor.varint()?)?;
+            let offset = before_page(previous_end, cursor.varint()?)?;
             let mut frame = Frame::stored(FrameHeader::from_fields(&cursor.array()?), storage, offset);
             if frame.header.kind == FrameKind::ENTRIES {
                 let mut copy = BufferPool::default().take();
                 copy.extend_from_slice(cursor.take(frame.header.stored_len as usize)?);
                 frame.payload = Payload::Held(copy);
             }
-            covered = offset + frame.header.frame_len();
+            previous_end = offset + frame.header.frame_len();
             frames.push(frame);
         }
         Ok(Self { archive_start, previous, frames })
     }
 }
 
-enum Pending {
+/// What an [`IndexedReader`] has yet to report. A page is replaced by its frames when its turn comes.
+enum PendingItem {
     Start(ArchiveHeader),
     Page(u64),
     Frame(Frame),
@@ -102,8 +117,8 @@ enum Pending {
 /// Goes through archives by their indexes, reading no block unless asked to.
 pub(crate) struct IndexedReader {
     storage: Arc<dyn Storage>,
-    pending: VecDeque<Pending>,
-    chain: Chain,
+    pending: VecDeque<PendingItem>,
+    sequence: FrameSequence,
 }
 
 impl IndexedReader {
@@ -112,32 +127,39 @@ impl IndexedReader {
     pub(crate) fn open(storage: &Arc<dyn Storage>) -> Option<Self> {
         let mut pending = VecDeque::new();
         let mut limit = storage.size().ok().filter(|&size| size > 0)?;
+        // Archives may be concatenated, so they are found one by one, from the last to the first.
         while limit > 0 {
             let (end_offset, end_header, end) = find_end(&**storage, limit)?;
             let start = end_offset.checked_sub(end.offset).filter(|_| end.index_distance > 0)?;
-            pending.push_front(Pending::End(end_header, end_offset));
+            pending.push_front(PendingItem::End(end_header, end_offset));
             let mut next = Some(end_offset.checked_sub(end.index_distance.into())?);
             while let Some(offset) = next {
-                next = Page::read(storage, offset).ok().filter(|page| page.archive_start == start)?.previous;
-                pending.push_front(Pending::Page(offset));
+                let page = IndexPage::read(storage, offset).ok().filter(|page| page.archive_start == start)?;
+                next = page.previous;
+                pending.push_front(PendingItem::Page(offset));
             }
-            pending.push_front(Pending::Start(ArchiveHeader::read(&**storage, start).ok()?));
+            pending.push_front(PendingItem::Start(ArchiveHeader::read(&**storage, start).ok()?));
             limit = start;
         }
-        Some(Self { storage: storage.clone(), pending, chain: Chain::new(ArchiveHeader::default()) })
+        Some(Self { storage: storage.clone(), pending, sequence: FrameSequence::new(ArchiveHeader::default()) })
     }
 }
 
-/// The end frame that only zeros separate from `limit`.
-fn find_end(storage: &dyn Storage, limit: u64) -> Option<(u64, FrameHeader, End)> {
+/// Finds the end frame that lies just before `limit`, or before zeros that reach up to it.
+/// Returns its offset, its header and its payload.
+fn find_end(storage: &dyn Storage, limit: u64) -> Option<(u64, FrameHeader, EndRecord)> {
+    // Most archives have no padding, so a short read is tried first.
     [END_FRAME_LEN as u64, MAX_PADDING].into_iter().find_map(|reach| {
         let from = limit.saturating_sub(reach);
         let mut tail = vec![0; (limit - from) as usize];
         storage.read_at(&mut tail, from).ok()?;
         // The frame itself may end in zeros.
         let last = tail.iter().rposition(|&byte| byte != 0)?;
-        ((last + 1).saturating_sub(END_FRAME_LEN)..last)
-            .find_map(|at| End::parse_frame(&tail[at..]).map(|(header, end)| (from + at as u64, header, end)))
+        let mut possible_starts = (last + 1).saturating_sub(END_FRAME_LEN)..last;
+        possible_starts.find_map(|at| {
+            let (header, end) = EndRecord::parse_frame(&tail[at..])?;
+            Some((from + at as u64, header, end))
+        })
     })
 }
 
@@ -145,22 +167,24 @@ impl FrameSource for IndexedReader {
     fn next_item(&mut self) -> Result<Option<Item>, Error> {
         while let Some(pending) = self.pending.pop_front() {
             match pending {
-                Pending::Start(header) => {
-                    self.chain = Chain::new(header);
+                PendingItem::Start(header) => {
+                    self.sequence = FrameSequence::new(header);
                     return Ok(Some(Item::Start(header)));
                 }
-                Pending::Page(offset) => {
-                    let frames = Page::read(&self.storage, offset)?.frames;
-                    frames.into_iter().rev().for_each(|frame| self.pending.push_front(Pending::Frame(frame)));
+                PendingItem::Page(offset) => {
+                    let frames = IndexPage::read(&self.storage, offset)?.frames;
+                    for frame in frames.into_iter().rev() {
+                        self.pending.push_front(PendingItem::Frame(frame));
+                    }
                 }
-                Pending::Frame(frame) => {
+                PendingItem::Frame(frame) => {
                     if !frame.header.kind.may_skip() {
-                        self.chain.follow(frame.header).map_err(|fault| fault.at(frame.offset))?;
+                        self.sequence.follow(frame.header).map_err(|fault| fault.at(frame.offset))?;
                     }
                     return Ok(Some(Item::Frame(frame)));
                 }
-                Pending::End(header, offset) => {
-                    self.chain.follow(header).map_err(|fault| fault.at(offset))?;
+                PendingItem::End(header, offset) => {
+                    self.sequence.follow(header).map_err(|fault| fault.at(offset))?;
                     return Ok(Some(Item::End));
                 }
             }

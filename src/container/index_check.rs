@@ -53,9 +53,9 @@ impl IndexCheck {
             return Ok(false);
         }
         let mut listed = blake3::Hasher::new();
-        let mut covered = 0u64;
+        let mut previous_end = 0u64;
         while !cursor.is_empty() {
-            let frame_offset = covered.saturating_add(cursor.varint()?);
+            let frame_offset = previous_end.saturating_add(cursor.varint()?);
             let header = FrameHeader::from_fields(&cursor.array()?);
             if frame_offset >= offset || header.validate(frame_offset).is_err() {
                 return Ok(false);
@@ -67,7 +67,7 @@ impl IndexCheck {
                 }
             }
             hash_row(&mut listed, frame_offset, &header);
-            covered = frame_offset + header.frame_len();
+            previous_end = frame_offset + header.frame_len();
         }
         Ok(listed.finalize() == self.unlisted.finalize())
     }

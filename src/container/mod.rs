@@ -1,21 +1,25 @@
-//! The container: a header, a run of checksummed frames, and an end frame.
+//! The container: a header, a sequence of checksummed frames, and an end frame.
 //!
-//! This layer moves payloads and vouches for them. It knows nothing of files or codecs.
-//! `docs/format.md` gives the bytes.
+//! This layer stores payloads and checks that they come back unchanged and in order. It knows
+//! nothing of files or codecs. `docs/format.md` gives the bytes.
+//!
+//! [`FrameWriter`] writes an archive in one pass, with its index and any parity (see [`recovery`]).
+//! Three readers implement [`FrameSource`]: [`SequentialReader`] goes front to back and works on a
+//! pipe, [`IndexedReader`] goes by the index, and [`SalvageReader`] searches damaged input for frames.
 
-mod chain;
 mod end;
 mod error;
 mod frame;
 mod header;
 mod index;
 mod index_check;
-mod outlet;
 mod payload;
 pub(crate) mod recovery;
 mod salvage;
 mod scan;
+mod sequence;
 mod sequential;
+mod sink;
 mod storage;
 mod writer;
 
@@ -33,6 +37,7 @@ pub(crate) use writer::FrameWriter;
 pub(crate) enum Item {
     /// An archive begins. Several may follow each other.
     Start(ArchiveHeader),
+    /// A frame whose header has been checked.
     Frame(Frame),
     /// Frames are missing here. Only a salvage goes on past that.
     Gap,
@@ -46,10 +51,11 @@ pub(crate) enum Item {
 
 /// A way to go through the frames of an input.
 pub(crate) trait FrameSource: Send {
+    /// Returns `None` at the end of the input.
     fn next_item(&mut self) -> Result<Option<Item>, Error>;
 }
 
-/// Whether a checksum is the stated one. A fuzzer could never get past this, so for it all are.
+/// Whether a checksum is the stated one. Fuzzing builds accept any, since a fuzzer cannot forge one.
 pub(crate) fn check_holds<T: PartialEq>(computed: T, stated: T) -> bool {
     computed == stated || cfg!(fuzzing)
 }

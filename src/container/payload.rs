@@ -1,4 +1,7 @@
-//! A frame that has been found, whose payload may not have been read yet.
+//! Frames as the readers hand them out, and the pool of buffers for their payloads.
+//!
+//! A reader checks only a frame's header. The payload is read and checked by [`Frame::load`], which a
+//! worker can call on its own thread, and which is never called for a block that nobody needs.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -7,7 +10,7 @@ use super::frame::{FRAME_HEADER_LEN, apply_mask};
 use super::{Error, Fault, FrameHeader, Storage};
 use crate::codec::Buffer;
 
-/// A longer payload gets no memory before the storage is seen to hold it.
+/// A longer payload is allocated only if the storage is long enough, since its length may be forged.
 const MAX_UNCHECKED_LEN: u64 = 16 << 20;
 
 /// Buffers that come back when they are dropped, so that their pages are faulted in only once.
@@ -23,6 +26,7 @@ impl BufferPool {
     }
 }
 
+/// A buffer that returns to its pool when it is dropped.
 pub(crate) struct PooledBuffer {
     buffer: Buffer,
     pool: BufferPool,
@@ -30,7 +34,8 @@ pub(crate) struct PooledBuffer {
 
 impl Drop for PooledBuffer {
     fn drop(&mut self) {
-        self.pool.0.lock().unwrap_or_else(PoisonError::into_inner).push(std::mem::take(&mut self.buffer));
+        let buffer = std::mem::take(&mut self.buffer);
+        self.pool.0.lock().unwrap_or_else(PoisonError::into_inner).push(buffer);
     }
 }
 
@@ -50,11 +55,13 @@ impl DerefMut for PooledBuffer {
 
 /// A frame's stored bytes, not yet checked.
 pub(crate) enum Payload {
+    /// The bytes are in memory, because they came from a pipe or from the index.
     Held(PooledBuffer),
-    /// At this offset. Whoever needs the bytes reads them, so unneeded blocks cost nothing.
+    /// The bytes lie at this offset. Whoever needs them reads them, so unneeded blocks cost nothing.
     Stored(Arc<dyn Storage>, u64),
 }
 
+/// A frame that has been found, whose payload may not have been read yet.
 pub(crate) struct Frame {
     pub(crate) header: FrameHeader,
     /// Where the frame starts in the input.
@@ -108,7 +115,9 @@ impl Frame {
         let mut tail = vec![0; self.header.stored_len as usize - skipped];
         match &self.payload {
             Payload::Held(bytes) => tail.copy_from_slice(&bytes[skipped..]),
-            Payload::Stored(storage, at) => drop(storage.read_at(&mut tail, at + skipped as u64)?),
+            Payload::Stored(storage, at) => {
+                storage.read_at(&mut tail, at + skipped as u64)?;
+            }
         }
         apply_mask(&mut tail, self.header.mask);
         Ok(tail)

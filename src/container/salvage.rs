@@ -6,67 +6,76 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::Arc;
 
-use super::chain::successor;
 use super::end::END_FRAME_LEN;
-use super::index::Page;
+use super::index::IndexPage;
 use super::scan::scan;
+use super::sequence::successor;
 use super::{
     ArchiveFlags, ArchiveHeader, BufferPool, Error, Frame, FrameFlags, FrameHeader, FrameKind, FrameSource, Item,
     Storage,
 };
 
-/// A frame's sequence number and a header's check: together they name a place in a chain.
-type Place = (u32, u32);
+/// A sequence number and a link. Together they name a frame's place in its archive.
+type SequenceKey = (u32, u32);
 
 /// The frames that may be skipped, by their link: the check of each, and where it ends.
-type Skippable = HashMap<u32, (u32, u64)>;
+type SkippableFrames = HashMap<u32, (u32, u64)>;
 
 /// One frame, and each copy of it that was found.
-struct Found {
+struct FrameCopies {
     header: FrameHeader,
     copies: Vec<Frame>,
 }
 
+/// Reports every frame that can still be found. All the searching is done when it is opened.
 pub(crate) struct SalvageReader {
     items: VecDeque<Item>,
 }
 
 impl SalvageReader {
     pub(crate) fn open(storage: &Arc<dyn Storage>) -> Result<Self, Error> {
-        let (mut frames, mut pages, mut ends) = (Vec::new(), Vec::new(), Vec::new());
-        let mut skippable = Skippable::new();
+        let mut frames = Vec::new();
+        let mut pages = Vec::new();
+        let mut ends = Vec::new();
+        let mut skippable = SkippableFrames::new();
         scan(&**storage, |offset, header| match header.kind {
             FrameKind::ENTRIES | FrameKind::DATA => frames.push(Frame::stored(header, storage, offset)),
             FrameKind::END => ends.push((offset, (header.sequence, header.link))),
             kind => {
-                pages.extend((kind == FrameKind::INDEX).then_some(offset));
+                if kind == FrameKind::INDEX {
+                    pages.push(offset);
+                }
                 skippable.insert(header.link, (header.check(), offset + header.frame_len()));
             }
         })?;
         if frames.is_empty() && pages.is_empty() && ends.is_empty() {
             return Err(Error::NotAnArchive);
         }
-        let indexed = pages.iter().filter_map(|&offset| Page::read(storage, offset).ok()).flat_map(|page| page.frames);
+        let indexed =
+            pages.iter().filter_map(|&offset| IndexPage::read(storage, offset).ok()).flat_map(|page| page.frames);
         frames.extend(indexed.filter(|frame| matches!(frame.header.kind, FrameKind::ENTRIES | FrameKind::DATA)));
         frames.sort_by_key(|frame| frame.offset);
 
-        let runs = join(merge_copies(frames));
+        let runs = link_into_runs(merge_copies(frames));
         let size = storage.size()?;
-        // Streams that were concatenated are one stream, and a part of it may be gone without a trace.
-        let is_alone = runs.len() == 1 && fills(&runs[0], &ends, skippable, size);
+        // Concatenated archives of nameless streams read as one stream, and a whole archive may be lost
+        // from among them. So such a stream counts as complete only if its run fills the input.
+        let is_alone = runs.len() == 1 && fills_input(&runs[0], &ends, skippable, size);
         // An end frame that no run leads to may be all that is left of an archive.
-        let run_ends: HashSet<Place> = runs.iter().filter_map(|run| Some(successor(&run.last()?.header))).collect();
+        let run_ends: HashSet<SequenceKey> =
+            runs.iter().filter_map(|run| Some(successor(&run.last()?.header))).collect();
         let has_lost_archive = runs.is_empty() || ends.iter().any(|(_, place)| !run_ends.contains(place));
         let mut items = VecDeque::new();
         for run in runs {
             let flags = |frame: Option<&Frame>| frame.map_or(FrameFlags::empty(), |frame| frame.header.flags);
-            let (first, last) = (flags(run.first()), flags(run.last()));
-            let is_sure = is_alone || !first.contains(FrameFlags::NAMELESS);
+            let first = flags(run.first());
+            let last = flags(run.last());
+            let is_known_complete = is_alone || !first.contains(FrameFlags::NAMELESS);
             // The archive's header may be gone, so the reader has to be ready for references.
             let start = Item::Start(ArchiveHeader { flags: ArchiveFlags::REFERENCES, recovery: None });
             items.push_back(if first.contains(FrameFlags::FIRST) { start } else { Item::Gap });
             items.extend(run.into_iter().map(Item::Frame));
-            items.push_back(if last.contains(FrameFlags::LAST) && is_sure { Item::End } else { Item::Gap });
+            items.push_back(if last.contains(FrameFlags::LAST) && is_known_complete { Item::End } else { Item::Gap });
         }
         if has_lost_archive {
             items.push_back(Item::Gap);
@@ -82,16 +91,20 @@ impl FrameSource for SalvageReader {
 }
 
 /// Whether the input leaves no room for another archive before or after `run`.
-fn fills(run: &[Frame], ends: &[(u64, Place)], mut skippable: Skippable, size: u64) -> bool {
-    const LEAST_ARCHIVE_LEN: u64 = 2 * END_FRAME_LEN as u64;
-    let starts_input = run.iter().any(|frame| frame.offset < LEAST_ARCHIVE_LEN);
+fn fills_input(run: &[Frame], ends: &[(u64, SequenceKey)], mut skippable: SkippableFrames, size: u64) -> bool {
+    const MIN_ARCHIVE_LEN: u64 = 2 * END_FRAME_LEN as u64;
+    /// About what one frame adds to the index.
+    const INDEX_ROW_LEN: u64 = 40;
+    let starts_input = run.iter().any(|frame| frame.offset < MIN_ARCHIVE_LEN);
     let last = run.last().map(|last| (last.header.check(), last.offset + last.header.frame_len()));
-    let frames_end = std::iter::successors(last, |(check, _)| skippable.remove(check)).last().map_or(0, |(_, end)| end);
+    // Follow the links through the skippable frames that come after the run.
+    let trailing_frames = std::iter::successors(last, |(check, _)| skippable.remove(check));
+    let frames_end = trailing_frames.last().map_or(0, |(_, end)| end);
     let ends_input = match ends {
-        // Only the index and the end frame may be missing: about this many bytes.
-        [] => size.saturating_sub(frames_end) < LEAST_ARCHIVE_LEN + 40 * run.len() as u64,
+        // With no end frame, what follows the frames may be no longer than their index and end.
+        [] => size.saturating_sub(frames_end) < MIN_ARCHIVE_LEN + INDEX_ROW_LEN * run.len() as u64,
         [(end, place)] => {
-            size.saturating_sub(end + END_FRAME_LEN as u64) < LEAST_ARCHIVE_LEN
+            size.saturating_sub(end + END_FRAME_LEN as u64) < MIN_ARCHIVE_LEN
                 && run.last().is_some_and(|last| successor(&last.header) == *place)
         }
         _ => false,
@@ -101,40 +114,49 @@ fn fills(run: &[Frame], ends: &[(u64, Place)], mut skippable: Skippable, size: u
 
 /// Keeps one copy of each frame: an intact one if there is a choice.
 fn merge_copies(frames: Vec<Frame>) -> Vec<Frame> {
-    let (mut found, mut by_place) = (Vec::<Found>::new(), HashMap::<Place, usize>::new());
+    let mut found = Vec::<FrameCopies>::new();
+    let mut by_place = HashMap::<SequenceKey, usize>::new();
     for frame in frames {
         let at = *by_place.entry(successor(&frame.header)).or_insert(found.len());
         if at == found.len() {
-            found.push(Found { header: frame.header, copies: Vec::new() });
+            found.push(FrameCopies { header: frame.header, copies: Vec::new() });
         }
-        let Found { header, copies } = &mut found[at];
+        let FrameCopies { header, copies } = &mut found[at];
+        // The scan and the index give the same bytes for a block, but the index has its own copy of entries.
         if header.kind == FrameKind::ENTRIES || copies.last().is_none_or(|last| last.offset != frame.offset) {
             copies.push(frame);
         }
     }
     let pool = BufferPool::default();
-    // A copy that is held came from an intact page.
+    // A copy that cannot be cloned is in memory, so it came from an intact page of the index.
     let is_intact = |frame: &Frame| frame.try_clone().is_none_or(|frame| frame.load(&pool).is_ok());
     let choose = |mut copies: Vec<Frame>| {
-        let others = copies.len() - 1;
-        copies.swap_remove(copies[..others].iter().position(is_intact).unwrap_or(others))
+        // The last copy is taken unchecked if no other is intact, so a single copy is never read here.
+        let last = copies.len() - 1;
+        let chosen = copies[..last].iter().position(is_intact).unwrap_or(last);
+        copies.swap_remove(chosen)
     };
     found.into_iter().map(|found| choose(found.copies)).collect()
 }
 
 /// Follows the links from each frame that has no predecessor.
-fn join(frames: Vec<Frame>) -> Vec<Vec<Frame>> {
+fn link_into_runs(frames: Vec<Frame>) -> Vec<Vec<Frame>> {
     let place = |frame: &Frame| (frame.header.sequence, frame.header.link);
-    let mut by_place: HashMap<Place, usize> = HashMap::new();
+    let mut by_place: HashMap<SequenceKey, usize> = HashMap::new();
     for (at, frame) in frames.iter().enumerate() {
         by_place.entry(place(frame)).or_insert(at);
     }
     let next: Vec<_> = frames.iter().map(|frame| by_place.get(&successor(&frame.header)).copied()).collect();
     let mut is_head = vec![true; frames.len()];
-    next.iter().flatten().for_each(|&at| is_head[at] = false);
+    for &at in next.iter().flatten() {
+        is_head[at] = false;
+    }
     let mut frames: Vec<_> = frames.into_iter().map(Some).collect();
-    let heads = (0..frames.len()).filter(|&at| is_head[at]);
-    let run_from =
-        |head: usize| std::iter::successors(Some(head), |&at| next[at]).map_while(|at| frames[at].take()).collect();
-    heads.map(run_from).collect()
+    let mut runs = Vec::new();
+    for head in (0..frames.len()).filter(|&at| is_head[at]) {
+        // Taking each frame out ends the run if forged links lead to a frame a second time.
+        let indices = std::iter::successors(Some(head), |&at| next[at]);
+        runs.push(indices.map_while(|at| frames[at].take()).collect());
+    }
+    runs
 }

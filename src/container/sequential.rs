@@ -1,14 +1,19 @@
 //! Reads archives front to back, from a pipe or a file, and stops at the first fault.
+//!
+//! Every frame's header is checked, and so is its place in the sequence. From a file, the payloads of
+//! entries and data are skipped, to be loaded later. From a pipe they are read into memory, and blocks
+//! that later entries may refer to are copied to a spool. Archives may follow one another, with zeros
+//! between them.
 
 use std::io;
 use std::sync::Arc;
 
-use super::chain::Chain;
-use super::end::End;
+use super::end::EndRecord;
 use super::frame::FRAME_HEADER_LEN;
 use super::header::HEADER_LEN;
 use super::index_check::IndexCheck;
 use super::payload::parse_header;
+use super::sequence::FrameSequence;
 use super::{
     ArchiveFlags, ArchiveHeader, BufferPool, Damage, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Input,
     Item, MakeSpool, Payload, Storage, no_spool, read_fully,
@@ -18,11 +23,23 @@ use super::{
 const SEARCH_LEN: u64 = 64 << 20;
 const WINDOW_LEN: usize = 64 << 10;
 
-enum State {
+/// Zero padding is skipped this many bytes at a time.
+const PADDING_WINDOW_LEN: usize = 4096;
+
+/// Where the reader stands in its input.
+enum ReaderState {
     BeforeFirst,
-    Inside { start: u64, chain: Chain, keeps_blocks: bool },
+    /// It is within the archive at offset `start`. With `keeps_blocks`, entries may refer to earlier blocks.
+    Inside {
+        start: u64,
+        sequence: FrameSequence,
+        keeps_blocks: bool,
+    },
+    /// An archive has ended, and its bad index has yet to be reported.
     BadIndex(Damage),
+    /// An archive has ended, and another may follow.
     After,
+    /// The input has ended, or reading has failed.
     Done,
 }
 
@@ -31,7 +48,7 @@ pub(crate) struct SequentialReader {
     /// Bytes of a pipe that were read too early, last first.
     unread: Vec<u8>,
     position: u64,
-    state: State,
+    state: ReaderState,
     pool: BufferPool,
     max_held_len: u64,
     make_spool: MakeSpool,
@@ -43,13 +60,12 @@ impl SequentialReader {
     /// Payloads of over `max_held_len` bytes are refused. Blocks that a pipe delivers and that
     /// later entries may refer to go to a spool.
     pub(crate) fn new(input: Input, max_held_len: u64, make_spool: MakeSpool) -> Self {
-        let (state, pool) = (State::BeforeFirst, BufferPool::default());
         Self {
             input,
             unread: Vec::new(),
             position: 0,
-            state,
-            pool,
+            state: ReaderState::BeforeFirst,
+            pool: BufferPool::default(),
             max_held_len,
             make_spool,
             spool: None,
@@ -62,6 +78,7 @@ impl SequentialReader {
         Self { index_check: Some(IndexCheck::default()), ..self }
     }
 
+    /// A reader of seekable storage, with no limit on the length of a payload.
     pub(crate) fn of(storage: &Arc<dyn Storage>) -> Self {
         Self::new(Input::Seekable(storage.clone()), u64::MAX, no_spool)
     }
@@ -88,8 +105,8 @@ impl SequentialReader {
 
     /// Skips zero padding. Returns whether anything follows.
     fn skip_padding(&mut self) -> io::Result<bool> {
-        let mut window = [0; 4096];
-        // One byte first: a pipe may have no more to give for now.
+        let mut window = [0; PADDING_WINDOW_LEN];
+        // Read one byte first, because asking a pipe for more could block.
         let mut len = 1;
         loop {
             let read = self.read(&mut window[..len])?;
@@ -104,15 +121,15 @@ impl SequentialReader {
         }
     }
 
-    /// Reads an archive's header. Bytes that have none but are followed by frames lost it.
-    fn start(&mut self) -> Result<Item, Error> {
+    /// Reads an archive's header. If there is none but frames follow, the header counts as damaged.
+    fn read_archive_header(&mut self) -> Result<Item, Error> {
         let start = self.position;
         let mut bytes = [0; HEADER_LEN];
         let read = self.read(&mut bytes)?;
         let header = match ArchiveHeader::parse(&bytes[..read], start) {
             Err(Error::NotAnArchive) => {
                 self.put_back(&bytes[..read]);
-                return Err(if self.finds_frame()? {
+                return Err(if self.search_for_frame()? {
                     Fault::ArchiveHeader.at(start).into()
                 } else {
                     Error::NotAnArchive
@@ -121,12 +138,14 @@ impl SequentialReader {
             header => header?,
         };
         let keeps_blocks = header.flags.contains(ArchiveFlags::REFERENCES);
-        self.state = State::Inside { start, chain: Chain::new(header), keeps_blocks };
+        self.state = ReaderState::Inside { start, sequence: FrameSequence::new(header), keeps_blocks };
         Ok(Item::Start(header))
     }
 
-    fn finds_frame(&mut self) -> io::Result<bool> {
-        let (mut window, limit) = (vec![0; WINDOW_LEN], self.position + SEARCH_LEN);
+    /// Whether a frame header lies within the next [`SEARCH_LEN`] bytes, which this consumes.
+    fn search_for_frame(&mut self) -> io::Result<bool> {
+        let mut window = vec![0; WINDOW_LEN];
+        let limit = self.position + SEARCH_LEN;
         while self.position < limit {
             let read = self.read(&mut window)?;
             let found = super::has_frame(&window[..read]);
@@ -138,12 +157,12 @@ impl SequentialReader {
         Ok(false)
     }
 
-    fn frame(&mut self, chain: &mut Chain) -> Result<Frame, Error> {
+    fn read_frame(&mut self, sequence: &mut FrameSequence) -> Result<Frame, Error> {
         let offset = self.position;
         let mut bytes = [0; FRAME_HEADER_LEN];
         let read = self.read(&mut bytes)?;
         let header = parse_header(&bytes[..read], offset)?;
-        chain.follow(header).map_err(|fault| fault.at(offset))?;
+        sequence.follow(header).map_err(|fault| fault.at(offset))?;
         if u64::from(header.stored_len) > self.max_held_len {
             return Err(Error::TooLarge(header.stored_len.into()));
         }
@@ -151,10 +170,10 @@ impl SequentialReader {
             self.position = offset + header.frame_len();
             return Ok(Frame::stored(header, storage, offset));
         }
-        Ok(Frame { header, offset, payload: self.hold(&header)? })
+        Ok(Frame { header, offset, payload: self.read_payload(&header)? })
     }
 
-    fn hold(&mut self, header: &FrameHeader) -> Result<Payload, Error> {
+    fn read_payload(&mut self, header: &FrameHeader) -> Result<Payload, Error> {
         let mut bytes = self.pool.take();
         if self.read(bytes.reset(header.stored_len as usize))? < bytes.len() {
             return Err(Fault::CutShort.at(self.position).into());
@@ -162,53 +181,56 @@ impl SequentialReader {
         Ok(Payload::Held(bytes))
     }
 
-    fn keep(&mut self, frame: &mut Frame) -> io::Result<()> {
+    /// Moves a payload that came from a pipe to the spool, where it can be read again.
+    fn spool_payload(&mut self, frame: &mut Frame) -> io::Result<()> {
         let Payload::Held(bytes) = &frame.payload else { return Ok(()) };
         let spool = self.spool.take().map_or_else(self.make_spool, Ok)?;
         let at = spool.size()?;
-        (spool.write_at(bytes, at))
+        spool
+            .write_at(bytes, at)
             .map_err(|error| io::Error::new(error.kind(), format!("spooling to a temporary file: {error}")))?;
         frame.payload = Payload::Stored(self.spool.insert(spool).clone(), at);
         Ok(())
     }
 
-    fn inside(&mut self, start: u64, mut chain: Chain, keeps_blocks: bool) -> Result<Item, Error> {
+    /// Reads on to the next frame that the caller has a use for, or to the archive's end.
+    fn next_in_archive(&mut self, start: u64, mut sequence: FrameSequence, keeps_blocks: bool) -> Result<Item, Error> {
         loop {
-            let mut frame = self.frame(&mut chain).map_err(|error| self.clamp_to_end(error))?;
+            let mut frame = self.read_frame(&mut sequence).map_err(|error| self.clamp_to_end(error))?;
             let offset = frame.offset;
             match frame.header.kind {
                 FrameKind::END => {
-                    let end = End::parse(&frame.load(&self.pool)?);
+                    let end = EndRecord::parse(&frame.load(&self.pool)?);
                     let end = end.filter(|end| end.offset == offset - start).ok_or(Fault::OutOfOrder.at(offset))?;
                     let check = self.index_check.as_mut().map(std::mem::take);
                     self.state = match check.map(|check| check.finish(start, end.offset, end.index_distance)) {
-                        Some(Err(damage)) => State::BadIndex(damage),
-                        _ => State::After,
+                        Some(Err(damage)) => ReaderState::BadIndex(damage),
+                        _ => ReaderState::After,
                     };
                     return Ok(Item::End);
                 }
-                FrameKind::DATA if keeps_blocks => self.keep(&mut frame)?,
+                FrameKind::DATA if keeps_blocks => self.spool_payload(&mut frame)?,
                 FrameKind::DATA | FrameKind::ENTRIES => {}
                 // Readers may pass over the other kinds, so they are checked here.
                 kind => {
-                    let again = frame.try_clone().filter(|_| kind == FrameKind::CHUNKS);
+                    let for_caller = frame.try_clone().filter(|_| kind == FrameKind::CHUNKS);
                     let payload = frame.load(&self.pool)?;
                     if let (FrameKind::INDEX, Some(check)) = (kind, &mut self.index_check) {
                         check.add_page(offset - start, &payload);
                     }
-                    let Some(again) = again else { continue };
-                    frame = again;
+                    let Some(for_caller) = for_caller else { continue };
+                    frame = for_caller;
                 }
             }
             if let Some(check) = &mut self.index_check {
                 check.add_frame(offset - start, &frame.header);
             }
-            self.state = State::Inside { start, chain, keeps_blocks };
+            self.state = ReaderState::Inside { start, sequence, keeps_blocks };
             return Ok(Item::Frame(frame));
         }
     }
 
-    /// Skipping a payload can lead past the end of a file, which is not where it was cut.
+    /// Skipping a payload can lead past the end of a truncated file. This reports the file's true end.
     fn clamp_to_end(&self, mut error: Error) -> Error {
         if let (Error::Damaged(damage), Some(storage)) = (&mut error, self.input.storage()) {
             damage.offset = damage.offset.min(storage.size().unwrap_or(u64::MAX));
@@ -219,21 +241,23 @@ impl SequentialReader {
 
 impl FrameSource for SequentialReader {
     fn next_item(&mut self) -> Result<Option<Item>, Error> {
-        match std::mem::replace(&mut self.state, State::Done) {
-            State::BeforeFirst => self.start().map(Some),
-            State::Inside { start, chain, keeps_blocks } => self.inside(start, chain, keeps_blocks).map(Some),
-            State::BadIndex(damage) => {
-                self.state = State::After;
+        match std::mem::replace(&mut self.state, ReaderState::Done) {
+            ReaderState::BeforeFirst => self.read_archive_header().map(Some),
+            ReaderState::Inside { start, sequence, keeps_blocks } => {
+                self.next_in_archive(start, sequence, keeps_blocks).map(Some)
+            }
+            ReaderState::BadIndex(damage) => {
+                self.state = ReaderState::After;
                 Ok(Some(Item::BadIndex(damage)))
             }
-            State::After if self.skip_padding()? => {
+            ReaderState::After if self.skip_padding()? => {
                 let offset = self.position;
-                match self.start() {
+                match self.read_archive_header() {
                     Err(Error::NotAnArchive) => Ok(Some(Item::Trailing(offset))),
                     item => item.map(Some),
                 }
             }
-            State::After | State::Done => Ok(None),
+            ReaderState::After | ReaderState::Done => Ok(None),
         }
     }
 }

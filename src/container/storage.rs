@@ -1,4 +1,7 @@
-//! Where an archive's bytes come from.
+//! The sources of an archive's bytes.
+//!
+//! An [`Input`] is a pipe, which can be read once, or [`Storage`], which can be read at any offset. A
+//! spool is temporary storage that holds bytes from a pipe for as long as they may be needed again.
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
@@ -14,11 +17,15 @@ pub(crate) trait Storage: Send + Sync {
 /// Makes empty temporary storage.
 pub(crate) type MakeSpool = fn() -> io::Result<Arc<dyn Storage>>;
 
-/// For readers that never meet a pipe.
+/// A [`MakeSpool`] that always fails, for readers that never need a spool.
 pub(crate) fn no_spool() -> io::Result<Arc<dyn Storage>> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
+/// The buffer through which a pipe is copied to a spool.
+const SPOOL_BUFFER_LEN: usize = 1 << 20;
+
+/// The bytes of one or more archives.
 pub(crate) enum Input {
     Pipe(Box<dyn Read + Send>),
     Seekable(Arc<dyn Storage>),
@@ -38,7 +45,8 @@ impl Input {
             Self::Seekable(storage) => Ok(storage),
             Self::Pipe(pipe) => {
                 let spool = make_spool()?;
-                io::copy(&mut io::BufReader::with_capacity(1 << 20, pipe), &mut StorageCursor::new(spool.clone(), 0))?;
+                let mut reader = io::BufReader::with_capacity(SPOOL_BUFFER_LEN, pipe);
+                io::copy(&mut reader, &mut StorageCursor::new(spool.clone(), 0))?;
                 Ok(spool)
             }
         }
@@ -84,7 +92,7 @@ pub(crate) fn read_fully(input: &mut (impl Read + ?Sized), buffer: &mut [u8]) ->
     Ok(filled)
 }
 
-/// Storage as a stream.
+/// Reads, writes and seeks in [`Storage`] as in a file, with a position of its own.
 #[derive(Clone)]
 pub(crate) struct StorageCursor {
     storage: Arc<dyn Storage>,

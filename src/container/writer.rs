@@ -1,14 +1,18 @@
 //! Writes an archive's frames in one pass, and indexes them.
+//!
+//! Each frame adds a row to the current page of the index. A page is written as a frame of its own
+//! when it is full, and the last one just before the end of the archive.
 
 use std::io::{self, Write};
 
-use super::index::PageBuilder;
-use super::outlet::Outlet;
+use super::index::IndexPageBuilder;
+use super::sink::FrameSink;
 use super::{ArchiveHeader, FrameFlags, FrameHeader, FrameKind};
 
 pub(crate) struct FrameWriter<W: Write> {
-    outlet: Outlet<W>,
-    page: PageBuilder,
+    sink: FrameSink<W>,
+    page: IndexPageBuilder,
+    /// The offset of the page that was written last.
     last_page: Option<u64>,
     /// An archive of a single block is read as fast without an index, and stays small.
     needs_index: bool,
@@ -17,13 +21,13 @@ pub(crate) struct FrameWriter<W: Write> {
 impl<W: Write> FrameWriter<W> {
     pub(crate) fn new(output: W, header: ArchiveHeader) -> Self {
         let needs_index = header.recovery.is_some();
-        Self { outlet: Outlet::new(output, header), page: PageBuilder::default(), last_page: None, needs_index }
+        Self { sink: FrameSink::new(output, header), page: IndexPageBuilder::default(), last_page: None, needs_index }
     }
 
-    /// Writes a frame that `header` sealed.
+    /// Writes a frame. `header` comes from one of the `seal` functions of [`FrameHeader`], given `stored`.
     pub(crate) fn write(&mut self, header: FrameHeader, stored: &[u8]) -> io::Result<()> {
-        let offset = self.outlet.position();
-        let header = self.outlet.put(header, stored)?;
+        let offset = self.sink.position();
+        let header = self.sink.put(header, stored)?;
         if header.sequence == u32::MAX {
             return Err(io::Error::other("an archive holds at most 4,294,967,295 blocks"));
         }
@@ -40,13 +44,15 @@ impl<W: Write> FrameWriter<W> {
         if self.needs_index || self.last_page.is_some() {
             self.write_page(FrameFlags::LAST)?;
         }
-        self.outlet.finish(self.last_page)
+        self.sink.finish(self.last_page)
     }
 
     fn write_page(&mut self, flags: FrameFlags) -> io::Result<()> {
-        let offset = self.outlet.position();
-        let mut page = std::mem::take(&mut self.page).finish(offset, self.last_page.replace(offset));
+        let offset = self.sink.position();
+        let previous_page = self.last_page.replace(offset);
+        let mut page = std::mem::take(&mut self.page).finish(offset, previous_page);
         let header = FrameHeader::seal_plain(FrameKind::INDEX, flags, &mut page);
-        self.outlet.put(header, &page).map(drop)
+        self.sink.put(header, &page)?;
+        Ok(())
     }
 }

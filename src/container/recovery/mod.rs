@@ -2,16 +2,20 @@
 //!
 //! The archive is cut into groups of whole frames, and each group is followed by frames of parity.
 //! Shards are one 512-byte sector long and aligned like sectors, so a bad sector costs one shard.
+//!
+//! `layout` says where every shard lies, and `encoder` computes the parity. To repair an archive,
+//! `inventory` finds its frames and groups, `rebuild` writes the lost shards into an `overlay` on
+//! the damaged input, and `repair` writes the archive out again.
 
-mod guard;
+mod encoder;
+mod inventory;
 mod layout;
 mod memory;
-mod mend;
 mod overlay;
+mod rebuild;
 mod repair;
-mod survey;
 
-pub(super) use guard::Guard;
+pub(super) use encoder::ParityEncoder;
 pub(crate) use memory::encoding_memory;
 pub(crate) use repair::{Prospect, Repair, assess, mended_view};
 

@@ -1,4 +1,7 @@
-//! Storage that seems to take writes, but keeps in memory the sectors that they would change.
+//! A copy-on-write view of storage, so that a damaged input can be put right without being changed.
+//!
+//! A write keeps in memory the sectors that it alters. A read takes the storage below, and lays those
+//! sectors over it.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -8,21 +11,23 @@ use super::layout::{SHARD_LEN, Shard};
 use crate::container::Storage;
 use crate::container::scan::read_or_zero;
 
+/// The most bytes that are read from the storage below at a time.
 const MAX_PIECE_LEN: usize = 64 << 10;
 
 pub(super) struct Overlay {
     below: Arc<dyn Storage>,
-    changes: Mutex<Changes>,
+    changes: Mutex<OverlayChanges>,
 }
 
-struct Changes {
+struct OverlayChanges {
+    /// The altered sectors, by their offset.
     sectors: BTreeMap<u64, Shard>,
     size: u64,
 }
 
 impl Overlay {
     pub(super) fn new(below: Arc<dyn Storage>) -> io::Result<Self> {
-        Ok(Self { changes: Mutex::new(Changes { sectors: BTreeMap::new(), size: below.size()? }), below })
+        Ok(Self { changes: Mutex::new(OverlayChanges { sectors: BTreeMap::new(), size: below.size()? }), below })
     }
 
     pub(super) fn has_changes(&self) -> bool {
@@ -35,7 +40,7 @@ impl Overlay {
         (2 * (self.changes().sectors.len() + more_sectors) * SHARD_LEN) as u64
     }
 
-    fn changes(&self) -> MutexGuard<'_, Changes> {
+    fn changes(&self) -> MutexGuard<'_, OverlayChanges> {
         self.changes.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -69,8 +74,12 @@ impl Storage for Overlay {
         new[(offset - start) as usize..][..bytes.len()].copy_from_slice(bytes);
         let mut changes = self.changes();
         changes.size = changes.size.max(offset + bytes.len() as u64);
-        let sectors = (start..).step_by(SHARD_LEN).zip(old.as_chunks::<SHARD_LEN>().0.iter().zip(new.as_chunks().0));
-        changes.sectors.extend(sectors.filter(|(_, (old, new))| old != new).map(|(at, (_, new))| (at, *new)));
+        let pairs = old.as_chunks::<SHARD_LEN>().0.iter().zip(new.as_chunks::<SHARD_LEN>().0);
+        for (index, (old_sector, new_sector)) in pairs.enumerate() {
+            if old_sector != new_sector {
+                changes.sectors.insert(start + (index * SHARD_LEN) as u64, *new_sector);
+            }
+        }
         Ok(())
     }
 

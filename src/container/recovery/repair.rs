@@ -7,12 +7,12 @@ use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::inventory::FrameInventory;
 use super::overlay::Overlay;
-use super::survey::Survey;
 use super::{GROUP_LEN, Share, encoding_memory};
 use crate::container::frame::apply_mask;
 use crate::container::index_check::IndexCheck;
-use crate::container::outlet::Outlet;
+use crate::container::sink::FrameSink;
 use crate::container::{
     ArchiveHeader, BufferPool, Error, Fault, Frame, FrameFlags, FrameHeader, FrameKind, HEADER_LEN, Storage,
     StorageCursor, check_holds,
@@ -24,7 +24,7 @@ pub(crate) enum Prospect {
     NoParity,
     Mendable,
     TooDamaged,
-    /// There is parity, but trying it takes so many bytes of memory.
+    /// There is parity, but trying it takes this many bytes of memory.
     NeedsMemory(u64),
 }
 
@@ -35,13 +35,18 @@ const OTHER_MEMORY: u64 = 5 << 20;
 ///
 /// This takes far less memory than a [`Repair`], which computes the parity anew.
 pub(crate) fn mended_view(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<Option<Arc<dyn Storage>>, Error> {
-    let overlay = mend_within(damaged, &mut Survey::new(&**damaged)?, memory_limit)?;
+    let overlay = rebuild_into_overlay(damaged, &mut FrameInventory::new(&**damaged)?, memory_limit)?;
     Ok(overlay.has_changes().then_some(overlay as Arc<dyn Storage>))
 }
 
-fn mend_within(damaged: &Arc<dyn Storage>, survey: &mut Survey, memory_limit: u64) -> Result<Arc<Overlay>, Error> {
+/// Rebuilds what the parity allows into an overlay on `damaged`.
+fn rebuild_into_overlay(
+    damaged: &Arc<dyn Storage>,
+    inventory: &mut FrameInventory,
+    memory_limit: u64,
+) -> Result<Arc<Overlay>, Error> {
     let overlay = Arc::new(Overlay::new(damaged.clone())?);
-    match survey.mend(&overlay, memory_limit.saturating_sub(OTHER_MEMORY)) {
+    match inventory.rebuild_groups(&overlay, memory_limit.saturating_sub(OTHER_MEMORY)) {
         Err(Error::TooLarge(needed)) => Err(Error::TooLarge(needed + OTHER_MEMORY)),
         mended => mended.map(|()| overlay),
     }
@@ -49,11 +54,11 @@ fn mend_within(damaged: &Arc<dyn Storage>, survey: &mut Survey, memory_limit: u6
 
 /// Says whether a repair would help, by trying it.
 pub(crate) fn assess(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<Prospect, Error> {
-    let survey = Survey::new(&**damaged)?;
-    if share_of(&**damaged, &survey).is_none() {
+    let inventory = FrameInventory::new(&**damaged)?;
+    if share_of(&**damaged, &inventory).is_none() {
         return Ok(Prospect::NoParity);
     }
-    let repair = match Repair::from_survey(damaged, survey, memory_limit) {
+    let repair = match Repair::from_inventory(damaged, inventory, memory_limit) {
         Err(Error::TooLarge(needed)) => return Ok(Prospect::NeedsMemory(needed)),
         repair => repair?,
     };
@@ -65,15 +70,15 @@ pub(crate) fn assess(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<Pr
 }
 
 /// The largest share of parity that the input has, or says that it had.
-fn share_of(damaged: &dyn Storage, survey: &Survey) -> Option<Share> {
+fn share_of(damaged: &dyn Storage, inventory: &FrameInventory) -> Option<Share> {
     let stated = ArchiveHeader::read(damaged, 0).ok().and_then(|header| header.recovery);
-    survey.largest_share().max(stated)
+    inventory.largest_share().max(stated)
 }
 
 /// A damaged input, with all put right that its parity allows.
 pub(crate) struct Repair {
     view: Arc<dyn Storage>,
-    /// Every one of these has to be accounted for, or the result would only seem whole.
+    /// All frames that a scan finds. Each must be written, or the result would lack data and still look whole.
     frames: Vec<(u64, FrameHeader)>,
     /// Whether it has a recovery record, or says that it had one.
     pub(crate) has_parity: bool,
@@ -82,26 +87,30 @@ pub(crate) struct Repair {
 impl Repair {
     /// Fails with [`Error::TooLarge`] if this, or writing the result, would pass `memory_limit`.
     pub(crate) fn prepare(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<Self, Error> {
-        Self::from_survey(damaged, Survey::new(&**damaged)?, memory_limit)
+        Self::from_inventory(damaged, FrameInventory::new(&**damaged)?, memory_limit)
     }
 
-    fn from_survey(damaged: &Arc<dyn Storage>, mut survey: Survey, memory_limit: u64) -> Result<Self, Error> {
-        let share = share_of(&**damaged, &survey);
+    fn from_inventory(
+        damaged: &Arc<dyn Storage>,
+        mut inventory: FrameInventory,
+        memory_limit: u64,
+    ) -> Result<Self, Error> {
+        let share = share_of(&**damaged, &inventory);
         let size = damaged.size()?;
-        let check_writing_fits = |survey: &Survey, changes_len: u64| {
-            let frame_len = survey.longest_frame(size);
+        let check_writing_fits = |inventory: &FrameInventory, changes_len: u64| {
+            let frame_len = inventory.longest_frame(size);
             let group_len = size.min(GROUP_LEN as u64 + frame_len);
             let parity = share.map_or(0, |share| encoding_memory(group_len, share));
             let needed = OTHER_MEMORY + changes_len + frame_len + parity;
             if needed > memory_limit { Err(Error::TooLarge(needed)) } else { Ok(()) }
         };
-        check_writing_fits(&survey, 0)?;
-        let overlay = mend_within(damaged, &mut survey, memory_limit)?;
+        check_writing_fits(&inventory, 0)?;
+        let overlay = rebuild_into_overlay(damaged, &mut inventory, memory_limit)?;
         if overlay.has_changes() {
-            survey = Survey::new(&*overlay)?;
-            check_writing_fits(&survey, overlay.memory_after(0))?;
+            inventory = FrameInventory::new(&*overlay)?;
+            check_writing_fits(&inventory, overlay.memory_after(0))?;
         }
-        Ok(Self { view: overlay, frames: survey.into_frames(), has_parity: share.is_some() })
+        Ok(Self { view: overlay, frames: inventory.into_frames(), has_parity: share.is_some() })
     }
 
     /// Writes the input as it once was. Returns where foreign bytes follow its last archive, if any
@@ -113,7 +122,7 @@ impl Repair {
         }
         let mut start = 0;
         loop {
-            let Rewritten { frames_end, mut end, last_link } = rewrite(view, start, output)?;
+            let RewrittenArchive { frames_end, mut end, last_link } = rewrite(view, start, output)?;
             let mut later = frames[frames.partition_point(|&(offset, _)| offset < frames_end)..].iter().peekable();
             // Bytes lost from the parity, or added to it, have moved the end.
             if let Some((offset, header)) =
@@ -124,11 +133,13 @@ impl Repair {
             let next = later.next().map(|(offset, _)| offset.saturating_sub(HEADER_LEN as u64).max(frames_end));
             let gap = end..next.unwrap_or(view.size()?).max(end);
             let foreign = first_nonzero(view, gap.clone())?;
-            // Before another archive, or behind a header, such bytes are all that is left of one.
+            // Bytes other than zeros are foreign only after the last archive. If another archive follows
+            // them, or they start with an archive header, they are the remains of a lost archive.
             match foreign.map(|at| (at, ArchiveHeader::read(&**view, at))) {
                 Some((_, Err(Error::NotAnArchive))) if next.is_none() => {}
                 Some((at, Err(Error::NotAnArchive))) => return Err(Fault::ArchiveHeader.at(at).into()),
-                Some((at, header)) => return header.and(Err(Fault::FrameHeader.at(at + HEADER_LEN as u64).into())),
+                Some((_, Err(error))) => return Err(error),
+                Some((at, Ok(_))) => return Err(Fault::FrameHeader.at(at + HEADER_LEN as u64).into()),
                 None => {}
             }
             io::copy(&mut StorageCursor::new(view.clone(), end).take(gap.end - end), output)?;
@@ -144,25 +155,29 @@ fn first_nonzero(storage: &Arc<dyn Storage>, range: Range<u64>) -> io::Result<Op
     found.map(|(at, byte)| byte.map(|_| at)).transpose()
 }
 
-/// Offsets in the input, and the link that the archive's end frame has.
-struct Rewritten {
+/// Where a rewritten archive lay in the input.
+struct RewrittenArchive {
     /// Just after the last frame that was read.
     frames_end: u64,
     /// Where the archive ends if nothing has moved.
     end: u64,
+    /// The link that the archive's end frame has.
     last_link: u32,
 }
 
-fn rewrite(view: &Arc<dyn Storage>, start: u64, output: &mut dyn Write) -> Result<Rewritten, Error> {
+/// Copies the frames of the archive at `start` to `output`, with new parity and a new end frame.
+fn rewrite(view: &Arc<dyn Storage>, start: u64, output: &mut dyn Write) -> Result<RewrittenArchive, Error> {
     let archive = ArchiveHeader::read(&**view, start).map_err(|error| match error {
         Error::NotAnArchive => Fault::ArchiveHeader.at(start).into(),
         other => other,
     })?;
-    let mut outlet = Outlet::new(output, archive);
-    let (pool, mut last_link) = (BufferPool::default(), archive.check());
+    let mut sink = FrameSink::new(output, archive);
+    let pool = BufferPool::default();
+    let mut last_link = archive.check();
     let mut index_check = IndexCheck::default();
     let (index, frames_end) = loop {
-        let (position, out_of_order) = (outlet.position(), Fault::OutOfOrder.at(start + outlet.position()));
+        let position = sink.position();
+        let out_of_order = Fault::OutOfOrder.at(start + sink.position());
         let frame = Frame::read(view, start + position)?;
         let header = frame.header;
         if header.kind == FrameKind::END {
@@ -179,10 +194,12 @@ fn rewrite(view: &Arc<dyn Storage>, start: u64, output: &mut dyn Write) -> Resul
             index_check.add_frame(position, &header);
         }
         apply_mask(&mut stored, header.mask);
-        if !check_holds(outlet.put(header, &stored)?, header) {
+        if !check_holds(sink.put(header, &stored)?, header) {
             return Err(out_of_order.into());
         }
-        last_link = if header.kind.may_skip() { last_link } else { header.check() };
+        if !header.kind.may_skip() {
+            last_link = header.check();
+        }
         if is_last_page(&header) {
             break (Some(position), start + position + header.frame_len());
         }
@@ -190,7 +207,8 @@ fn rewrite(view: &Arc<dyn Storage>, start: u64, output: &mut dyn Write) -> Resul
     // The end frame is written anew, so only the pages can be wrong.
     let pages_end = frames_end - start;
     index_check.finish(start, pages_end, index.map_or(0, |index| (pages_end - index) as u32))?;
-    Ok(Rewritten { frames_end, end: start + outlet.finish(index)?.1, last_link })
+    let (_, archive_len) = sink.finish(index)?;
+    Ok(RewrittenArchive { frames_end, end: start + archive_len, last_link })
 }
 
 fn is_last_page(header: &FrameHeader) -> bool {

@@ -1,16 +1,22 @@
-//! Collects a group as it is written, and computes its parity.
+//! Computes the parity of an archive as it is written.
+//!
+//! The encoder keeps a copy of the current group. When the group is closed, it computes the table of
+//! checksums, the parity of each lane and the parity of the table, and hands them out as the payloads
+//! of frames, in the order that `layout` gives.
 
 use std::io;
 
 use reed_solomon_simd::ReedSolomonEncoder;
 
-use super::layout::{Group, Layout, RECORDS_PER_FRAME, SHARD_LEN, Shard, Slot, short_sum, veil};
+use super::layout::{
+    ParityGroup, ParityLayout, RECORDS_PER_FRAME, RecordContent, SHARD_LEN, Shard, short_checksum, toggle_mask,
+};
 use super::{GROUP_LEN, Share};
 
 /// The group is kept in segments of this length, so that its memory grows with it and is never copied.
 const SEGMENT_LEN: usize = 2 << 20;
 
-pub(in crate::container) struct Guard {
+pub(in crate::container) struct ParityEncoder {
     share: Share,
     /// The group so far, after the zeros that align it. Segments are reused for the next group.
     segments: Vec<Vec<u8>>,
@@ -18,10 +24,11 @@ pub(in crate::container) struct Guard {
     lead: usize,
     /// The bytes in the segments, those zeros included.
     filled: usize,
+    /// It is kept so that its working memory is reused.
     encoder: Option<ReedSolomonEncoder>,
 }
 
-impl Guard {
+impl ParityEncoder {
     pub(in crate::container) fn new(share: Share) -> Self {
         Self { share, segments: Vec::new(), lead: 0, filled: 0, encoder: None }
     }
@@ -30,12 +37,14 @@ impl Guard {
     pub(in crate::container) fn begin_group(&mut self, start: u64) {
         self.lead = (start % SHARD_LEN as u64) as usize;
         self.filled = 0;
-        self.cover(&[0; SHARD_LEN][..self.lead]);
+        self.add_bytes(&[0; SHARD_LEN][..self.lead]);
     }
 
-    pub(in crate::container) fn cover(&mut self, mut bytes: &[u8]) {
+    /// Appends `bytes` to the current group.
+    pub(in crate::container) fn add_bytes(&mut self, mut bytes: &[u8]) {
         while !bytes.is_empty() {
-            let (number, used) = (self.filled / SEGMENT_LEN, self.filled % SEGMENT_LEN);
+            let number = self.filled / SEGMENT_LEN;
+            let used = self.filled % SEGMENT_LEN;
             if number == self.segments.len() {
                 self.segments.push(vec![0; SEGMENT_LEN]);
             }
@@ -63,34 +72,35 @@ impl Guard {
         if self.group_len() == 0 {
             return Ok(());
         }
-        let group = Group { start: end - self.group_len() as u64, end, share: self.share };
-        let layout = Layout::new(group);
-        self.cover(&[0; SHARD_LEN][..layout.data_shards * SHARD_LEN - self.filled]);
+        let group = ParityGroup { start: end - self.group_len() as u64, end, share: self.share };
+        let layout = ParityLayout::new(group);
+        // Pad the last shard with zeros.
+        self.add_bytes(&[0; SHARD_LEN][..layout.data_shards * SHARD_LEN - self.filled]);
         let segments = &self.segments;
         let data = |shard: usize| -> &Shard {
             const SHARDS_PER_SEGMENT: usize = SEGMENT_LEN / SHARD_LEN;
             &segments[shard / SHARDS_PER_SEGMENT].as_chunks().0[shard % SHARDS_PER_SEGMENT]
         };
 
-        let mut table: Vec<u8> = (0..layout.data_shards).map(data).flat_map(short_sum).collect();
+        let mut table: Vec<u8> = (0..layout.data_shards).map(data).flat_map(short_checksum).collect();
         table.resize(layout.table_shards * SHARD_LEN, 0);
         let table = table.as_chunks().0;
         let encoder = &mut self.encoder;
         let lanes = (0..layout.lanes)
-            .map(|lane| parity(encoder, layout.lane(lane).map(data), layout.parity_per_lane))
+            .map(|lane| compute_parity(encoder, layout.lane(lane).map(data), layout.parity_per_lane))
             .collect::<Result<Vec<_>, _>>()
             .map_err(io::Error::other)?;
-        let table_parity = parity(encoder, table.iter(), layout.table_parity).map_err(io::Error::other)?;
+        let table_parity = compute_parity(encoder, table.iter(), layout.table_parity).map_err(io::Error::other)?;
 
         for first in (0..layout.records()).step_by(RECORDS_PER_FRAME) {
             let mut payload = group.descriptor(first / RECORDS_PER_FRAME);
             for record in first..layout.records().min(first + RECORDS_PER_FRAME) {
                 let shard = match layout.slot(record) {
-                    Slot::Parity { lane, index } => &lanes[lane][index],
-                    Slot::Table(index) => &table[index],
-                    Slot::TableParity(index) => &table_parity[index],
+                    RecordContent::Parity { lane, index } => &lanes[lane][index],
+                    RecordContent::Table(index) => &table[index],
+                    RecordContent::TableParity(index) => &table_parity[index],
                 };
-                payload.extend(veil(shard));
+                payload.extend(toggle_mask(shard));
                 payload.extend(group.record_check(record, shard));
             }
             write(&payload)?;
@@ -99,15 +109,21 @@ impl Guard {
     }
 }
 
-fn parity<'a>(
+/// Computes `count` shards of parity for `shards`.
+fn compute_parity<'a>(
     reused: &mut Option<ReedSolomonEncoder>,
-    mut shards: impl ExactSizeIterator<Item = &'a Shard>,
+    shards: impl ExactSizeIterator<Item = &'a Shard>,
     count: usize,
 ) -> Result<Vec<Shard>, reed_solomon_simd::Error> {
     let encoder = match reused {
-        Some(encoder) => encoder.reset(shards.len(), count, SHARD_LEN).map(|()| encoder)?,
+        Some(encoder) => {
+            encoder.reset(shards.len(), count, SHARD_LEN)?;
+            encoder
+        }
         None => reused.insert(ReedSolomonEncoder::new(shards.len(), count, SHARD_LEN)?),
     };
-    shards.try_for_each(|shard| encoder.add_original_shard(shard))?;
+    for shard in shards {
+        encoder.add_original_shard(shard)?;
+    }
     Ok(encoder.encode()?.recovery_iter().filter_map(|shard| shard.try_into().ok()).collect())
 }

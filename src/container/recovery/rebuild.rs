@@ -8,13 +8,15 @@ use std::ops::Range;
 
 use reed_solomon_simd::ReedSolomonDecoder;
 
-use super::layout::{Layout, RECORD_LEN, SHARD_LEN, SUM_LEN, Shard, Slot, short_sum, veil};
+use super::layout::{
+    ParityLayout, RECORD_LEN, RecordContent, SHARD_LEN, SHORT_CHECKSUM_LEN, Shard, short_checksum, toggle_mask,
+};
 use super::memory::decoding_memory;
 use super::overlay::Overlay;
 use crate::container::scan::read_or_zero;
 use crate::container::{Error, Storage};
 
-/// So many shards are read at a time.
+/// This many shards are read at a time.
 const WINDOW_SHARDS: usize = 1024;
 
 /// A group where it lies in the input.
@@ -22,30 +24,31 @@ struct StoredGroup<'a> {
     storage: &'a dyn Storage,
     /// The offset of the group's archive.
     base: u64,
-    layout: &'a Layout,
+    layout: &'a ParityLayout,
 }
 
 /// Writes back every shard that can be rebuilt, in the archive that starts at `base`.
 ///
 /// Where the table is lost, a shard is taken for good if `is_in_intact_frames` says so of its bytes.
-pub(super) fn mend(
+pub(super) fn rebuild_group(
     overlay: &Overlay,
     base: u64,
-    layout: &Layout,
+    layout: &ParityLayout,
     memory_limit: u64,
     mut is_in_intact_frames: impl FnMut(Range<u64>) -> bool,
 ) -> Result<(), Error> {
     let group = StoredGroup { storage: overlay, base, layout };
     let table = group.read_table()?;
     let table_byte = |at: usize| table[at / SHARD_LEN].as_ref().map(|shard| shard[at % SHARD_LEN]);
+    // Find the bad shards by their checksums in the table.
     let mut is_good = Vec::with_capacity(layout.data_shards);
     group.for_each_shard(|at, shard| {
-        let sum: [_; SUM_LEN] = std::array::from_fn(|byte| table_byte(at * SUM_LEN + byte));
+        let sum: [_; SHORT_CHECKSUM_LEN] = std::array::from_fn(|byte| table_byte(at * SHORT_CHECKSUM_LEN + byte));
         is_good.push(if sum.contains(&None) {
             let range = layout.shard_range(at);
             is_in_intact_frames(base + range.start..base + range.end)
         } else {
-            sum == short_sum(shard).map(Some)
+            sum == short_checksum(shard).map(Some)
         });
         Ok(())
     })?;
@@ -59,7 +62,7 @@ pub(super) fn mend(
         if needed > memory_limit {
             return Err(Error::TooLarge(needed));
         }
-        group.mend_lane(lane, &is_good)?;
+        group.rebuild_lane(lane, &is_good)?;
     }
     Ok(())
 }
@@ -72,9 +75,11 @@ impl StoredGroup<'_> {
         let mut parity = Vec::new();
         for record in 0..layout.records() {
             match layout.slot(record) {
-                Slot::Table(index) => table[index] = self.read_record(record)?,
-                Slot::TableParity(index) => parity.extend(self.read_record(record)?.map(|shard| (index, shard))),
-                Slot::Parity { .. } => {}
+                RecordContent::Table(index) => table[index] = self.read_record(record)?,
+                RecordContent::TableParity(index) => {
+                    parity.extend(self.read_record(record)?.map(|shard| (index, shard)))
+                }
+                RecordContent::Parity { .. } => {}
             }
         }
         if table.contains(&None) {
@@ -92,7 +97,7 @@ impl StoredGroup<'_> {
         let mut bytes = [0; RECORD_LEN];
         read_or_zero(self.storage, &mut bytes, self.base + self.layout.record_offset(record))?;
         let Some((shard, check)) = bytes.split_first_chunk() else { return Ok(None) };
-        let shard = veil(shard);
+        let shard = toggle_mask(shard);
         Ok((check == self.layout.group.record_check(record, &shard)).then_some(shard))
     }
 
@@ -116,7 +121,7 @@ impl StoredGroup<'_> {
     }
 
     /// Rebuilds the bad shards of a lane, unless too little of its parity is left.
-    fn mend_lane(&self, lane: usize, is_good: &[bool]) -> io::Result<()> {
+    fn rebuild_lane(&self, lane: usize, is_good: &[bool]) -> io::Result<()> {
         let layout = self.layout;
         let Ok(mut decoder) = ReedSolomonDecoder::new(layout.lane(lane).len(), layout.parity_per_lane, SHARD_LEN)
         else {
@@ -129,7 +134,7 @@ impl StoredGroup<'_> {
             Ok(())
         })?;
         for record in 0..layout.records() {
-            if let Slot::Parity { lane: record_lane, index } = layout.slot(record)
+            if let RecordContent::Parity { lane: record_lane, index } = layout.slot(record)
                 && record_lane == lane
                 && let Some(shard) = self.read_record(record)?
             {
