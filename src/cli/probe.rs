@@ -48,6 +48,10 @@ pub(super) fn holds_any(path: &Path, wanted: &Wanted, context: &Context) -> bool
         if matches!(event, Event::Begin(entry) if wanted.includes(&entry.path)) {
             return true;
         }
+        // A stream is one entry, and finding its end could take as long as extracting it.
+        if archive.is_in_stream {
+            break;
+        }
     }
     false
 }

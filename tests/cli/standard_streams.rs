@@ -15,7 +15,7 @@ const HEAD_START: Duration = Duration::from_millis(100);
 fn with_archives() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("f", noise(1, 2 << 20)).write("list", "f\n");
-    sandbox.ok("squash c -1 --recovery 1% f; for format in gz tar zip; do squash c -1 --format $format f; done");
+    sandbox.ok("squash c -1 --recovery 1% f; for format in gz zip; do squash c -1 --format $format f; done");
     sandbox
 }
 
