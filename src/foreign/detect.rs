@@ -1,4 +1,4 @@
-//! Knows a format by its first bytes.
+//! Recognises a file's format by its content: by its first bytes, or for a zip by its last ones.
 
 use super::{Compression, tar, zip};
 use crate::archive::Error;
@@ -13,7 +13,7 @@ pub(crate) enum Outer {
 }
 
 /// Formats that users may expect to open, so that the error can name them.
-const UNREAD: &[(&[u8], &str)] = &[
+const UNSUPPORTED_FORMATS: &[(&[u8], &str)] = &[
     (b"7z\xbc\xaf\x27\x1c", "a 7z archive"),
     (b"Rar!\x1a\x07", "a rar archive"),
     (b"\x04\x22\x4d\x18", "an lz4 stream"),
@@ -43,7 +43,7 @@ const UNREAD: &[(&[u8], &str)] = &[
 /// With `--ignore-zeros`, a tar's first header is looked for in this many bytes.
 const MAX_LEADING_ZEROS: usize = 256 << 10;
 
-/// `None` for what is squash's own, or nothing known.
+/// Returns `None` for a squash archive, and for a file of no known format.
 pub(crate) fn detect(input: &mut Input) -> Result<Option<Outer>, Error> {
     if input.peek(MAGIC.len()).map_err(Error::Read)? == MAGIC {
         return Ok(None);
@@ -56,7 +56,7 @@ pub(crate) fn detect(input: &mut Input) -> Result<Option<Outer>, Error> {
     if let Some(compression) = Compression::of(&head) {
         return Ok(Some(Outer::Compressed(compression)));
     }
-    if let Some((_, name)) = UNREAD.iter().find(|(magic, _)| head.starts_with(magic)) {
+    if let Some((_, name)) = UNSUPPORTED_FORMATS.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Err(Error::Unsupported(format!("it is {name}")));
     }
     let is_zip = zip::starts_as_zip(&head) || zip::ends_as_zip(input, &head)?;

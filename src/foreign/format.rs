@@ -1,4 +1,4 @@
-//! The formats that squash writes, and their names.
+//! Lists the formats that squash writes, and maps them to and from their names and extensions.
 
 use std::fmt;
 
@@ -64,7 +64,7 @@ impl Format {
         EXTENSIONS.iter().map(|&(extension, _)| extension)
     }
 
-    /// By an extension, or by the name of the tool.
+    /// Finds a format by an extension, or by the name of its tool.
     pub(crate) fn by_name(name: &str) -> Option<Self> {
         let by_tool = || Compression::ALL.into_iter().find(|tool| tool.name() == name).map(Self::Stream);
         let name = name.trim_start_matches('.');
@@ -75,13 +75,13 @@ impl Format {
             .or_else(by_tool)
     }
 
-    /// The format that a file name's extension stands for, and the name without it.
+    /// Returns the format that a file name's extension stands for, and the name without it.
     pub(crate) fn by_extension(name: &[u8]) -> Option<(Self, &[u8])> {
         EXTENSIONS.iter().find_map(|&(extension, format)| {
             let (stem, tail) = name.split_at_checked(name.len().checked_sub(extension.len())?)?;
-            // A small .z is another, older format.
-            let fits =
-                tail.eq_ignore_ascii_case(extension.as_bytes()) && tail.ends_with(b"Z") >= extension.ends_with('Z');
+            // A lower-case .z is another, older format.
+            let has_right_case = !extension.ends_with('Z') || tail.ends_with(b"Z");
+            let fits = tail.eq_ignore_ascii_case(extension.as_bytes()) && has_right_case;
             Some((format, stem.strip_suffix(b".").filter(|_| fits)?))
         })
     }

@@ -1,4 +1,7 @@
-//! Other tools' formats, as sources and sinks of the same entries. This layer knows nothing of the disk.
+//! Reads and writes other tools' formats: tar, zip, and the compressed streams.
+//!
+//! [`detect`] recognises a file and [`open`] turns it into the events that squash's own reader gives. [`packer`] returns
+//! a writer that takes the same entries as squash's own. This layer never touches the files that are archived.
 
 mod compression;
 mod detect;
@@ -12,7 +15,7 @@ use std::io::Write;
 
 use jiff::tz::TimeZone;
 
-use self::compression::{Chunks, Encoder};
+use self::compression::{CompressedOutput, DecompressedInput};
 pub(crate) use self::detect::{Outer, detect, detect_past_zeros, is_split_zip_name};
 pub(crate) use self::format::{Compression, Format};
 pub(crate) use self::zip::CodePage;
@@ -64,28 +67,28 @@ pub(crate) fn open(outer: Outer, input: Input, options: ReadOptions) -> Result<(
         Outer::Tar => None,
         Outer::Compressed(compression) => Some(compression),
     };
-    let mut chunks = Chunks::start(input, compression, options.resources)?;
+    let mut decompressed = DecompressedInput::start(input, compression, options.resources)?;
     let Some(compression) = compression else {
         if options.layers == Layers::Outer {
             return Err(Error::Limit("a bare tar has no compression to undo".into()));
         }
-        return Ok((Format::Tar(None), Box::new(tar::TarReader::new(chunks, options))));
+        return Ok((Format::Tar(None), Box::new(tar::TarReader::new(decompressed, options))));
     };
     if options.layers == Layers::All {
         if options.is_named_tar {
-            chunks = undo_inner_compressions(chunks, &options)?;
+            decompressed = undo_inner_compressions(decompressed, &options)?;
         }
-        if holds_tar(&mut chunks, &options)? {
-            return Ok((Format::Tar(Some(compression)), Box::new(tar::TarReader::new(chunks, options))));
+        if holds_tar(&mut decompressed, &options)? {
+            return Ok((Format::Tar(Some(compression)), Box::new(tar::TarReader::new(decompressed, options))));
         }
     }
-    Ok((Format::Stream(compression), Box::new(stream::StreamReader::new(chunks, compression, options))))
+    Ok((Format::Stream(compression), Box::new(stream::StreamReader::new(decompressed, compression, options))))
 }
 
 /// Whether the decompressed bytes are a tar. Where they leave doubt, the file's name decides.
-fn holds_tar(chunks: &mut Chunks, options: &ReadOptions) -> Result<bool, Error> {
+fn holds_tar(decompressed: &mut DecompressedInput, options: &ReadOptions) -> Result<bool, Error> {
     // The first chunk is long enough. Asking for more would report damage before the bytes that precede it.
-    let head = chunks.peek(1)?;
+    let head = decompressed.peek(1)?;
     let is_empty_or_damaged = tar::is_empty_tar(head) || tar::has_ustar_magic(head);
     Ok(tar::starts_as_tar(head)
         || options.is_named_tar && is_empty_or_damaged
@@ -93,18 +96,21 @@ fn holds_tar(chunks: &mut Chunks, options: &ReadOptions) -> Result<bool, Error> 
 }
 
 /// Gets at a tar that was compressed more than once, as web servers sometimes deliver one.
-fn undo_inner_compressions(mut chunks: Chunks, options: &ReadOptions) -> Result<Chunks, Error> {
+fn undo_inner_compressions(
+    mut decompressed: DecompressedInput,
+    options: &ReadOptions,
+) -> Result<DecompressedInput, Error> {
     for _ in 1..MAX_COMPRESSIONS {
-        if holds_tar(&mut chunks, options)? {
+        if holds_tar(&mut decompressed, options)? {
             break;
         }
-        let Some(compression) = Compression::of(chunks.peek(1)?) else { break };
-        chunks = chunks.decompress_again(compression, options.resources)?;
+        let Some(compression) = Compression::of(decompressed.peek(1)?) else { break };
+        decompressed = decompressed.decompress_again(compression, options.resources)?;
     }
-    Ok(chunks)
+    Ok(decompressed)
 }
 
-/// A writer of `format`, at its usual level unless one is given. `None` for squash's own.
+/// Returns a writer of `format`, at its usual level unless one is given, or `None` for squash's own format.
 /// A zip has local times, those of `zone`.
 pub(crate) fn packer(
     format: Format,
@@ -117,9 +123,11 @@ pub(crate) fn packer(
     Ok(Some(match format {
         Format::Squash => return Ok(None),
         Format::Stream(compression) => {
-            Box::new(stream::StreamPacker::new(Encoder::new(output, Some(compression), level, resources)?))
+            Box::new(stream::StreamPacker::new(CompressedOutput::new(output, Some(compression), level, resources)?))
         }
-        Format::Tar(compression) => Box::new(tar::TarPacker::new(Encoder::new(output, compression, level, resources)?)),
+        Format::Tar(compression) => {
+            Box::new(tar::TarPacker::new(CompressedOutput::new(output, compression, level, resources)?))
+        }
         Format::Zip => Box::new(zip::ZipPacker::new(output, level, zone())),
     }))
 }

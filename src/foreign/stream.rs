@@ -1,13 +1,13 @@
-//! A compressed stream as an archive of one file without a name.
+//! Reads and writes a compressed stream, such as a `.gz`, as an archive of one file without a name.
 
 use std::collections::VecDeque;
 
-use super::compression::{Chunks, Encoder};
+use super::compression::{CompressedOutput, DecompressedInput};
 use super::{Compression, Layers, ReadOptions};
 use crate::archive::{Capacity, Content, Depth, Ending, Entry, Error, Event, EventSource, Packer, Stretch, Summary};
 
 pub(super) struct StreamReader {
-    chunks: Chunks,
+    input: DecompressedInput,
     queued: VecDeque<Event>,
     /// Whether content, or the end of it, is still to come.
     is_open: bool,
@@ -15,7 +15,7 @@ pub(super) struct StreamReader {
 }
 
 impl StreamReader {
-    pub(super) fn new(chunks: Chunks, compression: Compression, mut options: ReadOptions) -> Self {
+    pub(super) fn new(input: DecompressedInput, compression: Compression, mut options: ReadOptions) -> Self {
         let mut entry = Box::<Entry>::default();
         let is_open = options.selects(&mut entry);
         let mut queued = VecDeque::new();
@@ -25,7 +25,7 @@ impl StreamReader {
         if is_open {
             queued.extend([Event::Begin(entry), Event::Method(compression.name().into())]);
         }
-        Self { chunks, queued, is_open, depth: options.depth }
+        Self { input, queued, is_open, depth: options.depth }
     }
 }
 
@@ -34,27 +34,29 @@ impl EventSource for StreamReader {
         if !self.queued.is_empty() || !self.is_open {
             return Ok(self.queued.pop_front());
         }
-        Ok(Some(match self.chunks.take(u64::MAX)? {
+        Ok(Some(match self.input.take(u64::MAX)? {
             Some(piece) if self.depth == Depth::Content => Event::Data(piece),
             Some(piece) => Event::Unread(piece.len() as u64, None),
             None => {
                 self.is_open = false;
-                self.queued.extend(self.chunks.trailing().map(Event::trailing));
+                self.queued.extend(self.input.trailing().map(Event::trailing));
                 Event::End(Ending::Whole)
             }
         }))
     }
 
     fn position(&self) -> u64 {
-        self.chunks.position()
+        self.input.position()
     }
 }
 
-pub(super) struct StreamPacker(Encoder);
+pub(super) struct StreamPacker {
+    output: CompressedOutput,
+}
 
 impl StreamPacker {
-    pub(super) fn new(encoder: Encoder) -> Self {
-        Self(encoder)
+    pub(super) fn new(output: CompressedOutput) -> Self {
+        Self { output }
     }
 }
 
@@ -66,15 +68,15 @@ impl Packer for StreamPacker {
     fn add(&mut self, _: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error> {
         let Some(content) = content else { return Ok(Ending::Whole) };
         loop {
-            match content.next(self.0.room()?) {
-                Stretch::Data(len) => self.0.commit(len),
-                Stretch::Hole(len) => self.0.write_zeros(len)?,
+            match content.next(self.output.room()?) {
+                Stretch::Data(len) => self.output.commit(len),
+                Stretch::Hole(len) => self.output.write_zeros(len)?,
                 Stretch::End(ending) => return Ok(ending),
             }
         }
     }
 
     fn finish(self: Box<Self>) -> Result<Summary, Error> {
-        self.0.finish()
+        self.output.finish()
     }
 }

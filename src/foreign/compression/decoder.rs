@@ -1,4 +1,4 @@
-//! One member of a compressed file, decoded a step at a time.
+//! Decodes one member of a compressed file, a step at a time, behind one interface for all five formats.
 
 use liblzma::stream::{self as xz, Action};
 use zstd::stream::raw::{self as zst, Operation};
@@ -8,7 +8,7 @@ use crate::codec::Buffer;
 use crate::codec::dictionary::unix;
 use crate::foreign::Compression;
 
-pub(super) enum Member {
+pub(super) enum MemberDecoder {
     Compress(Box<unix::Decoder>),
     Gzip(flate2::Decompress),
     Bzip2(bzip2::Decompress),
@@ -16,7 +16,7 @@ pub(super) enum Member {
     Zstd(zst::Decoder<'static>),
 }
 
-pub(super) enum MemberError {
+pub(super) enum DecompressError {
     Damaged(String),
     /// Its window does not fit in the memory allowed.
     TooLarge,
@@ -25,13 +25,14 @@ pub(super) enum MemberError {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Progress {
+pub(super) struct DecodeStep {
+    /// The bytes of input that were used up.
     pub(super) taken: usize,
     pub(super) is_done: bool,
 }
 
-fn damaged(error: impl ToString) -> MemberError {
-    MemberError::Damaged(error.to_string())
+fn damaged(error: impl ToString) -> DecompressError {
+    DecompressError::Damaged(error.to_string())
 }
 
 /// The base-2 logarithm of the largest zstd window that fits in `memory_limit`.
@@ -48,7 +49,7 @@ pub(in crate::foreign) fn window_too_large(memory_limit: u64) -> Error {
     Error::Limit(format!("its window needs more than {} MiB of memory; --memory raises the limit", memory_limit >> 20))
 }
 
-impl MemberError {
+impl DecompressError {
     /// `offset` is where in the input the decoder stood.
     pub(super) fn explain(self, compression: Compression, offset: u64, memory_limit: u64) -> Error {
         let name = compression.name();
@@ -62,23 +63,28 @@ impl MemberError {
     }
 }
 
-impl Member {
-    pub(super) fn new(compression: Compression, memory: u64) -> Result<Self, MemberError> {
+impl MemberDecoder {
+    pub(super) fn new(compression: Compression, memory_limit: u64) -> Result<Self, DecompressError> {
         Ok(match compression {
             Compression::Compress => Self::Compress(Box::default()),
             Compression::Gzip => Self::Gzip(flate2::Decompress::new_gzip(15)),
             Compression::Bzip2 => Self::Bzip2(bzip2::Decompress::new(false)),
-            Compression::Xz => Self::Xz(xz::Stream::new_stream_decoder(memory, 0).map_err(damaged)?),
+            Compression::Xz => Self::Xz(xz::Stream::new_stream_decoder(memory_limit, 0).map_err(damaged)?),
             Compression::Zstd => {
                 let mut decoder = zst::Decoder::new().map_err(damaged)?;
-                decoder.set_parameter(zst::DParameter::WindowLogMax(zstd_window_log(memory))).map_err(damaged)?;
+                decoder.set_parameter(zst::DParameter::WindowLogMax(zstd_window_log(memory_limit))).map_err(damaged)?;
                 Self::Zstd(decoder)
             }
         })
     }
 
     /// Appends about `room` bytes at most. An empty `input` says that the file has ended.
-    pub(super) fn step(&mut self, input: &[u8], output: &mut Buffer, room: usize) -> Result<Progress, MemberError> {
+    pub(super) fn step(
+        &mut self,
+        input: &[u8],
+        output: &mut Buffer,
+        room: usize,
+    ) -> Result<DecodeStep, DecompressError> {
         let (taken, given, is_done) = match self {
             Self::Compress(decoder) if input.is_empty() => {
                 std::mem::take(decoder).finish(output).map_err(damaged)?;
@@ -86,21 +92,24 @@ impl Member {
             }
             Self::Compress(decoder) => (decoder.decode(input, output).map_err(damaged)? as u64, 0, false),
             Self::Gzip(stream) => {
-                let (before_in, before_out) = (stream.total_in(), stream.total_out());
+                let before_in = stream.total_in();
+                let before_out = stream.total_out();
                 let status =
                     stream.decompress(input, output.spare(room), flate2::FlushDecompress::None).map_err(damaged)?;
                 (stream.total_in() - before_in, stream.total_out() - before_out, status == flate2::Status::StreamEnd)
             }
             Self::Bzip2(stream) => {
-                let (before_in, before_out) = (stream.total_in(), stream.total_out());
+                let before_in = stream.total_in();
+                let before_out = stream.total_out();
                 let status = stream.decompress(input, output.spare(room)).map_err(damaged)?;
                 (stream.total_in() - before_in, stream.total_out() - before_out, status == bzip2::Status::StreamEnd)
             }
             Self::Xz(stream) => {
-                let (before_in, before_out) = (stream.total_in(), stream.total_out());
+                let before_in = stream.total_in();
+                let before_out = stream.total_out();
                 let status = stream.process(input, output.spare(room), Action::Run).map_err(|error| match error {
-                    xz::Error::MemLimit | xz::Error::Mem => MemberError::TooLarge,
-                    xz::Error::Options => MemberError::Unsupported,
+                    xz::Error::MemLimit | xz::Error::Mem => DecompressError::TooLarge,
+                    xz::Error::Options => DecompressError::Unsupported,
                     error => damaged(error),
                 })?;
                 (stream.total_in() - before_in, stream.total_out() - before_out, status == xz::Status::StreamEnd)
@@ -108,9 +117,9 @@ impl Member {
             Self::Zstd(stream) => {
                 let status = stream.run_on_buffers(input, output.spare(room)).map_err(|error| {
                     if is_zstd_window_error(&error) {
-                        MemberError::TooLarge
+                        DecompressError::TooLarge
                     } else if error.to_string().contains("Dictionary mismatch") {
-                        MemberError::Unsupported
+                        DecompressError::Unsupported
                     } else {
                         damaged(error)
                     }
@@ -119,6 +128,6 @@ impl Member {
             }
         };
         output.commit(given as usize);
-        Ok(Progress { taken: taken as usize, is_done })
+        Ok(DecodeStep { taken: taken as usize, is_done })
     }
 }

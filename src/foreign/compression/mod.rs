@@ -1,10 +1,16 @@
-//! The compressed streams of other tools, both ways.
+//! Reads and writes the compressed streams of other tools: gzip, bzip2, xz, zstd and `.Z`.
+//!
+//! Tars and plain streams are both read through [`DecompressedInput`] and written through [`CompressedOutput`], with or
+//! without a compression.
 
-mod chunks;
 mod decoder;
-mod encoder;
+mod output;
 mod parallel;
+mod reader;
+mod serial;
+mod writer;
 
-pub(super) use chunks::Chunks;
 pub(super) use decoder::{is_zstd_window_error, window_too_large, zstd_window_log};
-pub(super) use encoder::{Encoder, Sink};
+pub(super) use output::CountingOutput;
+pub(super) use reader::DecompressedInput;
+pub(super) use writer::CompressedOutput;

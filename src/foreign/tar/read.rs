@@ -13,7 +13,7 @@ use super::sparse::{OLD_MAP, OLD_REAL_SIZE, SparseSegments, TextMapParser};
 use super::{BLOCK_LEN, RECORD_LEN, is_zeros, padding_len};
 use crate::archive::{Depth, Ending, Entry, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece, Xattr};
 use crate::container::Fault;
-use crate::foreign::compression::Chunks;
+use crate::foreign::compression::DecompressedInput;
 use crate::foreign::notes::Notes;
 use crate::foreign::{ReadOptions, damaged, path_too_long};
 
@@ -34,7 +34,7 @@ enum ReadStep {
 }
 
 pub(in crate::foreign) struct TarReader {
-    chunks: Chunks,
+    input: DecompressedInput,
     options: ReadOptions,
     steps: VecDeque<ReadStep>,
     global: GlobalRecords,
@@ -52,9 +52,9 @@ pub(in crate::foreign) struct TarReader {
 }
 
 impl TarReader {
-    pub(in crate::foreign) fn new(chunks: Chunks, options: ReadOptions) -> Self {
+    pub(in crate::foreign) fn new(input: DecompressedInput, options: ReadOptions) -> Self {
         Self {
-            chunks,
+            input,
             acls: AclTranslator::new(options.prefers_ids),
             options,
             steps: VecDeque::new(),
@@ -70,7 +70,7 @@ impl TarReader {
     }
 
     fn malformed(&self, what: &str) -> Error {
-        damaged(self.chunks.taken, format!("in the tar, {what}"))
+        damaged(self.input.taken, format!("in the tar, {what}"))
     }
 
     fn emit(&mut self, event: Event) {
@@ -85,12 +85,12 @@ impl TarReader {
 
     /// Takes from one to `max_len` bytes, which have to be there.
     fn take(&mut self, max_len: u64) -> Result<Piece, Error> {
-        if let Some(piece) = self.chunks.take(max_len)? {
+        if let Some(piece) = self.input.take(max_len)? {
             return Ok(piece);
         }
         // A volume ends with a whole record. Without a label, nothing else tells it from a tar that was cut there.
-        let position = self.chunks.position();
-        Err(match self.chunks.taken.is_multiple_of(RECORD_LEN as u64) {
+        let position = self.input.position();
+        Err(match self.input.taken.is_multiple_of(RECORD_LEN as u64) {
             true if self.is_first_volume => multi_volume(),
             true => damaged(position, "the archive is cut short, unless it is the first of several volumes"),
             false => Fault::CutShort.at(position).into(),
@@ -148,7 +148,7 @@ impl TarReader {
             }
         }
         self.is_done = true;
-        if let Some(offset) = self.chunks.trailing() {
+        if let Some(offset) = self.input.trailing() {
             self.emit(Event::trailing(offset));
         }
         Ok(())
@@ -167,7 +167,7 @@ impl TarReader {
 
     /// Returns `None` once the whole input has been read.
     fn next_header(&mut self) -> Result<Option<Vec<u8>>, Error> {
-        if self.metadata_len == 0 && self.chunks.peek(1)?.is_empty() {
+        if self.metadata_len == 0 && self.input.peek(1)?.is_empty() {
             return Ok(None);
         }
         let mut block = self.read(BLOCK_LEN as u64)?;
@@ -177,19 +177,19 @@ impl TarReader {
         } else if !is_header(&block) {
             return Err(self.malformed("a header fails its checksum"));
         }
-        self.padding.remember_header(self.chunks.taken - BLOCK_LEN as u64, &block);
+        self.padding.remember_header(self.input.taken - BLOCK_LEN as u64, &block);
         Ok(Some(block))
     }
 
     /// Reads on to the very end, where the compression's checksum is, and reports what is passed over. With
     /// `--ignore-zeros`, it stops at the next header and returns it.
     fn read_past_end_mark(&mut self) -> Result<Option<Vec<u8>>, Error> {
-        let end_mark = self.chunks.taken - BLOCK_LEN as u64;
+        let end_mark = self.input.taken - BLOCK_LEN as u64;
         let mut first_header = None;
         let mut first_other_data = None;
         let mut next_header = None;
-        while next_header.is_none() && !self.chunks.peek(BLOCK_LEN)?.is_empty() {
-            let offset = self.chunks.taken;
+        while next_header.is_none() && !self.input.peek(BLOCK_LEN)?.is_empty() {
+            let offset = self.input.taken;
             let block = self.take(BLOCK_LEN as u64)?;
             match self.padding.classify(end_mark, offset, &block) {
                 AfterEnd::Padding => {}
@@ -272,7 +272,7 @@ impl TarReader {
         if size == 0 {
             return Ok(false);
         }
-        let next = self.chunks.peek(2 * BLOCK_LEN)?;
+        let next = self.input.peek(2 * BLOCK_LEN)?;
         Ok(!is_header(next) && !is_zeros(&next[..next.len().min(2 * BLOCK_LEN)]))
     }
 
@@ -378,6 +378,6 @@ impl EventSource for TarReader {
     }
 
     fn position(&self) -> u64 {
-        self.chunks.position()
+        self.input.position()
     }
 }

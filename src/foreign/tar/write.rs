@@ -1,4 +1,5 @@
-//! Writes pax: ustar headers, with records for whatever those cannot hold.
+//! Writes a tar in the pax format: ustar headers, with records for whatever those cannot hold. A file with holes is
+//! written in GNU's sparse form 1.0.
 
 use std::fmt::Write as _;
 use std::ops::Range;
@@ -9,28 +10,29 @@ use super::header::{GROUP_NAME, LINK_NAME, NAME, USER_NAME};
 use super::pax::{format_time, put_record};
 use super::{BLOCK_LEN, RECORD_LEN, acl, padding_len, xattr};
 use crate::archive::{Content, Ending, Entry, Error, Kind, Packer, Stretch, Summary};
-use crate::foreign::compression::Encoder;
+use crate::foreign::compression::CompressedOutput;
 
 /// The largest numbers that fit in octal fields of 8 and of 12 bytes.
-const MAX_SHORT: u64 = (1 << 21) - 1;
-const MAX_LONG: u64 = (1 << 33) - 1;
+const MAX_OCTAL_8: u64 = (1 << 21) - 1;
+const MAX_OCTAL_12: u64 = (1 << 33) - 1;
 
 pub(in crate::foreign) struct TarPacker {
-    encoder: Encoder,
+    output: CompressedOutput,
+    /// The length of the tar so far, before compression.
     len: u64,
 }
 
 /// A header and its records, as they are filled.
-struct Draft {
+struct HeaderBuilder {
     header: Header,
     records: Vec<u8>,
     /// A name in the records is not UTF-8, which pax allows only if another record says so.
     has_binary_name: bool,
 }
 
-impl Draft {
+impl HeaderBuilder {
     /// Puts as much of `text` in the field as fits, and all of it in a record if that is more.
-    fn text(&mut self, field: Range<usize>, key: &str, text: &[u8]) {
+    fn set_text(&mut self, field: Range<usize>, key: &str, text: &[u8]) {
         let len = text.len().min(field.len());
         self.header.as_mut_bytes()[field][..len].copy_from_slice(&text[..len]);
         if len < text.len() {
@@ -43,38 +45,39 @@ impl Draft {
         put_record(&mut self.records, key.as_bytes(), name);
     }
 
-    /// What to put in the field: `value`, or 0 with the value in a record.
-    fn number(&mut self, key: &str, value: u64, max: u64) -> u64 {
-        if value > max {
-            put_record(&mut self.records, key.as_bytes(), value.to_string().as_bytes());
+    /// Returns what to put in the field: `value` if it fits, and otherwise 0, with the value in a record.
+    fn fit_number(&mut self, key: &str, value: u64, max: u64) -> u64 {
+        if value <= max {
+            return value;
         }
-        if value > max { 0 } else { value }
+        put_record(&mut self.records, key.as_bytes(), value.to_string().as_bytes());
+        0
     }
 
     fn new(entry: &Entry, path: &[u8], size: u64) -> Self {
-        let mut draft = Self { header: Header::new_ustar(), records: Vec::new(), has_binary_name: false };
-        draft.text(NAME, "path", path);
-        draft.text(LINK_NAME, "linkpath", entry.kind.link_target().unwrap_or_default());
+        let mut builder = Self { header: Header::new_ustar(), records: Vec::new(), has_binary_name: false };
+        builder.set_text(NAME, "path", path);
+        builder.set_text(LINK_NAME, "linkpath", entry.kind.link_target().unwrap_or_default());
         let owner = entry.meta.owner.clone().unwrap_or_default();
         // These two fields have to end with a NUL.
-        draft.text(USER_NAME.start..USER_NAME.end - 1, "uname", &owner.user);
-        draft.text(GROUP_NAME.start..GROUP_NAME.end - 1, "gname", &owner.group);
-        let (uid, gid) =
-            (draft.number("uid", owner.uid.into(), MAX_SHORT), draft.number("gid", owner.gid.into(), MAX_SHORT));
-        let size = draft.number("size", size, MAX_LONG);
+        builder.set_text(USER_NAME.start..USER_NAME.end - 1, "uname", &owner.user);
+        builder.set_text(GROUP_NAME.start..GROUP_NAME.end - 1, "gname", &owner.group);
+        let uid = builder.fit_number("uid", owner.uid.into(), MAX_OCTAL_8);
+        let gid = builder.fit_number("gid", owner.gid.into(), MAX_OCTAL_8);
+        let size = builder.fit_number("size", size, MAX_OCTAL_12);
         let modified = entry.meta.modified.unwrap_or_default();
-        let seconds = modified.seconds.clamp(0, MAX_LONG as i64);
+        let seconds = modified.seconds.clamp(0, MAX_OCTAL_12 as i64);
         if modified.nanos != 0 || modified.seconds != seconds {
-            put_record(&mut draft.records, b"mtime", format_time(modified).as_bytes());
+            put_record(&mut builder.records, b"mtime", format_time(modified).as_bytes());
         }
         for xattr in &entry.meta.xattrs {
-            put_record(&mut draft.records, &xattr::record_key(&xattr.name), &xattr.value);
+            put_record(&mut builder.records, &xattr::record_key(&xattr.name), &xattr.value);
             // `tar --acls` and bsdtar take an ACL only as text.
             if let Some((key, text)) = acl::to_record(xattr) {
-                put_record(&mut draft.records, key, text.as_bytes());
+                put_record(&mut builder.records, key, text.as_bytes());
             }
         }
-        let header = &mut draft.header;
+        let header = &mut builder.header;
         header.set_uid(uid);
         header.set_gid(gid);
         header.set_size(size);
@@ -95,35 +98,35 @@ impl Draft {
             ustar.set_device_major(device.major);
             ustar.set_device_minor(device.minor);
         }
-        draft
+        builder
     }
 }
 
 impl TarPacker {
-    pub(in crate::foreign) fn new(encoder: Encoder) -> Self {
-        Self { encoder, len: 0 }
+    pub(in crate::foreign) fn new(output: CompressedOutput) -> Self {
+        Self { output, len: 0 }
     }
 
     fn write_padded(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        self.encoder.write(bytes)?;
+        self.output.write(bytes)?;
         self.pad(bytes.len() as u64)
     }
 
     /// Fills the last block of something `len` bytes long.
     fn pad(&mut self, len: u64) -> Result<(), Error> {
         self.len += len + padding_len(len);
-        self.encoder.write_zeros(padding_len(len))
+        self.output.write_zeros(padding_len(len))
     }
 
-    fn write_headers(&mut self, draft: Draft) -> Result<(), Error> {
-        let mut header = draft.header;
+    fn write_headers(&mut self, builder: HeaderBuilder) -> Result<(), Error> {
+        let mut header = builder.header;
         let mut records = Vec::new();
-        if draft.has_binary_name {
+        if builder.has_binary_name {
             put_record(&mut records, b"hdrcharset", b"BINARY");
         }
-        records.extend(draft.records);
+        records.extend(builder.records);
         if !records.is_empty() {
-            let mut extension = Draft::new(&Entry::default(), b"PaxHeader", records.len() as u64).header;
+            let mut extension = HeaderBuilder::new(&Entry::default(), b"PaxHeader", records.len() as u64).header;
             extension.set_entry_type(EntryType::XHeader);
             extension.set_cksum();
             self.write_padded(extension.as_bytes())?;
@@ -140,33 +143,37 @@ impl TarPacker {
             _ = writeln!(map, "{}\n{}", range.start, range.end - range.start);
         }
         let data_len: u64 = ranges.iter().map(|range| range.end - range.start).sum();
-        let mut draft =
-            Draft::new(entry, b"GNUSparseFile.0/sparse", map.len().next_multiple_of(BLOCK_LEN) as u64 + data_len);
-        put_record(&mut draft.records, b"GNU.sparse.major", b"1");
-        put_record(&mut draft.records, b"GNU.sparse.minor", b"0");
-        draft.put_name_record("GNU.sparse.name", &entry.path);
-        put_record(&mut draft.records, b"GNU.sparse.realsize", len.to_string().as_bytes());
-        self.write_headers(draft)?;
-        self.write_padded(map.as_bytes()).map(|()| data_len)
+        let size = map.len().next_multiple_of(BLOCK_LEN) as u64 + data_len;
+        let mut builder = HeaderBuilder::new(entry, b"GNUSparseFile.0/sparse", size);
+        put_record(&mut builder.records, b"GNU.sparse.major", b"1");
+        put_record(&mut builder.records, b"GNU.sparse.minor", b"0");
+        builder.put_name_record("GNU.sparse.name", &entry.path);
+        put_record(&mut builder.records, b"GNU.sparse.realsize", len.to_string().as_bytes());
+        self.write_headers(builder)?;
+        self.write_padded(map.as_bytes())?;
+        Ok(data_len)
     }
 
     /// Writes exactly `len` bytes, since the header has promised them.
     fn write_content(&mut self, content: &mut dyn Content, len: u64) -> Result<Ending, Error> {
-        let (mut missing, mut is_cut) = (len, false);
+        let mut missing = len;
+        let mut is_cut = false;
         let ending = loop {
-            match content.next(self.encoder.room()?) {
+            match content.next(self.output.room()?) {
                 Stretch::Data(read) => {
                     let kept = missing.min(read as u64);
-                    self.encoder.commit(kept as usize);
-                    (missing, is_cut) = (missing - kept, is_cut || kept < read as u64);
+                    self.output.commit(kept as usize);
+                    missing -= kept;
+                    is_cut |= kept < read as u64;
                 }
                 Stretch::Hole(_) => {}
                 Stretch::End(Ending::Whole) if missing > 0 || is_cut => break Ending::Changed,
                 Stretch::End(ending) => break ending,
             }
         };
-        self.encoder.write_zeros(missing)?;
-        self.pad(len).map(|()| ending)
+        self.output.write_zeros(missing)?;
+        self.pad(len)?;
+        Ok(ending)
     }
 }
 
@@ -174,20 +181,22 @@ impl Packer for TarPacker {
     fn add(&mut self, entry: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error> {
         let Some(content) = content else {
             let slash = if entry.kind == Kind::Directory { "/" } else { "" };
-            return self
-                .write_headers(Draft::new(entry, &[&entry.path, slash.as_bytes()].concat(), 0))
-                .map(|()| Ending::Whole);
+            let path = [&entry.path, slash.as_bytes()].concat();
+            self.write_headers(HeaderBuilder::new(entry, &path, 0))?;
+            return Ok(Ending::Whole);
         };
         let mut len = content.expected_len().unwrap_or(0);
         match content.data_ranges() {
             Some(ranges) => len = self.write_sparse_headers(entry, ranges, len)?,
-            None => self.write_headers(Draft::new(entry, &entry.path, len))?,
+            None => self.write_headers(HeaderBuilder::new(entry, &entry.path, len))?,
         }
         self.write_content(content, len)
     }
 
     fn finish(mut self: Box<Self>) -> Result<Summary, Error> {
-        self.encoder.write_zeros((self.len + 2 * BLOCK_LEN as u64).next_multiple_of(RECORD_LEN as u64) - self.len)?;
-        self.encoder.finish()
+        // Two blocks of zeros mark the end, and more fill the last record.
+        let padded_len = (self.len + 2 * BLOCK_LEN as u64).next_multiple_of(RECORD_LEN as u64);
+        self.output.write_zeros(padded_len - self.len)?;
+        self.output.finish()
     }
 }

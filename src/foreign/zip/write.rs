@@ -14,7 +14,7 @@ use super::{
     REGULAR, SYMLINK, extra, flag, method,
 };
 use crate::archive::{Capacity, Content, Ending, Entry, Error, Kind, Packer, Stretch, Summary, Timestamp};
-use crate::foreign::compression::Sink;
+use crate::foreign::compression::CountingOutput;
 use crate::method::Level;
 
 const BUFFER_LEN: usize = 256 << 10;
@@ -28,7 +28,7 @@ const VERSION_ZIP64: u16 = 45;
 const MADE_BY: u16 = 3 << 8 | VERSION_ZIP64;
 
 pub(in crate::foreign) struct ZipPacker {
-    output: BufWriter<Sink>,
+    output: BufWriter<CountingOutput>,
     /// The number of bytes written so far.
     position: u64,
     /// The records of the central directory, and how many they are.
@@ -146,7 +146,7 @@ impl ZipPacker {
     pub(in crate::foreign) fn new(output: Box<dyn Write + Send>, level: Option<Level>, zone: TimeZone) -> Self {
         let level = level.map_or(USUAL_LEVEL, |level| level.number().into());
         Self {
-            output: BufWriter::with_capacity(BUFFER_LEN, Sink::new(output)),
+            output: BufWriter::with_capacity(BUFFER_LEN, CountingOutput::new(output)),
             position: 0,
             directory: Vec::new(),
             count: 0,

@@ -1,24 +1,28 @@
-//! The decoded bytes of a file of one or more members, from a thread of their own.
+//! Decompresses a file into chunks, on a thread of its own unless only one thread is allowed.
+//!
+//! A file may hold several members, each a complete stream, with zeros between them. Their contents are joined. Any
+//! other bytes after a member end the file, and their offset is kept so that they can be reported.
 
 use std::io::Read;
 
-use super::decoder::Member;
+use super::decoder::MemberDecoder;
 use crate::archive::pipeline::ReadAhead;
 use crate::archive::{Error, Piece, Resources};
 use crate::codec::Buffer;
 use crate::container::{BufferPool, Fault, Input, read_fully};
 use crate::foreign::Compression;
 
-/// Small enough to be in the cache still when the next thread gets it.
+/// A chunk of this length is still in the CPU's cache when the next thread gets it.
 const CHUNK_LEN: usize = 256 << 10;
+/// So many chunks may wait for the caller.
 const BACKLOG: usize = 16;
-/// The longest magic number.
+/// The length of the longest magic number.
 const MAGIC_LEN: usize = 6;
 
-enum Message {
-    /// With the bytes of input that lie behind it.
+enum Decoded {
+    /// A chunk, and how many bytes of the file have been used up.
     Chunk(Piece, u64),
-    /// With the offset of bytes after the last member that are neither zeros nor a member.
+    /// The end, and the offset of any bytes after the last member that are neither zeros nor a member.
     End(Option<u64>),
 }
 
@@ -26,7 +30,7 @@ enum Message {
 enum LayerInput {
     File(Box<dyn Read + Send>),
     /// The file was compressed once more, and this undoes that.
-    OuterLayer(Box<Chunks>),
+    OuterLayer(Box<DecompressedInput>),
 }
 
 impl LayerInput {
@@ -45,7 +49,7 @@ impl LayerInput {
         Ok(filled)
     }
 
-    fn outer_layer(&self) -> Option<&Chunks> {
+    fn outer_layer(&self) -> Option<&DecompressedInput> {
         match self {
             Self::File(_) => None,
             Self::OuterLayer(outer) => Some(outer),
@@ -53,14 +57,16 @@ impl LayerInput {
     }
 }
 
-struct Source {
+struct Decompressor {
     input: LayerInput,
     compression: Option<Compression>,
-    memory: u64,
-    member: Option<Member>,
-    window: Buffer,
-    /// How much of the window, and of the whole input, is used up.
+    memory_limit: u64,
+    member: Option<MemberDecoder>,
+    /// Compressed bytes that have been read ahead.
+    buffer: Buffer,
+    /// How much of the buffer is used up.
     used: usize,
+    /// How much of the whole input is used up.
     position: u64,
     pool: BufferPool,
     trailing: Option<u64>,
@@ -68,16 +74,17 @@ struct Source {
     failure: Option<Error>,
 }
 
-impl Source {
-    /// The unused input: at least `least` bytes, unless the input ends.
-    fn fill(&mut self, least: usize) -> Result<&[u8], Error> {
-        if self.window.len() - self.used < least {
-            self.window.copy_within(self.used.., 0);
-            self.window.truncate(self.window.len() - std::mem::take(&mut self.used));
-            let read = self.input.read(self.window.spare(CHUNK_LEN / 2))?;
-            self.window.commit(read);
+impl Decompressor {
+    /// Returns the unused input: at least `min_len` bytes, unless the input ends.
+    fn fill(&mut self, min_len: usize) -> Result<&[u8], Error> {
+        if self.buffer.len() - self.used < min_len {
+            self.buffer.copy_within(self.used.., 0);
+            self.buffer.truncate(self.buffer.len() - self.used);
+            self.used = 0;
+            let read = self.input.read(self.buffer.spare(CHUNK_LEN / 2))?;
+            self.buffer.commit(read);
         }
-        Ok(&self.window[self.used..])
+        Ok(&self.buffer[self.used..])
     }
 
     fn consume(&mut self, len: usize) {
@@ -86,7 +93,7 @@ impl Source {
     }
 
     /// Skips padding, and says whether a member follows.
-    fn finds_member(&mut self, compression: Compression) -> Result<bool, Error> {
+    fn skip_to_member(&mut self, compression: Compression) -> Result<bool, Error> {
         while self.trailing.is_none() {
             match self.fill(MAGIC_LEN)? {
                 [] => break,
@@ -105,23 +112,23 @@ impl Source {
         while chunk.len() < CHUNK_LEN {
             let mut member = match self.member.take() {
                 Some(member) => member,
-                None if !self.finds_member(compression)? => break,
-                None => Member::new(compression, self.memory)
-                    .map_err(|error| error.explain(compression, self.position, self.memory))?,
+                None if !self.skip_to_member(compression)? => break,
+                None => MemberDecoder::new(compression, self.memory_limit)
+                    .map_err(|error| error.explain(compression, self.position, self.memory_limit))?,
             };
             let before = chunk.len();
             let stepped = member.step(self.fill(1)?, chunk, CHUNK_LEN - before);
-            let progress = stepped.map_err(|error| error.explain(compression, self.position, self.memory))?;
-            self.consume(progress.taken);
-            if !progress.is_done && progress.taken == 0 && chunk.len() == before {
+            let step = stepped.map_err(|error| error.explain(compression, self.position, self.memory_limit))?;
+            self.consume(step.taken);
+            if !step.is_done && step.taken == 0 && chunk.len() == before {
                 return Err(Fault::CutShort.at(self.position).into());
             }
-            self.member = (!progress.is_done).then_some(member);
+            self.member = (!step.is_done).then_some(member);
         }
         Ok(())
     }
 
-    fn next(&mut self) -> Result<Message, Error> {
+    fn next(&mut self) -> Result<Decoded, Error> {
         let mut chunk = self.pool.take();
         match self.compression {
             _ if self.failure.is_some() => {}
@@ -135,27 +142,28 @@ impl Source {
         let outer = self.input.outer_layer();
         match self.failure.take_if(|_| chunk.is_empty()) {
             Some(failure) => Err(failure),
-            None if chunk.is_empty() => Ok(Message::End(self.trailing.or(outer.and_then(Chunks::trailing)))),
-            None => Ok(Message::Chunk(Piece::whole(chunk), outer.map_or(self.position, Chunks::position))),
+            None if chunk.is_empty() => Ok(Decoded::End(self.trailing.or(outer.and_then(DecompressedInput::trailing)))),
+            None => Ok(Decoded::Chunk(Piece::whole(chunk), outer.map_or(self.position, DecompressedInput::position))),
         }
     }
 }
 
-enum Supply {
-    Inline(Box<Source>),
-    Threaded(ReadAhead<Message>),
+/// Says where the next chunk comes from.
+enum ChunkSupplier {
+    Inline(Box<Decompressor>),
+    Threaded(ReadAhead<Decoded>),
     Ended(Option<u64>),
 }
 
-pub(in crate::foreign) struct Chunks {
-    supply: Supply,
+pub(in crate::foreign) struct DecompressedInput {
+    supplier: ChunkSupplier,
     current: Option<Piece>,
     position: u64,
     /// The decoded bytes handed out so far.
     pub(in crate::foreign) taken: u64,
 }
 
-impl Chunks {
+impl DecompressedInput {
     pub(in crate::foreign) fn start(
         input: Input,
         compression: Option<Compression>,
@@ -174,31 +182,31 @@ impl Chunks {
     }
 
     fn start_layer(input: LayerInput, compression: Option<Compression>, resources: Resources) -> Result<Self, Error> {
-        let mut source = Source {
+        let mut decompressor = Decompressor {
             input,
             compression,
-            memory: resources.memory,
+            memory_limit: resources.memory,
             member: None,
-            window: Buffer::new(),
+            buffer: Buffer::new(),
             used: 0,
             position: 0,
             pool: BufferPool::default(),
             trailing: None,
             failure: None,
         };
-        let supply = if resources.threads == 1 {
-            Supply::Inline(Box::new(source))
+        let supplier = if resources.threads == 1 {
+            ChunkSupplier::Inline(Box::new(decompressor))
         } else {
-            Supply::Threaded(ReadAhead::start(BACKLOG, move |emit| {
+            ChunkSupplier::Threaded(ReadAhead::start(BACKLOG, move |emit| {
                 loop {
-                    match source.next()? {
-                        end @ Message::End(_) => return Ok(emit(end)?),
+                    match decompressor.next()? {
+                        end @ Decoded::End(_) => return Ok(emit(end)?),
                         chunk => emit(chunk)?,
                     }
                 }
             })?)
         };
-        Ok(Self { supply, current: None, position: 0, taken: 0 })
+        Ok(Self { supplier, current: None, position: 0, taken: 0 })
     }
 
     /// Returns the next bytes without taking them: at least `min_len`, unless the input ends.
@@ -214,26 +222,26 @@ impl Chunks {
     }
 
     fn next_chunk(&mut self) -> Result<Option<Piece>, Error> {
-        let message = match &mut self.supply {
-            Supply::Inline(source) => source.next()?,
-            Supply::Threaded(messages) => messages.next()?.unwrap_or(Message::End(None)),
-            Supply::Ended(_) => return Ok(None),
+        let decoded = match &mut self.supplier {
+            ChunkSupplier::Inline(decompressor) => decompressor.next()?,
+            ChunkSupplier::Threaded(decoded) => decoded.next()?.unwrap_or(Decoded::End(None)),
+            ChunkSupplier::Ended(_) => return Ok(None),
         };
-        match message {
-            Message::Chunk(piece, position) => {
+        match decoded {
+            Decoded::Chunk(piece, position) => {
                 self.position = position;
                 Ok(Some(piece))
             }
-            Message::End(trailing) => {
-                self.supply = Supply::Ended(trailing);
+            Decoded::End(trailing) => {
+                self.supplier = ChunkSupplier::Ended(trailing);
                 Ok(None)
             }
         }
     }
 
-    /// From one to `most` bytes; `None` at the end.
-    pub(in crate::foreign) fn take(&mut self, most: u64) -> Result<Option<Piece>, Error> {
-        let len = (self.peek(1)?.len() as u64).min(most) as usize;
+    /// Takes from one to `max_len` bytes. Returns `None` at the end.
+    pub(in crate::foreign) fn take(&mut self, max_len: u64) -> Result<Option<Piece>, Error> {
+        let len = (self.peek(1)?.len() as u64).min(max_len) as usize;
         let Some(current) = self.current.take() else { return Ok(None) };
         self.current = (len < current.len()).then(|| current.slice(len..current.len()));
         self.taken += len as u64;
@@ -244,9 +252,9 @@ impl Chunks {
         self.position
     }
 
-    /// Once the end is reached: where foreign bytes follow the last member.
+    /// Returns the offset of any other bytes after the last member. It is known only once the end is reached.
     pub(in crate::foreign) fn trailing(&self) -> Option<u64> {
-        if let Supply::Ended(trailing) = self.supply { trailing } else { None }
+        if let ChunkSupplier::Ended(trailing) = self.supplier { trailing } else { None }
     }
 }
 
