@@ -24,7 +24,6 @@ const UNSUPPORTED_FORMATS: &[(&[u8], &str)] = &[
     (b"MSCF\0\0\0\0", "a cab archive"),
     (b"!<arch>\n", "an ar archive"),
     (b"07070", "a cpio archive"),
-    (b"\xc7\x71", "a cpio archive"),
     (b"xar!\0", "a xar archive"),
     (b"\xed\xab\xee\xdb", "an rpm package"),
     (b"hsqs", "a squashfs image"),
@@ -33,7 +32,6 @@ const UNSUPPORTED_FORMATS: &[(&[u8], &str)] = &[
     (b"\x02\x21\x4c\x18", "an lz4 stream"),
     (b"\xff\x06\0\0sNaPpY", "a snappy stream"),
     (b"\x5d\0\0", "an lzma stream"),
-    (b"\x1f\x1e", "a stream of Unix pack"),
     (b"Salted__", "encrypted with openssl"),
     (b"-----BEGIN PGP MESSAGE", "encrypted with OpenPGP"),
     (b"-----BEGIN AGE ENCRYPTED", "encrypted with age"),
@@ -73,7 +71,7 @@ pub(crate) fn detect_past_zeros(input: &mut Input) -> Result<Option<Outer>, Erro
 pub(crate) fn is_split_zip_name(name: &[u8]) -> bool {
     let digit_count = name.iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
     let stem = name[..name.len() - digit_count].to_ascii_lowercase();
-    digit_count >= 2 && (stem.ends_with(b".z") || stem.ends_with(b".zip."))
+    stem.ends_with(b".z") && digit_count >= 2 || stem.ends_with(b".zip.") && digit_count == 3
 }
 
 impl Compression {
