@@ -124,7 +124,7 @@ impl Applier {
             if is_apples(xattr) {
                 self.apple_xattrs.fetch_add(1, Ordering::Relaxed);
             } else {
-                self.note("extended attributes", subject.set_xattr(xattr));
+                self.note(loss_name(xattr), subject.set_xattr(xattr));
             }
         }
         if let Some(time) = attributes.modified {
@@ -221,5 +221,14 @@ impl Applier {
         let parts: Vec<_> =
             shortfalls.iter().map(|(what, &(count, error))| format!("{what} ({count}: {})", reason(error))).collect();
         (!parts.is_empty()).then(|| format!("the data is restored, but not all {}", parts.join(", ")))
+    }
+}
+
+/// What to call `xattr` if it cannot be set. A tar's ACL that has no form on Linux arrives under its pax key.
+fn loss_name(xattr: &Xattr) -> &'static str {
+    match &xattr.name[..] {
+        b"SCHILY.acl.ace" => "NFSv4 ACLs",
+        b"SCHILY.acl.access" | b"SCHILY.acl.default" => "ACL rules for unknown users or groups",
+        _ => "extended attributes",
     }
 }
