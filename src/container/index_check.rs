@@ -66,6 +66,9 @@ impl IndexCheck {
                     return Ok(false);
                 }
             }
+            if header.kind == FrameKind::END {
+                return Ok(false);
+            }
             hash_row(&mut listed, frame_offset, &header);
             previous_end = frame_offset + header.frame_len();
         }
@@ -73,9 +76,9 @@ impl IndexCheck {
     }
 }
 
-/// A later release may or may not list new skippable kinds, so those count on neither side.
+/// Only entries, data and chunks count. A later release may or may not list new skippable kinds.
 fn hash_row(hasher: &mut blake3::Hasher, offset: u64, header: &FrameHeader) {
-    if !header.kind.may_skip() || header.kind == FrameKind::CHUNKS {
+    if [FrameKind::ENTRIES, FrameKind::DATA, FrameKind::CHUNKS].contains(&header.kind) {
         hasher.update(&offset.to_le_bytes());
         hasher.update(&header.fields());
     }

@@ -198,6 +198,9 @@ impl SequentialReader {
         loop {
             let mut frame = self.read_frame(&mut sequence).map_err(|error| self.clamp_to_end(error))?;
             let offset = frame.offset;
+            if let Some(check) = &mut self.index_check {
+                check.add_frame(offset - start, &frame.header);
+            }
             match frame.header.kind {
                 FrameKind::END => {
                     let end = EndRecord::parse(&frame.load(&self.pool)?);
@@ -221,9 +224,6 @@ impl SequentialReader {
                     let Some(for_caller) = for_caller else { continue };
                     frame = for_caller;
                 }
-            }
-            if let Some(check) = &mut self.index_check {
-                check.add_frame(offset - start, &frame.header);
             }
             self.state = ReaderState::Inside { start, sequence, keeps_blocks };
             return Ok(Item::Frame(frame));

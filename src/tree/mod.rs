@@ -39,7 +39,7 @@ pub(crate) use output::{Access, Destination, Output, OutputError, OutputPlace, i
 pub(crate) use owners::Owners;
 pub(crate) use paths::{Naming, PathList, bytes_of, directory_of, path_of, path_within};
 pub(crate) use remove::Archived;
-pub(crate) use restore::{DAMAGED_SUFFIX, Existing, Forecast, RestoreOptions, Restorer};
+pub(crate) use restore::{DAMAGED_SUFFIX, Existing, Forecast, RestoreOptions, Restorer, mode_without_acl};
 pub(crate) use signals::die_by_sigpipe;
 pub(crate) use status::{FileId, FileSet, Status};
 pub(crate) use storage::{make_spool, open_input};

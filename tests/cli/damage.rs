@@ -251,3 +251,18 @@ fn salvage_loses_nothing_that_the_parity_can_mend() {
     sandbox.ok("squash c -o outer.tar bad.sq; squash x --salvage -c outer.tar | cmp - bad.sq");
     sandbox.ok("squash x --salvage -C intact dir.sq");
 }
+
+#[test]
+fn an_index_of_several_pages_passes_the_test() {
+    use std::os::unix::ffi::OsStringExt;
+
+    let sandbox = Sandbox::new();
+    sandbox.write("d/file", noise(0, 300_000));
+    // Targets that do not compress fill the index's pages.
+    for at in 0..3000 {
+        let target = noise(at, 3500).into_iter().map(|byte| byte.max(1)).collect();
+        std::os::unix::fs::symlink(std::ffi::OsString::from_vec(target), sandbox.path(format!("d/{at}"))).unwrap();
+    }
+    sandbox.ok("squash c -1 --dedup --recovery 1% d; squash t d.sq; cat d.sq d.sq | squash t");
+    assert!(frames(&sandbox.read("d.sq")).iter().filter(|&&(_, kind)| kind == 0x81).count() > 1);
+}

@@ -104,6 +104,8 @@ fn attributes_precede_a_read_only_acl_and_can_be_left_out() {
     assert!(rustix::fs::getxattr(sandbox.path("bare/f"), "user.k", &mut [0; 8]).is_err());
     // Without the ACL, its mask must not become the group's rights.
     assert_eq!((sandbox.mode("out/f"), sandbox.mode("bare/f")), (0o440, 0o400));
+    sandbox.ok("squash x -o single f.sq");
+    assert_eq!(sandbox.mode("single"), 0o400);
 }
 
 #[test]

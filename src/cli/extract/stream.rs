@@ -13,7 +13,9 @@ use crate::cli::destination::label;
 use crate::cli::problem::{Problem, complaint};
 use crate::cli::report::Report;
 use crate::cli::source::Archive;
-use crate::tree::{ACCESS_ACL, Access, Audience, Blocking, Destination, FileSet, Output, OutputError, umask};
+use crate::tree::{
+    ACCESS_ACL, Access, Audience, Blocking, Destination, FileSet, Output, OutputError, mode_without_acl, umask,
+};
 
 pub(super) struct StreamSink {
     label: PathBuf,
@@ -149,9 +151,9 @@ impl Sink for StreamSink {
                 .hint("-C DIR also restores links and directories"));
         }
         let access = match &self.first {
-            (Meta { mode: Some(mode), modified, .. }, 1) => {
+            (Meta { mode: Some(mode), modified, xattrs, .. }, 1) => {
                 modified.iter().for_each(|&time| self.output.set_modified(time));
-                Access::Exactly(mode & self.mode_mask)
+                Access::Exactly(mode_without_acl(xattrs, *mode) & self.mode_mask)
             }
             _ => Access::Within(self.audience),
         };

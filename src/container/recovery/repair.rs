@@ -29,7 +29,7 @@ pub(crate) enum Prospect {
 }
 
 /// What the program takes beside the parity and the frames: its code, and windows for reading.
-const OTHER_MEMORY: u64 = 5 << 20;
+const OTHER_MEMORY: u64 = 10 << 20;
 
 /// The input with every shard rebuilt that its parity allows; `None` if that changes nothing.
 ///

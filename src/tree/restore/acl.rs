@@ -23,11 +23,12 @@ pub(super) fn has_default_acl(directory: &OwnedFd) -> bool {
     !matches!(outcome, Err(Errno::NODATA | Errno::NOTSUP))
 }
 
-/// The mode for an entry that does not get `acl`: its group keeps only the rights that it had.
-pub(super) fn mode_without(acl: &Xattr, mode: u32) -> u32 {
+/// The mode for an entry that does not get the ACL in `xattrs`: its group keeps only the rights that it had.
+pub(crate) fn mode_without_acl(xattrs: &[Xattr], mode: u32) -> u32 {
     // A version of four bytes is followed by entries: a u16 tag, u16 rights and a u32 id.
     const VERSION_LEN: usize = 4;
     const OWNING_GROUP_TAG: u8 = 4;
+    let Some(acl) = xattrs.iter().find(|xattr| xattr.name == ACCESS_ACL) else { return mode };
     let entries = acl.value.get(VERSION_LEN..).unwrap_or_default().as_chunks::<8>().0;
     let group_entry = entries.iter().find(|entry| entry[..2] == [OWNING_GROUP_TAG, 0]);
     let group_rights = group_entry.map_or(0, |entry| u32::from(entry[2]));

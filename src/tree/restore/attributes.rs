@@ -9,7 +9,7 @@ use std::sync::{Mutex, PoisonError};
 use rustix::fs::{self, AtFlags, Gid, Mode, Uid, XattrFlags};
 use rustix::io::Errno;
 
-use super::acl::{ACCESS_ACL, DEFAULT_ACL, GROUP_BITS, mode_without};
+use super::acl::{ACCESS_ACL, DEFAULT_ACL, GROUP_BITS, mode_without_acl};
 use super::times::{Held, TimeCheck};
 use crate::archive::{Timestamp, Xattr};
 use crate::tree::paths::{has_proc, path_through};
@@ -132,7 +132,7 @@ impl Applier {
         }
         for acl in attributes.xattrs.iter().filter(|xattr| xattr.name == ACCESS_ACL) {
             if !self.note("extended attributes", subject.set_xattr(acl)) {
-                mode = mode_without(acl, mode);
+                mode = mode_without_acl(&attributes.xattrs, mode);
             }
         }
         let mode = Mode::from_raw_mode(mode);

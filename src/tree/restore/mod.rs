@@ -29,7 +29,8 @@ use std::sync::atomic::Ordering;
 use rustix::fs::{FileType, Mode, mkdirat};
 use rustix::io::Errno;
 
-use self::acl::{ACCESS_ACL, has_default_acl, mode_without};
+use self::acl::has_default_acl;
+pub(crate) use self::acl::mode_without_acl;
 use self::attributes::Attributes;
 use self::crew::Crew;
 use self::directories::{Directories, MadeDirectories, is_unfinished};
@@ -172,9 +173,7 @@ impl Restorer {
         }
         let mut xattrs = meta.xattrs;
         if !self.options.restores_xattrs {
-            if let Some(acl) = xattrs.iter().find(|xattr| xattr.name == ACCESS_ACL) {
-                mode = mode_without(acl, mode);
-            }
+            mode = mode_without_acl(&xattrs, mode);
             xattrs.clear();
         }
         Attributes { mode, modified: meta.modified, owner, xattrs, inherits_acl: false }
