@@ -219,6 +219,12 @@ impl Args {
         self.position(param.name).map_or(param.default, |at| self.values[at])
     }
 
+    /// The meaning of a [`Values::Choice`] parameter. `meanings` has one item for each of its words, in their order.
+    pub(crate) fn choice<T: Copy>(&self, param: &Param, meanings: &[T]) -> T {
+        debug_assert!(matches!(param.values, Values::Choice(words) if words.len() == meanings.len()));
+        meanings[self.get(param) as usize]
+    }
+
     /// The codec with these values. It fails if they do not go together.
     pub fn build(&self) -> Result<Box<dyn Codec>, ArgsError> {
         Ok(Box::new(Bounded((self.spec.build)(self)?)))
