@@ -1,11 +1,11 @@
-//! The tests that every row of the registry passes, and helpers for each codec's own.
+//! The tests that every codec in the registry must pass, and helpers for each codec's own tests.
 
-mod rows;
+mod every_codec;
 pub(crate) mod samples;
 
 use super::{Buffer, Codec, Scratch};
 
-/// SplitMix64: the seeded randomness of the tests.
+/// A seeded random number generator (SplitMix64), so that tests are repeatable.
 pub(crate) struct Rng(u64);
 
 impl Rng {
@@ -20,6 +20,7 @@ impl Rng {
         mixed ^ mixed >> 31
     }
 
+    /// Returns a number in `0..bound`.
     pub(crate) fn below(&mut self, bound: usize) -> usize {
         (self.next() % bound as u64) as usize
     }
@@ -29,10 +30,10 @@ impl Rng {
     }
 }
 
-/// Asserts that `input` comes back, and returns its coded form; `None` if it was declined.
+/// Asserts that `input` decodes to itself and returns its coded form, or `None` if the codec declined it.
 #[track_caller]
 pub(crate) fn round_trip(codec: &dyn Codec, input: &[u8], scratch: &mut Scratch) -> Option<Vec<u8>> {
-    // Bytes before and stale bytes after show a codec that counts on an empty, zeroed buffer.
+    // The buffers start out dirty, to catch a codec that relies on their being empty or zeroed.
     const BEFORE: &[u8] = &[0xff; 3];
     let mut coded = Buffer::new();
     coded.spare(input.len() + 64).fill(0xa5);
@@ -46,7 +47,7 @@ pub(crate) fn round_trip(codec: &dyn Codec, input: &[u8], scratch: &mut Scratch)
     Some(coded.to_vec())
 }
 
-/// The bytes of one of Calgary's files, from the corpora in `../shared/data`.
+/// Reads one file of the Calgary corpus from `../shared/data`.
 pub(crate) fn calgary(name: &str) -> Vec<u8> {
     let corpus = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/data/calgary.tar.xz");
     let tar = std::process::Command::new("tar").args(["-xOf", corpus, &format!("calgary/{name}")]).output().unwrap();

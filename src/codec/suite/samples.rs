@@ -1,4 +1,4 @@
-//! Data of each kind, from `corpus/` or from a seed.
+//! Sample data for tests. Text and tables come from `corpus/`, and the other kinds are generated from a seed.
 
 use super::Rng;
 use crate::codec::Content;
@@ -9,18 +9,19 @@ pub(crate) const LOG: &[u8] = include_bytes!("../../../corpus/server.log");
 pub(crate) const TABLE: &[u8] = include_bytes!("../../../corpus/table.csv");
 pub(crate) const RECORDS: &[u8] = include_bytes!("../../../corpus/records.bin");
 
-/// About `len` bytes of the given kind.
+/// Returns about `len` bytes of the given kind.
 pub(crate) fn of(kind: Content, len: usize) -> Vec<u8> {
     let mut rng = Rng::new(7);
     match kind {
         Content::Any | Content::Text => PROSE.iter().copied().cycle().take(len).collect(),
-        Content::Runs => until(len, |bytes| {
+        Content::Runs => generate(len, |bytes| {
             bytes.resize(bytes.len() + rng.below(60), 0);
             bytes.resize(bytes.len() + rng.below(6), rng.next() as u8);
         }),
         Content::Repeats => rng.bytes(len / 8 + 1).repeat(8),
-        Content::Signal => (0..len).map(|at| (wave(at, 400, 200) + rng.below(3)) as u8).collect(),
-        Content::Executable => until(len, |bytes| {
+        Content::Signal => (0..len).map(|at| (triangle_wave(at, 400, 200) + rng.below(3)) as u8).collect(),
+        Content::Executable => generate(len, |bytes| {
+            // A move, an xor, and a relative call to one of eight functions.
             bytes.extend_from_slice(&[0x48, 0x89, 0xc0 + rng.below(4) as u8, 0x31, 0xc0, 0xe8]);
             let target = rng.below(8) as i32 * 320;
             bytes.extend_from_slice(&(target - bytes.len() as i32 - 4).to_le_bytes());
@@ -31,18 +32,20 @@ pub(crate) fn of(kind: Content, len: usize) -> Vec<u8> {
     }
 }
 
-/// Text, tables, runs and noise in turns, so that the statistics drift.
+/// Returns text, tables, runs and noise in turns, so that the statistics drift.
 pub(crate) fn mixed(len: usize) -> Vec<u8> {
     let mut rng = Rng::new(8);
-    let (runs, noise) = (of(Content::Runs, 20_000), rng.bytes(20_000));
-    until(len, |bytes| {
+    let runs = of(Content::Runs, 20_000);
+    let noise = rng.bytes(20_000);
+    generate(len, |bytes| {
         let source = [PROSE, SOURCE, LOG, TABLE, RECORDS, &runs, &noise][rng.below(7)];
         let piece = &source[rng.below(source.len())..];
         bytes.extend_from_slice(&piece[..piece.len().min(len / 12 + 1)]);
     })
 }
 
-fn until(len: usize, mut extend: impl FnMut(&mut Vec<u8>)) -> Vec<u8> {
+/// Calls `extend` until it has produced `len` bytes.
+fn generate(len: usize, mut extend: impl FnMut(&mut Vec<u8>)) -> Vec<u8> {
     let mut bytes = Vec::new();
     while bytes.len() < len {
         extend(&mut bytes);
@@ -51,36 +54,52 @@ fn until(len: usize, mut extend: impl FnMut(&mut Vec<u8>)) -> Vec<u8> {
     bytes
 }
 
-/// A triangle wave from 0 to `height`.
-fn wave(at: usize, period: usize, height: usize) -> usize {
+/// Returns the value at `at` of a triangle wave that swings between 0 and `height`.
+fn triangle_wave(at: usize, period: usize, height: usize) -> usize {
     (at % period).abs_diff(period / 2) * height / (period / 2)
 }
 
+/// Returns a 16-bit stereo WAV file of two noisy tones. The right channel follows the left.
 fn wav(frames: usize, rng: &mut Rng) -> Vec<u8> {
     let data_len = frames as u32 * 4;
     let mut bytes = [b"RIFF", &(36 + data_len).to_le_bytes()[..], b"WAVEfmt "].concat();
-    for word in [16, 1 | 2 << 16, 44_100, 44_100 * 4, 4 | 16 << 16, u32::from_le_bytes(*b"data"), data_len] {
+    const SAMPLE_RATE: u32 = 44_100;
+    let header_words = [
+        16,          // The length of the format chunk.
+        1 | 2 << 16, // PCM, in two channels.
+        SAMPLE_RATE,
+        SAMPLE_RATE * 4, // Bytes per second.
+        4 | 16 << 16,    // Bytes per frame, and bits per sample.
+        u32::from_le_bytes(*b"data"),
+        data_len,
+    ];
+    for word in header_words {
         bytes.extend_from_slice(&word.to_le_bytes());
     }
     for at in 0..frames {
-        let left = (wave(at, 200, 8000) + wave(at, 74, 2000) + rng.below(8)) as i16 - 5000;
-        bytes.extend([left, left / 2 + rng.below(8) as i16].iter().flat_map(|sample| sample.to_le_bytes()));
+        let left = (triangle_wave(at, 200, 8000) + triangle_wave(at, 74, 2000) + rng.below(8)) as i16 - 5000;
+        let right = left / 2 + rng.below(8) as i16;
+        bytes.extend_from_slice(&left.to_le_bytes());
+        bytes.extend_from_slice(&right.to_le_bytes());
     }
     bytes
 }
 
+/// Returns a square colour picture of smooth, slightly noisy stripes, as a PPM file.
 fn ppm(side: usize, rng: &mut Rng) -> Vec<u8> {
     let mut bytes = format!("P6\n{side} {side}\n255\n").into_bytes();
     for (x, y) in (0..side * side).map(|at| (at % side, at / side)) {
-        let light = wave(x + y, 90, 120) + wave(y, 50, 60);
+        let light = triangle_wave(x + y, 90, 120) + triangle_wave(y, 50, 60);
         bytes.extend([0, 20, 45].map(|tint| (light + tint + rng.below(3)) as u8));
     }
     bytes
 }
 
+/// Returns a square black-and-white picture of a grid of discs, as a PBM file.
 fn pbm(side: usize) -> Vec<u8> {
     let mut bytes = format!("P4\n{side} {side}\n").into_bytes();
-    let in_disc = |x: usize, y: usize| x < side && wave(x, 70, 35).pow(2) + wave(y, 60, 30).pow(2) < 400;
+    let in_disc =
+        |x: usize, y: usize| x < side && triangle_wave(x, 70, 35).pow(2) + triangle_wave(y, 60, 30).pow(2) < 400;
     for y in 0..side {
         let row = (0..side).step_by(8);
         bytes.extend(row.map(|left| (left..left + 8).fold(0, |byte, x| byte << 1 | u8::from(in_disc(x, y)))));
