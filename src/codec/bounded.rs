@@ -1,17 +1,20 @@
-//! The limit on lengths that every codec counts on, checked once for all of them.
+//! Enforces the limit on input length that every codec relies on.
 //!
-//! Codecs keep positions and counts in 32 bits or fewer, so on longer data they could lose some.
+//! Codecs keep positions and counts in 32 bits or fewer, so longer data could overflow them and be lost.
+//! `Args::build` wraps each codec in [`LengthLimited`], so that no codec needs a check of its own.
 
 use super::{Buffer, Codec, Declined, DecodeError, MAX_BLOCK_LEN, Memory, Scratch};
 
+/// The longest input of a codec. It exceeds a block because an earlier stage may lengthen the data.
 const MAX_LEN: usize = 2 * MAX_BLOCK_LEN;
 
-/// What a [`Scratch`] spends on keeping track of tables, which no codec counts.
-const BOOKKEEPING: usize = 1 << 10;
+/// The bytes that a [`Scratch`] spends on keeping track of tables, which no codec counts as its own.
+const SCRATCH_OVERHEAD: usize = 1 << 10;
 
-pub(super) struct Bounded(pub(super) Box<dyn Codec>);
+/// A codec that refuses more than [`MAX_LEN`] bytes, and passes all else to the codec inside.
+pub(super) struct LengthLimited(pub(super) Box<dyn Codec>);
 
-impl Codec for Bounded {
+impl Codec for LengthLimited {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
         if input.len() > MAX_LEN {
             return Err(Declined("it is longer than a codec takes at once"));
@@ -27,7 +30,7 @@ impl Codec for Bounded {
     }
 
     fn memory(&self, len: usize) -> Memory {
-        self.0.memory(len.min(MAX_LEN)) + Memory::both(BOOKKEEPING)
+        self.0.memory(len.min(MAX_LEN)) + Memory::both(SCRATCH_OVERHEAD)
     }
 
     fn block_len(&self) -> usize {
@@ -42,7 +45,8 @@ mod tests {
 
     #[test]
     fn every_codec_refuses_more_than_two_blocks() {
-        let (mut data, scratch) = (vec![0; MAX_LEN + 1], &mut Scratch::new());
+        let mut data = vec![0; MAX_LEN + 1];
+        let scratch = &mut Scratch::new();
         let error = DecodeError::OutOfRange { what: "length", value: data.len() as u64 };
         for codec in registry::all().map(|spec| Args::defaults(spec).build().unwrap()) {
             assert!(codec.encode(&data, &mut Buffer::new(), scratch).is_err());

@@ -1,6 +1,8 @@
-//! A byte vector that hands out its spare room as a slice.
+//! A byte vector that hands out its spare capacity as a slice.
 //!
-//! It remembers how much of its storage is initialised, so a reused buffer is never zeroed twice.
+//! A fast encoder asks for room with `spare`, writes into that slice, and keeps what it used with `commit`.
+//! A `Vec` would have to zero that room each time. Here all of the storage stays initialised and the
+//! content is a prefix of it, so a reused buffer is never zeroed twice.
 
 use std::fmt;
 use std::ops::{Deref, DerefMut};
@@ -8,7 +10,9 @@ use std::ops::{Deref, DerefMut};
 /// A growable run of bytes, cheap to reuse, to which codecs append. It dereferences to `[u8]`.
 #[derive(Clone, Default)]
 pub struct Buffer {
+    /// The content, followed by the spare room.
     storage: Vec<u8>,
+    /// The length of the content.
     len: usize,
 }
 
@@ -18,8 +22,8 @@ impl Buffer {
         Self { storage: Vec::new(), len: 0 }
     }
 
-    /// Exactly `len` writable bytes after the content, holding anything. Keep some with
-    /// [`Self::commit`].
+    /// Returns exactly `len` writable bytes after the content. They may hold stale data, and become content
+    /// only through [`Self::commit`].
     #[inline]
     pub(crate) fn spare(&mut self, len: usize) -> &mut [u8] {
         let end = self.len + len;
@@ -36,7 +40,7 @@ impl Buffer {
         self.len += len;
     }
 
-    /// Adds `len` bytes, holding anything, to the content and returns them.
+    /// Lengthens the content by `len` bytes, which may hold stale data, and returns them.
     #[inline]
     pub(crate) fn append(&mut self, len: usize) -> &mut [u8] {
         let start = self.len;
@@ -45,7 +49,7 @@ impl Buffer {
         &mut self.storage[start..self.len]
     }
 
-    /// Replaces the content by `len` bytes holding anything, and returns them.
+    /// Replaces the content by `len` bytes, which may hold stale data, and returns them.
     pub(crate) fn reset(&mut self, len: usize) -> &mut [u8] {
         self.clear();
         self.append(len)
@@ -72,10 +76,13 @@ impl Buffer {
         self.len = 0;
     }
 
-    // Fresh zeroed storage costs nothing until it is touched, which `Vec::resize` would do.
+    /// Moves the content to storage of at least `needed` bytes.
+    ///
+    /// A fresh zeroed allocation costs nothing until its pages are touched. `Vec::resize` would touch them all.
     #[cold]
     fn grow(&mut self, needed: usize) {
-        let mut storage = vec![0; needed.max(self.storage.len() * 2).max(64)];
+        const MIN_CAPACITY: usize = 64;
+        let mut storage = vec![0; needed.max(self.storage.len() * 2).max(MIN_CAPACITY)];
         storage[..self.len].copy_from_slice(self);
         self.storage = storage;
     }

@@ -1,4 +1,4 @@
-//! What a codec can say when it cannot do its job.
+//! The errors of codecs: one type each for encoding, for decoding and for setting parameters.
 
 use thiserror::Error;
 

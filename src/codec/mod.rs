@@ -1,4 +1,8 @@
-//! Codecs turn one buffer into another. They know nothing of I/O or threads.
+//! The codecs, each of which turns one buffer into another. They know nothing of I/O or threads.
+//!
+//! A codec implements [`Codec`] and describes itself in a [`Spec`], which the [`registry`] lists. Each family
+//! of algorithms has a folder. No family uses another: what several need is in [`parts`]. The tests that
+//! every codec must pass are in `suite`, and the bitstreams are specified in `docs/format/`.
 
 mod bounded;
 mod buffer;
@@ -84,7 +88,7 @@ pub struct Memory {
 }
 
 impl Memory {
-    /// The same need in both directions.
+    /// Returns a need of `bytes` in each direction.
     pub(crate) const fn both(bytes: usize) -> Self {
         Self { encode: bytes, decode: bytes }
     }

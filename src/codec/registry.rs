@@ -1,4 +1,4 @@
-//! Every codec, by name and by id.
+//! The list of all codecs, with look-ups by name and by id.
 //!
 //! ```
 //! use squash::{Family, registry};
@@ -10,7 +10,7 @@
 
 use super::{CodecId, Spec};
 
-/// Each family's `mod.rs` holds its rows.
+/// The codecs of each family, as listed in the family's `mod.rs`.
 static FAMILIES: &[&[&Spec]] = &[
     &[&super::store::SPEC],
     super::run::CODECS,

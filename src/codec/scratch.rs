@@ -1,4 +1,7 @@
-//! Working memory that a worker keeps from block to block.
+//! Working memory that a worker thread keeps from block to block.
+//!
+//! A codec's tables can take longer to allocate than a block takes to code. So a [`Scratch`] stores one value
+//! of each type that a codec has asked for, and lends it out again for the next block.
 
 use std::any::Any;
 
@@ -9,6 +12,7 @@ use super::parts::cpu::Cpu;
 /// Keep one for each thread and pass it to every call, so that tables are allocated only once.
 #[derive(Debug)]
 pub struct Scratch {
+    /// The stored values, at most one of each type.
     states: Vec<Box<dyn Any + Send>>,
     cpu: Cpu,
 }
@@ -19,7 +23,7 @@ impl Scratch {
         Self { states: Vec::new(), cpu: Cpu::detect() }
     }
 
-    /// A scratch under which codecs use no SIMD.
+    /// Returns a scratch with which codecs use no SIMD, so that tests can compare the two paths.
     #[cfg(test)]
     pub(crate) fn portable() -> Self {
         Self { states: Vec::new(), cpu: Cpu::PORTABLE }
@@ -30,14 +34,18 @@ impl Scratch {
         self.cpu
     }
 
-    /// Runs `work` on this thread's one value of type `T`, as the last user left it.
+    /// Runs `work` on the stored value of type `T`, as its last user left it, or else on a default one.
+    ///
+    /// The value is taken out for the duration, so `work` can use the scratch for values of other types.
     pub(crate) fn with<T, R>(&mut self, work: impl FnOnce(&mut T, &mut Self) -> R) -> R
     where
         T: Any + Default + Send,
     {
-        let mut state: Box<T> = (self.states.iter().position(|state| state.is::<T>()))
-            .and_then(|at| self.states.swap_remove(at).downcast().ok())
-            .unwrap_or_default();
+        let position = self.states.iter().position(|state| state.is::<T>());
+        let mut state: Box<T> = match position {
+            Some(at) => self.states.swap_remove(at).downcast().unwrap_or_default(),
+            None => Box::default(),
+        };
         let result = work(&mut state, self);
         self.states.push(state);
         result

@@ -1,6 +1,8 @@
-//! A registry row: all that the rest of the program knows about a codec.
+//! Describes a codec to the rest of the program: its name, its number in archives and its parameters.
+//!
+//! A [`Spec`] is one row of the registry. [`Args`] gives each of its parameters a value, and builds the [`Codec`].
 
-use super::bounded::Bounded;
+use super::bounded::LengthLimited;
 use super::{ArgsError, Codec};
 
 /// A codec's number in archives. It is never reused.
@@ -25,10 +27,11 @@ pub struct Spec {
     pub(crate) suits: Content,
     /// Its settings. Archives store their values by position, so a new one goes last.
     pub params: &'static [Param],
-    pub(crate) build: Build,
+    /// Makes the codec. Call it through [`Args::build`], which adds the limit on lengths.
+    pub(crate) build: BuildCodec,
 }
 
-type Build = fn(&Args) -> Result<Box<dyn Codec>, ArgsError>;
+type BuildCodec = fn(&Args) -> Result<Box<dyn Codec>, ArgsError>;
 
 /// A kind of algorithm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,11 +99,12 @@ pub enum Role {
     Media,
 }
 
-/// A kind of data.
+/// A kind of data that a codec is meant for. The test suite generates a sample of each kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Content {
     /// Nothing in particular: the codec does not shrink.
     Any,
+    /// Natural language.
     Text,
     /// Long runs of one byte, zeros above all.
     Runs,
@@ -110,8 +114,11 @@ pub(crate) enum Content {
     Signal,
     /// x86 machine code.
     Executable,
+    /// A file of uncompressed sound.
     Audio,
+    /// A file of uncompressed grey or colour pixels.
     Image,
+    /// A file of uncompressed pixels of one bit each.
     Bilevel,
 }
 
@@ -140,11 +147,12 @@ pub enum Values {
 }
 
 impl Param {
+    /// Describes a parameter that takes any number from `min` to `max`, both included.
     pub(crate) const fn range(name: &'static str, (min, max): (u32, u32), default: u32, about: &'static str) -> Self {
         Self { name, about, values: Values::Range(min, max), default }
     }
 
-    /// The first word is the default.
+    /// Describes a parameter that takes one of `words`. The first is the default.
     pub(crate) const fn choice(name: &'static str, words: &'static [&'static str], about: &'static str) -> Self {
         Self { name, about, values: Values::Choice(words), default: 0 }
     }
@@ -156,7 +164,7 @@ impl Param {
         }
     }
 
-    /// `value` as users write it.
+    /// Returns `value` as users write it: a word for a choice, and otherwise the number.
     pub fn spell(&self, value: u32) -> String {
         match self.values {
             Values::Choice(words) if self.allows(value) => words[value as usize].to_owned(),
@@ -227,7 +235,7 @@ impl Args {
 
     /// The codec with these values. It fails if they do not go together.
     pub fn build(&self) -> Result<Box<dyn Codec>, ArgsError> {
-        Ok(Box::new(Bounded((self.spec.build)(self)?)))
+        Ok(Box::new(LengthLimited((self.spec.build)(self)?)))
     }
 
     fn position(&self, name: &str) -> Option<usize> {
@@ -243,7 +251,7 @@ impl PartialEq for Args {
 
 impl Eq for Args {}
 
-/// As users write it, without the parameters that have their defaults.
+/// Formats the codec as users write it, without the parameters that have their defaults.
 impl std::fmt::Display for Args {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(self.spec.name)?;

@@ -1,4 +1,4 @@
-//! `store`: the bytes as they are.
+//! `store` copies the bytes unchanged. It is also the smallest example of a codec.
 
 use super::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 

@@ -1,7 +1,11 @@
-//! The range coder in either direction, so that a model is written once.
+//! One interface to the range encoder and the range decoder, so that a model is written once for both.
 //!
-//! Each method takes the value to encode and returns the value coded. A decoder ignores the first.
-//! A small model is generic over [`End`]. A large one takes a [`Coder`], and is compiled only once.
+//! Each method takes the value to encode and returns the value that was coded. An encoder returns its
+//! argument. A decoder ignores the argument and returns what it read. A model that learns only from the
+//! returned values therefore stays the same in both directions.
+//!
+//! A small model is generic over [`End`], and is compiled for each direction. A large one takes a [`Coder`],
+//! which picks the direction at run time, and is compiled only once.
 
 use std::ops::Range;
 
@@ -9,14 +13,19 @@ use super::mixing::Counter;
 use super::range::{MAX_RAW_BITS, RangeDecoder, RangeEncoder};
 use crate::codec::{Buffer, Declined, DecodeError};
 
-/// The bytes of data from one checkpoint to the next.
+/// The bytes of original data from one checkpoint to the next.
 const CHECKPOINT_INTERVAL: usize = 16 << 10;
 
-/// One end of the range coder, known at compile time.
+/// A checkpoint is the two bits 01, which neither a run of zeros nor a run of ones decodes to.
+const CHECKPOINT_VALUE: u32 = 0b01;
+const CHECKPOINT_BITS: u32 = 2;
+
+/// A range encoder or decoder, where the direction is known at compile time.
 pub(crate) trait End {
+    /// Codes one bit. The probability is in units of 2^-16, from 1 to 65535.
     fn bit(&mut self, bit: bool, probability_of_one: u32) -> bool;
 
-    /// The low `count` bits of `value`, at most [`MAX_RAW_BITS`].
+    /// Codes the low `count` bits of `value`, at most [`MAX_RAW_BITS`], as equally likely.
     fn short(&mut self, value: u32, count: u32) -> u32;
 }
 
@@ -47,13 +56,13 @@ impl End for RangeDecoder<'_> {
     }
 }
 
-/// Coded bytes: to be written, or to be read.
+/// The coded bytes: a buffer to encode into, or a slice to decode from.
 pub(crate) enum Stream<'a> {
     Output(&'a mut Buffer),
     Input(&'a [u8]),
 }
 
-/// One end of the range coder, known at run time.
+/// A range encoder or decoder, where the direction is known at run time.
 pub(crate) enum Coder<'a> {
     Encoding(RangeEncoder<'a>),
     Decoding(RangeDecoder<'a>),
@@ -83,6 +92,7 @@ impl<'a> Coder<'a> {
         matches!(self, Self::Encoding(_))
     }
 
+    /// Codes one bit. The probability is in units of 2^-16, from 1 to 65535.
     #[inline(always)]
     pub(crate) fn bit(&mut self, bit: bool, probability_of_one: u32) -> bool {
         match self {
@@ -91,7 +101,7 @@ impl<'a> Coder<'a> {
         }
     }
 
-    /// Codes a bit under `counter`, and updates that.
+    /// Codes a bit with the probability that `counter` gives, and updates the counter, whose count stops at `limit`.
     #[inline(always)]
     pub(crate) fn counted_bit(&mut self, bit: bool, counter: &mut Counter, limit: u32) -> bool {
         let bit = self.bit(bit, counter.probability().max(1));
@@ -99,14 +109,18 @@ impl<'a> Coder<'a> {
         bit
     }
 
-    /// The low `count` bits of `value`, up to 32: the low half first.
+    /// Codes the low `count` bits of `value`, up to 32, as equally likely. The low 16 go first.
     #[inline(always)]
     pub(crate) fn raw(&mut self, value: u32, count: u32) -> u32 {
         const HALF: u32 = MAX_RAW_BITS;
         match count {
             0 => 0,
             1..=HALF => self.short(value, count),
-            _ => self.short(value, HALF) | self.short(value >> HALF, count - HALF) << HALF,
+            _ => {
+                let low = self.short(value, HALF);
+                let high = self.short(value >> HALF, count - HALF);
+                low | high << HALF
+            }
         }
     }
 
@@ -134,14 +148,18 @@ impl<'a> Coder<'a> {
         }
     }
 
-    /// Checks, after the bytes `done` of the data, and now and then codes two fixed bits.
+    /// Calls [`Self::check`] after the range `done` of the original data has been coded. If that range reaches a
+    /// multiple of [`CHECKPOINT_INTERVAL`], it first codes two fixed bits.
     ///
-    /// A sure model stretches the last bits of a stream, or a run of equal ones, over megabytes.
-    /// These bits stop a slow one sooner.
+    /// A confident model can decode megabytes from a few bits, so damaged input may take long to run out. The
+    /// fixed bits expose it sooner.
     #[inline(always)]
     pub(crate) fn checkpoint(&mut self, done: Range<usize>) -> Result<(), DecodeError> {
-        if done.start / CHECKPOINT_INTERVAL != done.end / CHECKPOINT_INTERVAL && self.raw(1, 2) != 1 {
-            return Err(DecodeError::Invalid("checkpoint"));
+        if done.start / CHECKPOINT_INTERVAL != done.end / CHECKPOINT_INTERVAL {
+            let value = self.raw(CHECKPOINT_VALUE, CHECKPOINT_BITS);
+            if value != CHECKPOINT_VALUE {
+                return Err(DecodeError::Invalid("checkpoint"));
+            }
         }
         self.check()
     }
@@ -155,7 +173,10 @@ impl<'a> Coder<'a> {
     }
 }
 
-/// Appends the stream of what `work` codes. Only a decoder should fail, but an encoder that does must not pass.
+/// Runs `work` on an encoder that appends to `output`.
+///
+/// `work` can fail because it also serves for decoding. If it ever fails here, the input is declined, so that
+/// no incomplete stream is kept.
 #[inline(always)]
 pub(crate) fn encode(
     output: &mut Buffer,

@@ -1,8 +1,10 @@
-//! Measures how far the bytes at a position repeat earlier ones.
+//! Measures the length of a match: how many bytes at a position equal those at an earlier one.
 //!
-//! `unsafe` is needed for SSE2, which every x86-64 has. It takes the loop, and so a mispredicted
-//! branch, out of measuring a match. With the portable form, encoding source code takes 1.15 times
-//! as long with `lzh:effort=5` and 1.25 with `lzp`.
+//! It compares 32 bytes at once and counts the equal ones at the front, so most matches need no loop, and so
+//! no mispredicted branch.
+//!
+//! `unsafe` is needed for SSE2, which every x86-64 has. With the portable form, encoding source code takes 1.15
+//! times as long with `lzh:effort=5`, and 1.25 times with `lzp`.
 #![allow(unsafe_code)]
 
 #[cfg(not(target_arch = "x86_64"))]
@@ -13,19 +15,19 @@ use sse2::equal_prefix;
 /// The bytes that are compared at once.
 pub(crate) const SPAN: usize = 32;
 
-/// The `N` bytes at `at`.
+/// Returns the `N` bytes at `at`, which must exist.
 #[inline(always)]
 pub(crate) fn bytes_at<const N: usize>(input: &[u8], at: usize) -> &[u8; N] {
     &input[at..at + N].as_chunks().0[0]
 }
 
-/// The length of a match up to [`SPAN`]. That many bytes must lie ahead.
+/// Works as [`match_len`], but counts no further than [`SPAN`]. That many bytes must lie ahead of `at`.
 #[inline(always)]
 pub(crate) fn short_match_len(input: &[u8], at: usize, offset: usize) -> usize {
     equal_prefix(bytes_at(input, at), bytes_at(input, at - offset))
 }
 
-/// How many bytes from `at` on equal those `offset` before.
+/// Returns how many bytes from `at` on equal those `offset` before them.
 #[inline(always)]
 pub(crate) fn match_len(input: &[u8], at: usize, offset: usize) -> usize {
     let mut end = at;
@@ -36,19 +38,21 @@ pub(crate) fn match_len(input: &[u8], at: usize, offset: usize) -> usize {
             return end - at;
         }
     }
-    end - at + (end..input.len()).take_while(|&at| input[at] == input[at - offset]).count()
+    let tail_len = (end..input.len()).take_while(|&at| input[at] == input[at - offset]).count();
+    end - at + tail_len
 }
 
 #[cfg(any(test, not(target_arch = "x86_64")))]
 mod portable {
     use super::SPAN;
 
-    /// The number of equal bytes at the front.
+    /// Returns the number of equal bytes at the front.
     #[inline(always)]
     pub(super) fn equal_prefix(left: &[u8; SPAN], right: &[u8; SPAN]) -> usize {
         let halves = left.as_chunks().0.iter().zip(right.as_chunks().0);
         let equal =
             halves.map(|(left, right)| (u128::from_le_bytes(*left) ^ u128::from_le_bytes(*right)).trailing_zeros());
+        // The second half counts only if all of the first is equal.
         equal.rev().fold(0, |after, bits| bits as usize / 8 + if bits == u128::BITS { after } else { 0 })
     }
 }
@@ -59,11 +63,13 @@ mod sse2 {
 
     use super::SPAN;
 
+    /// Returns the number of equal bytes at the front.
     #[inline(always)]
     pub(super) fn equal_prefix(left: &[u8; SPAN], right: &[u8; SPAN]) -> usize {
         // SAFETY: SSE2 is part of x86-64, and each array holds the two vectors read from it.
         let equal = unsafe {
-            let (left, right) = (left.as_ptr().cast::<__m128i>(), right.as_ptr().cast::<__m128i>());
+            let left = left.as_ptr().cast::<__m128i>();
+            let right = right.as_ptr().cast::<__m128i>();
             let half =
                 |n| _mm_movemask_epi8(_mm_cmpeq_epi8(left.add(n).read_unaligned(), right.add(n).read_unaligned()));
             half(0) | half(1) << 16

@@ -1,7 +1,7 @@
-//! The two moves of every LZ decoder: literals from the stream, and a match from the output.
+//! The two copies that every LZ77 decoder makes: literals from the stream, and a match from earlier output.
 //!
-//! Both copy a fixed number of bytes where there is room, which needs no loop and no call. So they
-//! may spoil bytes of the output after the ones asked for: fill it from front to back.
+//! Where there is room, both copy a fixed number of bytes however few were asked for, which needs no loop and
+//! no call. They may therefore overwrite bytes after the requested ones, so fill the output from front to back.
 
 use crate::codec::DecodeError;
 
@@ -12,18 +12,22 @@ pub(crate) const LITERAL_STEP: usize = 16;
 const MATCH_STEP: usize = 32;
 
 /// From this length on, `memmove` is faster than steps.
-const LONG_MATCH: usize = 512;
+const LONG_MATCH_LEN: usize = 512;
 
-/// Some literals, and then a match.
+/// A run of literals followed by a match.
 #[derive(Clone, Copy)]
 pub(crate) struct Sequence {
+    /// The number of literals.
     pub(crate) run: usize,
+    /// The length of the match.
     pub(crate) len: usize,
+    /// How far back the match's source lies.
     pub(crate) offset: usize,
 }
 
 impl Sequence {
-    /// Carries the sequence out at `output[*at..]`, with `literals[*literal_at..]`, and moves both on.
+    /// Writes the sequence at `output[*at..]`, taking literals from `literals[*literal_at..]`, and advances both
+    /// positions.
     #[inline(always)]
     pub(crate) fn copy(
         self,
@@ -34,7 +38,8 @@ impl Sequence {
     ) -> Result<(), DecodeError> {
         let Self { run, len, offset } = self;
         let match_at = *at + run;
-        // One test for the common case spares the two copies their own.
+        // In the common case both parts are short, far from the ends, and the match does not overlap its source.
+        // Testing for that once saves the separate tests of the two general copies.
         if run <= LITERAL_STEP
             && *at < output.len().saturating_sub(LITERAL_STEP + MATCH_STEP)
             && *literal_at < literals.len().saturating_sub(LITERAL_STEP)
@@ -43,12 +48,13 @@ impl Sequence {
             && len <= offset
         {
             output[*at..*at + LITERAL_STEP].copy_from_slice(&literals[*literal_at..*literal_at + LITERAL_STEP]);
-            step(output, match_at - offset, match_at);
+            copy_step(output, match_at - offset, match_at);
         } else {
             copy_literals(output, *at, literals, *literal_at, run)?;
             copy_match(output, match_at, offset, len)?;
         }
-        (*at, *literal_at) = (match_at + len, *literal_at + run);
+        *at = match_at + len;
+        *literal_at += run;
         Ok(())
     }
 }
@@ -77,22 +83,25 @@ pub(crate) fn copy_literals(
 /// Copies `len` bytes to `output[at..]` from `offset` bytes before, as if one byte at a time.
 #[inline(always)]
 pub(crate) fn copy_match(output: &mut [u8], at: usize, offset: usize, len: usize) -> Result<(), DecodeError> {
+    // The subtraction wraps an offset of 0 around, so one comparison refuses that too.
     if offset.wrapping_sub(1) >= at {
         return Err(DecodeError::OutOfRange { what: "match offset", value: offset as u64 });
     }
-    let (from, end) = (at - offset, at + len);
+    let from = at - offset;
+    let end = at + len;
     if len <= offset.min(MATCH_STEP) && at + MATCH_STEP <= output.len() {
-        step(output, from, at);
-    } else if len < LONG_MATCH && end + MATCH_STEP <= output.len() {
+        copy_step(output, from, at);
+    } else if len < LONG_MATCH_LEN && end + MATCH_STEP <= output.len() {
         let mut to = at;
-        // Each step doubles a short period, until source and target are a step apart.
+        // An overlapping match repeats a pattern. Each copy doubles the valid part of it, until the source and
+        // the target are a whole step apart.
         while to < end && to - from < MATCH_STEP {
-            step(output, from, to);
+            copy_step(output, from, to);
             to += to - from;
         }
         let gap = to - from;
         while to < end {
-            step(output, to - gap, to);
+            copy_step(output, to - gap, to);
             to += MATCH_STEP;
         }
     } else {
@@ -101,13 +110,14 @@ pub(crate) fn copy_match(output: &mut [u8], at: usize, offset: usize, len: usize
     Ok(())
 }
 
+/// Copies [`MATCH_STEP`] bytes, all of which are read before any is written.
 #[inline(always)]
-fn step(output: &mut [u8], from: usize, to: usize) {
+fn copy_step(output: &mut [u8], from: usize, to: usize) {
     let bytes: [u8; MATCH_STEP] = output[from..from + MATCH_STEP].as_chunks().0[0];
     output[to..to + MATCH_STEP].copy_from_slice(&bytes);
 }
 
-/// Fills `span` with repeats of its first `period` bytes.
+/// Fills `span` with repeats of its first `period` bytes, and writes nothing beyond it.
 #[cold]
 fn copy_exactly(span: &mut [u8], period: usize) {
     let mut filled = period;
@@ -126,10 +136,12 @@ mod tests {
     fn a_match_equals_a_copy_byte_by_byte_at_every_overlap() {
         const AT: usize = 70;
         for (offset, room) in (1..=AT).flat_map(|offset| [0, 31, 32].map(|room| (offset, room))) {
-            for len in (0..100).chain([LONG_MATCH - 1, LONG_MATCH]) {
+            for len in (0..100).chain([LONG_MATCH_LEN - 1, LONG_MATCH_LEN]) {
                 let mut expected: Vec<u8> = (0..AT + len + room).map(|at| at as u8).collect();
                 let mut output = expected.clone();
-                (AT..AT + len).for_each(|at| expected[at] = expected[at - offset]);
+                for at in AT..AT + len {
+                    expected[at] = expected[at - offset];
+                }
                 assert_eq!(copy_match(&mut output, AT, offset, len), Ok(()));
                 assert_eq!(output[..AT + len], expected[..AT + len], "offset {offset}, length {len}");
             }

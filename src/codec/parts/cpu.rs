@@ -1,4 +1,7 @@
-//! Run-time choice of CPU features.
+//! Chooses CPU features at run time, so that one binary is fast on new processors and still runs on old ones.
+//!
+//! [`Cpu::detect`] asks the processor once. [`Cpu::run`] has a closure compiled twice, for the baseline and for
+//! AVX2 with BMI2, and calls the best copy that the processor can run.
 //!
 //! `unsafe` is needed to enter code compiled for features that the baseline lacks: variable shifts
 //! (BMI2) and wide vectors (AVX2). Without them `ans` takes 1.1 times as long, `image` 1.9 times and
@@ -16,6 +19,7 @@ pub(crate) struct Cpu {
 pub(crate) struct Avx2(());
 
 impl Cpu {
+    /// A CPU with no optional features.
     pub(crate) const PORTABLE: Self = Self { avx2: None };
 
     pub(crate) fn detect() -> Self {
@@ -55,18 +59,18 @@ impl Avx2 {
         #[cfg(target_arch = "x86_64")]
         {
             #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-            fn featured<R>(work: impl FnOnce() -> R) -> R {
+            fn with_features<R>(work: impl FnOnce() -> R) -> R {
                 work()
             }
             // SAFETY: `self` exists only where `Cpu::detect` found all of these features.
-            unsafe { featured(work) }
+            unsafe { with_features(work) }
         }
         #[cfg(not(target_arch = "x86_64"))]
         work()
     }
 }
 
-/// Asks for the cache line of `items[index]`. An index out of range does no harm.
+/// Starts loading the cache line of `items[index]`, without waiting for it. An index out of range does no harm.
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     #[cfg(target_arch = "x86_64")]

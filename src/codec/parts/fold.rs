@@ -1,11 +1,12 @@
-//! Signed numbers as unsigned ones, so that small ones of either sign stay small.
+//! The zigzag mapping of signed numbers to unsigned ones, which keeps small numbers of either sign small.
 
-/// Numbers 0, -1, 1, -2 ... from 0.
+/// Maps 0, -1, 1, -2, 2 ... to 0, 1, 2, 3, 4 ...
 #[inline(always)]
 pub(crate) fn fold(value: i32) -> u32 {
     (value << 1 ^ value >> 31) as u32
 }
 
+/// Inverts [`fold`].
 #[inline(always)]
 pub(crate) fn unfold(folded: u32) -> i32 {
     (folded >> 1) as i32 ^ -((folded & 1) as i32)

@@ -1,10 +1,12 @@
-//! A static model of bytes: frequencies that sum to a power of two, and their form in the stream.
+//! Frequency tables for static models of bytes: counts scaled to sum to a power of two, and their stored form.
 //!
-//! What is stored is about half the square root of each count, its level: rounding there costs
-//! every symbol the same bit or so. Both ends scale the squared levels by the same integer steps.
+//! The stream holds a *level* for each byte, which is about half the square root of its count. Rounding on
+//! that scale costs every symbol about the same, a bit or so in all, however frequent it is. The encoder and
+//! the decoder both derive the frequencies from the levels, by the same integer steps.
 //!
-//! Layout: gaps of unused bytes and spans of used ones in turn, their sizes in Elias's gamma code,
-//! each span with its levels in an exponential Golomb code whose order follows the levels before.
+//! Layout: gaps of unused bytes alternate with spans of used ones, and the size of each is in Elias's gamma
+//! code. A span's size is followed by its levels, in an exponential Golomb code whose order adapts to the
+//! levels before. `docs/format/arithmetic.md` has the details.
 
 use super::bits::{BitReader, BitWriter, WRITE_SLACK};
 use super::histogram::Histogram;
@@ -13,12 +15,19 @@ use crate::codec::{Buffer, DecodeError};
 
 /// Levels are below `1 << LEVEL_BITS`, as counts have 32 bits.
 const LEVEL_BITS: u32 = 16;
+
+/// A bound on the bytes of a stored table: a level and its part of the sizes take under five bytes.
 const MAX_TABLE_LEN: usize = 256 * 5;
 
-/// The share of the total that one byte owns.
+/// The size of a gap or a span has at most this many bits below its highest.
+const MAX_SIZE_WIDTH: u32 = 8;
+
+/// The part of the total that belongs to one byte. Each unit of the total is called a slot.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Share {
+    /// The sum of the counts of all smaller bytes.
     pub(crate) below: u16,
+    /// The byte's scaled frequency, which is 0 only if the byte is unused.
     pub(crate) count: u16,
 }
 
@@ -28,16 +37,17 @@ impl Share {
     }
 }
 
-/// Together they fill the total.
+/// The range of each byte. The ranges are in order, and together they fill the total.
 pub(crate) type Shares = [Share; 256];
 
-/// The order of the code for the next level.
+/// Chooses the order of the exponential Golomb code, which is the number of low bits that are stored raw.
 #[derive(Default)]
-struct Order {
+struct GolombOrder {
+    /// Twice a running mean of the levels, in which the latest has half of the weight.
     twice_mean: u32,
 }
 
-impl Order {
+impl GolombOrder {
     fn get(&self) -> u32 {
         (self.twice_mean / 3 + 1).ilog2()
     }
@@ -47,16 +57,20 @@ impl Order {
     }
 }
 
-/// Appends `counts`, not all 0, and returns their shares of `1 << total_bits`, from 9 to 15 bits.
+/// Appends a table for `counts`, which are not all 0, and returns the counts scaled to a total of
+/// `1 << total_bits`. `total_bits` is from 9 to 15.
 pub(crate) fn write(counts: &Histogram, total_bits: u32, output: &mut Buffer) -> Shares {
     let levels = counts.map(|count| count.isqrt().div_ceil(2));
     let mut writer = BitWriter::new(output.spare(MAX_TABLE_LEN + WRITE_SLACK));
-    let (mut rest, mut order) = (&levels[..], Order::default());
+    let mut rest = &levels[..];
+    let mut order = GolombOrder::default();
     while !rest.is_empty() {
         let gap = rest.iter().take_while(|&&level| level == 0).count();
         writer.put_gamma(gap as u32 + 1);
-        let span;
-        (span, rest) = rest[gap..].split_at(rest[gap..].iter().take_while(|&&level| level > 0).count());
+        rest = &rest[gap..];
+        let span_len = rest.iter().take_while(|&&level| level > 0).count();
+        let span = &rest[..span_len];
+        rest = &rest[span_len..];
         if !span.is_empty() {
             writer.put_gamma(span.len() as u32);
         }
@@ -72,19 +86,23 @@ pub(crate) fn write(counts: &Histogram, total_bits: u32, output: &mut Buffer) ->
     scale(&levels, total_bits)
 }
 
-/// Reads what [`write`] wrote, and returns the same shares.
+/// Reads what [`write()`] wrote, and returns the same scaled counts.
 pub(crate) fn read(input: &mut Cursor, total_bits: u32) -> Result<Shares, DecodeError> {
     const INVALID: DecodeError = DecodeError::Invalid("table of frequencies");
     let mut reader = BitReader::new(input.rest());
-    let (mut levels, mut at, mut order) = ([0; 256], 0, Order::default());
+    let mut levels = [0; 256];
+    let mut order = GolombOrder::default();
+    let mut at = 0;
     while at < levels.len() {
         reader.refill();
-        at += reader.take_gamma(8).ok_or(INVALID)? as usize - 1;
-        let span = if at == levels.len() { 0 } else { reader.take_gamma(8).ok_or(INVALID)? as usize };
+        let gap = reader.take_gamma(MAX_SIZE_WIDTH).ok_or(INVALID)? as usize - 1;
+        at += gap;
+        let span = if at == levels.len() { 0 } else { reader.take_gamma(MAX_SIZE_WIDTH).ok_or(INVALID)? as usize };
         for level in levels.get_mut(at..at + span).ok_or(INVALID)? {
             reader.refill();
             let high = reader.take_gamma(LEVEL_BITS - order.get()).ok_or(INVALID)? - 1;
-            *level = (high << order.get() | reader.take(order.get()) as u32) + 1;
+            let low = reader.take(order.get()) as u32;
+            *level = (high << order.get() | low) + 1;
             if *level >> LEVEL_BITS > 0 {
                 return Err(INVALID);
             }
@@ -99,32 +117,57 @@ pub(crate) fn read(input: &mut Cursor, total_bits: u32) -> Result<Shares, Decode
     Ok(scale(&levels, total_bits))
 }
 
+/// Turns levels into ranges that fill `1 << total_bits` exactly. Every byte in use gets at least one slot.
 fn scale(levels: &[u32; 256], total_bits: u32) -> Shares {
+    let mut counts = proportional_counts(levels, total_bits);
+    correct_sum(&mut counts, 1 << total_bits);
+    let mut ranges = [Share::default(); 256];
+    let mut below = 0;
+    for (range, count) in ranges.iter_mut().zip(counts) {
+        *range = Share { below: below as u16, count: count as u16 };
+        below += count;
+    }
+    ranges
+}
+
+/// Returns rounded counts in proportion to the squared levels. Their sum is close to `1 << total_bits`.
+fn proportional_counts(levels: &[u32; 256], total_bits: u32) -> [i32; 256] {
     const FRACTION_BITS: u32 = 46;
-    // A typical count of this level; of those of the first, 1 to 8, the small ones are most common.
+    // A weight is a typical count of its level. Level 1 stands for the counts 1 to 8, of which the small
+    // ones are the most common, so it gets 2 and not 4.
     let weights = levels.map(|level| 4 * u64::from(level).pow(2) - 2 * u64::from(level == 1));
-    let (total, weight) = (1u64 << total_bits, weights.iter().sum::<u64>());
+    let total_weight: u64 = weights.iter().sum();
     // Bytes too rare for one slot get one all the same, and the others share what is left.
-    let is_rare = |&&own: &&u64| own > 0 && own << total_bits < weight;
-    let (rare, rare_weight) = weights.iter().filter(is_rare).fold((0, 0), |(rare, sum), own| (rare + 1, sum + own));
-    let factor = ((total - rare) << FRACTION_BITS) / (weight - rare_weight);
-    let rounded = |own: u64| (own * factor + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS;
-    let mut counts = weights.map(|own| rounded(own).max(own.min(1)) as i32);
-    // What rounding left over is spread in steps of a 64th, starting with the largest counts.
-    let mut excess = counts.iter().sum::<i32>() - total as i32;
-    let mut least = counts.iter().fold(0, |most, &count| count.max(most));
-    while excess != 0 {
-        least = (least / 2).max(1);
-        for count in counts.iter_mut().filter(|count| **count > least) {
-            let step = excess.clamp(-1 - *count / 64, 1 + *count / 64);
-            (*count, excess) = (*count - step, excess - step);
+    let mut rare_bytes = 0;
+    let mut rare_weight = 0;
+    for &weight in &weights {
+        if weight > 0 && weight << total_bits < total_weight {
+            rare_bytes += 1;
+            rare_weight += weight;
         }
     }
-    let mut below = 0;
-    counts.map(|count| {
-        below += count;
-        Share { below: (below - count) as u16, count: count as u16 }
+    let factor = (((1u64 << total_bits) - rare_bytes) << FRACTION_BITS) / (total_weight - rare_weight);
+    weights.map(|weight| {
+        let rounded = (weight * factor + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS;
+        rounded.max(weight.min(1)) as i32
     })
+}
+
+/// Adjusts `counts` until they sum to `total`. The largest change first, since that costs the least.
+fn correct_sum(counts: &mut [i32; 256], total: i32) {
+    /// One pass changes a count by at most 1 plus the count divided by this.
+    const STEP_DIVISOR: i32 = 64;
+    let mut excess = counts.iter().sum::<i32>() - total;
+    let mut threshold = counts.iter().fold(0, |largest, &count| count.max(largest));
+    while excess != 0 {
+        threshold = (threshold / 2).max(1);
+        for count in counts.iter_mut().filter(|count| **count > threshold) {
+            let max_step = 1 + *count / STEP_DIVISOR;
+            let step = excess.clamp(-max_step, max_step);
+            *count -= step;
+            excess -= step;
+        }
+    }
 }
 
 #[cfg(test)]
@@ -133,10 +176,12 @@ mod tests {
     use crate::codec::suite::Rng;
 
     #[test]
-    fn any_counts_give_both_ends_the_same_shares_that_fill_the_total() {
+    fn any_counts_give_writer_and_reader_the_same_ranges_that_fill_the_total() {
         let mut rng = Rng::new(1);
         for trial in 0..600 {
-            let (least_shift, spread, total_bits) = (rng.below(32), 1 + rng.below(33), 9 + trial % 7);
+            let least_shift = rng.below(32);
+            let spread = 1 + rng.below(33);
+            let total_bits = 9 + trial % 7;
             let mut counts: Histogram =
                 std::array::from_fn(|_| (rng.next() >> 32 >> least_shift >> rng.below(spread)) as u32);
             counts[rng.below(256)] |= 1 << rng.below(32);

@@ -1,25 +1,26 @@
-//! Byte counts and their entropy.
+//! Counts bytes, and estimates their order-0 entropy with a logarithm in fixed point.
 
 use std::cmp::Reverse;
 
+/// The number of times that each byte occurs.
 pub(crate) type Histogram = [u32; 256];
 
-/// Counts into four tables, so that a run does not wait on one counter.
+/// Counts the bytes. It uses four tables in turn, so that in a run of one byte no increment waits for the last.
 pub(crate) fn count(bytes: &[u8]) -> Histogram {
-    let mut lanes = [[0u32; 256]; 4];
+    let mut tables = [[0u32; 256]; 4];
     let (words, tail) = bytes.as_chunks::<8>();
     for word in words {
         for (at, &byte) in word.iter().enumerate() {
-            lanes[at % 4][usize::from(byte)] += 1;
+            tables[at % 4][usize::from(byte)] += 1;
         }
     }
     for &byte in tail {
-        lanes[0][usize::from(byte)] += 1;
+        tables[0][usize::from(byte)] += 1;
     }
-    std::array::from_fn(|byte| lanes.iter().map(|lane| lane[byte]).sum())
+    std::array::from_fn(|byte| tables.iter().map(|table| table[byte]).sum())
 }
 
-/// The bytes in use, the most frequent first, and the lower first among equals.
+/// Returns the bytes in use, the most frequent first, and the lower first among equals.
 pub(crate) fn ranking(counts: &Histogram) -> Vec<u8> {
     let mut ranking: Vec<u8> = (0..=u8::MAX).filter(|&byte| counts[usize::from(byte)] > 0).collect();
     ranking.sort_by_key(|&byte| Reverse(counts[usize::from(byte)]));
@@ -29,21 +30,24 @@ pub(crate) fn ranking(counts: &Histogram) -> Vec<u8> {
 /// The fraction bits of [`log2`].
 pub(crate) const LOG_FRACTION_BITS: u32 = 16;
 
-/// The binary logarithm in fixed point, to about 1/300; that of 0 is 0.
+/// Returns the binary logarithm in fixed point, to about 1/300. For 0 it returns 0.
 ///
-/// Encoders decide by it. Floats would let the platform's `log2` change an archive's bytes.
+/// Encoders base decisions on it. With floats, the platform's `log2` could change an archive's bytes.
 #[inline]
 pub(crate) fn log2(value: u32) -> u32 {
-    static MANTISSA: [u16; 256] = {
+    /// For each `at`, the logarithm of `1 + at / 256`.
+    static MANTISSA_LOGS: [u16; 256] = {
+        const POINT: u32 = 30;
         let mut table = [0; 256];
         let mut at = 0;
         while at < 256 {
-            // Each squaring moves one bit of the logarithm in front of the point.
-            let (mut power, mut bit) = ((256 + at as u64) << 22, LOG_FRACTION_BITS);
+            // Squaring a number doubles its logarithm. If the square reaches 2, the next bit is a 1.
+            let mut power = (256 + at as u64) << (POINT - 8);
+            let mut bit = LOG_FRACTION_BITS;
             while bit > 0 {
                 bit -= 1;
-                power = (power * power) >> 30;
-                if power >= 2 << 30 {
+                power = (power * power) >> POINT;
+                if power >= 2 << POINT {
                     power >>= 1;
                     table[at] |= 1 << bit;
                 }
@@ -52,16 +56,21 @@ pub(crate) fn log2(value: u32) -> u32 {
         }
         table
     };
-    // The conversion is exact, and quicker than counting zeros is on baseline x86-64.
+    const MANTISSA_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+    const EXPONENT_BIAS: u32 = 1023;
+    // Converting to a float is exact, and on baseline x86-64 it finds the top bit faster than counting zeros.
     let float = f64::from(value.max(1)).to_bits();
-    (((float >> 52) as u32 - 1023) << LOG_FRACTION_BITS) + u32::from(MANTISSA[usize::from((float >> 44) as u8)])
+    let exponent = (float >> MANTISSA_BITS) as u32 - EXPONENT_BIAS;
+    let mantissa_top = (float >> (MANTISSA_BITS - 8)) as u8;
+    (exponent << LOG_FRACTION_BITS) + u32::from(MANTISSA_LOGS[usize::from(mantissa_top)])
 }
 
-/// About the bits that an ideal order-0 coder spends on symbols with these counts.
+/// Estimates the bits that an ideal order-0 coder spends on symbols with these counts.
 pub(crate) fn entropy_bits(counts: &[u32]) -> u64 {
-    let weighted = |count: u32| u64::from(count) * u64::from(log2(count));
-    let spent: u64 = counts.iter().map(|&count| weighted(count)).sum();
-    (weighted(counts.iter().sum()) - spent) >> LOG_FRACTION_BITS
+    // The sum of c * log(n / c) over the counts c is n * log(n) less the sum of c * log(c).
+    let times_log = |count: u32| u64::from(count) * u64::from(log2(count));
+    let symbols_term: u64 = counts.iter().map(|&count| times_log(count)).sum();
+    (times_log(counts.iter().sum()) - symbols_term) >> LOG_FRACTION_BITS
 }
 
 #[cfg(test)]

@@ -1,69 +1,75 @@
-//! Finds the positions where a few neighbouring bytes pass a test, 64 positions at a time.
+//! Finds the positions where a window of a few neighbouring bytes passes a test.
 //!
-//! The test runs on every position without a branch, so the compiler turns it into vector code,
-//! and only the positions that pass cost a step.
+//! The test runs on a batch of 64 positions without a branch, so the compiler turns it into vector code. The
+//! results become a bit mask, and the iterator then spends time only on the positions that passed.
 
-use super::scan::gather;
+use super::scan::pack_flags;
 
-const SPAN: usize = 64;
+/// The positions that are tested at once: one for each bit of a word.
+const BATCH_LEN: usize = 64;
 /// The most bytes that a test may look at.
 const MAX_WIDTH: usize = 8;
 
-/// The positions `at`, in order, where `test` holds for `bytes[at..at + WIDTH]`.
+/// Returns the positions `at`, in order, where `test` holds for `bytes[at..at + WIDTH]`.
 #[inline(always)]
-pub(crate) fn marks<const WIDTH: usize, F>(bytes: &[u8], test: F) -> Marks<'_, WIDTH, F>
+pub(crate) fn marks<const WIDTH: usize, F>(bytes: &[u8], test: F) -> MatchingPositions<'_, WIDTH, F>
 where
     F: Fn([u8; WIDTH]) -> bool,
 {
     const { assert!(WIDTH <= MAX_WIDTH) };
-    Marks { bytes, test, span_end: 0, found: 0 }
+    MatchingPositions { bytes, test, batch_end: 0, found: 0 }
 }
 
-pub(crate) struct Marks<'a, const WIDTH: usize, F> {
+/// The iterator that [`marks`] returns.
+pub(crate) struct MatchingPositions<'a, const WIDTH: usize, F> {
     bytes: &'a [u8],
     test: F,
-    span_end: usize,
-    /// A bit for each mark not yet given out, in the span before `span_end`.
+    batch_end: usize,
+    /// A bit for each position that passed and has not been returned yet, in the batch before `batch_end`.
     found: u64,
 }
 
-impl<const WIDTH: usize, F: Fn([u8; WIDTH]) -> bool> Marks<'_, WIDTH, F> {
+impl<const WIDTH: usize, F: Fn([u8; WIDTH]) -> bool> MatchingPositions<'_, WIDTH, F> {
+    /// Returns a bit for each position of a whole batch, set where the test holds.
     #[inline(always)]
-    fn search(&self, span: &[u8; SPAN + MAX_WIDTH]) -> u64 {
-        let mut flags = [0; SPAN];
+    fn search(&self, batch: &[u8; BATCH_LEN + MAX_WIDTH]) -> u64 {
+        let mut flags = [0; BATCH_LEN];
         for (at, flag) in flags.iter_mut().enumerate() {
             let mut window = [0; WIDTH];
-            window.iter_mut().enumerate().for_each(|(offset, byte)| *byte = span[at + offset]);
+            for (offset, byte) in window.iter_mut().enumerate() {
+                *byte = batch[at + offset];
+            }
             *flag = u8::from((self.test)(window)) << 7;
         }
-        // Unless the flags go through memory, they are computed one by one.
+        // `black_box` forces the flags into memory. Without it the compiler does not vectorise the loop above.
         let words = std::hint::black_box(&flags).as_chunks().0.iter().rev();
-        words.fold(0, |found, &word| found << 8 | gather(u64::from_le_bytes(word)))
+        words.fold(0, |found, &word| found << 8 | pack_flags(u64::from_le_bytes(word)))
     }
 }
 
-impl<const WIDTH: usize, F: Fn([u8; WIDTH]) -> bool> Iterator for Marks<'_, WIDTH, F> {
+impl<const WIDTH: usize, F: Fn([u8; WIDTH]) -> bool> Iterator for MatchingPositions<'_, WIDTH, F> {
     type Item = usize;
 
     #[inline(always)]
     fn next(&mut self) -> Option<usize> {
         while self.found == 0 {
-            let rest = self.bytes.get(self.span_end..)?;
+            let rest = self.bytes.get(self.batch_end..)?;
             self.found = match rest.first_chunk() {
-                Some(span) => self.search(span),
-                None => search_end(rest, &self.test),
+                Some(batch) => self.search(batch),
+                None => search_tail(rest, &self.test),
             };
-            self.span_end += SPAN;
+            self.batch_end += BATCH_LEN;
         }
-        let at = self.span_end - SPAN + self.found.trailing_zeros() as usize;
+        let at = self.batch_end - BATCH_LEN + self.found.trailing_zeros() as usize;
         self.found &= self.found - 1;
         Some(at)
     }
 }
 
+/// Tests a batch near the end of the input, where some windows do not fit.
 #[cold]
-fn search_end<const WIDTH: usize>(rest: &[u8], test: impl Fn([u8; WIDTH]) -> bool) -> u64 {
-    let windows = rest.windows(WIDTH).take(SPAN).filter_map(<[u8]>::first_chunk);
+fn search_tail<const WIDTH: usize>(rest: &[u8], test: impl Fn([u8; WIDTH]) -> bool) -> u64 {
+    let windows = rest.windows(WIDTH).take(BATCH_LEN).filter_map(<[u8]>::first_chunk);
     windows.enumerate().fold(0, |found, (at, &window)| found | u64::from(test(window)) << at)
 }
 
@@ -73,7 +79,7 @@ mod tests {
     use crate::codec::suite::Rng;
 
     #[test]
-    fn marks_are_those_of_a_plain_search() {
+    fn positions_are_those_of_a_plain_search() {
         let bytes = Rng::new(1).bytes(300);
         for len in 0..bytes.len() {
             let plain: Vec<_> = (0..len.saturating_sub(2)).filter(|&at| bytes[at] < bytes[at + 2]).collect();

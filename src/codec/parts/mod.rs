@@ -1,4 +1,11 @@
-//! Building blocks that several codecs share.
+//! Building blocks that several families of codecs share.
+//!
+//! - Fields and bits: [`wire`], [`bits`], [`fold`].
+//! - Entropy coders: [`huffman`], [`rans`], [`range`] with [`coder`], and the standards' coders in [`binary`].
+//! - Statistics and models: [`histogram`], [`frequencies`], [`mixing`], [`hash`].
+//! - Framing of entropy-coded data: [`segments`], [`mod@slice`].
+//! - Searching and copying bytes: [`compare`], [`copy`], [`scan`], [`marks`].
+//! - CPU features: [`cpu`].
 
 pub(crate) mod binary;
 pub(crate) mod bits;
@@ -20,6 +27,6 @@ pub(crate) mod segments;
 pub(crate) mod slice;
 pub(crate) mod wire;
 
-/// The bytes of output after which a slow decoder looks whether its input has run out, so that a
-/// forged length costs little time.
+/// A slow decoder checks after this many bytes of output whether its input has run out, so that a forged
+/// length costs little time.
 pub(crate) const CHECK_INTERVAL: usize = 4 << 10;

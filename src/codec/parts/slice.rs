@@ -1,36 +1,51 @@
-//! The frame around an entropy-coded slice, whose length the decoder knows.
+//! Frames one entropy-coded slice of bytes, with fallbacks for bytes that need no coding or do not shrink.
 //!
-//! Layout: nothing for an empty slice. Otherwise a varint: 0 before raw bytes, 1 before a byte that
-//! fills the slice, or else the size of the body that follows.
+//! The decoder knows the slice's length. An empty slice takes no bytes. Any other starts with a varint:
+//!
+//! - 0 is followed by the bytes as they are.
+//! - 1 is followed by one byte, which fills the slice.
+//! - A larger number is the length of the coded *body* that follows, whose form is up to the caller.
 
 use super::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
 const RAW: usize = 0;
-const ONE_BYTE: usize = 1;
+const REPEATED_BYTE: usize = 1;
 
-/// Appends `bytes`, longer by one byte at most. `put_body` appends two bytes or more, or gives up.
+/// The bytes of the longest varint.
+const MAX_VARINT_LEN: usize = 10;
+
+/// Appends `bytes` in their shortest form, which is longer than they are by one byte at most.
+///
+/// `put_body` appends a body of two bytes or more, or returns `None` to have the bytes stored raw.
 pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, put_body: impl FnOnce(&mut Buffer) -> Option<()>) {
     let Some((&first, rest)) = bytes.split_first() else { return };
+    // Bytes that equal themselves shifted by one are all the same.
     if bytes.starts_with(rest) {
-        return output.extend_from_slice(&[ONE_BYTE as u8, first]);
+        output.extend_from_slice(&[REPEATED_BYTE as u8, first]);
+        return;
     }
-    // Most bodies' sizes are as wide as this guess, and then nothing has to move.
+    // The body's length goes first, but is known last. Most lengths take as many bytes as this placeholder,
+    // and then the body need not move.
     let start = output.len();
     put_varint(output, bytes.len() as u64 / 2);
     let body_start = output.len();
     if put_body(output).is_some() {
         let body_end = output.len();
-        put_varint(output, (body_end - body_start) as u64);
-        let (mut size, width) = ([0; 10], output.len() - body_end);
-        size[..width].copy_from_slice(&output[body_end..]);
-        let framed_len = width + body_end - body_start;
+        let body_len = body_end - body_start;
+        // Appending the varint also makes the room that the body needs if it has to move up.
+        put_varint(output, body_len as u64);
+        let varint_len = output.len() - body_end;
+        let mut varint = [0; MAX_VARINT_LEN];
+        varint[..varint_len].copy_from_slice(&output[body_end..]);
+        let framed_len = varint_len + body_len;
         if framed_len < bytes.len() {
-            if start + width != body_start {
-                output.copy_within(body_start..body_end, start + width);
+            if start + varint_len != body_start {
+                output.copy_within(body_start..body_end, start + varint_len);
             }
-            output[start..start + width].copy_from_slice(&size[..width]);
-            return output.truncate(start + framed_len);
+            output[start..start + varint_len].copy_from_slice(&varint[..varint_len]);
+            output.truncate(start + framed_len);
+            return;
         }
     }
     output.truncate(start);
@@ -38,7 +53,7 @@ pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, put_body: impl FnOnce(&m
     output.extend_from_slice(bytes);
 }
 
-/// Fills `output` with the slice at the cursor, and moves past it.
+/// Fills `output` with the slice at the cursor, and moves past it. `get_body` decodes a body, if there is one.
 pub(crate) fn decode(
     input: &mut Cursor,
     output: &mut [u8],
@@ -49,7 +64,7 @@ pub(crate) fn decode(
     }
     match input.bounded(output.len(), "size of a coded slice")? {
         RAW => output.copy_from_slice(input.take(output.len())?),
-        ONE_BYTE => output.fill(input.byte()?),
+        REPEATED_BYTE => output.fill(input.byte()?),
         body_len => get_body(input.take(body_len)?, output)?,
     }
     Ok(())

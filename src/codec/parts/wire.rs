@@ -1,4 +1,7 @@
-//! Byte-aligned fields: LEB128 numbers, and a cursor that cannot read past its end.
+//! Writes and reads byte-aligned fields: varints (LEB128), and byte strings with their length in front.
+//!
+//! The `put_` functions append to a buffer. A [`Cursor`] reads fields back, and returns an error where it would
+//! pass the end of its input.
 
 use crate::codec::{Buffer, DecodeError};
 
@@ -12,7 +15,7 @@ pub(crate) fn put_varint(output: &mut Buffer, mut value: u64) {
     output.push(value as u8);
 }
 
-/// Appends a signed value as the varint of 0, -1, 1, -2 ... numbered from 0.
+/// Appends a signed value as a varint, by the zigzag mapping: 0, -1, 1, -2 ... become 0, 1, 2, 3 ...
 pub(crate) fn put_signed(output: &mut Buffer, value: i64) {
     put_varint(output, ((value << 1) ^ (value >> 63)) as u64);
 }
@@ -32,7 +35,7 @@ impl<'a> Cursor<'a> {
         Self(bytes)
     }
 
-    /// What has not been read.
+    /// Returns the bytes that have not been read.
     pub(crate) fn rest(&self) -> &'a [u8] {
         self.0
     }
@@ -60,12 +63,14 @@ impl<'a> Cursor<'a> {
         self.array().map(|[byte]| byte)
     }
 
+    /// Reads what [`put_varint`] wrote.
     #[inline]
     pub(crate) fn varint(&mut self) -> Result<u64, DecodeError> {
         let mut value = 0;
         for shift in (0..64).step_by(7) {
             let byte = self.byte()?;
             value |= u64::from(byte & 0x7f) << shift;
+            // The tenth byte has room for only one bit.
             if byte < 0x80 && (shift < 63 || byte < 2) {
                 return Ok(value);
             }
@@ -73,15 +78,19 @@ impl<'a> Cursor<'a> {
         Err(DecodeError::Invalid("number of over 64 bits"))
     }
 
+    /// Reads what [`put_signed`] wrote.
     pub(crate) fn signed(&mut self) -> Result<i64, DecodeError> {
         self.varint().map(|folded| (folded >> 1) as i64 ^ -((folded & 1) as i64))
     }
 
-    /// A varint of at most `max`; `what` names it in the error.
+    /// Reads a varint of at most `max`. `what` names the field in the error.
     #[inline]
     pub(crate) fn bounded(&mut self, max: usize, what: &'static str) -> Result<usize, DecodeError> {
         let value = self.varint()?;
-        (usize::try_from(value).ok().filter(|&value| value <= max)).ok_or(DecodeError::OutOfRange { what, value })
+        match usize::try_from(value) {
+            Ok(value) if value <= max => Ok(value),
+            _ => Err(DecodeError::OutOfRange { what, value }),
+        }
     }
 
     /// Fails unless all has been read.
@@ -89,7 +98,7 @@ impl<'a> Cursor<'a> {
         if self.is_empty() { Ok(()) } else { Err(DecodeError::WrongLength) }
     }
 
-    /// What [`put_counted`] wrote.
+    /// Reads what [`put_counted`] wrote.
     pub(crate) fn counted(&mut self) -> Result<&'a [u8], DecodeError> {
         let len = self.varint()?;
         self.take(usize::try_from(len).unwrap_or(usize::MAX))

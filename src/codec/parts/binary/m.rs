@@ -1,37 +1,41 @@
 //! The M coder of H.264's CABAC (Marpe, Schwarz and Wiegand, 2003).
 //!
-//! Its range has 9 bits, of which two choose among four sizes for the LPS. A stream ends as a slice
-//! does: with the terminate decision and the stop bit.
+//! Its range has 9 bits. The two after the top one choose among four sizes that each state has for the LPS,
+//! which approximates a multiplication. A stream ends as a slice of H.264 does, with the terminate decision
+//! and the stop bit.
 
-use super::BinaryCoder;
-use super::digits::Digits;
-use super::states::{Context, M_STATES, States};
+use super::states::{Context, M_STATES, StateTable};
+use super::word_register::WordRegister;
+use super::{BinaryCoder, RANGE_BITS};
 use crate::codec::Buffer;
 
-const RANGE_BITS: u32 = 9;
+const M_RANGE_BITS: u32 = 9;
 
+/// Selects the M coder.
 #[derive(Clone, Copy)]
 pub(crate) struct M;
 
 impl BinaryCoder for M {
-    type Register = Digits;
-    type Sizes = u32;
-    const STATES: &'static States = &M_STATES;
-    const FIRST_RANGE: u64 = 510 << (64 - RANGE_BITS);
+    type Register = WordRegister;
+    type LpsSizes = u32;
+    const STATES: &'static StateTable = &M_STATES;
+    const INITIAL_RANGE: u64 = 510 << (64 - M_RANGE_BITS);
     const LEADING_BITS: i32 = 0;
     const LPS_BELOW: bool = false;
     const IS_Q_CODER: bool = false;
 
     #[inline(always)]
     fn lps_size(context: Context<Self>, range: u64) -> u64 {
-        // Eight times the two bits after the range's first.
-        u64::from(context.1.wrapping_shr((range >> 58) as u32 & 24) as u8) << (64 - RANGE_BITS)
+        // The two bits after the range's top one select a byte of the sizes. The shift is eight times their value.
+        let shift = (range >> (61 - 3)) as u32 & (0b11 << 3);
+        u64::from(context.lps_sizes.wrapping_shr(shift) as u8) << (64 - M_RANGE_BITS)
     }
 
-    fn finish(mut digits: Digits, range: u64, output: &mut Buffer, start: usize) {
-        const UNIT: u64 = 1 << (16 - RANGE_BITS);
-        digits.low = (digits.low + range - 2 * UNIT) | UNIT;
-        digits.flush(RANGE_BITS, output, start);
+    fn finish(mut register: WordRegister, range: u64, output: &mut Buffer, start: usize) {
+        const UNIT: u64 = 1 << (RANGE_BITS - M_RANGE_BITS);
+        // The terminate decision takes the top two units of the range, and the stop bit is the last one written.
+        register.low = (register.low + range - 2 * UNIT) | UNIT;
+        register.flush(M_RANGE_BITS, output, start);
     }
 
     #[inline(always)]

@@ -1,17 +1,23 @@
-//! The multiplication-free binary coders of the standards, QM, MQ and M, behind one interface.
+//! The multiplication-free binary arithmetic coders of the image and video standards: QM, MQ and M.
 //!
-//! The caller keeps a [`Context`] for each situation and hands it in with every decision. All three
-//! split the range by a table, take one part, and double it until its top bit is set. They differ
-//! in the table, in which part is whose, and in how the bytes are written. Here the 16-bit range
-//! stands at the top of a word, so that one count of leading zeros gives all the doublings.
+//! Each codes one *decision*, a bit, at a time. The caller keeps a [`Context`] for each situation and passes it
+//! with the decision. A context says which bit is the more probable symbol (MPS) and which the less probable
+//! (LPS), and holds a state that estimates how probable the LPS is.
+//!
+//! All three coders take the size of the LPS's part of the range from a table, keep the part of the symbol that
+//! occurred, and renormalise: they double the range until its top bit is set. They differ in their tables, in
+//! which part lies lower, and in how bytes are written. [`BinaryCoder`] describes those differences.
+//!
+//! The standards' range has 16 bits, or 9 for M. Here it is kept at the top of a 64-bit word, so that one count
+//! of leading zeros gives the number of doublings.
 
-mod digits;
 mod m;
 mod mq;
 mod qm;
 mod states;
 #[cfg(test)]
 mod tests;
+mod word_register;
 
 use std::hint::select_unpredictable;
 use std::marker::PhantomData;
@@ -20,56 +26,71 @@ pub(crate) use self::m::M;
 pub(crate) use self::mq::Mq;
 pub(crate) use self::qm::Qm;
 pub(crate) use self::states::Context;
-use self::states::{Sizes, States};
+use self::states::{LpsSizes, StateTable};
 use crate::codec::{Buffer, DecodeError};
 
-/// How far the range stands from the bottom of its word.
-const SCALE: u32 = 48;
-const LEAST_RANGE: u64 = 1 << 63;
+/// The shift that moves a 16-bit range to the top of a word.
+const RANGE_SHIFT: u32 = 64 - RANGE_BITS;
 
-/// More bytes than a decoder reads past a whole stream.
+/// The width of the range in the standards of QM and MQ. M's narrower range is scaled up to it.
+const RANGE_BITS: u32 = 16;
+
+/// A smaller range is renormalised.
+const MIN_RANGE: u64 = 1 << 63;
+
+/// One half of the 16-bit range.
+const HALF_RANGE: u64 = 1 << (RANGE_BITS - 1);
+
+/// The bits of a code register that line up with the range.
+const RANGE_MASK: u64 = (1 << RANGE_BITS) - 1;
+
+/// A bound on the bytes that a decoder reads past the end of a whole stream.
 const MAX_OVERRUN: usize = 16;
 
-/// What sets one of the coders apart.
+/// The rules in which the three coders differ.
 pub(crate) trait BinaryCoder: Copy + Send + Sync + 'static {
-    type Register: Register;
-    type Sizes: Sizes;
-    const STATES: &'static States;
-    const FIRST_RANGE: u64;
-    /// The top bits of the range that the stream's first byte lies below.
+    /// How the encoder turns the low end of its interval into bytes.
+    type Register: CodeRegister;
+    /// The sizes of the LPS that a context keeps, if they depend on the range.
+    type LpsSizes: LpsSizes;
+    const STATES: &'static StateTable;
+    /// The range at the start of a stream, at the top of a word.
+    const INITIAL_RANGE: u64;
+    /// How many bits below the top of the range the stream's first byte starts.
     const LEADING_BITS: i32;
-    /// Whether the part that the table sizes is the lower one.
+    /// Whether the LPS has the lower part of the range.
     const LPS_BELOW: bool;
-    /// Whether contexts move only with a renormalisation, and the MPS always gets the larger part.
+    /// Whether two rules of the Q coder apply. A context changes state only when the range is renormalised, and
+    /// the symbols swap parts if the LPS's would be the larger, which the standards call conditional exchange.
     const IS_Q_CODER: bool;
 
-    /// The size of the less probable symbol's part.
+    /// Returns the size of the LPS's part of the range.
     #[inline(always)]
     fn lps_size(context: Context<Self>, _range: u64) -> u64 {
-        u64::from(context.qe()) << SCALE
+        u64::from(context.qe()) << RANGE_SHIFT
     }
 
-    /// Ends the stream that began at `start`.
+    /// Ends the stream that began at `start`. `range` is the final range in 16 bits.
     fn finish(register: Self::Register, range: u64, output: &mut Buffer, start: usize);
 
-    /// The stream's next byte and how many new bits it brings. Moves `at` past it.
+    /// Returns the stream's next byte and the number of new bits in it, and moves `at` past it.
     fn next_byte(input: &[u8], at: &mut usize) -> (u8, i32);
 }
 
-/// The low end of an encoder's interval.
-pub(crate) trait Register: Default {
-    /// Adds `skipped`, in units of the 16-bit range, doubles `shift` times and writes what is due.
+/// The low end of an encoder's interval, which the standards call the code register, C.
+pub(crate) trait CodeRegister: Default {
+    /// Adds `skipped`, on the scale of the 16-bit range, doubles `shift` times, and writes the bytes that are complete.
     fn advance(&mut self, skipped: u64, shift: u32, output: &mut Buffer, start: usize);
 }
 
-/// The range cut in two for one decision.
-struct Split {
+/// The sizes of the two parts of the range for one decision.
+struct RangeSplit {
     lower: u64,
     upper: u64,
     mps_is_upper: bool,
 }
 
-impl Split {
+impl RangeSplit {
     #[inline(always)]
     fn new<C: BinaryCoder>(range: u64, context: Context<C>) -> Self {
         let lps = C::lps_size(context, range);
@@ -79,26 +100,27 @@ impl Split {
         Self { lower, upper, mps_is_upper: C::LPS_BELOW ^ (C::IS_Q_CODER && mps < lps) }
     }
 
-    /// Moves the context on, and returns the part taken and the doublings that it needs.
+    /// Takes one part and updates the context. Returns the part's size and the doublings that renormalise it.
     #[inline(always)]
     fn take<C: BinaryCoder>(&self, is_upper: bool, context: &mut Context<C>) -> (u64, u32) {
         let range = select_unpredictable(is_upper, self.upper, self.lower);
         let next = context.after(is_upper != self.mps_is_upper);
-        *context = select_unpredictable(C::IS_Q_CODER && range >= LEAST_RANGE, *context, next);
+        *context = select_unpredictable(C::IS_Q_CODER && range >= MIN_RANGE, *context, next);
         (range, range.leading_zeros())
     }
 
-    /// The MPS's part if taking it changes nothing else, as what lies below it and its size.
+    /// Returns the offset and the size of the MPS's part, if taking it needs no renormalisation and no change of state.
     #[inline(always)]
-    fn quiet_part<C: BinaryCoder>(&self) -> Option<(u64, u64)> {
+    fn mps_without_renormalization<C: BinaryCoder>(&self) -> Option<(u64, u64)> {
         let (below, size) = if C::LPS_BELOW { (self.lower, self.upper) } else { (0, self.lower) };
-        (C::IS_Q_CODER && size >= LEAST_RANGE).then_some((below, size))
+        (C::IS_Q_CODER && size >= MIN_RANGE).then_some((below, size))
     }
 }
 
-/// Keep it in a local, in code under `Cpu::run`.
+/// Encodes decisions with the coder `C`. For speed, keep it in a local variable, in code under `Cpu::run`.
 pub(crate) struct BitEncoder<'a, C: BinaryCoder> {
     output: &'a mut Buffer,
+    /// Where the stream begins in `output`.
     start: usize,
     range: u64,
     register: C::Register,
@@ -108,85 +130,91 @@ impl<'a, C: BinaryCoder> BitEncoder<'a, C> {
     /// Starts a stream at the end of `output`.
     #[inline(always)]
     pub(crate) fn new(output: &'a mut Buffer) -> Self {
-        Self { start: output.len(), output, range: C::FIRST_RANGE, register: C::Register::default() }
+        Self { start: output.len(), output, range: C::INITIAL_RANGE, register: C::Register::default() }
     }
 
     /// Codes a decision without branching on it.
     #[inline(always)]
     pub(crate) fn encode(&mut self, context: &mut Context<C>, bit: bool) {
-        let split = Split::new::<C>(self.range, *context);
+        let split = RangeSplit::new::<C>(self.range, *context);
         let is_upper = (bit == context.mps()) == split.mps_is_upper;
         let (range, shift) = split.take::<C>(is_upper, context);
         self.range = range.wrapping_shl(shift);
-        self.register.advance(select_unpredictable(is_upper, split.lower >> SCALE, 0), shift, self.output, self.start);
+        let skipped = select_unpredictable(is_upper, split.lower >> RANGE_SHIFT, 0);
+        self.register.advance(skipped, shift, self.output, self.start);
     }
 
-    /// As [`Self::encode`], but quicker where nearly every decision is the expected one.
+    /// Works as [`Self::encode`], but branches, which is quicker where nearly every decision is the MPS.
     #[inline(always)]
     pub(crate) fn encode_skewed(&mut self, context: &mut Context<C>, bit: bool) {
-        match Split::new::<C>(self.range, *context).quiet_part::<C>() {
+        match RangeSplit::new::<C>(self.range, *context).mps_without_renormalization::<C>() {
             Some((below, size)) if bit == context.mps() => {
                 self.range = size;
-                self.register.advance(below >> SCALE, 0, self.output, self.start);
+                self.register.advance(below >> RANGE_SHIFT, 0, self.output, self.start);
             }
             _ => self.encode(context, bit),
         }
     }
 
+    /// Ends the stream.
     #[inline(always)]
     pub(crate) fn finish(self) {
-        C::finish(self.register, (self.range.wrapping_sub(1) >> SCALE) + 1, self.output, self.start);
+        // The detour by 1 turns QM's initial range, which has wrapped to 0, back into 2^16.
+        let range = (self.range.wrapping_sub(1) >> RANGE_SHIFT) + 1;
+        C::finish(self.register, range, self.output, self.start);
     }
 }
 
-/// Keep it in a local, in code under `Cpu::run`.
+/// Decodes decisions with the coder `C`. For speed, keep it in a local variable, in code under `Cpu::run`.
 pub(crate) struct BitDecoder<'a, C> {
     input: &'a [u8],
     at: usize,
     range: u64,
     /// The coded number less the interval's low end.
     offset: u64,
-    /// The bits of `offset` that have been read below the range's 16.
-    ahead: i32,
+    /// How many bits of `offset` below the range's 16 have been read. A refill is due when it is negative.
+    spare_bits: i32,
     coder: PhantomData<C>,
 }
 
 impl<'a, C: BinaryCoder> BitDecoder<'a, C> {
     #[inline(always)]
     pub(crate) fn new(input: &'a [u8]) -> Self {
-        let (offset, ahead, at) = refill::<C>(input, 0, C::LEADING_BITS - 16, 0);
-        Self { input, at, range: C::FIRST_RANGE, offset, ahead, coder: PhantomData }
+        let (offset, spare_bits, at) = refill::<C>(input, 0, C::LEADING_BITS - RANGE_BITS as i32, 0);
+        Self { input, at, range: C::INITIAL_RANGE, offset, spare_bits, coder: PhantomData }
     }
 
     /// Decodes a decision without branching on it.
     #[inline(always)]
     pub(crate) fn decode(&mut self, context: &mut Context<C>) -> bool {
-        let split = Split::new::<C>(self.range, *context);
+        let split = RangeSplit::new::<C>(self.range, *context);
         let is_upper = self.offset >= split.lower;
         let bit = context.mps() ^ split.mps_is_upper ^ is_upper;
         let offset = select_unpredictable(is_upper, self.offset.wrapping_sub(split.lower), self.offset);
         let (range, shift) = split.take::<C>(is_upper, context);
-        (self.range, self.offset) = (range.wrapping_shl(shift), offset.wrapping_shl(shift));
-        self.ahead -= shift as i32;
-        if self.ahead < 0 {
-            (self.offset, self.ahead, self.at) = refill::<C>(self.input, self.offset, self.ahead, self.at);
+        self.range = range.wrapping_shl(shift);
+        self.offset = offset.wrapping_shl(shift);
+        self.spare_bits -= shift as i32;
+        if self.spare_bits < 0 {
+            (self.offset, self.spare_bits, self.at) = refill::<C>(self.input, self.offset, self.spare_bits, self.at);
         }
         bit
     }
 
-    /// As [`Self::decode`], but quicker where nearly every decision is the expected one.
+    /// Works as [`Self::decode`], but branches, which is quicker where nearly every decision is the MPS.
     #[inline(always)]
     pub(crate) fn decode_skewed(&mut self, context: &mut Context<C>) -> bool {
-        match Split::new::<C>(self.range, *context).quiet_part::<C>() {
+        match RangeSplit::new::<C>(self.range, *context).mps_without_renormalization::<C>() {
             Some((below, size)) if self.offset.wrapping_sub(below) < size => {
-                (self.range, self.offset) = (size, self.offset.wrapping_sub(below));
+                self.range = size;
+                self.offset = self.offset.wrapping_sub(below);
                 context.mps()
             }
             _ => self.decode(context),
         }
     }
 
-    /// Fails once the decoder has read further than any stream of this length leads.
+    /// Fails if the decoder has read further past the end of its input than it does for any whole stream.
     #[inline(always)]
     pub(crate) fn check(&self) -> Result<(), DecodeError> {
         if self.at > self.input.len() + MAX_OVERRUN {
@@ -196,14 +224,16 @@ impl<'a, C: BinaryCoder> BitDecoder<'a, C> {
     }
 }
 
-/// Reads until the word is full. It works on copies so that the decoder stays in registers.
+/// Reads bytes into `offset`, and returns the new `offset`, `spare_bits` and `at`.
+///
+/// It takes and returns them by value, so that the decoder can stay in registers.
 #[cold]
-fn refill<C: BinaryCoder>(input: &[u8], mut offset: u64, mut ahead: i32, mut at: usize) -> (u64, i32, usize) {
+fn refill<C: BinaryCoder>(input: &[u8], mut offset: u64, mut spare_bits: i32, mut at: usize) -> (u64, i32, usize) {
     // A fixed number of bytes keeps the loop predictable.
-    for _ in 0..6 {
+    for _ in 0..RANGE_SHIFT / 8 {
         let (byte, bits) = C::next_byte(input, &mut at);
-        ahead += bits;
-        offset = offset.wrapping_add(u64::from(byte) << (SCALE as i32 - ahead));
+        spare_bits += bits;
+        offset = offset.wrapping_add(u64::from(byte) << (RANGE_SHIFT as i32 - spare_bits));
     }
-    (offset, ahead, at)
+    (offset, spare_bits, at)
 }

@@ -1,120 +1,138 @@
-//! The state tables of the standards, and the contexts that the coders run on.
+//! The probability estimators of the QM, MQ and M coders.
+//!
+//! Each standard defines a finite state machine. A state gives the size of the less probable symbol's (LPS's)
+//! part of the range, called Qe, and the states that follow each symbol. The tables at the end of this file
+//! are the standards' own. At compile time they become a [`StateTable`], which maps a whole [`Context`] to the
+//! next, so that one look-up also covers a change of the more probable symbol (MPS).
 
 use super::BinaryCoder;
 
-/// What a coder has learnt about one situation.
-///
-/// The top byte is the more probable symbol (MPS) above the state's number. The low half is the
-/// state's Qe, so that a decision need not wait for a look-up. The M coder's sizes stand beside it.
+/// What a coder has learnt about the decisions in one situation: a state and the MPS.
 #[derive(Clone, Copy)]
-pub(crate) struct Context<C: BinaryCoder>(u32, pub(super) C::Sizes);
+pub(crate) struct Context<C: BinaryCoder> {
+    /// The top bit is the MPS, and the seven below it are the state's number. The low half is a copy of the
+    /// state's Qe, so that a decision need not wait for a look-up.
+    word: u32,
+    /// The M coder's four sizes, which it has in place of Qe.
+    pub(super) lps_sizes: C::LpsSizes,
+}
 
 const STATE_SHIFT: u32 = 24;
 const MPS_BIT: u32 = 31;
+/// State numbers are below this.
+const MAX_STATES: usize = 1 << (MPS_BIT - STATE_SHIFT);
 
 impl<C: BinaryCoder> Default for Context<C> {
     fn default() -> Self {
-        Self::new(C::STATES.first)
+        Self::new(C::STATES.initial)
     }
 }
 
 impl<C: BinaryCoder> Context<C> {
     #[inline(always)]
     fn new(word: u32) -> Self {
-        Self(word, C::Sizes::of_row((word >> STATE_SHIFT) as usize))
+        Self { word, lps_sizes: C::LpsSizes::of_row((word >> STATE_SHIFT) as usize) }
     }
 
     #[inline(always)]
     pub(super) fn mps(self) -> bool {
-        self.0 >> MPS_BIT == 1
+        self.word >> MPS_BIT == 1
     }
 
     #[inline(always)]
     pub(super) fn qe(self) -> u16 {
-        self.0 as u16
+        self.word as u16
     }
 
+    /// Returns the context's row in the tables: the MPS above the state's number.
     #[inline(always)]
     fn row(self) -> usize {
-        (self.0 >> STATE_SHIFT) as usize
+        (self.word >> STATE_SHIFT) as usize
     }
 
+    /// Returns the context that follows this one after an LPS or an MPS.
     #[inline(always)]
     pub(super) fn after(self, is_lps: bool) -> Self {
         Self::new(C::STATES.next[self.row()][usize::from(is_lps)])
     }
 }
 
-/// What a context holds of its state, other than Qe.
-pub(crate) trait Sizes: Copy + Send + Sync {
+/// The sizes of the LPS that a context holds besides Qe: none for QM and MQ, and four bytes for M.
+pub(crate) trait LpsSizes: Copy + Send + Sync {
     fn of_row(row: usize) -> Self;
 }
 
-impl Sizes for () {
+impl LpsSizes for () {
     #[inline(always)]
     fn of_row(_: usize) {}
 }
 
-impl Sizes for u32 {
+impl LpsSizes for u32 {
     #[inline(always)]
     fn of_row(row: usize) -> Self {
         M_SIZES[row]
     }
 }
 
-/// A coder's contexts. There is a row for every byte, so that a look-up needs no check.
-pub(crate) struct States {
-    first: u32,
-    /// After an MPS and after an LPS.
+/// A coder's transitions between contexts. There are 256 rows, so that indexing by a byte needs no bounds check.
+pub(crate) struct StateTable {
+    /// The word of a new context.
+    initial: u32,
+    /// For each row, the word of the next context after an MPS and after an LPS.
     next: [[u32; 2]; 256],
 }
 
-pub(super) static QM_STATES: States = States::new(&QM_TABLE);
-pub(super) static MQ_STATES: States = States::new(&MQ_TABLE);
-pub(super) static M_STATES: States = {
-    let (mut table, mut state) = ([(0, 0, 0, 0); M_TABLE.len()], 0);
+pub(super) static QM_STATES: StateTable = StateTable::new(&QM_TABLE);
+pub(super) static MQ_STATES: StateTable = StateTable::new(&MQ_TABLE);
+pub(super) static M_STATES: StateTable = {
+    let mut table = [(0, 0, 0, 0); M_TABLE.len()];
+    let mut state = 0;
     while state < table.len() {
         let after_mps = if state + 1 < table.len() { state + 1 } else { state };
         table[state] = (0, after_mps as u8, M_TABLE[state].1, (state == 0) as u8);
         state += 1;
     }
-    States::new(&table)
+    StateTable::new(&table)
 };
 
 /// For each row of the M coder, the LPS's size in each quarter of the range, lowest byte first.
 static M_SIZES: [u32; 256] = {
-    let (mut sizes, mut row) = ([0; 256], 0);
+    let mut sizes = [0; 256];
+    let mut row = 0;
     while row < sizes.len() {
-        if row % 128 < M_TABLE.len() {
-            sizes[row] = u32::from_le_bytes(M_TABLE[row % 128].0);
+        if row % MAX_STATES < M_TABLE.len() {
+            sizes[row] = u32::from_le_bytes(M_TABLE[row % MAX_STATES].0);
         }
         row += 1;
     }
     sizes
 };
 
-/// Qe, the next state after an MPS and after an LPS, and 1 if an LPS flips the MPS.
-type Estimate = (u16, u8, u8, u8);
+/// A state as the standards list it: Qe, the next state after an MPS and after an LPS, and 1 if an LPS flips the MPS.
+type StateRow = (u16, u8, u8, u8);
 
-impl States {
-    const fn new(table: &[Estimate]) -> Self {
-        const fn context(table: &[Estimate], state: u8, mps: u8) -> u32 {
+impl StateTable {
+    const fn new(table: &[StateRow]) -> Self {
+        const fn context(table: &[StateRow], state: u8, mps: u8) -> u32 {
             (mps as u32) << MPS_BIT | (state as u32) << STATE_SHIFT | table[state as usize].0 as u32
         }
-        let (mut next, mut at) = ([[0; 2]; 256], 0);
+        let mut next = [[0; 2]; 256];
+        let mut at = 0;
         while at < 2 * table.len() {
-            let (state, mps) = (at / 2, at as u8 % 2);
+            let state = at / 2;
+            let mps = at as u8 % 2;
             let (_, after_mps, after_lps, flip) = table[state];
             next[(context(table, state as u8, mps) >> STATE_SHIFT) as usize] =
                 [context(table, after_mps, mps), context(table, after_lps, mps ^ flip)];
             at += 1;
         }
-        Self { first: context(table, 0, 0), next }
+        Self { initial: context(table, 0, 0), next }
     }
 }
 
+/// The states of ITU-T T.82 and T.81.
 #[rustfmt::skip]
-const QM_TABLE: [Estimate; 113] = [
+const QM_TABLE: [StateRow; 113] = [
     (0x5a1d, 1, 1, 1), (0x2586, 2, 14, 0), (0x1114, 3, 16, 0), (0x080b, 4, 18, 0), (0x03d8, 5, 20, 0),
     (0x01da, 6, 23, 0), (0x00e5, 7, 25, 0), (0x006f, 8, 28, 0), (0x0036, 9, 30, 0), (0x001a, 10, 33, 0),
     (0x000d, 11, 35, 0), (0x0006, 12, 9, 0), (0x0003, 13, 10, 0), (0x0001, 13, 12, 0), (0x5a7f, 15, 15, 1),
@@ -140,8 +158,9 @@ const QM_TABLE: [Estimate; 113] = [
     (0x5a10, 111, 110, 1), (0x5522, 109, 112, 0), (0x59eb, 111, 112, 1),
 ];
 
+/// The states of ITU-T T.88.
 #[rustfmt::skip]
-const MQ_TABLE: [Estimate; 47] = [
+const MQ_TABLE: [StateRow; 47] = [
     (0x5601, 1, 1, 1), (0x3401, 2, 6, 0), (0x1801, 3, 9, 0), (0x0ac1, 4, 12, 0), (0x0521, 5, 29, 0),
     (0x0221, 38, 33, 0), (0x5601, 7, 6, 1), (0x5401, 8, 14, 0), (0x4801, 9, 14, 0), (0x3801, 10, 14, 0),
     (0x3001, 11, 17, 0), (0x2401, 12, 18, 0), (0x1c01, 13, 20, 0), (0x1601, 29, 21, 0), (0x5601, 15, 14, 1),
@@ -182,7 +201,7 @@ mod tests {
     use super::*;
     use crate::codec::parts::binary::{M, Mq, Qm};
 
-    /// The rows of a table in `../shared/vectors`, from the given column on.
+    /// Reads the rows of a table in `../shared/vectors`, from the given column on.
     fn published(name: &str, from: usize) -> Vec<Vec<u32>> {
         let text = std::fs::read_to_string(format!("{}/../shared/vectors/{name}", env!("CARGO_MANIFEST_DIR")));
         let numbers = |line: &str| line.split('\t').skip(from).map(|field| field.parse().unwrap()).collect();
@@ -193,14 +212,15 @@ mod tests {
     /// `expected` gives a state's LPS sizes, its two successors and whether it flips the MPS.
     fn walk<C: BinaryCoder>(sizes: fn(Context<C>) -> Vec<u32>, expected: &[Vec<u32>]) -> usize {
         let state_and_mps = |context: Context<C>| [context.row() as u32 % 128, context.mps().into()];
-        let (mut open, mut seen) = (vec![Context::<C>::default()], HashSet::new());
+        let mut open = vec![Context::<C>::default()];
+        let mut seen = HashSet::new();
         while let Some(context) = open.pop() {
             let [state, mps] = state_and_mps(context);
             let (own_sizes, &[after_mps, after_lps, flip]) = expected[state as usize].split_last_chunk().unwrap();
             let next = [context.after(false), context.after(true)];
             assert_eq!(sizes(context), own_sizes, "state {state}");
             assert_eq!(next.map(state_and_mps), [[after_mps, mps], [after_lps, mps ^ flip]], "state {state}");
-            if seen.insert(context.0) {
+            if seen.insert(context.word) {
                 open.extend(next);
             }
         }

@@ -1,6 +1,9 @@
+//! Checks the three coders against the standards' test sequences, and by round trips.
+
 use super::*;
 use crate::codec::suite::Rng;
 
+/// The number of a context, and the bit to code in it.
 type Decision = (usize, bool);
 
 fn hex(digits: &str) -> Vec<u8> {
@@ -10,10 +13,13 @@ fn hex(digits: &str) -> Vec<u8> {
 /// Codes the decisions in both of the encoder's ways, which must agree.
 fn encoded<C: BinaryCoder>(decisions: &[Decision]) -> Vec<u8> {
     let [plain, skewed] = [false, true].map(|is_skewed| {
-        let (mut output, mut contexts) = (Buffer::new(), [Context::default(); 2]);
+        let mut output = Buffer::new();
+        let mut contexts = [Context::default(); 2];
         let mut encoder = BitEncoder::<C>::new(&mut output);
         let encode = if is_skewed { BitEncoder::encode_skewed } else { BitEncoder::encode };
-        decisions.iter().for_each(|&(context, bit)| encode(&mut encoder, &mut contexts[context], bit));
+        for &(context, bit) in decisions {
+            encode(&mut encoder, &mut contexts[context], bit);
+        }
         encoder.finish();
         output.to_vec()
     });
@@ -24,17 +30,23 @@ fn encoded<C: BinaryCoder>(decisions: &[Decision]) -> Vec<u8> {
 #[track_caller]
 fn assert_decodes<C: BinaryCoder>(coded: &[u8], decisions: &[Decision]) {
     for decode in [BitDecoder::decode, BitDecoder::decode_skewed] {
-        let (mut decoder, mut contexts) = (BitDecoder::<C>::new(coded), [Context::default(); 2]);
-        assert!(decisions.iter().all(|&(context, bit)| decode(&mut decoder, &mut contexts[context]) == bit));
+        let mut decoder = BitDecoder::<C>::new(coded);
+        let mut contexts = [Context::default(); 2];
+        for &(context, bit) in decisions {
+            assert_eq!(decode(&mut decoder, &mut contexts[context]), bit);
+        }
         assert_eq!(decoder.check(), Ok(()));
     }
 }
 
-/// Contexts are 0 where `contexts` has ended.
+/// Asserts that 256 decisions code to `output`, and decode from it with or without `marker` after it.
+///
+/// All arguments are in hex. `input` and `contexts` have a bit for each decision, and missing contexts are 0.
 #[track_caller]
 fn assert_sequence<C: BinaryCoder>(input: &str, contexts: &str, output: &str, marker: &str) {
     let bit = |bytes: &[u8], at: usize| bytes.get(at / 8).is_some_and(|byte| byte << (at % 8) >= 0x80);
-    let (input, contexts) = (hex(input), hex(contexts));
+    let input = hex(input);
+    let contexts = hex(contexts);
     let decisions: Vec<_> = (0..256).map(|at| (usize::from(bit(&contexts, at)), bit(&input, at))).collect();
     assert_eq!(encoded::<C>(&decisions), hex(output));
     assert_decodes::<C>(&hex(output), &decisions);
@@ -86,7 +98,8 @@ fn decisions_of_every_skew_round_trip() {
     }
     let mut rng = Rng::new(1);
     for trial in 0..1500 {
-        let (len, odds) = (if trial < 24 { 100_000 } else { rng.below(300) }, 2 << (trial % 12));
+        let len = if trial < 24 { 100_000 } else { rng.below(300) };
+        let odds = 2 << (trial % 12);
         let decisions: Vec<_> = (0..len).map(|at| (at % 2, (rng.below(odds) == 0) ^ (at % 2 == 1))).collect();
         check::<Qm>(&decisions);
         check::<Mq>(&decisions);

@@ -1,44 +1,65 @@
-//! Canonical codes: shorter ones first, and in symbol order within a length.
+//! Builds canonical Huffman codes from their lengths, and the tables that encode and decode them.
 //!
-//! A code's first bit is written first, so with bits packed from the low end it is kept reversed.
+//! In a canonical code (Schwartz and Kallick, 1964), codes count upwards in order of length, and in order of
+//! symbol within a length. A code's first bit is written first. Bits are packed from the low end, so all codes
+//! here are stored reversed.
+//!
+//! The decoder indexes a primary table with the next bits of the stream. A code shorter than the index fills
+//! every slot that starts with it. Longer codes share a slot, which links to a subtable for their other bits.
 
-use super::{FAST_LEN, MAX_LEN, MAX_SYMBOLS, Shape};
+use super::{FAST_LEN, LengthCounts, MAX_LEN, MAX_SYMBOLS};
 use crate::codec::DecodeError;
 use crate::codec::parts::bits::{BitReader, BitWriter};
 
 const INVALID: DecodeError = DecodeError::Invalid("set of code lengths");
 
-/// `code`, of `len` bits, in the order of the stream.
+/// An entry holds a symbol or a code above this many bits, which hold the code's length.
+pub(super) const ENTRY_SHIFT: u32 = 8;
+const ENTRY_LOW_MASK: u32 = (1 << ENTRY_SHIFT) - 1;
+
+/// Reverses `code`, which has `len` bits, into the order of the stream.
 #[inline(always)]
 fn reversed(code: u32, len: u32) -> u32 {
-    static BYTES: [u8; 256] = {
-        let (mut table, mut at) = ([0; 256], 0);
+    static REVERSED_BYTES: [u8; 256] = {
+        let mut table = [0; 256];
+        let mut at = 0;
         while at < 256 {
             table[at] = (at as u8).reverse_bits();
             at += 1;
         }
         table
     };
-    let [low, middle, high, _] = code.to_le_bytes().map(|byte| u32::from(BYTES[usize::from(byte)]));
+    let [low, middle, high, _] = code.to_le_bytes().map(|byte| u32::from(REVERSED_BYTES[usize::from(byte)]));
     (low << 16 | middle << 8 | high) >> (MAX_LEN - len)
 }
 
-/// Calls `each` with every symbol in use, its code and its length, in the order of the codes.
+/// Calls `each` with every symbol in use, its reversed code and its length, in the order of the codes.
+///
+/// Fails, before any call, unless the lengths make a complete code.
 #[inline(always)]
 pub(super) fn for_each_code(lengths: &[u8], mut each: impl FnMut(usize, u32, u32)) -> Result<(), DecodeError> {
-    let (mut used, mut used_len, mut shape) = (vec![0; lengths.len()], 0, Shape::default());
+    // Every symbol's entry is written but only those in use are kept, which avoids a branch.
+    let mut used = vec![0; lengths.len()];
+    let mut used_len = 0;
     for (symbol, &len) in lengths.iter().enumerate() {
-        used[used_len] = (symbol as u32) << 8 | u32::from(len);
+        used[used_len] = (symbol as u32) << ENTRY_SHIFT | u32::from(len);
         used_len += usize::from(len > 0);
     }
+
+    // The entries are put in order of length by a counting sort.
+    let mut length_counts = LengthCounts::default();
     for &entry in &used[..used_len] {
-        *shape.get_mut(usize::from(entry as u8)).ok_or(INVALID)? += 1;
+        *length_counts.get_mut(usize::from(entry as u8)).ok_or(INVALID)? += 1;
     }
-    let (mut starts, mut start, mut space) = (Shape::default(), 0, 0);
-    for (len, &codes) in shape.iter().enumerate() {
-        (starts[len], start, space) = (start, start + codes, 2 * space + u64::from(codes));
+    let mut starts = LengthCounts::default();
+    let mut start = 0;
+    let mut kraft_sum = 0;
+    for (len, &codes) in length_counts.iter().enumerate() {
+        starts[len] = start;
+        start += codes;
+        kraft_sum = 2 * kraft_sum + u64::from(codes);
     }
-    if space != 1 << MAX_LEN || lengths.len() > MAX_SYMBOLS {
+    if kraft_sum != 1 << MAX_LEN || lengths.len() > MAX_SYMBOLS {
         return Err(INVALID);
     }
     let mut sorted = vec![0; used_len];
@@ -47,27 +68,29 @@ pub(super) fn for_each_code(lengths: &[u8], mut each: impl FnMut(usize, u32, u32
         sorted[*start as usize] = entry;
         *start += 1;
     }
-    let mut taken = 0;
+
+    // The next code is kept padded with zeros to `MAX_LEN` bits.
+    let mut next_code = 0;
     for entry in sorted {
-        let len = entry & 0xff;
-        each(entry as usize >> 8, reversed(taken, MAX_LEN), len);
-        taken += 1 << (MAX_LEN - len);
+        let len = entry & ENTRY_LOW_MASK;
+        each(entry as usize >> ENTRY_SHIFT, reversed(next_code, MAX_LEN), len);
+        next_code += 1 << (MAX_LEN - len);
     }
     Ok(())
 }
 
-/// Each symbol's code.
+/// Writes symbols in a canonical code.
 #[derive(Clone, Default)]
 pub(crate) struct Encoder {
-    /// The code above a byte of length.
+    /// For each symbol, its reversed code and its length; see [`ENTRY_SHIFT`].
     entries: Vec<u32>,
 }
 
 impl Encoder {
-    /// `lengths` come from one of the builders.
+    /// Builds the table. `lengths` must make a complete code, as those from this module's functions do.
     pub(crate) fn new(lengths: &[u8]) -> Self {
         let mut entries = vec![0; lengths.len()];
-        let complete = for_each_code(lengths, |symbol, code, len| entries[symbol] = code << 8 | len);
+        let complete = for_each_code(lengths, |symbol, code, len| entries[symbol] = code << ENTRY_SHIFT | len);
         debug_assert!(complete.is_ok());
         Self { entries }
     }
@@ -76,24 +99,27 @@ impl Encoder {
     #[inline(always)]
     pub(crate) fn put(&self, writer: &mut BitWriter, symbol: usize) {
         let entry = self.entries[symbol];
-        writer.put(u64::from(entry >> 8), entry & 0xff);
+        writer.put(u64::from(entry >> ENTRY_SHIFT), entry & ENTRY_LOW_MASK);
     }
 }
 
-/// Decodes by one look-up in `SLOTS` entries, a power of two, and a second for longer codes.
+/// Reads symbols by one look-up in a table of `SLOTS` entries, a power of two, and a second for longer codes.
 ///
-/// An entry holds the symbol above a byte of length. A link has a length of 0, then four bits for
-/// the width of its subtable, then the subtable's place.
+/// An entry holds a symbol and its code's length; see [`ENTRY_SHIFT`]. A link has, from the low end, six zero
+/// bits where the length would be, four bits for the width of its subtable's index, and the subtable's start.
 #[derive(Clone)]
 pub(crate) struct Decoder<const SLOTS: usize = { 1 << FAST_LEN }> {
-    /// Boxed, as moving it takes longer than filling it.
+    /// This is boxed because moving the table takes longer than filling it.
     primary: Box<[u32; SLOTS]>,
+    /// All subtables, one after another.
     subtables: Vec<u32>,
 }
 
+/// The length in a decoder's entry. A 64-bit shift masks its count in the same way, so there the mask is free.
 pub(super) const LEN_MASK: u32 = 63;
 const LINK_WIDTH_SHIFT: u32 = 6;
-const LINK_PLACE_SHIFT: u32 = 10;
+const LINK_WIDTH_MASK: u32 = 0b1111;
+const LINK_START_SHIFT: u32 = 10;
 
 impl<const SLOTS: usize> Default for Decoder<SLOTS> {
     fn default() -> Self {
@@ -102,9 +128,12 @@ impl<const SLOTS: usize> Default for Decoder<SLOTS> {
 }
 
 impl<const SLOTS: usize> Decoder<SLOTS> {
+    /// The width of the primary table's index.
     const BITS: u32 = SLOTS.ilog2();
 
-    /// Fails unless the lengths make a complete code. Under 512 slots, they must fit one look-up.
+    /// Builds the tables, and fails unless the lengths make a complete code.
+    ///
+    /// With fewer than 512 slots, no code may need a subtable, whose width might not fit its field.
     #[inline(always)]
     pub(crate) fn new(lengths: &[u8]) -> Result<Self, DecodeError> {
         let mut decoder = Self::default();
@@ -112,11 +141,15 @@ impl<const SLOTS: usize> Decoder<SLOTS> {
         Ok(decoder)
     }
 
-    /// As [`Self::new`], in place. After an error the old code still stands.
+    /// Works as [`Self::new`], but reuses the memory. After an error the old code is still in place.
     pub(crate) fn rebuild(&mut self, lengths: &[u8]) -> Result<(), DecodeError> {
-        // A table is doubled as the codes get longer, so that each code is written only once.
-        let (mut filled, mut open_link) = (1, SLOTS);
-        let (mut subtables, mut place) = (Vec::new(), 0);
+        // Codes come shortest first. A table starts with one slot and is doubled by copying as they get longer,
+        // so that each code is written only once.
+        let mut filled = 1;
+        let mut subtables = Vec::new();
+        // The primary slot that links to the subtable being built, at first none, and that subtable's start.
+        let mut link_slot = SLOTS;
+        let mut subtable_start = 0;
         let primary = &mut *self.primary;
         let mut widen = |primary: &mut [u32; SLOTS], slots: usize| {
             while filled < slots {
@@ -125,22 +158,24 @@ impl<const SLOTS: usize> Decoder<SLOTS> {
             }
         };
         for_each_code(lengths, |symbol, code, len| {
-            let (entry, slot) = ((symbol as u32) << 8 | len, code as usize % SLOTS);
+            let entry = (symbol as u32) << ENTRY_SHIFT | len;
+            let slot = code as usize % SLOTS;
             widen(primary, 1 << len.min(Self::BITS));
             if len <= Self::BITS {
                 primary[slot] = entry;
                 return;
             }
-            if slot != open_link {
-                (open_link, place) = (slot, subtables.len());
+            if slot != link_slot {
+                link_slot = slot;
+                subtable_start = subtables.len();
                 subtables.push(0);
             }
             let width = len - Self::BITS;
-            while subtables.len() - place < 1 << width {
-                subtables.extend_from_within(place..);
+            while subtables.len() - subtable_start < 1 << width {
+                subtables.extend_from_within(subtable_start..);
             }
-            subtables[place + (code >> Self::BITS) as usize] = entry;
-            primary[slot] = (place as u32) << LINK_PLACE_SHIFT | width << LINK_WIDTH_SHIFT;
+            subtables[subtable_start + (code >> Self::BITS) as usize] = entry;
+            primary[slot] = (subtable_start as u32) << LINK_START_SHIFT | width << LINK_WIDTH_SHIFT;
         })?;
         widen(primary, SLOTS);
         self.subtables = subtables;
@@ -155,15 +190,17 @@ impl<const SLOTS: usize> Decoder<SLOTS> {
         symbol
     }
 
-    /// The symbol whose code starts `window`, and the code's length.
+    /// Returns the symbol whose code is at the low end of `window`, and the code's length.
     #[inline(always)]
     pub(crate) fn look_up(&self, window: u64) -> (usize, u32) {
         let mut entry = self.primary[window as usize % SLOTS];
         if entry & LEN_MASK == 0 {
-            let mask = (1 << (entry >> LINK_WIDTH_SHIFT & 15)) - 1;
-            entry = self.subtables[(entry >> LINK_PLACE_SHIFT) as usize + ((window >> Self::BITS) as usize & mask)];
+            let width = entry >> LINK_WIDTH_SHIFT & LINK_WIDTH_MASK;
+            let subtable_start = (entry >> LINK_START_SHIFT) as usize;
+            let index = (window >> Self::BITS) as usize & ((1 << width) - 1);
+            entry = self.subtables[subtable_start + index];
         }
-        (entry as usize >> 8, entry & LEN_MASK)
+        (entry as usize >> ENTRY_SHIFT, entry & LEN_MASK)
     }
 
     pub(super) fn primary(&self) -> &[u32; SLOTS] {
@@ -181,7 +218,8 @@ mod tests {
     #[test]
     fn textbook_lengths_give_the_textbook_codes() {
         let encoder = Encoder::new(&[2, 1, 3, 4, 4]);
-        let codes = encoder.entries.iter().map(|entry| spelt((u64::from(entry >> 8), entry & 0xff)));
+        let codes =
+            encoder.entries.iter().map(|entry| spelt((u64::from(entry >> ENTRY_SHIFT), entry & ENTRY_LOW_MASK)));
         assert_eq!(codes.collect::<Vec<_>>(), ["10", "0", "110", "1110", "1111"]);
     }
 
@@ -200,8 +238,8 @@ mod tests {
         limited_lengths(&counts, MAX_LEN, &mut lengths);
         let decoder = <Decoder>::new(&lengths).unwrap();
         for (symbol, entry) in Encoder::new(&lengths).entries.into_iter().enumerate() {
-            let len = entry & 0xff;
-            assert_eq!(decoder.look_up(u64::from(entry >> 8) | rng.next() << len), (symbol, len));
+            let len = entry & ENTRY_LOW_MASK;
+            assert_eq!(decoder.look_up(u64::from(entry >> ENTRY_SHIFT) | rng.next() << len), (symbol, len));
         }
     }
 }

@@ -1,11 +1,14 @@
-//! Code lengths, canonical codes and the tables that decode them.
+//! Huffman coding: choosing code lengths, storing them, and the tables that encode and decode by them.
 //!
-//! [`encode`] and [`decode`] code a slice of bytes, table included. For other alphabets, or codes
-//! mixed with other bits: counts go to [`limited_lengths`] or [`optimal_lengths`], lengths travel
-//! by [`write_lengths`] and [`read_lengths`], and make an [`Encoder`] and a [`Decoder`].
+//! Codes are canonical, so the lengths alone define them. [`encode`] and [`decode`] code a whole slice of
+//! bytes, lengths included. For other alphabets, or for codes mixed with other bits, there are three steps:
 //!
-//! Every code is complete, so any bits decode. For that an alphabet has at least two symbols, and
-//! where fewer are in use, unused ones fill in.
+//! 1. [`limited_lengths`] or [`optimal_lengths`] turns counts into lengths.
+//! 2. [`write_lengths`] and [`read_lengths`] carry the lengths in the stream.
+//! 3. An [`Encoder`] and a [`Decoder`] are built from the lengths.
+//!
+//! Every code is *complete*: any string of bits starts with some symbol's code, so decoding a symbol cannot
+//! fail. That takes at least two symbols, so where fewer are in use, unused ones are given codes too.
 
 mod code;
 mod header;
@@ -27,5 +30,5 @@ pub(crate) const FAST_LEN: u32 = 11;
 /// The largest alphabet.
 pub(crate) const MAX_SYMBOLS: usize = 4_000_000;
 
-/// How many codes there are of each length.
-type Shape = [u32; MAX_LEN as usize + 1];
+/// The number of codes of each length, indexed by the length.
+type LengthCounts = [u32; MAX_LEN as usize + 1];

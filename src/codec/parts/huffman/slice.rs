@@ -1,4 +1,7 @@
-//! A slice of bytes under one Huffman code. Its body is the code lengths, then the streams.
+//! Codes a slice of bytes under one Huffman code.
+//!
+//! The frame is that of [`parts::slice`](crate::codec::parts::slice). Its body holds the code lengths, and then
+//! the bytes as interleaved [`streams`].
 
 use super::code::for_each_code;
 use super::streams::{self, ByteCodes, Table};
@@ -15,12 +18,12 @@ pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, cpu: Cpu) {
     encode_with(bytes, &histogram::count(bytes), fast_lengths, output, cpu);
 }
 
-/// Code lengths that one look-up decodes.
+/// Chooses code lengths of at most [`FAST_LEN`], so that every code decodes in one look-up.
 pub(crate) fn fast_lengths(counts: &[u32], lengths: &mut [u8]) {
     limited_lengths(counts, FAST_LEN, lengths);
 }
 
-/// As [`encode`], given the exact `counts` of `bytes` and a builder of code lengths.
+/// Works as [`encode`], given the exact `counts` of `bytes` and a function that turns counts into code lengths.
 pub(crate) fn encode_with(
     bytes: &[u8],
     counts: &Histogram,
@@ -35,6 +38,7 @@ pub(crate) fn encode_with(
     });
 }
 
+/// Appends the code lengths and the streams, or returns `None` if they would be no shorter than `bytes`.
 fn put_body(bytes: &[u8], counts: &Histogram, lengths: &[u8; 256], output: &mut Buffer, cpu: Cpu) -> Option<()> {
     let mut codes = ByteCodes { codes: [0; 256], lengths: lengths.map(u32::from) };
     for_each_code(lengths, |byte, code, _| codes.codes[byte] = code.into()).ok()?;
@@ -51,7 +55,8 @@ fn put_body(bytes: &[u8], counts: &Histogram, lengths: &[u8; 256], output: &mut 
 /// Fills `output` with the slice of that length at the cursor, and moves past it.
 pub(crate) fn decode(input: &mut Cursor, output: &mut [u8], cpu: Cpu) -> Result<(), DecodeError> {
     slice::decode(input, output, |body, output| {
-        let (mut reader, mut lengths) = (BitReader::new(body), [0; 256]);
+        let mut reader = BitReader::new(body);
+        let mut lengths = [0; 256];
         read_lengths(&mut reader, &mut lengths)?;
         let decoder = <Decoder>::new(&lengths)?;
         let longest = lengths.iter().fold(0, |longest, &len| len.max(longest));
@@ -71,7 +76,8 @@ mod tests {
     use crate::codec::suite::{Rng, samples};
 
     fn assert_decodes(coded: &[u8], bytes: &[u8]) {
-        let (mut cursor, mut decoded) = (Cursor::new(coded), vec![0x5a; bytes.len()]);
+        let mut cursor = Cursor::new(coded);
+        let mut decoded = vec![0x5a; bytes.len()];
         assert_eq!(decode(&mut cursor, &mut decoded, Cpu::detect()), Ok(()));
         assert!(decoded == bytes && cursor.is_empty());
     }

@@ -1,18 +1,24 @@
-//! The logistic function and its inverse, from tables that are built in integers.
+//! The logistic function, [`squash`], and its inverse, [`stretch`]. The names are those of PAQ.
+//!
+//! Both are table look-ups. The tables are computed in integers at compile time, so they are the same on every
+//! platform. Both functions are symmetric, so half of each table is computed and then mirrored.
 
-/// Logits lie within plus and minus this: about 12, past the finest probability.
+/// Logits lie within plus and minus this. It stands for about 12, where the probability has reached its limit.
 pub(crate) const MAX_LOGIT: i32 = 3071;
 
-/// `stretch` tells apart probabilities that differ above this many low bits.
+/// [`stretch`] ignores this many low bits of a probability.
 const STRETCH_SHIFT: u32 = 4;
 
-/// e^(-1/256) in units of 2^-32.
+/// The factor by which the odds against a 1 fall from one logit to the next: e^(-1/256), in units of 2^-32.
 const DECAY_PER_STEP: u64 = 4_278_222_805;
 
+/// The probability for each logit from `-MAX_LOGIT` on.
 static SQUASH: [u16; 2 * MAX_LOGIT as usize + 1] = {
     let mut table = [0; 2 * MAX_LOGIT as usize + 1];
-    let (mut logit, mut odds_against) = (0, (1u64 << 32) - 1);
+    let mut logit = 0;
+    let mut odds_against = (1u64 << 32) - 1;
     while logit <= MAX_LOGIT as usize {
+        // This is 1 / (1 + odds_against) in units of 2^-17, halved with rounding.
         let rounded = ((1 << 49) / ((1 << 32) + odds_against)).div_ceil(2);
         let probability = if rounded > 0xffff { 0xffff } else { rounded as u16 };
         table[MAX_LOGIT as usize + logit] = probability;
@@ -23,9 +29,11 @@ static SQUASH: [u16; 2 * MAX_LOGIT as usize + 1] = {
     table
 };
 
+/// For each cell of 16 probabilities, the logit at which [`SQUASH`] reaches the cell's middle.
 static STRETCH: [i16; 1 << (16 - STRETCH_SHIFT)] = {
     let mut table = [0; 1 << (16 - STRETCH_SHIFT)];
-    let (mut cell, mut logit) = (table.len() / 2, 0);
+    let mut cell = table.len() / 2;
+    let mut logit = 0;
     while cell < table.len() {
         let middle = (cell << STRETCH_SHIFT) + (1 << STRETCH_SHIFT) / 2;
         while (SQUASH[MAX_LOGIT as usize + logit] as usize) < middle {
@@ -38,13 +46,13 @@ static STRETCH: [i16; 1 << (16 - STRETCH_SHIFT)] = {
     table
 };
 
-/// The probability, from 1 to 65535, that has this logit. Any logit is allowed.
+/// Returns the probability, from 1 to 65535, that has this logit. Any logit is allowed.
 #[inline(always)]
 pub(crate) fn squash(logit: i32) -> u32 {
     u32::from(SQUASH[(logit.clamp(-MAX_LOGIT, MAX_LOGIT) + MAX_LOGIT) as usize])
 }
 
-/// The logit, within about ±9, of a probability below 65536.
+/// Returns the logit of a probability below 65536. It lies within about ±9 * 256.
 #[inline(always)]
 pub(crate) fn stretch(probability: u32) -> i32 {
     i32::from(STRETCH[(probability >> STRETCH_SHIFT) as usize % STRETCH.len()])

@@ -1,60 +1,70 @@
-//! A weighted sum of logits, trained by gradient descent on the coded length.
+//! A mixer: a weighted sum of logits, trained by gradient descent on the coded length, as in PAQ.
 //!
-//! A weight has 28 fraction bits, so that the small errors of predictable data still move it. Only
-//! its high half takes part in the sum.
+//! It is online logistic regression. After each bit, every weight moves by its input times the prediction's
+//! error times a learning rate. A mixer has many sets of weights, and the caller picks one by a small context.
+//!
+//! A weight has 28 fraction bits, so that the small errors of predictable data still move it. Only its high
+//! 16 bits take part in the sum, which allows a fast 16-bit multiplication.
 
 use super::{LANES, MAX_LOGIT, Simd};
 
 const WEIGHT_FRACTION_BITS: u32 = 28;
 
+/// An input has 8 fraction bits and an [`error`] has 24. This shift leaves their product with those of a weight.
+const STEP_SHIFT: i32 = 8 + 24 - WEIGHT_FRACTION_BITS as i32;
+
+/// One weight for each input, aligned for vector loads.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(32))]
-struct Weights<const N: usize>([i32; N]);
+struct WeightSet<const N: usize>([i32; N]);
 
-/// Sets of weights for `N` inputs, a multiple of 8. Inputs lie within ±4095; spare ones are 0.
+/// Sets of weights for `N` inputs, a multiple of 8. Inputs lie within ±4095, and unused ones are 0.
 ///
-/// It keeps nothing between calls, so several mixers can share one array of inputs.
+/// It does not store the inputs between calls, so several mixers can share one array of them.
 #[derive(Clone, Debug)]
 pub(crate) struct Mixer<const N: usize> {
-    sets: Vec<Weights<N>>,
+    sets: Vec<WeightSet<N>>,
 }
 
 impl<const N: usize> Mixer<N> {
-    pub(crate) const BYTES_PER_SET: usize = size_of::<Weights<N>>();
+    pub(crate) const BYTES_PER_SET: usize = size_of::<WeightSet<N>>();
 
     /// Starts every set at `weights`, in units of 2^-16 and within ±8.
     pub(crate) fn new(sets: usize, weights: [i32; N]) -> Self {
         const { assert!(N.is_multiple_of(LANES)) };
-        Self { sets: vec![Weights(weights.map(|weight| weight << (WEIGHT_FRACTION_BITS - 16))); sets] }
+        Self { sets: vec![WeightSet(weights.map(|weight| weight << (WEIGHT_FRACTION_BITS - 16))); sets] }
     }
 
-    /// The logit that `set` makes of `inputs`, within ±[`MAX_LOGIT`].
+    /// Returns the sum of `inputs` under the weights of `set`, as a logit within ±[`MAX_LOGIT`].
     #[inline(always)]
     pub(crate) fn mix<S: Simd>(&self, simd: S, set: usize, inputs: &[i32; N]) -> i32 {
         let mut sums = simd.splat(0);
         for (weights, inputs) in self.sets[set].0.as_chunks().0.iter().zip(inputs.as_chunks().0) {
-            sums = simd.add(sums, simd.mul_halves(simd.shift_left::<16>(simd.load(inputs)), simd.load(weights)));
+            // With the input in the high half of its lane, it meets only the high half of the weight.
+            let inputs = simd.shift_left::<16>(simd.load(inputs));
+            sums = simd.add(sums, simd.mul_halves(inputs, simd.load(weights)));
         }
         (simd.sum(sums) >> (WEIGHT_FRACTION_BITS - 16)).clamp(-MAX_LOGIT, MAX_LOGIT)
     }
 
-    /// Moves `set` against the [`error`] that it made on `inputs`.
+    /// Adjusts the weights of `set` to reduce the [`error`] that they made on `inputs`.
     #[inline(always)]
     pub(crate) fn train<S: Simd>(&mut self, simd: S, set: usize, inputs: &[i32; N], error: i32) {
         let error = simd.splat(error);
         for (weights, inputs) in self.sets[set].0.as_chunks_mut().0.iter_mut().zip(inputs.as_chunks().0) {
-            let step = simd.shift_right::<4>(simd.mul(simd.load(inputs), error));
+            let step = simd.shift_right::<STEP_SHIFT>(simd.mul(simd.load(inputs), error));
             *weights = simd.lanes(simd.add(simd.load(weights), step));
         }
     }
 }
 
-/// How far `probability` missed `bit`, times a learning rate in units of 2^-16.
+/// Returns `bit` less `probability`, times the learning rate, in units of 2^-24.
 ///
-/// The rate is at most 2048; 100 to 500 suits most data.
+/// The rate is in units of 2^-16 and at most 2048. From 100 to 500 suits most data.
 #[inline(always)]
 pub(crate) fn error(bit: bool, probability: u32, rate: i32) -> i32 {
-    (((i32::from(bit) << 16) - probability as i32) * rate + 128) >> 8
+    let miss = (i32::from(bit) << 16) - probability as i32;
+    (miss * rate + 128) >> 8
 }
 
 #[cfg(test)]
@@ -69,11 +79,12 @@ mod tests {
 
     fn logits_and_weights<S: Simd>(simd: S, steps: &[([i32; 16], i32)]) -> (Vec<i32>, [i32; 16]) {
         let mut mixer = Mixer::new(1, [1 << 12; 16]);
-        let logits = steps.iter().map(|(inputs, error)| {
+        let mut logits = Vec::new();
+        for (inputs, error) in steps {
             mixer.train(simd, 0, inputs, *error);
-            mixer.mix(simd, 0, inputs)
-        });
-        (logits.collect(), mixer.sets[0].0)
+            logits.push(mixer.mix(simd, 0, inputs));
+        }
+        (logits, mixer.sets[0].0)
     }
 
     proptest! {
@@ -93,7 +104,8 @@ mod tests {
 
     #[test]
     fn a_mixer_learns_which_input_to_trust() {
-        let (mut mixer, mut rng) = (Mixer::new(1, [0; 8]), Rng::new(1));
+        let mut mixer = Mixer::new(1, [0; 8]);
+        let mut rng = Rng::new(1);
         for turn in 0..3000 {
             let inputs = [(); 8].map(|()| [-500, 500][rng.below(2)]);
             let bit = inputs[5] > 0;

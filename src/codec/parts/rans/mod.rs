@@ -1,17 +1,20 @@
-//! Range ANS (Duda, 2013) over a slice of bytes, with a static model of order 0 or 1.
+//! Codes a slice of bytes with range asymmetric numeral systems (rANS; Duda, 2013) under a static model.
 //!
-//! The body of a slice is the model's tables, then the coded lanes.
+//! This file has the model of order 0, and [`order1`] has that of order 1. The coder itself is explained in
+//! [`interleaved`]. The frame is that of [`mod@slice`], and its body holds the frequency tables and then the coded
+//! bytes.
 
-mod lanes;
+mod interleaved;
 pub(crate) mod order1;
 
-use self::lanes::{Model, Steps};
+use self::interleaved::{SlotLookup, SymbolEncoders};
 use super::cpu::Cpu;
 use super::histogram::{Histogram, entropy_bits};
 use super::wire::Cursor;
 use super::{frequencies, slice};
 use crate::codec::{Buffer, DecodeError};
 
+/// The frequencies sum to 2 to this power.
 const TOTAL_BITS: u32 = 12;
 
 /// Appends `bytes`, given their exact `counts`, under a model of order 0. They grow by one byte at most.
@@ -22,8 +25,8 @@ pub(crate) fn encode(bytes: &[u8], counts: &Histogram, output: &mut Buffer, cpu:
         if output.len() - start + (entropy_bits(counts) / 8) as usize >= bytes.len() {
             return None;
         }
-        let steps = Steps::new::<TOTAL_BITS>(&shares);
-        lanes::encode::<TOTAL_BITS>(bytes, |_, byte| steps.get(byte), output, cpu)
+        let encoders = SymbolEncoders::new::<TOTAL_BITS>(&shares);
+        interleaved::encode::<TOTAL_BITS>(bytes, |_, byte| encoders.get(byte), output, cpu)
     });
 }
 
@@ -31,24 +34,28 @@ pub(crate) fn encode(bytes: &[u8], counts: &Histogram, output: &mut Buffer, cpu:
 pub(crate) fn decode(input: &mut Cursor, output: &mut [u8], cpu: Cpu) -> Result<(), DecodeError> {
     slice::decode(input, output, |body, output| {
         let mut body = Cursor::new(body);
-        let mut slots = Slots { counts: [0; _], offsets: [0; _], bytes: [0; _] };
+        let mut tables = Order0Tables { counts: [0; _], offsets: [0; _], bytes: [0; _] };
         for (byte, share) in frequencies::read(&mut body, TOTAL_BITS)?.into_iter().enumerate() {
-            slots.counts[share.slots()].fill(share.count);
-            slots.offsets[share.slots()].iter_mut().zip(0..share.count).for_each(|(slot, offset)| *slot = offset);
-            slots.bytes[share.slots()].fill(byte as u8);
+            tables.counts[share.slots()].fill(share.count);
+            for (entry, offset) in tables.offsets[share.slots()].iter_mut().zip(0..share.count) {
+                *entry = offset;
+            }
+            tables.bytes[share.slots()].fill(byte as u8);
         }
-        lanes::decode::<TOTAL_BITS>(body.rest(), &slots, output, cpu)
+        interleaved::decode::<TOTAL_BITS>(body.rest(), &tables, output, cpu)
     })
 }
 
-/// Three tables, so that no entry has to be unpacked.
-struct Slots {
+/// For each slot, the count of the byte that owns it, the slot's offset in that byte's range, and the byte.
+///
+/// They are three arrays, so that no entry has to be unpacked.
+struct Order0Tables {
     counts: [u16; 1 << TOTAL_BITS],
     offsets: [u16; 1 << TOTAL_BITS],
     bytes: [u8; 1 << TOTAL_BITS],
 }
 
-impl Model for Slots {
+impl SlotLookup for Order0Tables {
     #[inline(always)]
     fn look_up(&self, _: u8, slot: usize) -> (u8, u64, u64) {
         (self.bytes[slot], self.counts[slot].into(), self.offsets[slot].into())
@@ -63,7 +70,8 @@ mod tests {
 
     #[test]
     fn prose_comes_within_a_percent_of_its_entropy() {
-        let (counts, mut coded) = (histogram::count(samples::PROSE), Buffer::new());
+        let counts = histogram::count(samples::PROSE);
+        let mut coded = Buffer::new();
         encode(samples::PROSE, &counts, &mut coded, Cpu::detect());
         let entropy = entropy_bits(&counts) as usize / 8;
         assert!(coded.len() < entropy + entropy / 100, "{} against {entropy}", coded.len());
