@@ -1,14 +1,15 @@
-//! `lz77`: Ziv and Lempel's sliding window of 1977, as triples of offset, length and next byte.
+//! `lz77` is Ziv and Lempel's sliding-window method of 1977, which writes triples of offset, length and
+//! next byte.
 //!
-//! Each triple copies the longest match found and then adds one byte, so no flag is needed. In the
-//! bit stream it is the length (Elias gamma of the length plus one), the offset less one in a fixed
-//! width unless the length is 0, and the byte. A match may run on into the bytes that it makes, and
-//! stops short of the end so that its triple has a byte.
+//! The parse is greedy. Each triple copies the longest match found and then adds one byte, so no flag is
+//! needed. The bit stream holds the length (Elias gamma of the length plus one), the offset less one in
+//! a fixed width unless the length is 0, and the byte. A match may overlap the bytes that it produces.
+//! It always stops before the end of the input, so that its triple has a next byte.
 
 use std::hint::select_unpredictable;
 
-use super::find::{RowStore, Rows};
-use super::window::{LengthCode, Window, params};
+use super::find::{RowMatchFinder, RowStore};
+use super::window::{ExpGolombCode, SlidingWindow, params};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::copy::copy_match;
 use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
@@ -22,17 +23,18 @@ pub(super) static SPEC: Spec = Spec {
     suits: Content::Repeats,
     // A greedy parse searches at fewer places than that of `lzss`, so it can look harder at each.
     params: &params(4),
-    build: |args| Ok(Box::new(Lz77(Window::new(args)))),
+    build: |args| Ok(Box::new(Lz77 { window: SlidingWindow::new(args) })),
 };
 
 /// A shorter match takes more bits than its bytes do.
 const MIN_LEN: usize = 3;
 
-/// A triple without a match is the worst: nine bits for a byte.
-const MOST_BITS_A_BYTE: usize = 9;
+/// A triple without a match is the worst case: it takes nine bits for one byte.
+const MAX_BITS_PER_BYTE: usize = 9;
 
-type Length = LengthCode<0>;
+type MatchLenCode = ExpGolombCode<0>;
 
+/// A match and the byte after it. If there is no match, `offset` and `len` are 0.
 #[derive(Debug, PartialEq, Eq)]
 struct Triple {
     offset: usize,
@@ -40,17 +42,21 @@ struct Triple {
     next: u8,
 }
 
-struct Lz77(Window);
+struct Lz77 {
+    window: SlidingWindow,
+}
 
 impl Lz77 {
-    /// Gives `emit` the triples of `input[at..]`.
+    /// Calls `emit` with each triple of `input[at..]`, in order.
     #[inline(always)]
-    fn parse(&self, mut rows: Rows, input: &[u8], mut at: usize, mut emit: impl FnMut(Triple)) {
+    fn parse(&self, mut finder: RowMatchFinder, input: &[u8], mut at: usize, mut emit: impl FnMut(Triple)) {
         while at < input.len() {
             let mut longest = (0, 0);
-            let max_len = self.0.lookahead.min(input.len() - at) - 1;
-            rows.find(at, max_len, |len, offset| {
-                longest = select_unpredictable(len >= MIN_LEN.max(longest.0 + 1), (len, offset), longest);
+            let max_len = self.window.lookahead.min(input.len() - at) - 1;
+            finder.find(at, max_len, |len, offset| {
+                let (longest_len, _) = longest;
+                let is_longer = len >= MIN_LEN.max(longest_len + 1);
+                longest = select_unpredictable(is_longer, (len, offset), longest);
             });
             let (len, offset) = longest;
             emit(Triple { offset, len, next: input[at + len] });
@@ -61,17 +67,19 @@ impl Lz77 {
 
 impl Codec for Lz77 {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        let (cpu, offset_bits) = (scratch.cpu(), self.0.offset_bits(input.len()));
-        let mut writer = BitWriter::new(output.spare((input.len() * MOST_BITS_A_BYTE).div_ceil(8) + WRITE_SLACK));
+        let cpu = scratch.cpu();
+        let offset_bits = self.window.offset_bits(input.len());
+        let room = (input.len() * MAX_BITS_PER_BYTE).div_ceil(8) + WRITE_SLACK;
+        let mut writer = BitWriter::new(output.spare(room));
         let mut write = |Triple { offset, len, next }| {
-            Length::put(&mut writer, len);
+            MatchLenCode::put(&mut writer, len);
             writer.put(offset.saturating_sub(1) as u64, if len > 0 { offset_bits } else { 0 });
             writer.write(next.into(), 8);
         };
         scratch.with(|store: &mut RowStore, _| {
             cpu.run(
                 #[inline(always)]
-                || self.parse(self.0.rows(store, input), input, 0, &mut write),
+                || self.parse(self.window.finder(store, input), input, 0, &mut write),
             );
         });
         let len = writer.finish();
@@ -80,7 +88,7 @@ impl Codec for Lz77 {
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        let offset_bits = self.0.offset_bits(output.len());
+        let offset_bits = self.window.offset_bits(output.len());
         scratch.cpu().run(
             #[inline(always)]
             || decode_triples(input, output, offset_bits),
@@ -88,27 +96,31 @@ impl Codec for Lz77 {
     }
 
     fn memory(&self, len: usize) -> Memory {
-        Memory { encode: self.0.memory(len), decode: 0 }
+        Memory { encode: self.window.memory(len), decode: 0 }
     }
 
     fn block_len(&self) -> usize {
-        self.0.block_len()
+        self.window.block_len()
     }
 }
 
 #[inline(always)]
 fn decode_triples(input: &[u8], output: &mut [u8], offset_bits: u32) -> Result<(), DecodeError> {
-    let (mut reader, mut at) = (BitReader::new(input), 0);
+    let mut reader = BitReader::new(input);
+    let mut at = 0;
     while at < output.len() {
         reader.refill();
+        // A single 1 is the code of length 0, which has no offset.
         if reader.peek(1) == 1 {
             reader.consume(1);
         } else {
-            let len = Length::take(&mut reader)?;
-            copy_match(output, at, reader.take(offset_bits) as usize + 1, len)?;
+            let len = MatchLenCode::take(&mut reader)?;
+            let offset = reader.take(offset_bits) as usize + 1;
+            copy_match(output, at, offset, len)?;
             at += len;
         }
-        *output.get_mut(at).ok_or(DecodeError::WrongLength)? = reader.take(8) as u8;
+        let next = reader.take(8) as u8;
+        *output.get_mut(at).ok_or(DecodeError::WrongLength)? = next;
         at += 1;
     }
     reader.check()
@@ -122,9 +134,10 @@ mod tests {
     #[test]
     fn the_textbook_example_gives_its_triples() {
         let args = Args::defaults(&SPEC).with("window", 7).unwrap().with("lookahead", 6).unwrap();
-        let (codec, input) = (Lz77(Window::new(&args)), b"cabracadabrarrarrad");
+        let codec = Lz77 { window: SlidingWindow::new(&args) };
+        let input = b"cabracadabrarrarrad";
         let mut triples = Vec::new();
-        codec.parse(codec.0.rows(&mut RowStore::default(), input), input, 7, |triple| triples.push(triple));
+        codec.parse(codec.window.finder(&mut RowStore::default(), input), input, 7, |triple| triples.push(triple));
         let expected = [(0, 0, b'd'), (7, 4, b'r'), (3, 5, b'd')];
         assert_eq!(triples, expected.map(|(offset, len, next)| Triple { offset, len, next }));
     }

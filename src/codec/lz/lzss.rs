@@ -1,12 +1,13 @@
-//! `lzss`: Storer and Szymanski's form of LZ77, in which a flag tells a literal from a match.
+//! `lzss` is Storer and Szymanski's form of LZ77 (1982), in which a flag tells a literal from a match.
 //!
-//! The literals come first, counted, as whole bytes. Then a bit stream holds a 0 for each literal,
-//! and for each match a 1, its length less 3 (exponential Golomb, order 2) and its offset less one
-//! in a fixed width. With the literals apart, the decoder takes a run of them in one copy.
+//! The literals come first, as whole bytes after their count. Then a bit stream holds a 0 for each
+//! literal, and for each match a 1, its length less 3 (exponential Golomb, order 2) and its offset less
+//! one in a fixed width. Because the literals are separate, the decoder counts a run of zero flags and
+//! copies that many literals at once. The encoder parses lazily.
 
 use super::find::RowStore;
-use super::parse::{CHUNK_MEMORY, Lazy, MIN_LAZY_LEN, parse_in_chunks};
-use super::window::{LengthCode, Window, params};
+use super::parse::{CHUNK_MEMORY, LazyParser, MIN_LAZY_LEN, parse_in_chunks};
+use super::window::{ExpGolombCode, SlidingWindow, params};
 use crate::codec::parts::bits::{BitReader, BitWriter, MAX_BITS, WRITE_SLACK};
 use crate::codec::parts::copy::{LITERAL_STEP, copy_literals, copy_match};
 use crate::codec::parts::wire::{Cursor, put_counted};
@@ -20,27 +21,33 @@ pub(super) static SPEC: Spec = Spec {
     about: "A sliding window with flagged literals and matches; quick to decode",
     suits: Content::Repeats,
     params: &params(3),
-    build: |args| Ok(Box::new(Lzss(Window::new(args)))),
+    build: |args| Ok(Box::new(Lzss { window: SlidingWindow::new(args) })),
 };
 
+/// The stream holds a match length less this.
 const MIN_LEN: usize = 3;
 const _: () = assert!(MIN_LEN <= MIN_LAZY_LEN);
 
-type Length = LengthCode<2>;
+type MatchLenCode = ExpGolombCode<2>;
 
-struct Lzss(Window);
+struct Lzss {
+    window: SlidingWindow,
+}
 
-/// The room for the bit stream: a shortest match with the widest offset has under nine bits a byte.
-fn most_bit_bytes(len: usize) -> usize {
+/// Returns the room that the bit stream needs for `len` bytes of input. No token takes more than nine
+/// bits a byte, not even the shortest match with the widest offset.
+fn max_bit_stream_len(len: usize) -> usize {
     len + len / 8 + 1 + WRITE_SLACK
 }
 
 impl Codec for Lzss {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        let (cpu, offset_bits) = (scratch.cpu(), self.0.offset_bits(input.len()));
+        let cpu = scratch.cpu();
+        let offset_bits = self.window.offset_bits(input.len());
         scratch.with(|(store, [literals, bits]): &mut (RowStore, [Buffer; 2]), _| {
-            let mut writer = BitWriter::new(bits.reset(most_bit_bytes(input.len())));
+            let mut writer = BitWriter::new(bits.reset(max_bit_stream_len(input.len())));
             literals.clear();
+            // Reserve the room once, so that the buffer does not grow in the loop.
             literals.spare(input.len());
             let mut put_literals = |writer: &mut BitWriter, run: &[u8]| {
                 for piece in run.chunks(MAX_BITS as usize) {
@@ -48,13 +55,13 @@ impl Codec for Lzss {
                     writer.write(0, piece.len() as u32);
                 }
             };
-            let parser = Lazy::<0>::new(self.0.rows(store, input), self.0.lookahead);
+            let parser = LazyParser::<0>::new(self.window.finder(store, input), self.window.lookahead);
             parse_in_chunks(parser, input, cpu, |range, matches| {
                 let mut anchor = range.start;
                 for found in matches {
                     put_literals(&mut writer, &input[anchor..found.start()]);
                     writer.put(1, 1);
-                    Length::put(&mut writer, found.len() - MIN_LEN);
+                    MatchLenCode::put(&mut writer, found.len() - MIN_LEN);
                     writer.write(found.offset() as u64 - 1, offset_bits);
                     anchor = found.end();
                 }
@@ -69,7 +76,8 @@ impl Codec for Lzss {
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
         let mut cursor = Cursor::new(input);
-        let (literals, offset_bits) = (cursor.counted()?, self.0.offset_bits(output.len()));
+        let literals = cursor.counted()?;
+        let offset_bits = self.window.offset_bits(output.len());
         scratch.cpu().run(
             #[inline(always)]
             || decode_tokens(literals, cursor.rest(), output, offset_bits),
@@ -78,35 +86,45 @@ impl Codec for Lzss {
 
     fn memory(&self, len: usize) -> Memory {
         // A buffer that grows may double.
-        Memory { encode: self.0.memory(len) + CHUNK_MEMORY + 2 * (len + most_bit_bytes(len)), decode: 0 }
+        Memory { encode: self.window.memory(len) + CHUNK_MEMORY + 2 * (len + max_bit_stream_len(len)), decode: 0 }
     }
 
     fn block_len(&self) -> usize {
-        self.0.block_len()
+        self.window.block_len()
     }
 }
 
+/// Fills `output` from the literals and the bit stream. Each turn copies a run of literals and then,
+/// unless the run goes on, a match.
 #[inline(always)]
 fn decode_tokens(literals: &[u8], bits: &[u8], output: &mut [u8], offset_bits: u32) -> Result<(), DecodeError> {
-    let (mut reader, mut at, mut literal_at) = (BitReader::new(bits), 0, 0);
+    let mut reader = BitReader::new(bits);
+    let mut at = 0;
+    let mut literal_at = 0;
     loop {
         reader.refill();
+        // The added bit limits the run to what one fixed-size copy moves.
         let run = (reader.window() | 1 << LITERAL_STEP).trailing_zeros() as usize;
         if run >= output.len() - at {
             let run = output.len() - at;
             copy_literals(output, at, literals, literal_at, run)?;
             reader.consume(run as u32);
-            return if literal_at + run == literals.len() { reader.check() } else { Err(DecodeError::WrongLength) };
+            if literal_at + run != literals.len() {
+                return Err(DecodeError::WrongLength);
+            }
+            return reader.check();
         }
         copy_literals(output, at, literals, literal_at, run)?;
-        (at, literal_at) = (at + run, literal_at + run);
+        at += run;
+        literal_at += run;
         if run == LITERAL_STEP {
             reader.consume(run as u32);
             continue;
         }
         reader.consume(run as u32 + 1);
-        let len = Length::take(&mut reader)? + MIN_LEN;
-        copy_match(output, at, reader.read(offset_bits) as usize + 1, len)?;
+        let len = MatchLenCode::take(&mut reader)? + MIN_LEN;
+        let offset = reader.read(offset_bits) as usize + 1;
+        copy_match(output, at, offset, len)?;
         at += len;
     }
 }

@@ -1,8 +1,14 @@
-//! The thorough match finder: rows of the last 16 marks, for keys of several lengths.
+//! The thorough match finder keeps the last 16 positions of each hash in a row, like Zstandard's row
+//! match finder.
 //!
-//! A row is one cache line, newest first, and is fetched well before it is needed; unlike a chain or
-//! a tree it has no link to wait for. A common short key soon pushes old places out of its row, which
-//! is what the longer keys are for. Where a longer key hits, a shorter one adds only nearer places.
+//! A row fills one cache line and is ordered newest first, so its offsets rise. It is prefetched well
+//! before it is needed, and unlike a hash chain or a tree it has no links whose loads wait for each
+//! other.
+//!
+//! A common short key soon pushes old positions out of its row, so there can be several tables, for keys
+//! of different lengths. A search starts with the longest key. Once a table has a hit, the tables of
+//! shorter keys contribute only nearer positions, because a farther match is of use only if it is
+//! longer.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
@@ -11,71 +17,80 @@ use super::{MULTIPLIER, SPAN, match_len, short_match_len, table_bits};
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::prefetch;
 
-/// The slots in a row: one cache line.
+/// A row has this many slots, which fill one cache line.
 const WAYS: usize = 16;
 
-/// How many positions ahead a row is fetched.
-const AHEAD: usize = 16;
+/// A row is prefetched this many positions before it is used.
+const PREFETCH_DISTANCE: usize = 16;
 
-/// A search keeps one bit for each slot of each table in a word.
-const MAX_TABLES: usize = Hits::BITS as usize / WAYS;
-type Hits = u128;
+/// The number of tables is limited by the bits of a [`CandidateMask`].
+const MAX_TABLES: usize = CandidateMask::BITS as usize / WAYS;
+/// A set of candidates, with one bit for each slot of each table's row.
+type CandidateMask = u128;
 
-/// The most candidates at one position.
+/// A search yields at most this many candidates.
 pub(crate) const MAX_CANDIDATES: usize = MAX_TABLES * WAYS;
 
-/// Of a long stretch that was not searched, only this many positions at each end are recorded.
-const EDGE: usize = 96;
+/// When the parser skips a long stretch, only this many positions at each end of it are inserted.
+const SKIP_EDGE_LEN: usize = 96;
 
+/// A tag is the 32 bits of the hash from this one up. They lie below the bits that most tables use as an index.
+const TAG_SHIFT: u32 = 14;
+
+/// The tagged positions that share a hash, newest first.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-struct Row([u32; WAYS]);
+struct HashRow([u32; WAYS]);
 
-/// The memory of a [`Rows`], kept from block to block.
+/// The memory of a [`RowMatchFinder`], which is reused from block to block.
 #[derive(Default)]
-pub(crate) struct RowStore(Vec<Row>);
+pub(crate) struct RowStore(Vec<HashRow>);
 
-/// How hard a [`Rows`] looks.
+/// The settings that trade the speed of a [`RowMatchFinder`] against the matches that it finds.
 #[derive(Clone, Copy)]
-pub(crate) struct Search {
-    /// For each table, by rising key length: that length, and the most bits in a row's index.
+pub(crate) struct SearchSettings {
+    /// Each table has a key length in bytes and a limit to the bits of its row index. Key lengths rise.
     pub(crate) tables: &'static [(usize, u32)],
-    /// The candidates tried in each row.
+    /// This many of the newest slots in a row are tried.
     pub(crate) depth: u32,
     /// A match of this length is taken without looking further.
-    pub(crate) enough: usize,
+    pub(crate) nice_len: usize,
 }
 
-impl Search {
-    /// The index bits of each table, if matches reach over `span` bytes.
+impl SearchSettings {
+    /// Returns the index width of each table, if matches reach back over `span` bytes.
     fn bits(&self, span: usize) -> impl Iterator<Item = u32> {
         self.tables.iter().map(move |&(_, max_bits)| table_bits(span / WAYS, max_bits))
     }
 
+    /// Returns the bytes that all tables take, if matches reach back over `span` bytes.
     pub(crate) fn memory(&self, span: usize) -> usize {
-        self.bits(span).map(|bits| size_of::<Row>() << bits).sum()
+        self.bits(span).map(|bits| size_of::<HashRow>() << bits).sum()
     }
 }
 
-/// The rows for keys of one length.
-struct KeyTable<'a> {
-    rows: &'a mut [Row],
+/// A hash table of rows, for keys of one length.
+struct RowTable<'a> {
+    rows: &'a mut [HashRow],
+    /// Shifting a hash right by this gives its row's index.
     shift: u32,
-    /// Shifted so far that the bytes after a short key drop out of the product.
+    /// This is [`MULTIPLIER`], shifted left so that the bytes after a short key drop out of the product.
     multiplier: u64,
-    /// The bytes of the key after its first eight.
+    /// The key has this many bytes after its first eight.
     rest_len: usize,
 }
 
-impl<'a> KeyTable<'a> {
-    fn new(rows: &'a mut [Row], key_len: usize) -> Self {
-        let (shift, multiplier) = (64 - rows.len().ilog2(), MULTIPLIER << (64 - 8 * key_len.min(8)));
+impl<'a> RowTable<'a> {
+    fn new(rows: &'a mut [HashRow], key_len: usize) -> Self {
+        let shift = 64 - rows.len().ilog2();
+        let multiplier = MULTIPLIER << (64 - 8 * key_len.min(8));
         Self { rows, shift, multiplier, rest_len: key_len.saturating_sub(8) }
     }
 
     #[inline(always)]
     fn hash(&self, input: &[u8], at: usize) -> u64 {
-        let (mut hash, mut rest) = (load_padded(input, at).wrapping_mul(self.multiplier), self.rest_len);
+        let mut hash = load_padded(input, at).wrapping_mul(self.multiplier);
+        let mut rest = self.rest_len;
         while rest > 0 {
             hash = (hash.rotate_left(32) ^ load_padded(input, at + rest)).wrapping_mul(self.multiplier);
             rest = rest.saturating_sub(8);
@@ -83,77 +98,87 @@ impl<'a> KeyTable<'a> {
         hash
     }
 
-    /// The mark and the row of `at`.
+    /// Returns the tagged position and the row of `at`, and prefetches the row of a later position.
     #[inline(always)]
     fn locate(&mut self, input: &[u8], at: usize) -> (u32, &mut [u32; WAYS]) {
-        prefetch(self.rows, (self.hash(input, at + AHEAD) >> self.shift) as usize);
+        prefetch(self.rows, (self.hash(input, at + PREFETCH_DISTANCE) >> self.shift) as usize);
         let hash = self.hash(input, at);
-        // The mark takes the bits below those that most tables use as an index.
-        (((hash >> 14) as u32).wrapping_add(at as u32), &mut self.rows[(hash >> self.shift) as usize].0)
+        let tagged_position = ((hash >> TAG_SHIFT) as u32).wrapping_add(at as u32);
+        (tagged_position, &mut self.rows[(hash >> self.shift) as usize].0)
     }
 
+    /// Inserts each of `positions` into its row.
     #[inline(always)]
-    fn record(&mut self, input: &[u8], positions: Range<usize>) {
-        let mut local = KeyTable { rows: self.rows, ..*self };
+    fn insert_range(&mut self, input: &[u8], positions: Range<usize>) {
+        // A local copy keeps the fields in registers.
+        let mut local = RowTable { rows: self.rows, ..*self };
         for at in positions {
-            let (mark, row) = local.locate(input, at);
-            push_front(row, mark);
+            let (tagged_position, row) = local.locate(input, at);
+            push_front(row, tagged_position);
         }
     }
 }
 
-/// Bit `n` says whether `mark - row[n]` is from 1 to `reach`. In this form it compiles to vector code.
+/// Returns a mask whose bit `n` says whether `tagged_position - row[n]` is from 1 to `max_offset`.
+/// Written as a fold, it compiles to vector code.
 #[inline(always)]
-fn within_reach(row: &[u32; WAYS], mark: u32, reach: u32) -> u32 {
-    row.iter().rev().fold(0, |bits, &old| bits << 1 | u32::from(mark.wrapping_sub(old).wrapping_sub(1) < reach))
+fn mask_of_valid_offsets(row: &[u32; WAYS], tagged_position: u32, max_offset: u32) -> u32 {
+    row.iter()
+        .rev()
+        .fold(0, |bits, &old| bits << 1 | u32::from(tagged_position.wrapping_sub(old).wrapping_sub(1) < max_offset))
 }
 
 #[inline(always)]
-fn push_front(row: &mut [u32; WAYS], mark: u32) {
+fn push_front(row: &mut [u32; WAYS], tagged_position: u32) {
     row.copy_within(..WAYS - 1, 1);
-    row[0] = mark;
+    row[0] = tagged_position;
 }
 
 /// Finds matches at rising positions of one input.
-pub(crate) struct Rows<'a> {
+pub(crate) struct RowMatchFinder<'a> {
     input: &'a [u8],
-    tables: Vec<KeyTable<'a>>,
-    search: Search,
+    tables: Vec<RowTable<'a>>,
+    search: SearchSettings,
     window: usize,
-    /// The first position that is not yet recorded.
+    /// This is the first position that has been neither inserted nor skipped.
     next: usize,
-    /// By table: the offsets in the row last searched.
+    /// For each table, these are the offsets in the row that was searched last.
     offsets: [[u32; WAYS]; MAX_TABLES],
 }
 
-impl<'a> Rows<'a> {
-    /// No offset will be above `window`.
-    pub(crate) fn new(store: &'a mut RowStore, input: &'a [u8], search: Search, window: usize) -> Self {
+impl<'a> RowMatchFinder<'a> {
+    /// Starts a search of `input` with empty tables. No offset will be above `window`.
+    pub(crate) fn new(store: &'a mut RowStore, input: &'a [u8], search: SearchSettings, window: usize) -> Self {
         let span = input.len().min(window);
-        let count = search.memory(span) / size_of::<Row>();
+        let count = search.memory(span) / size_of::<HashRow>();
         store.0.clear();
         store.0.reserve_exact(count);
-        store.0.resize(count, Row::default());
+        store.0.resize(count, HashRow::default());
         let mut rest = &mut store.0[..];
-        let tables = search.bits(span).zip(search.tables).map(|(bits, &(key_len, _))| {
-            let rows;
-            (rows, rest) = std::mem::take(&mut rest).split_at_mut(1 << bits);
-            KeyTable::new(rows, key_len)
-        });
-        Self { input, tables: tables.collect(), search, window, next: 0, offsets: [[0; WAYS]; MAX_TABLES] }
+        let mut tables = Vec::with_capacity(search.tables.len());
+        for (bits, &(key_len, _)) in search.bits(span).zip(search.tables) {
+            let (rows, after) = rest.split_at_mut(1 << bits);
+            tables.push(RowTable::new(rows, key_len));
+            rest = after;
+        }
+        Self { input, tables, search, window, next: 0, offsets: [[0; WAYS]; MAX_TABLES] }
     }
 
-    pub(crate) fn enough(&self) -> usize {
-        self.search.enough
+    pub(crate) fn nice_len(&self) -> usize {
+        self.search.nice_len
     }
 
-    /// Calls `found(len, offset)` for each candidate at `at`, nearest first. No length is above
-    /// `max_len`, and one that is no record may be understated. Calls go to ever later positions.
+    /// Calls `found(len, offset)` for each candidate at `at`, nearest first. `at` must rise from call to
+    /// call.
+    ///
+    /// No length is above `max_len`. A candidate that cannot be longer than an earlier one may be left
+    /// out.
     ///
     /// Keep branches out of `found`: without them, the candidates' cache misses overlap.
     #[inline(always)]
     pub(crate) fn find(&mut self, at: usize, max_len: usize, mut found: impl FnMut(usize, usize)) {
-        let (input, mut hits) = (self.input, self.gather(at));
+        let input = self.input;
+        let mut hits = self.collect_candidates(at);
         let bounded = &input[..input.len().min(at + max_len)];
         let mut longest = 0;
         while hits != 0 {
@@ -161,12 +186,13 @@ impl<'a> Rows<'a> {
             hits &= hits - 1;
             let mut len = if at + SPAN <= bounded.len() { short_match_len(bounded, at, offset) } else { SPAN };
             if len == SPAN {
+                // To beat the longest match so far, this one must agree at the byte where that one ended.
                 if bounded.get(at + longest).is_none_or(|&byte| byte != bounded[at + longest - offset]) {
                     continue;
                 }
                 len = match_len(bounded, at, offset);
                 longest = longest.max(len);
-                if len >= self.search.enough {
+                if len >= self.search.nice_len {
                     hits = 0;
                 }
             }
@@ -174,25 +200,28 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Records all positions up to and with `at`, and returns which of `self.offsets` to try there.
+    /// Inserts the positions up to and including `at`, and returns which of `self.offsets` to try there.
     #[inline(always)]
-    fn gather(&mut self, at: usize) -> Hits {
+    fn collect_candidates(&mut self, at: usize) -> CandidateMask {
         debug_assert!(self.next <= at);
         let mut next = std::mem::replace(&mut self.next, at + 1);
-        if at - next > 2 * EDGE {
-            self.tables.iter_mut().for_each(|table| table.record(self.input, next..next + EDGE));
-            next = at - EDGE;
+        if at - next > 2 * SKIP_EDGE_LEN {
+            for table in &mut self.tables {
+                table.insert_range(self.input, next..next + SKIP_EDGE_LEN);
+            }
+            next = at - SKIP_EDGE_LEN;
         }
-        let (mut all_hits, mut reach) = (0, at.min(self.window) as u32);
+        let mut all_hits = 0;
+        let mut max_offset = at.min(self.window) as u32;
         for (table, offsets) in self.tables.iter_mut().zip(&mut self.offsets).rev() {
-            table.record(self.input, next..at);
-            let (mark, row) = table.locate(self.input, at);
-            *offsets = std::array::from_fn(|way| mark.wrapping_sub(row[way]));
-            let hits = within_reach(row, mark, reach) & ((1 << self.search.depth) - 1);
-            push_front(row, mark);
+            table.insert_range(self.input, next..at);
+            let (tagged_position, row) = table.locate(self.input, at);
+            *offsets = std::array::from_fn(|way| tagged_position.wrapping_sub(row[way]));
+            let hits = mask_of_valid_offsets(row, tagged_position, max_offset) & ((1 << self.search.depth) - 1);
+            push_front(row, tagged_position);
             let nearest = offsets[hits.trailing_zeros() as usize % WAYS];
-            reach = select_unpredictable(hits == 0, reach, nearest.wrapping_sub(1));
-            all_hits = all_hits << WAYS | Hits::from(hits);
+            max_offset = select_unpredictable(hits == 0, max_offset, nearest.wrapping_sub(1));
+            all_hits = all_hits << WAYS | CandidateMask::from(hits);
         }
         all_hits
     }

@@ -1,4 +1,4 @@
-//! `lzh`: LZ77 with recent offsets and Huffman-coded streams, the engine of levels 2 to 4.
+//! `lzh` is LZ77 with recent offsets and Huffman-coded streams. Levels 2 to 4 use it.
 //!
 //! The plan is that of Zstandard and Kraken. A block is a run of sections, each with five streams of
 //! byte symbols: literals, tokens, and the long runs, long lengths and new offsets that tokens call
@@ -7,20 +7,22 @@
 //!
 //! A match may reach anywhere in the block, and the recent offsets carry over between sections.
 //! `effort` picks the parser; the decoder does not know it.
+//!
+//! This is not the LZH method of 1987, nor the format of `.lzh` archives.
 
+mod decoder;
+mod encoder;
 mod number;
 mod optimal;
 mod prices;
-mod reader;
 mod token;
-mod writer;
 
-use optimal::Optimal;
-use reader::Reader;
-use writer::Writer;
+use decoder::LzhDecoder;
+use encoder::LzhEncoder;
+use optimal::OptimalParser;
 
-use super::find::{RowStore, Rows, Search, Slots};
-use super::parse::{CHUNK_MEMORY, Double, Lazy, Single};
+use super::find::{RowMatchFinder, RowStore, SearchSettings, SlotStore};
+use super::parse::{CHUNK_MEMORY, DoubleHashParser, LazyParser, SingleHashParser};
 use crate::codec::{
     Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
@@ -38,73 +40,86 @@ pub(super) static SPEC: Spec = Spec {
     build: |args| Ok(Box::new(EFFORTS[args.get(&EFFORT) as usize - 1])),
 };
 
-/// The most literals in a section.
+/// A section has at most this many literals.
 const MAX_LITERALS: usize = 1 << 18;
 
-type Quickest<'a> = Single<'a, { 1 << 16 }, true>;
+/// The lazy parser tries this many of the three recent offsets.
+const LAZY_RECENT_OFFSETS: usize = 2;
 
+/// The hash table of effort 1 has this many slots.
+const HASH_SLOTS: usize = 1 << 16;
+
+/// Effort 1 uses this parser.
+type FastestParser<'a> = SingleHashParser<'a, HASH_SLOTS, true>;
+
+/// The parser that an effort uses, with the settings of its match finder.
 #[derive(Clone, Copy)]
-enum Parsing {
-    Single,
-    Double,
-    Lazy(Search),
-    Optimal(Search),
+enum ParseStrategy {
+    SingleHash,
+    DoubleHash,
+    Lazy(SearchSettings),
+    Optimal(SearchSettings),
 }
 
 #[derive(Clone, Copy)]
 struct Lzh {
-    parsing: Parsing,
+    strategy: ParseStrategy,
     block_len: usize,
 }
 
-const fn lazy(tables: &'static [(usize, u32)], depth: u32, enough: usize) -> Parsing {
-    Parsing::Lazy(Search { tables, depth, enough })
+const fn lazy(tables: &'static [(usize, u32)], depth: u32, nice_len: usize) -> ParseStrategy {
+    ParseStrategy::Lazy(SearchSettings { tables, depth, nice_len })
 }
 
-const fn optimal(tables: &'static [(usize, u32)], depth: u32, enough: usize) -> Parsing {
-    Parsing::Optimal(Search { tables, depth, enough })
+const fn optimal(tables: &'static [(usize, u32)], depth: u32, nice_len: usize) -> ParseStrategy {
+    ParseStrategy::Optimal(SearchSettings { tables, depth, nice_len })
 }
 
+/// These are the codecs for efforts 1 to 9. The arguments of `lazy` and `optimal` are the fields of
+/// [`SearchSettings`].
 const EFFORTS: [Lzh; 9] = [
-    Lzh { parsing: Parsing::Single, block_len: 2 << 20 },
-    Lzh { parsing: Parsing::Double, block_len: 4 << 20 },
-    Lzh { parsing: lazy(&[(5, 16)], 8, 32), block_len: 4 << 20 },
-    Lzh { parsing: lazy(&[(5, 17)], 16, 64), block_len: 8 << 20 },
-    Lzh { parsing: lazy(&[(5, 17), (10, 17)], 16, 96), block_len: 8 << 20 },
-    Lzh { parsing: lazy(&[(4, 16), (6, 17), (9, 17), (20, 17)], 16, 128), block_len: 8 << 20 },
-    Lzh { parsing: optimal(&[(4, 16), (7, 18), (16, 17)], 12, 128), block_len: 16 << 20 },
-    Lzh { parsing: optimal(&[(3, 12), (5, 17), (8, 18), (20, 18)], 16, 160), block_len: 16 << 20 },
-    Lzh { parsing: optimal(&[(3, 12), (4, 16), (6, 19), (8, 19), (12, 19), (28, 19)], 16, 256), block_len: 32 << 20 },
+    Lzh { strategy: ParseStrategy::SingleHash, block_len: 2 << 20 },
+    Lzh { strategy: ParseStrategy::DoubleHash, block_len: 4 << 20 },
+    Lzh { strategy: lazy(&[(5, 16)], 8, 32), block_len: 4 << 20 },
+    Lzh { strategy: lazy(&[(5, 17)], 16, 64), block_len: 8 << 20 },
+    Lzh { strategy: lazy(&[(5, 17), (10, 17)], 16, 96), block_len: 8 << 20 },
+    Lzh { strategy: lazy(&[(4, 16), (6, 17), (9, 17), (20, 17)], 16, 128), block_len: 8 << 20 },
+    Lzh { strategy: optimal(&[(4, 16), (7, 18), (16, 17)], 12, 128), block_len: 16 << 20 },
+    Lzh { strategy: optimal(&[(3, 12), (5, 17), (8, 18), (20, 18)], 16, 160), block_len: 16 << 20 },
+    Lzh { strategy: optimal(&[(3, 12), (4, 16), (6, 19), (8, 19), (12, 19), (28, 19)], 16, 256), block_len: 32 << 20 },
 ];
 
 impl Codec for Lzh {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        let (cpu, len) = (scratch.cpu(), input.len());
-        scratch.with(|(writer, slots, store): &mut (Writer, Slots, RowStore), _| match self.parsing {
-            Parsing::Single => writer.write(Quickest::new(slots, len), input, output, cpu),
-            Parsing::Double => writer.write(Double::new(slots, len), input, output, cpu),
-            Parsing::Lazy(search) => {
-                writer.write(Lazy::<2>::new(Rows::new(store, input, search, len), len), input, output, cpu);
+        let cpu = scratch.cpu();
+        let len = input.len();
+        scratch.with(|(encoder, slots, store): &mut (LzhEncoder, SlotStore, RowStore), _| match self.strategy {
+            ParseStrategy::SingleHash => encoder.encode(FastestParser::new(slots, len), input, output, cpu),
+            ParseStrategy::DoubleHash => encoder.encode(DoubleHashParser::new(slots, len), input, output, cpu),
+            ParseStrategy::Lazy(search) => {
+                let finder = RowMatchFinder::new(store, input, search, len);
+                encoder.encode(LazyParser::<LAZY_RECENT_OFFSETS>::new(finder, len), input, output, cpu);
             }
-            Parsing::Optimal(search) => {
-                writer.write(Optimal::new(Rows::new(store, input, search, len), input), input, output, cpu);
+            ParseStrategy::Optimal(search) => {
+                let finder = RowMatchFinder::new(store, input, search, len);
+                encoder.encode(OptimalParser::new(finder, input), input, output, cpu);
             }
         });
         Ok(())
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        scratch.with(|reader: &mut Reader, scratch| reader.read(input, output, scratch.cpu()))
+        scratch.with(|decoder: &mut LzhDecoder, scratch| decoder.decode(input, output, scratch.cpu()))
     }
 
     fn memory(&self, len: usize) -> Memory {
-        let parser = match self.parsing {
-            Parsing::Single => Quickest::MEMORY,
-            Parsing::Double => Double::MEMORY,
-            Parsing::Lazy(search) => search.memory(len),
-            Parsing::Optimal(search) => search.memory(len) + Optimal::MEMORY,
+        let parser = match self.strategy {
+            ParseStrategy::SingleHash => FastestParser::MEMORY,
+            ParseStrategy::DoubleHash => DoubleHashParser::MEMORY,
+            ParseStrategy::Lazy(search) => search.memory(len),
+            ParseStrategy::Optimal(search) => search.memory(len) + OptimalParser::MEMORY,
         };
-        Memory { encode: parser + CHUNK_MEMORY + Writer::memory(len), decode: Reader::MEMORY }
+        Memory { encode: parser + CHUNK_MEMORY + LzhEncoder::memory(len), decode: LzhDecoder::MEMORY }
     }
 
     fn block_len(&self) -> usize {

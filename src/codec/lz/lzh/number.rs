@@ -1,39 +1,47 @@
-//! Numbers as a symbol, which gets a Huffman code, and some raw bits.
+//! Codes a number as a symbol and some raw bits, like the lengths and distances of Deflate.
+//!
+//! The symbol names a class of numbers and gets a Huffman code. The raw bits say which member of the
+//! class is meant, and are stored as they are.
 
 use std::hint::select_unpredictable;
 
-/// A way to split numbers. A number is `base + (raw << SHIFT)`, with the base given by its symbol.
-pub(super) trait Split {
+/// A division of numbers into classes. A number is `base + (raw << SHIFT)`, where its symbol gives the
+/// base.
+pub(super) trait NumberCode {
+    /// This many low bits of a number are implied by its symbol.
     const SHIFT: u32;
-    /// Symbols that are never written have a base too large for any block.
-    const CLASSES: [Class; 256];
+    /// This gives the class of each symbol.
+    const CLASSES: [NumberClass; 256];
 
+    /// Returns the symbol of the class that holds `number`.
     fn symbol(number: u32) -> u8;
 }
 
-/// What a symbol says about its number.
+/// The numbers that share a symbol: `base` is the least, and `raw_bits` bits tell them apart.
 #[derive(Clone, Copy)]
-pub(super) struct Class {
+pub(super) struct NumberClass {
     pub(super) base: u32,
     pub(super) raw_bits: u32,
 }
 
-/// The most raw bits of any number.
+/// No number has more raw bits than this.
 pub(super) const MAX_RAW_BITS: u32 = 27;
 
-const UNUSED: Class = Class { base: 1 << 30, raw_bits: 0 };
+/// Symbols that are never written have this class. Its base is too large for any block, so the decoder
+/// refuses it when it copies.
+const UNUSED: NumberClass = NumberClass { base: 1 << 30, raw_bits: 0 };
 
-/// Offsets: the symbol holds the magnitude and the three *low* bits, which tables of records and
-/// arrays of samples make far from random.
-pub(super) struct Offsets;
+/// The code for offsets. A symbol holds the magnitude and the three *low* bits, because those bits are
+/// predictable in tables of records and arrays of samples.
+pub(super) struct OffsetCode;
 
-impl Split for Offsets {
+impl NumberCode for OffsetCode {
     const SHIFT: u32 = 3;
-    const CLASSES: [Class; 256] = {
+    const CLASSES: [NumberClass; 256] = {
         let mut classes = [UNUSED; 256];
         let mut symbol = 0;
         while symbol < 8 * MAX_RAW_BITS {
-            classes[symbol as usize] = Class { base: (8 << (symbol / 8)) + symbol % 8 - 7, raw_bits: symbol / 8 };
+            classes[symbol as usize] = NumberClass { base: (8 << (symbol / 8)) + symbol % 8 - 7, raw_bits: symbol / 8 };
             symbol += 1;
         }
         classes
@@ -41,34 +49,41 @@ impl Split for Offsets {
 
     #[inline(always)]
     fn symbol(offset: u32) -> u8 {
+        // The bias makes offset 1 into 8, the least number with a leading one above its three low bits.
         let biased = offset + 7;
-        (8 * (28 - biased.leading_zeros()) + biased % 8) as u8
+        let raw_bits = u32::BITS - 1 - Self::SHIFT - biased.leading_zeros();
+        (8 * raw_bits + biased % 8) as u8
     }
 }
 
-/// Lengths: a small one is its own symbol; then come four symbols for each power of two.
-pub(super) struct Lengths;
+/// The code for runs and match lengths. A small one is its own symbol, and above those there are four
+/// symbols for each power of two.
+pub(super) struct RunOrLenCode;
 
-impl Lengths {
+impl RunOrLenCode {
+    /// A length below this is its own symbol.
     const DIRECT: u32 = 64;
 }
 
-impl Split for Lengths {
+impl NumberCode for RunOrLenCode {
     const SHIFT: u32 = 0;
-    const CLASSES: [Class; 256] = {
+    const CLASSES: [NumberClass; 256] = {
         let mut classes = [UNUSED; 256];
-        let (mut symbol, mut base) = (0, 0u32);
+        let mut symbol = 0;
+        let mut base = 0u32;
         while base < UNUSED.base {
             let raw_bits = if base < Self::DIRECT { 0 } else { base.ilog2() - 2 };
-            classes[symbol] = Class { base, raw_bits };
-            (symbol, base) = (symbol + 1, base + (1 << raw_bits));
+            classes[symbol] = NumberClass { base, raw_bits };
+            symbol += 1;
+            base += 1 << raw_bits;
         }
         classes
     };
 
     #[inline(always)]
     fn symbol(len: u32) -> u8 {
-        let raw_bits = 29 - (len | Self::DIRECT).leading_zeros();
+        // The symbol holds the leading one and the two bits after it, and the rest are raw.
+        let raw_bits = u32::BITS - 3 - (len | Self::DIRECT).leading_zeros();
         let long = Self::DIRECT + 4 * (raw_bits + 1) - 4 * Self::DIRECT.ilog2() + (len >> raw_bits);
         select_unpredictable(len < Self::DIRECT, len, long) as u8
     }
@@ -78,10 +93,10 @@ impl Split for Lengths {
 mod tests {
     use super::*;
 
-    fn assert_splits<S: Split>(least: u32) {
+    fn assert_splits<S: NumberCode>(least: u32) {
         let around_powers = (3..=29).flat_map(|power| (1 << power) - 8..=(1 << power) + 8);
         for number in (0..5000).chain(around_powers).filter(|&number| number >= least) {
-            let Class { base, raw_bits } = S::CLASSES[usize::from(S::symbol(number))];
+            let NumberClass { base, raw_bits } = S::CLASSES[usize::from(S::symbol(number))];
             let raw = (number - base) >> S::SHIFT;
             assert!(raw >> raw_bits == 0 && raw_bits <= MAX_RAW_BITS, "{number}");
             assert_eq!(base + (raw << S::SHIFT), number);
@@ -90,7 +105,7 @@ mod tests {
 
     #[test]
     fn every_number_lies_in_the_class_of_its_symbol() {
-        assert_splits::<Offsets>(1);
-        assert_splits::<Lengths>(0);
+        assert_splits::<OffsetCode>(1);
+        assert_splits::<RunOrLenCode>(0);
     }
 }

@@ -1,190 +1,229 @@
-//! Optimal parsing: the cheapest path through a span of the input, at the prices learnt so far.
+//! The optimal parser finds the cheapest sequence of literals and matches, at the prices learnt so far.
 //!
-//! Each position keeps the cheapest way to arrive there by a match. The cheapest way to arrive by a
-//! literal is kept beside it, since the two differ in their next token and their recent offsets.
+//! This is a shortest-path search by dynamic programming, as in LZMA and Zstandard. The input is cut
+//! into spans of a few thousand bytes. The positions of a span are visited in order, and each match at a
+//! position updates the cheapest known path to the position where it ends. At the end of the span the
+//! path is traced back, and its symbols update the prices.
+//!
+//! Two paths, or *arrivals*, are kept for a position: the cheapest that ends in a match, and the
+//! cheapest that ends in a literal. They differ in their recent offsets and in the price of their next
+//! token, so either may win later. Dearer paths are dropped, so the result is close to the optimum but
+//! need not reach it.
+//!
+//! In this file `at` is a position in the input, and `here` is the same position counted from the start
+//! of the span.
 
 use std::ops::Range;
 
 use super::prices::{BIT, Price, Prices};
-use super::token::{LONG_LEN, NEW_OFFSET, Recent};
-use crate::codec::lz::find::{MAX_CANDIDATES, Rows, match_len, reaches};
-use crate::codec::lz::parse::{MIN_MATCH, Match, Parser};
+use super::token::{LONG_LEN, NEW_OFFSET, RecentOffsets};
+use crate::codec::lz::find::{MAX_CANDIDATES, RowMatchFinder, is_valid_offset, match_len};
+use crate::codec::lz::parse::{MIN_MATCH, Match, MatchParser};
 
-/// The longest span. Prices are refreshed between spans, so the first ones of a block are shorter.
+/// No span is longer than this. Prices are refreshed between spans, so the first spans of a block, whose
+/// prices are still guesses, are shorter.
 const MAX_SPAN: usize = 4096;
 const MIN_SPAN: usize = 256;
+/// Between those limits, a span is as long as the input before it divided by this.
+const SPAN_DIVISOR: usize = 8;
 
-/// Far above any real cost, and far enough from overflow to take a span's prices on top.
+/// This cost marks a position at which no match ends. It is far above any real cost, and adding a span's
+/// prices to it cannot overflow.
 const UNREACHED: Price = Price::MAX / 2;
 
-/// How much dearer an arrival may be and still win by its recent offsets, or by its next token.
-const RECENT_LEEWAY: Price = 24 * BIT;
-const NEW_LEEWAY: Price = 3 * BIT;
+/// An arrival tries its recent offsets only if it costs less than this above the cheaper arrival.
+const RECENT_OFFSET_MARGIN: Price = 24 * BIT;
+/// An arrival tries new offsets only if it costs less than this above the cheaper arrival.
+const NEW_OFFSET_MARGIN: Price = 3 * BIT;
 
-/// The last step of the cheapest path that arrives somewhere by a match.
+/// The last match of a path, with the literals before it.
 #[derive(Clone, Copy, Default)]
-struct Step {
-    /// The literals of this span before the match.
+struct PathEdge {
+    /// This counts only the literals that lie in the current span.
     run: u16,
     len: u16,
     offset: u32,
 }
 
-/// A path that may go on with a match.
+/// The state at the end of a path, which decides the price of the next match.
 #[derive(Clone, Copy)]
 struct Arrival {
     cost: Price,
-    /// The literals since its last match, those of earlier spans included.
+    /// This counts the literals since the path's last match, including those of earlier spans.
     run: usize,
-    recent: Recent,
+    recent: RecentOffsets,
 }
 
-/// The cheapest paths to each position of a span.
-struct Paths {
+/// For each position of a span, the cheapest path whose last match ends there.
+struct CheapestPaths {
     costs: Vec<Price>,
-    steps: Vec<Step>,
-    recents: Vec<Recent>,
+    edges: Vec<PathEdge>,
+    /// These are the recent offsets after each path. They are set only once the search has reached its
+    /// end.
+    recents: Vec<RecentOffsets>,
 }
 
-impl Paths {
-    /// Offers a match from `from` in each of `lens`, at `cost` plus the price of that length.
+impl CheapestPaths {
+    /// Tries a match that starts at `from` in each of `lens`, and keeps it wherever it makes a cheaper
+    /// path. It costs `cost` plus the entry of `prices` for its length.
     #[inline(always)]
-    fn offer(&mut self, from: usize, lens: Range<usize>, step: Step, cost: Price, prices: &[Price]) {
+    fn relax(&mut self, from: usize, lens: Range<usize>, edge: PathEdge, cost: Price, prices: &[Price]) {
         let ends = from + lens.start..from + lens.end;
-        let (costs, steps) = (&mut self.costs[ends.clone()], &mut self.steps[ends]);
-        for (((best_cost, best), price), len) in costs.iter_mut().zip(steps).zip(&prices[lens.clone()]).zip(lens) {
+        let costs = &mut self.costs[ends.clone()];
+        let edges = &mut self.edges[ends];
+        let best_paths = costs.iter_mut().zip(edges);
+        for (((best_cost, best), price), len) in best_paths.zip(&prices[lens.clone()]).zip(lens) {
             let cost = cost + price;
             if cost < *best_cost {
-                (*best_cost, *best) = (cost, Step { len: len as u16, ..step });
+                *best_cost = cost;
+                *best = PathEdge { len: len as u16, ..edge };
             }
         }
     }
 }
 
-pub(super) struct Optimal<'a> {
-    rows: Rows<'a>,
+/// The optimal parser for one block.
+pub(super) struct OptimalParser<'a> {
+    finder: RowMatchFinder<'a>,
     prices: Prices,
-    paths: Paths,
-    recent: Recent,
-    /// Where the last match ended.
+    paths: CheapestPaths,
+    recent: RecentOffsets,
+    /// The last match that was chosen ends here.
     anchor: usize,
+    /// The prices are refreshed before the first span that starts at or after this position.
     refresh_at: usize,
 }
 
-impl<'a> Optimal<'a> {
+impl<'a> OptimalParser<'a> {
+    /// The paths and the prices together take fewer bytes than this.
     pub(super) const MEMORY: usize = 64 * MAX_SPAN;
 
-    pub(super) fn new(rows: Rows<'a>, input: &[u8]) -> Self {
+    pub(super) fn new(finder: RowMatchFinder<'a>, input: &[u8]) -> Self {
         let span = input.len().min(MAX_SPAN);
-        let paths = Paths {
+        let paths = CheapestPaths {
             costs: vec![0; span + 1],
-            steps: vec![Step::default(); span + 1],
-            recents: vec![Recent::default(); span + 1],
+            edges: vec![PathEdge::default(); span + 1],
+            recents: vec![RecentOffsets::default(); span + 1],
         };
-        let prices = Prices::new(&input[..span], rows.enough());
-        Self { rows, prices, paths, recent: Recent::default(), anchor: 0, refresh_at: 0 }
+        let prices = Prices::new(&input[..span], finder.nice_len());
+        Self { finder, prices, paths, recent: RecentOffsets::default(), anchor: 0, refresh_at: 0 }
     }
 
-    /// Finds the cheapest path through `span`, or up to a match so long that it is taken as it is.
-    /// Returns where the path's last ordinary match ends, counted from the start, and that long match.
+    /// Finds the cheapest path through `span`. The search stops early at a match of the nice length,
+    /// which is taken without pricing.
+    ///
+    /// Returns where the path's last priced match ends, counted from the start of the span, and that
+    /// long match.
     #[inline(always)]
-    fn explore(&mut self, input: &[u8], span: Range<usize>) -> (usize, Option<Match>) {
-        let enough = self.rows.enough();
-        let (mut cleared, mut found) = (0, [(0, 0); MAX_CANDIDATES]);
+    fn find_cheapest_path(&mut self, input: &[u8], span: Range<usize>) -> (usize, Option<Match>) {
+        let nice_len = self.finder.nice_len();
+        let mut cleared = 0;
+        let mut found = [(0, 0); MAX_CANDIDATES];
         let mut by_literal = Arrival { cost: 0, run: span.start - self.anchor, recent: self.recent };
         self.paths.recents[0] = self.recent;
         for (here, at) in (span.start..=span.end).enumerate() {
-            let horizon = span.len().min(here + enough) + 1;
+            // Costs are reset only as far as a match can reach, because the search may stop early.
+            let horizon = span.len().min(here + nice_len) + 1;
             self.paths.costs[cleared..horizon].fill(UNREACHED);
             cleared = horizon;
-            let by_match = self.arrive(here);
+            let by_match = self.arrival_by_match(here);
             let last_end = |arrival: &Arrival| here.saturating_sub(arrival.run);
             let cheaper = if by_match.cost <= by_literal.cost { by_match } else { by_literal };
             if at == span.end {
                 return (last_end(&cheaper), None);
             }
 
-            let (mut count, mut record) = (0, MIN_MATCH);
-            self.rows.find(at, input.len(), |len, offset| {
+            // Keep only the candidates that are longer than all nearer ones. The others are overwritten.
+            let mut count = 0;
+            let mut record_len = MIN_MATCH;
+            self.finder.find(at, input.len(), |len, offset| {
                 found[count] = (len, offset);
-                count += usize::from(len > record);
-                record = record.max(len);
+                count += usize::from(len > record_len);
+                record_len = record_len.max(len);
             });
             let found = &found[..count];
-            let mut longest = found.last().copied().unwrap_or_default();
+            let (mut longest_len, mut longest_offset) = found.last().copied().unwrap_or_default();
             let room = span.len() - here;
             for arrival in [by_match, by_literal] {
-                if arrival.cost >= cheaper.cost + RECENT_LEEWAY {
+                if arrival.cost >= cheaper.cost + RECENT_OFFSET_MARGIN {
                     continue;
                 }
                 for source in 0..NEW_OFFSET {
                     let offset = arrival.recent.0[source] as usize;
-                    let len = if reaches(offset, at) { match_len(input, at, offset) } else { 0 };
-                    if len >= enough && len >= longest.0 {
-                        longest = (len, offset);
+                    let len = if is_valid_offset(offset, at) { match_len(input, at, offset) } else { 0 };
+                    if len >= nice_len && len >= longest_len {
+                        longest_len = len;
+                        longest_offset = offset;
                     } else if len >= MIN_MATCH {
-                        self.offer(here, &arrival, MIN_MATCH..len.min(room).min(enough) + 1, source, offset);
+                        self.relax(here, &arrival, MIN_MATCH..len.min(room).min(nice_len) + 1, source, offset);
                     }
                 }
             }
-            if longest.0 >= enough {
-                return (last_end(&cheaper), Some(Match::new(at, longest.0, longest.1)));
+            if longest_len >= nice_len {
+                return (last_end(&cheaper), Some(Match::new(at, longest_len, longest_offset)));
             }
+            // Each length is tried only with the nearest candidate that has it.
             let mut shortest = MIN_MATCH + 1;
             for &(len, offset) in found {
                 for arrival in [by_match, by_literal] {
-                    if arrival.cost < cheaper.cost + NEW_LEEWAY {
-                        self.offer(here, &arrival, shortest..len.min(room) + 1, NEW_OFFSET, offset);
+                    if arrival.cost < cheaper.cost + NEW_OFFSET_MARGIN {
+                        self.relax(here, &arrival, shortest..len.min(room) + 1, NEW_OFFSET, offset);
                     }
                 }
                 shortest = len + 1;
             }
 
-            let (first, further) = (self.with_literal(by_match, input[at]), self.with_literal(by_literal, input[at]));
-            by_literal = if first.cost <= further.cost { first } else { further };
+            let after_match = self.with_literal(by_match, input[at]);
+            let after_literal = self.with_literal(by_literal, input[at]);
+            by_literal = if after_match.cost <= after_literal.cost { after_match } else { after_literal };
         }
         unreachable!("the loop returns at the end of the span")
     }
 
+    /// Returns the arrival that results from adding `literal` to a path.
     #[inline(always)]
     fn with_literal(&self, Arrival { cost, run, recent }: Arrival, literal: u8) -> Arrival {
-        let longer = self.prices.run(run + 1) - self.prices.run(run);
-        Arrival { cost: cost + self.prices.literal(literal) + longer, run: run + 1, recent }
+        let run_increase = self.prices.run(run + 1) - self.prices.run(run);
+        Arrival { cost: cost + self.prices.literal(literal) + run_increase, run: run + 1, recent }
     }
 
-    /// The cheapest path that reaches `here` by a match.
+    /// Returns the cheapest path whose last match ends at `here`, and records its recent offsets.
     #[inline(always)]
-    fn arrive(&mut self, here: usize) -> Arrival {
-        let Paths { costs, steps, recents } = &mut self.paths;
+    fn arrival_by_match(&mut self, here: usize) -> Arrival {
+        let CheapestPaths { costs, edges, recents } = &mut self.paths;
         if costs[here] == UNREACHED {
             return Arrival { cost: UNREACHED, run: 0, recent: self.recent };
         }
-        let step = steps[here];
-        let mut recent = recents[here - usize::from(step.len + step.run)];
-        recent.encode(step.offset);
+        let edge = edges[here];
+        let mut recent = recents[here - usize::from(edge.len + edge.run)];
+        recent.encode(edge.offset);
         recents[here] = recent;
         Arrival { cost: costs[here] + self.prices.run(0), run: 0, recent }
     }
 
+    /// Prices a match that follows `arrival`, in each of `lens`, and keeps it wherever it makes a
+    /// cheaper path.
     #[inline(always)]
-    fn offer(&mut self, here: usize, arrival: &Arrival, lens: Range<usize>, source: usize, offset: usize) {
-        let (prices, tokens) = (&self.prices, self.prices.tokens(source, arrival.run));
-        let step = Step { run: arrival.run.min(here) as u16, len: 0, offset: offset as u32 };
+    fn relax(&mut self, here: usize, arrival: &Arrival, lens: Range<usize>, source: usize, offset: usize) {
+        let prices = &self.prices;
+        let tokens = self.prices.tokens(source, arrival.run);
+        let edge = PathEdge { run: arrival.run.min(here) as u16, len: 0, offset: offset as u32 };
         let cost = arrival.cost + if source == NEW_OFFSET { prices.offset(offset) } else { 0 };
-        let (short, long) = (lens.start..lens.end.min(LONG_LEN), lens.start.max(LONG_LEN)..lens.end);
+        let short = lens.start..lens.end.min(LONG_LEN);
+        let long = lens.start.max(LONG_LEN)..lens.end;
         if !short.is_empty() {
-            self.paths.offer(here, short, step, cost, tokens);
+            self.paths.relax(here, short, edge, cost, tokens);
         }
         if !long.is_empty() {
-            self.paths.offer(here, long, step, cost + tokens[LONG_LEN], prices.long_lens());
+            self.paths.relax(here, long, edge, cost + tokens[LONG_LEN], prices.long_lens());
         }
     }
 
     /// Appends the matches of the path that ends at `end`, in a span that starts at `start`.
-    fn retrace(&self, start: usize, mut end: usize, matches: &mut Vec<Match>) {
+    fn trace_back(&self, start: usize, mut end: usize, matches: &mut Vec<Match>) {
         let first = matches.len();
         while end > 0 {
-            let Step { run, len, offset } = self.paths.steps[end];
+            let PathEdge { run, len, offset } = self.paths.edges[end];
             end -= usize::from(len);
             matches.push(Match::new(start + end, len.into(), offset as usize));
             end -= usize::from(run);
@@ -192,31 +231,33 @@ impl<'a> Optimal<'a> {
         matches[first..].reverse();
     }
 
-    /// Counts the symbols of a stretch that is settled.
-    fn learn(&mut self, input: &[u8], stretch: Range<usize>, matches: &[Match]) {
+    /// Adds the symbols of a stretch whose matches are final to the statistics, and moves the recent
+    /// offsets and the anchor past it.
+    fn commit(&mut self, input: &[u8], stretch: Range<usize>, matches: &[Match]) {
         for found in matches {
             let source = self.recent.encode(found.offset() as u32);
-            self.prices.see_literals(&input[self.anchor.max(stretch.start)..found.start()]);
-            self.prices.see_match(found.start() - self.anchor, found.len(), source, found.offset());
+            self.prices.count_literals(&input[self.anchor.max(stretch.start)..found.start()]);
+            self.prices.count_match(found.start() - self.anchor, found.len(), source, found.offset());
             self.anchor = found.end();
         }
-        self.prices.see_literals(&input[self.anchor.max(stretch.start)..stretch.end]);
+        self.prices.count_literals(&input[self.anchor.max(stretch.start)..stretch.end]);
     }
 }
 
-impl Parser for Optimal<'_> {
+impl MatchParser for OptimalParser<'_> {
     #[inline(always)]
     fn parse(&mut self, input: &[u8], range: Range<usize>, matches: &mut Vec<Match>) {
         let mut at = range.start;
         while at < range.end {
-            let span_len = (at / 8).clamp(MIN_SPAN, MAX_SPAN);
+            let span_len = (at / SPAN_DIVISOR).clamp(MIN_SPAN, MAX_SPAN);
             if at >= self.refresh_at {
                 self.prices.refresh();
                 self.refresh_at = at + span_len;
             }
-            let (first, span_end) = (matches.len(), range.end.min(at + span_len));
-            let (path_end, long) = self.explore(input, at..span_end);
-            self.retrace(at, path_end, matches);
+            let first = matches.len();
+            let span_end = range.end.min(at + span_len);
+            let (path_end, long) = self.find_cheapest_path(input, at..span_end);
+            self.trace_back(at, path_end, matches);
             matches.extend(long);
             let mut end = span_end;
             // The span's end may have cut the last match short.
@@ -224,7 +265,7 @@ impl Parser for Optimal<'_> {
                 *last = Match::new(last.start(), match_len(input, last.start(), last.offset()), last.offset());
                 end = last.end();
             }
-            self.learn(input, at..end, &matches[first..]);
+            self.commit(input, at..end, &matches[first..]);
             at = end;
         }
     }
