@@ -1,7 +1,9 @@
-//! `digram`: a dictionary of 255 single bytes and pairs, fitted to each segment; one byte per code.
+//! `digram` is digram coding: every code is one byte, and stands for a single byte or a pair of bytes.
 //!
-//! A segment is its singles and its pairs, each with a count before them, and then codes. A pair is
-//! taken wherever there is one. Code 255 is followed by a byte that has no entry.
+//! The dictionary of up to 255 entries is fitted to each segment, and holds its most frequent singles
+//! and pairs. A segment is written as its singles and its pairs, each after a count, and then its codes.
+//! The parse is greedy: a pair is taken wherever the dictionary has one. Code 255 is an escape, and is
+//! followed by a byte that has no entry.
 
 use std::cmp::Reverse;
 use std::hint::select_unpredictable;
@@ -18,23 +20,27 @@ pub(super) static SPEC: Spec = Spec {
     about: "One byte for each frequent pair; very quick, at best halves text",
     suits: Content::Text,
     params: &[],
-    build: |_| Ok(Box::new(Digram)),
+    build: |_| Ok(Box::new(DigramCodec)),
 };
 
-/// A segment's pairs can be counted in 16 bits.
+/// A segment is short enough for its pairs to be counted in 16 bits.
 const SEGMENT_LEN: usize = 1 << 16;
+/// This code comes before a byte that has no entry. In the encoder's tables it marks a missing entry.
 const ESCAPE: u8 = u8::MAX;
+/// There are this many different pairs of bytes.
 const PAIRS: usize = 1 << 16;
 /// A rarer pair does not pay for its entry.
-const LEAST_PAIR_COUNT: u16 = 6;
+const MIN_PAIR_COUNT: u16 = 6;
+/// The only allocation of the decoder is one dictionary, which is smaller than this.
+const DECODE_MEMORY: usize = 1024;
 
-struct Digram;
+struct DigramCodec;
 
-impl Codec for Digram {
+impl Codec for DigramCodec {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
         scratch.with(|tables: &mut PairTables, _| {
             for segment in input.chunks(SEGMENT_LEN) {
-                let dictionary = Dictionary::fit(segment, &mut tables.counts);
+                let dictionary = DigramDictionary::fit(segment, &mut tables.counts);
                 dictionary.write(output);
                 dictionary.encode(segment, output, &mut tables.codes);
             }
@@ -45,19 +51,20 @@ impl Codec for Digram {
     fn decode(&self, input: &[u8], output: &mut [u8], _: &mut Scratch) -> Result<(), DecodeError> {
         let mut input = Cursor::new(input);
         for segment in output.chunks_mut(SEGMENT_LEN) {
-            let used = Dictionary::read(&mut input)?.decode(input.rest(), segment)?;
+            let dictionary = DigramDictionary::read(&mut input)?;
+            let used = dictionary.decode(input.rest(), segment)?;
             input.take(used)?;
         }
         Ok(())
     }
 
     fn memory(&self, _: usize) -> Memory {
-        let candidates = 2 * (256 + SEGMENT_LEN / usize::from(LEAST_PAIR_COUNT)) * size_of::<(u32, Entry)>();
-        Memory { encode: PAIRS * 3 + candidates, decode: 1024 }
+        let candidates = 2 * (256 + SEGMENT_LEN / usize::from(MIN_PAIR_COUNT)) * size_of::<(u32, DigramEntry)>();
+        Memory { encode: PAIRS * (size_of::<u16>() + size_of::<u8>()) + candidates, decode: DECODE_MEMORY }
     }
 }
 
-/// Something for each pair of bytes.
+/// The encoder's count and code for every pair of bytes, by [`pair_index`].
 struct PairTables {
     counts: Vec<u16>,
     codes: Vec<u8>,
@@ -75,33 +82,39 @@ fn pair_index(pair: &[u8]) -> usize {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Entry {
+enum DigramEntry {
     Single(u8),
     Pair([u8; 2]),
 }
 
-/// Codes number the singles, then the pairs.
+/// The entries of one segment. Codes number the singles first, and then the pairs.
 #[derive(Default)]
-struct Dictionary {
+struct DigramDictionary {
     singles: Vec<u8>,
     pairs: Vec<[u8; 2]>,
 }
 
-impl Dictionary {
-    /// Either kind of entry saves a byte each time it is used, so the most frequent ones win.
+impl DigramDictionary {
+    /// Chooses the dictionary for `segment`. Either kind of entry saves a byte each time it is used, so
+    /// the most frequent ones win.
     fn fit(segment: &[u8], counts: &mut [u16]) -> Self {
-        let (counts, mut frequent) = (&mut counts[..PAIRS], Vec::new());
+        let counts = &mut counts[..PAIRS];
+        let mut frequent = Vec::new();
         counts.fill(0);
         for pair in segment.windows(2) {
             let count = &mut counts[pair_index(pair)];
             *count += 1;
-            if *count == LEAST_PAIR_COUNT {
+            if *count == MIN_PAIR_COUNT {
                 frequent.push([pair[0], pair[1]]);
             }
         }
         let singles = (0..=u8::MAX).zip(histogram::count(segment)).filter(|&(_, count)| count > 1);
-        let mut ranked: Vec<_> = singles.map(|(byte, count)| (Reverse(count), Entry::Single(byte))).collect();
-        ranked.extend(frequent.iter().map(|&pair| (Reverse(counts[pair_index(&pair)].into()), Entry::Pair(pair))));
+        let mut ranked: Vec<_> = singles.map(|(byte, count)| (Reverse(count), DigramEntry::Single(byte))).collect();
+        ranked.reserve(frequent.len());
+        for pair in frequent {
+            let count = counts[pair_index(&pair)];
+            ranked.push((Reverse(count.into()), DigramEntry::Pair(pair)));
+        }
         if ranked.len() > ESCAPE.into() {
             ranked.select_nth_unstable(ESCAPE.into());
             ranked.truncate(ESCAPE.into());
@@ -110,8 +123,8 @@ impl Dictionary {
         let mut dictionary = Self::default();
         for (_, entry) in ranked {
             match entry {
-                Entry::Single(byte) => dictionary.singles.push(byte),
-                Entry::Pair(pair) => dictionary.pairs.push(pair),
+                DigramEntry::Single(byte) => dictionary.singles.push(byte),
+                DigramEntry::Pair(pair) => dictionary.pairs.push(pair),
             }
         }
         dictionary
@@ -131,35 +144,54 @@ impl Dictionary {
         if singles.len() + count > ESCAPE.into() {
             return Err(DecodeError::OutOfRange { what: "entry count", value: (singles.len() + count) as u64 });
         }
-        Ok(Self { singles, pairs: input.take(2 * count)?.as_chunks().0.to_vec() })
+        let pairs = input.take(2 * count)?.as_chunks().0.to_vec();
+        Ok(Self { singles, pairs })
     }
 
+    /// Appends the codes of `segment`. `pair_codes` is working memory.
     fn encode(&self, segment: &[u8], output: &mut Buffer, pair_codes: &mut [u8]) {
-        let (mut single_codes, pair_codes) = ([ESCAPE; 256], &mut pair_codes[..PAIRS]);
+        let mut single_codes = [ESCAPE; 256];
+        let pair_codes = &mut pair_codes[..PAIRS];
         pair_codes.fill(ESCAPE);
         let mut codes = 0..ESCAPE;
-        self.singles.iter().zip(&mut codes).for_each(|(&byte, code)| single_codes[usize::from(byte)] = code);
-        self.pairs.iter().zip(codes).for_each(|(pair, code)| pair_codes[pair_index(pair)] = code);
+        for (&byte, code) in self.singles.iter().zip(&mut codes) {
+            single_codes[usize::from(byte)] = code;
+        }
+        for (pair, code) in self.pairs.iter().zip(codes) {
+            pair_codes[pair_index(pair)] = code;
+        }
 
-        // Every position is looked up, even inside a pair, so that no load waits for another.
-        let (room, mut len, mut is_covered) = (output.spare(2 * segment.len()), 0, false);
+        // Every position is looked up, even inside a pair, so that no load waits for another. The code
+        // and the byte are always stored, and `len` advances over as many of them as count.
+        let room = output.spare(2 * segment.len());
+        let mut len = 0;
+        let mut is_second_of_pair = false;
         let mut put = |byte: u8, pair_code: u8| {
             let code = select_unpredictable(pair_code == ESCAPE, single_codes[usize::from(byte)], pair_code);
             room[len..len + 2].copy_from_slice(&[code, byte]);
-            len += select_unpredictable(is_covered, 0, 1 + usize::from(code == ESCAPE));
-            is_covered = !is_covered & (pair_code != ESCAPE);
+            len += select_unpredictable(is_second_of_pair, 0, 1 + usize::from(code == ESCAPE));
+            is_second_of_pair = !is_second_of_pair & (pair_code != ESCAPE);
         };
-        segment.windows(2).for_each(|pair| put(pair[0], pair_codes[pair_index(pair)]));
-        segment.last().into_iter().for_each(|&byte| put(byte, ESCAPE));
+        for pair in segment.windows(2) {
+            put(pair[0], pair_codes[pair_index(pair)]);
+        }
+        if let Some(&last) = segment.last() {
+            put(last, ESCAPE);
+        }
         output.commit(len);
     }
 
-    /// Returns how much of `input` it took.
+    /// Fills `segment`, and returns how many bytes of `input` that took.
     fn decode(&self, input: &[u8], segment: &mut [u8]) -> Result<usize, DecodeError> {
+        // Each code has its bytes and their count, which is 0 if the code has no entry.
         let mut entries = [([0; 2], 0u8); 256];
-        let known = self.singles.iter().map(|&byte| ([byte, 0], 1)).chain(self.pairs.iter().map(|&pair| (pair, 2)));
-        entries.iter_mut().zip(known).for_each(|(place, entry)| *place = entry);
-        let (mut codes, mut at) = (Cursor::new(input), 0);
+        let singles = self.singles.iter().map(|&byte| ([byte, 0], 1));
+        let pairs = self.pairs.iter().map(|&pair| (pair, 2));
+        for (place, entry) in entries.iter_mut().zip(singles.chain(pairs)) {
+            *place = entry;
+        }
+        let mut codes = Cursor::new(input);
+        let mut at = 0;
         while at < segment.len() {
             let code = codes.byte()?;
             let (bytes, len) = match entries[usize::from(code)] {
@@ -182,8 +214,9 @@ mod tests {
     use super::*;
 
     fn codes(input: &[u8]) -> Vec<u8> {
-        let dictionary = Dictionary { singles: b"abcdr".to_vec(), pairs: vec![*b"ab", *b"ac", *b"ad"] };
-        let (mut codes, mut decoded) = (Buffer::new(), vec![0; input.len()]);
+        let dictionary = DigramDictionary { singles: b"abcdr".to_vec(), pairs: vec![*b"ab", *b"ac", *b"ad"] };
+        let mut codes = Buffer::new();
+        let mut decoded = vec![0; input.len()];
         dictionary.encode(input, &mut codes, &mut PairTables::default().codes);
         assert_eq!(dictionary.decode(&codes, &mut decoded), Ok(codes.len()));
         assert_eq!(decoded, input);

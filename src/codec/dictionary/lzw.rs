@@ -1,10 +1,11 @@
-//! `lzw`: Lempel-Ziv-Welch (1984). Each code names the longest known phrase, and that phrase with
-//! the first byte of the next becomes a new one.
+//! `lzw` is the Lempel-Ziv-Welch method (1984). Each code names the longest known phrase, and that
+//! phrase plus the first byte of the next one is added to the dictionary.
 //!
-//! Codes 0 to 255 are bytes, 256 empties the dictionary, and phrases count from 257; `growing`
-//! has the layout. The trap: a code may name the very phrase that it completes.
+//! Codes 0 to 255 are bytes, 256 resets the dictionary, and phrases count from 257. The `adaptive`
+//! module does the coding. The decoder learns each phrase one code later than the encoder, so it must
+//! handle a code that names the very phrase that it completes.
 
-use super::growing::{Growing, Scheme, bits_param};
+use super::adaptive::{AdaptiveDictionaryCodec, DictionaryVariant, bits_param};
 use crate::codec::{CodecId, Content, Family, Param, Role, Spec};
 
 const BITS: Param = bits_param(17);
@@ -17,34 +18,36 @@ pub(super) static SPEC: Spec = Spec {
     about: "The method of Unix compress and GIF; quick both ways, best on text",
     suits: Content::Text,
     params: &[BITS],
-    build: |args| Ok(Box::new(Growing::<Lzw>::new(args.get(&BITS)))),
+    build: |args| Ok(Box::new(AdaptiveDictionaryCodec::<LzwVariant>::new(args.get(&BITS)))),
 };
 
-pub(super) struct Lzw;
+/// The variant in which the byte after a phrase is not sent, but starts the next phrase.
+pub(super) struct LzwVariant;
 
-impl Scheme for Lzw {
+impl DictionaryVariant for LzwVariant {
     const SENDS_BYTE: bool = false;
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::dictionary::growing::tokens;
+    use crate::codec::dictionary::adaptive::tokens;
     use crate::codec::suite::{Rng, round_trip, samples};
     use crate::codec::{Codec, DecodeError, Scratch};
 
-    /// The codes as the books number them: the alphabet from 1, then the phrases.
+    /// Returns the codes as textbooks number them: the alphabet from 1, and then the phrases.
     fn book_codes(alphabet: &[u8], input: &[u8]) -> Vec<usize> {
-        let renumber = |code: u32| match code.checked_sub(Lzw::FIRST_PHRASE) {
+        let renumber = |code: u32| match code.checked_sub(LzwVariant::FIRST_PHRASE) {
             Some(phrase) => alphabet.len() + phrase as usize,
             None => alphabet.iter().position(|&byte| u32::from(byte) == code).unwrap(),
         };
+        // This checks the round trip.
         coded(12, input);
-        tokens::<Lzw>(12, input).iter().map(|token| renumber(token.code()) + 1).collect()
+        tokens::<LzwVariant>(12, input).iter().map(|token| renumber(token.code()) + 1).collect()
     }
 
     fn coded(bits: u32, input: &[u8]) -> Vec<u8> {
-        round_trip(&Growing::<Lzw>::new(bits), input, &mut Scratch::new()).unwrap()
+        round_trip(&AdaptiveDictionaryCodec::<LzwVariant>::new(bits), input, &mut Scratch::new()).unwrap()
     }
 
     #[test]
@@ -66,7 +69,9 @@ mod tests {
 
     #[test]
     fn a_dictionary_is_kept_while_it_fits_and_reset_when_the_data_changes() {
-        let resets = |input: &[u8]| tokens::<Lzw>(12, input).iter().filter(|token| token.code() == Lzw::CLEAR).count();
+        let resets = |input: &[u8]| {
+            tokens::<LzwVariant>(12, input).iter().filter(|token| token.code() == LzwVariant::CLEAR).count()
+        };
         let mut rng = Rng::new(1);
         let steady: Vec<u8> = (0..100_000).map(|_| b"acgt"[rng.below(4)]).collect();
         assert_eq!(resets(&steady), 0);
@@ -76,7 +81,8 @@ mod tests {
 
     #[test]
     fn a_cut_stream_and_a_wrong_length_are_told_apart() {
-        let (codec, stream) = (Growing::<Lzw>::new(17), coded(17, b"abababab"));
+        let codec = AdaptiveDictionaryCodec::<LzwVariant>::new(17);
+        let stream = coded(17, b"abababab");
         assert_eq!(codec.decode(&stream[..5], &mut [0; 8], &mut Scratch::new()), Err(DecodeError::Truncated));
         assert_eq!(codec.decode(&stream, &mut [0; 6], &mut Scratch::new()), Err(DecodeError::WrongLength));
     }

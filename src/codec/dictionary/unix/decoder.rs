@@ -1,140 +1,175 @@
-//! Reads groups of codes.
+//! Reads a `.Z` stream, a group of codes at a time.
 //!
-//! One dictionary can span gigabytes of output, so phrases cannot be copied from there, as the
-//! codec does. Each holds its last few bytes and a link to the rest, which goes eight at a time.
+//! One dictionary can span gigabytes of output, so phrases cannot be copied from the output as the `lzw`
+//! codec does. Instead a phrase is a linked list of eight-byte chunks: each entry holds its last chunk
+//! and the code of the prefix before that. A prefix is always a whole number of chunks long, so a phrase
+//! is written backwards, eight bytes for each link.
 
 use std::hint::select_unpredictable;
 
-use super::{BITS, HEADER_LEN, Header, Width};
+use super::{BITS, CodeWidth, HEADER_LEN, Header};
 use crate::codec::{Buffer, DecodeError};
 
 /// A call stops taking input once it has appended this much. A last group can add 512 KiB.
 const ENOUGH_OUTPUT: usize = 256 << 10;
-const CHUNK: usize = size_of::<u64>();
-const MOST_CODES: usize = 1 << *BITS.end();
+const CHUNK_LEN: usize = size_of::<u64>();
+const MAX_CODES: usize = 1 << *BITS.end();
 
 /// Reads one `.Z` stream, in 1 MiB of memory. It is of no use after an error.
 #[derive(Default)]
 pub(crate) struct Decoder {
-    /// The start of the header or of a group.
-    held: [u8; size_of::<u128>()],
-    held_len: usize,
-    /// `None` until the header is read.
-    dictionary: Option<Dictionary>,
+    /// The first `partial_len` bytes are the start of the header or of a group, whose rest has not come
+    /// yet.
+    partial: [u8; size_of::<u128>()],
+    partial_len: usize,
+    /// This is `None` until the header has been read.
+    dictionary: Option<PhraseTable>,
 }
 
 impl Decoder {
     /// Appends under 1 MiB, and returns how much of `input` it took: at least a byte, if there is one.
     pub(crate) fn decode(&mut self, input: &[u8], output: &mut Buffer) -> Result<usize, DecodeError> {
-        let (mut rest, enough) = (input, output.len() + ENOUGH_OUTPUT);
+        let mut rest = input;
+        let enough = output.len() + ENOUGH_OUTPUT;
         while output.len() < enough {
             let len = self.dictionary.as_ref().map_or(HEADER_LEN, |dictionary| dictionary.width.bits as usize);
             let Some(bytes) = self.take(len, &mut rest) else { break };
             match &mut self.dictionary {
-                Some(dictionary) => _ = dictionary.expand_group(bytes, len, output)?,
-                None => self.dictionary = Some(Dictionary::new(Header::read([bytes[0], bytes[1], bytes[2]])?)),
+                Some(dictionary) => {
+                    dictionary.decode_group(bytes, len, output)?;
+                }
+                None => self.dictionary = Some(PhraseTable::new(Header::read([bytes[0], bytes[1], bytes[2]])?)),
             }
         }
         Ok(input.len() - rest.len())
     }
 
-    /// Appends what the last, short group holds. A cut shows only if it leaves a byte of a code.
+    /// Decodes the last group, which may be short. Truncation is detected only if it leaves a whole byte
+    /// of an unfinished code.
     pub(crate) fn finish(mut self, output: &mut Buffer) -> Result<(), DecodeError> {
         let mut dictionary = self.dictionary.ok_or(DecodeError::Truncated)?;
-        self.held[self.held_len..].fill(0);
-        let used_bits = dictionary.expand_group(self.held, self.held_len, output)?;
-        // Zeros may be what a tape was padded with.
-        let is_whole = self.held[used_bits.div_ceil(8)..].iter().all(|&byte| byte == 0);
+        self.partial[self.partial_len..].fill(0);
+        let used_bits = dictionary.decode_group(self.partial, self.partial_len, output)?;
+        // Trailing zeros are allowed, because files from tapes are padded with them.
+        let is_whole = self.partial[used_bits.div_ceil(8)..].iter().all(|&byte| byte == 0);
         if is_whole { Ok(()) } else { Err(DecodeError::Truncated) }
     }
 
-    /// The next `len` bytes, and anything after them; `None` if the input runs out first.
+    /// Takes `len` bytes from `input`, and returns them at the front of an array whose rest is
+    /// arbitrary. If `input` runs out first, it keeps what there was for the next call and returns
+    /// `None`.
     #[inline(always)]
     fn take(&mut self, len: usize, input: &mut &[u8]) -> Option<[u8; size_of::<u128>()]> {
-        if let (0, Some(&bytes)) = (self.held_len, input.first_chunk()) {
+        if let (0, Some(&bytes)) = (self.partial_len, input.first_chunk()) {
             *input = &input[len..];
             return Some(bytes);
         }
-        let (taken, rest) = input.split_at(input.len().min(len - self.held_len));
-        self.held[self.held_len..][..taken.len()].copy_from_slice(taken);
-        (self.held_len, *input) = (self.held_len + taken.len(), rest);
-        (self.held_len == len).then(|| {
-            self.held_len = 0;
-            self.held
-        })
+        let (taken, rest) = input.split_at(input.len().min(len - self.partial_len));
+        self.partial[self.partial_len..][..taken.len()].copy_from_slice(taken);
+        self.partial_len += taken.len();
+        *input = rest;
+        if self.partial_len != len {
+            return None;
+        }
+        self.partial_len = 0;
+        Some(self.partial)
     }
 }
 
+/// A dictionary entry. `len` and `first` are the length and the first byte of the whole phrase.
 #[derive(Clone, Copy, Default)]
-struct Phrase {
-    /// The last chunk, of one to eight bytes.
+struct LinkedPhrase {
+    /// This is the last chunk, of one to eight bytes.
     tail: u64,
-    /// The code of the phrase that comes before `tail`.
-    head: u16,
+    /// This is the code of the phrase that comes before `tail`.
+    prefix_code: u16,
     len: u16,
     first: u8,
 }
 
-impl Phrase {
-    /// This phrase, whose code is `code`, with `byte` after it.
+impl LinkedPhrase {
+    /// Returns this phrase, whose code is `code`, with `byte` after it.
     #[inline(always)]
     fn extended(self, code: u16, byte: u8) -> Self {
-        let used = usize::from(self.len) % CHUNK;
+        let used = usize::from(self.len) % CHUNK_LEN;
         let tail = select_unpredictable(used == 0, 0, self.tail) | u64::from(byte) << (8 * used);
-        Self { tail, head: select_unpredictable(used == 0, code, self.head), len: self.len + 1, first: self.first }
+        Self {
+            tail,
+            prefix_code: select_unpredictable(used == 0, code, self.prefix_code),
+            len: self.len + 1,
+            first: self.first,
+        }
     }
 }
 
-struct Dictionary {
-    phrases: Vec<Phrase>,
-    width: Width,
+/// The phrases by code, and the state that the next code depends on.
+struct PhraseTable {
+    phrases: Vec<LinkedPhrase>,
+    width: CodeWidth,
+    /// This is the last code that was decoded.
     previous: u16,
 }
 
-impl Dictionary {
+impl PhraseTable {
     fn new(header: Header) -> Self {
-        let mut phrases = vec![Phrase::default(); MOST_CODES];
+        let mut phrases = vec![LinkedPhrase::default(); MAX_CODES];
         for (phrase, byte) in phrases.iter_mut().zip(0..=u8::MAX) {
-            *phrase = Phrase { tail: byte.into(), head: 0, len: 1, first: byte };
+            *phrase = LinkedPhrase { tail: byte.into(), prefix_code: 0, len: 1, first: byte };
         }
-        Self { phrases, width: Width::new(header), previous: 0 }
+        Self { phrases, width: CodeWidth::new(header), previous: 0 }
     }
 
-    /// Expands the whole codes in the first `len` of `bytes`. Returns their bits, padding included.
+    /// Decodes the whole codes in the first `len` of `bytes`. Returns how many bits they took, padding
+    /// included.
     #[inline(always)]
-    fn expand_group(&mut self, bytes: [u8; 16], len: usize, output: &mut Buffer) -> Result<usize, DecodeError> {
-        let (mut group, bits, mut used) = (u128::from_le_bytes(bytes), self.width.bits as usize, 0);
+    fn decode_group(
+        &mut self,
+        bytes: [u8; size_of::<u128>()],
+        len: usize,
+        output: &mut Buffer,
+    ) -> Result<usize, DecodeError> {
+        let mut group = u128::from_le_bytes(bytes);
+        let bits = self.width.bits as usize;
+        let mut used = 0;
         while used + bits <= 8 * len {
             let code = group as u32 & ((1 << bits) - 1);
-            (group, used) = (group >> (bits % 64), used + bits);
+            // The remainder changes nothing, but it spares the 128-bit shift its case for large counts.
+            group >>= bits % 64;
+            used += bits;
             if !self.width.header.is_clear(code) {
-                self.expand(code, output)?;
+                self.decode_code(code, output)?;
             }
-            if self.width.pass(code) {
+            let ends_group = self.width.advance(code);
+            if ends_group {
                 return Ok(8 * len);
             }
         }
         Ok(used)
     }
 
+    /// Completes the phrase that the previous code began, and appends the phrase of `code`.
     #[inline(always)]
-    fn expand(&mut self, code: u32, output: &mut Buffer) -> Result<(), DecodeError> {
-        let Width { header, count, .. } = self.width;
+    fn decode_code(&mut self, code: u32, output: &mut Buffer) -> Result<(), DecodeError> {
+        let CodeWidth { header, count, .. } = self.width;
         if code >= count.min(1 << header.bits) {
             return Err(DecodeError::OutOfRange { what: "code", value: code.into() });
         }
-        let (phrases, code) = (&mut self.phrases[..MOST_CODES], code as u16);
+        let phrases = &mut self.phrases[..MAX_CODES];
+        let code = code as u16;
+        // No phrase is pending at the first code after a reset, or once the dictionary is full.
         if (header.first_phrase() + 1..=1 << header.bits).contains(&count) {
-            let (pending, previous) = ((count - 1) as u16, phrases[usize::from(self.previous)]);
+            let pending = (count - 1) as u16;
+            let previous = phrases[usize::from(self.previous)];
+            // A code may name the pending phrase itself, which starts as the previous one does.
             let first = phrases[usize::from(if code == pending { self.previous } else { code })].first;
             phrases[usize::from(pending)] = previous.extended(self.previous, first);
         }
         self.previous = code;
         let mut phrase = &phrases[usize::from(code)];
         let len = usize::from(phrase.len);
-        for chunk in output.spare(len.next_multiple_of(CHUNK)).as_chunks_mut().0.iter_mut().rev() {
+        for chunk in output.spare(len.next_multiple_of(CHUNK_LEN)).as_chunks_mut().0.iter_mut().rev() {
             *chunk = phrase.tail.to_le_bytes();
-            phrase = &phrases[usize::from(phrase.head)];
+            phrase = &phrases[usize::from(phrase.prefix_code)];
         }
         output.commit(len);
         Ok(())

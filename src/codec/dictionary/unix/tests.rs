@@ -1,3 +1,6 @@
+//! These tests check `.Z` streams against known bytes, against damage, and against `compress` and
+//! `gzip`.
+
 use std::io::Write;
 use std::process::{Command, Stdio};
 
@@ -12,24 +15,28 @@ fn headers() -> impl Iterator<Item = Header> {
 fn encode(header: Header, input: &[u8], piece_len: usize) -> Vec<u8> {
     let mut output = Buffer::new();
     let mut encoder = Encoder::new(header, &mut output);
-    input.chunks(piece_len).for_each(|piece| encoder.encode(piece, &mut output));
+    for piece in input.chunks(piece_len) {
+        encoder.encode(piece, &mut output);
+    }
     encoder.finish(&mut output);
     output.to_vec()
 }
 
 fn decode(stream: &[u8], piece_len: usize) -> Result<Vec<u8>, DecodeError> {
-    let (mut decoder, mut output) = (Decoder::default(), Buffer::new());
+    let mut decoder = Decoder::default();
+    let mut output = Buffer::new();
     for mut piece in stream.chunks(piece_len) {
         while !piece.is_empty() {
             let before = output.len();
-            piece = &piece[decoder.decode(piece, &mut output)?..];
+            let used = decoder.decode(piece, &mut output)?;
+            piece = &piece[used..];
             assert!(output.len() - before < 1 << 20);
         }
     }
     decoder.finish(&mut output).map(|()| output.to_vec())
 }
 
-/// What a program writes when it is fed `input`.
+/// Runs a program with `input` as its standard input, and returns its standard output.
 fn filter(command: &[&str], input: &[u8]) -> Vec<u8> {
     let mut child =
         Command::new(command[0]).args(&command[1..]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
@@ -89,11 +96,13 @@ fn bad_streams_are_refused() {
 
 #[test]
 fn damage_leaves_what_comes_before_it() {
-    let (input, mut rng) = (samples::mixed(6000), Rng::new(2));
+    let input = samples::mixed(6000);
+    let mut rng = Rng::new(2);
     for header in headers().take(6) {
         let stream = encode(header, &input, usize::MAX);
         for _ in 0..40 {
-            let (mut damaged, at) = (stream.clone(), 1000 + rng.below(stream.len() - 1000));
+            let mut damaged = stream.clone();
+            let at = 1000 + rng.below(stream.len() - 1000);
             damaged[at] = rng.next() as u8;
             assert!(decode(&damaged, 500).map_or(true, |output| output.starts_with(&input[..400])));
             assert!(decode(&stream[..at], 500).map_or(true, |output| input.starts_with(&output)));
