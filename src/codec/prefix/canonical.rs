@@ -1,9 +1,10 @@
-//! `canonical`: canonical Huffman codes of at most 11 bits, the best such by package-merge.
+//! `canonical` codes bytes with canonical Huffman codes of at most 11 bits.
 //!
-//! The limit makes every code one look-up. The block is cut into segments as its statistics drift,
-//! and each is a Huffman slice with its own code lengths.
+//! The package-merge algorithm finds the best code lengths under that limit, and the limit lets the decoder
+//! find every symbol with one table look-up. The block is cut into segments where its statistics change, and
+//! each segment stores its own code lengths.
 
-use super::segmented::Segmented;
+use super::segmented::SegmentedPrefixCodec;
 use crate::codec::parts::huffman::{FAST_LEN, optimal_lengths};
 use crate::codec::{CodecId, Content, Family, Role, Spec};
 
@@ -15,5 +16,9 @@ pub(super) static SPEC: Spec = Spec {
     about: "Length-limited canonical Huffman codes; the fastest entropy coder",
     suits: Content::Text,
     params: &[],
-    build: |_| Ok(Box::new(Segmented(|counts, lengths| optimal_lengths(counts, FAST_LEN, lengths)))),
+    build: |_| Ok(Box::new(SegmentedPrefixCodec { code_lengths: package_merge_lengths })),
 };
+
+fn package_merge_lengths(counts: &[u32], lengths: &mut [u8]) {
+    optimal_lengths(counts, FAST_LEN, lengths);
+}

@@ -1,12 +1,13 @@
-//! `huffman`: static Huffman codes (1952) of least variance, over bytes or pairs of bytes.
+//! `huffman` codes bytes, or pairs of bytes, with static Huffman codes (Huffman, 1952).
 //!
-//! Each segment's tree is in the stream, as the depths of its leaves. Codes are cut only at 24 bits,
-//! which takes counts that grow like Fibonacci's numbers.
+//! The two rarest subtrees are merged until one tree is left. Ties are broken so that the code lengths vary
+//! least. Each segment stores its tree as the depths of the leaves. Codes are limited to 24 bits, which matters
+//! only when the counts grow like the Fibonacci numbers.
 //!
-//! With pairs, each MiB is a slice. Its body is the lengths of 65,536 codes, the pairs' codes in one
-//! stream, and 8 bits for a last, odd byte.
+//! With `tuple=2`, each MiB of input is one slice (see `parts::slice`). Its body holds the code lengths of all
+//! 65,536 pairs, then the pairs' codes in one stream, and then 8 bits for the last byte if the length is odd.
 
-use super::segmented::Segmented;
+use super::segmented::SegmentedPrefixCodec;
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::huffman::{
     Decoder, Encoder, MAX_LEN, coded_bits, lengths_bound, limited_lengths, read_lengths, write_lengths,
@@ -26,22 +27,33 @@ pub(super) static SPEC: Spec = Spec {
     about: "Static Huffman codes, the shortest whole-bit codes for bytes or pairs",
     suits: Content::Text,
     params: &[TUPLE],
-    build: |args| Ok(if args.get(&TUPLE) == 1 { Box::new(Segmented(huffman_lengths)) } else { Box::new(Pairs) }),
+    build: |args| match args.get(&TUPLE) {
+        1 => Ok(Box::new(SegmentedPrefixCodec { code_lengths: huffman_lengths })),
+        _ => Ok(Box::new(PairHuffman)),
+    },
 };
 
 fn huffman_lengths(counts: &[u32], lengths: &mut [u8]) {
     limited_lengths(counts, MAX_LEN, lengths);
 }
 
-const PAIRS: usize = 1 << 16;
+/// The number of different pairs of bytes.
+const PAIR_ALPHABET_LEN: usize = 1 << 16;
+/// This many input bytes share one table of pair codes.
 const PAIR_SLICE_LEN: usize = 1 << 20;
+
+/// The encoder's tables take at most this many bytes for each possible pair.
+const ENCODE_MEMORY_PER_PAIR: usize = 40;
+/// The decoder's tables take at most this many bytes for each possible pair.
+const DECODE_MEMORY_PER_PAIR: usize = 24;
 
 /// Codes of pairs are long, so the first look-up is wider than for bytes.
 type PairDecoder = Decoder<{ 1 << 13 }>;
 
-struct Pairs;
+/// The codec for `tuple=2`, whose symbols are pairs of bytes.
+struct PairHuffman;
 
-impl Codec for Pairs {
+impl Codec for PairHuffman {
     fn encode(&self, input: &[u8], output: &mut Buffer, _: &mut Scratch) -> Result<(), Declined> {
         for bytes in input.chunks(PAIR_SLICE_LEN) {
             slice::encode(bytes, output, |output| encode_pairs(bytes, output));
@@ -56,40 +68,56 @@ impl Codec for Pairs {
     }
 
     fn memory(&self, _: usize) -> Memory {
-        Memory { encode: 40 * PAIRS, decode: 24 * PAIRS }
+        Memory {
+            encode: ENCODE_MEMORY_PER_PAIR * PAIR_ALPHABET_LEN,
+            decode: DECODE_MEMORY_PER_PAIR * PAIR_ALPHABET_LEN,
+        }
     }
 }
 
+/// Appends the body of one slice. Returns `None` if the codes would be no shorter than `bytes`.
 fn encode_pairs(bytes: &[u8], output: &mut Buffer) -> Option<()> {
-    let (pairs, odd) = bytes.as_chunks();
+    let (pairs, odd_byte) = bytes.as_chunks();
     let symbols = pairs.iter().map(|&pair| usize::from(u16::from_be_bytes(pair)));
-    let (mut counts, mut lengths) = (vec![0; PAIRS], vec![0; PAIRS]);
-    symbols.clone().for_each(|symbol| counts[symbol] += 1);
+    let mut counts = vec![0; PAIR_ALPHABET_LEN];
+    let mut lengths = vec![0; PAIR_ALPHABET_LEN];
+    for symbol in symbols.clone() {
+        counts[symbol] += 1;
+    }
     huffman_lengths(&counts, &mut lengths);
-    let code_len = Some(coded_bits(&counts, &lengths).div_ceil(8) as usize).filter(|&len| len < bytes.len())?;
-    let mut writer = BitWriter::new(output.spare(lengths_bound(PAIRS) + code_len + odd.len() + WRITE_SLACK));
+    let code_len = coded_bits(&counts, &lengths).div_ceil(8) as usize;
+    if code_len >= bytes.len() {
+        return None;
+    }
+    let mut writer =
+        BitWriter::new(output.spare(lengths_bound(PAIR_ALPHABET_LEN) + code_len + odd_byte.len() + WRITE_SLACK));
     write_lengths(&lengths, &mut writer);
     let encoder = Encoder::new(&lengths);
     for symbol in symbols {
         encoder.put(&mut writer, symbol);
         writer.flush();
     }
-    odd.iter().for_each(|&byte| writer.put(byte.into(), 8));
+    if let [byte] = *odd_byte {
+        writer.put(byte.into(), 8);
+    }
     let len = writer.finish();
     output.commit(len);
     Some(())
 }
 
 fn decode_pairs(body: &[u8], output: &mut [u8]) -> Result<(), DecodeError> {
-    let (mut reader, mut lengths) = (BitReader::new(body), vec![0; PAIRS]);
+    let mut reader = BitReader::new(body);
+    let mut lengths = vec![0; PAIR_ALPHABET_LEN];
     read_lengths(&mut reader, &mut lengths)?;
     let decoder = PairDecoder::new(&lengths)?;
-    let (pairs, odd) = output.as_chunks_mut();
+    let (pairs, odd_byte) = output.as_chunks_mut();
     for pair in pairs {
         reader.refill();
         *pair = (decoder.take(&mut reader) as u16).to_be_bytes();
     }
-    odd.fill_with(|| reader.read(8) as u8);
+    if let [byte] = odd_byte {
+        *byte = reader.read(8) as u8;
+    }
     reader.check()
 }
 
@@ -104,16 +132,17 @@ mod tests {
         let mut rng = Rng::new(1);
         let input: Vec<u8> = (0..80_001).map(|_| u8::from(rng.below(20) == 0)).collect();
         let len = |codec: &dyn Codec| round_trip(codec, &input, &mut Scratch::new()).unwrap().len();
-        assert!(len(&Segmented(huffman_lengths)) > 10_000);
+        assert!(len(&SegmentedPrefixCodec { code_lengths: huffman_lengths }) > 10_000);
         // The four pairs take 1.1475 bits on average.
-        assert!(len(&Pairs).abs_diff(5738) < 100);
+        assert!(len(&PairHuffman).abs_diff(5738) < 100);
     }
 
     #[test]
     #[ignore = "reads ../shared/data"]
     fn one_table_gives_the_known_sizes_of_book1_and_pic() {
         for (name, size) in [("book1", 438_374), ("pic", 106_551)] {
-            let (counts, mut lengths) = (histogram::count(&calgary(name)), [0; 256]);
+            let counts = histogram::count(&calgary(name));
+            let mut lengths = [0; 256];
             huffman_lengths(&counts, &mut lengths);
             assert_eq!(coded_bits(&counts, &lengths).div_ceil(8), size);
         }

@@ -1,4 +1,8 @@
-//! Prefix codes: a whole number of bits for each symbol.
+//! The codecs of this family give each symbol a prefix code: a whole number of bits that starts no other code.
+//!
+//! `canonical`, `huffman` and `shannon-fano` count the bytes first and store a code table. `adaptive-huffman`
+//! learns its code as it goes. `golomb` and `rice` compute their codes from a parameter. The bitstreams are
+//! specified in `docs/format/prefix.md`.
 //!
 //! Ids 10 to 29 belong to this family.
 

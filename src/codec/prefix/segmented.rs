@@ -1,18 +1,24 @@
-//! What the static prefix codecs over bytes share: all but the choice of code lengths.
+//! This is the codec behind `canonical`, `huffman` and `shannon-fano`, which differ only in their code lengths.
+//!
+//! It cuts a block into segments where the byte statistics change. Each segment is stored as its code lengths,
+//! followed by its bytes in the canonical code with those lengths.
 
 use crate::codec::parts::{huffman, segments};
 use crate::codec::{Buffer, Codec, Declined, DecodeError, Memory, Scratch};
 
-/// What a new table must save: its own size, and a little for the time that it takes.
-const TABLE_BITS: u64 = 1000;
+/// A new segment must save this many bits, which pay for its code table and for the time to build it.
+const TABLE_COST_BITS: u64 = 1000;
 
-/// Codes each segment under the lengths that its function finds for the counts.
-pub(super) struct Segmented(pub(super) fn(&[u32], &mut [u8]));
+/// A static prefix codec over bytes, with one code table for each segment.
+pub(super) struct SegmentedPrefixCodec {
+    /// Computes each symbol's code length from the symbols' counts.
+    pub(super) code_lengths: fn(&[u32], &mut [u8]),
+}
 
-impl Codec for Segmented {
+impl Codec for SegmentedPrefixCodec {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        segments::encode(input, TABLE_BITS, output, |segment, counts, output| {
-            huffman::encode_with(segment, counts, self.0, output, scratch.cpu());
+        segments::encode(input, TABLE_COST_BITS, output, |segment, counts, output| {
+            huffman::encode_with(segment, counts, self.code_lengths, output, scratch.cpu());
         });
         Ok(())
     }

@@ -1,9 +1,10 @@
-//! `shannon-fano`: code lengths found from the top down (Fano, 1949).
+//! `shannon-fano` finds its code lengths from the top of the tree down (Fano, 1949).
 //!
-//! The symbols, in order of count, are cut into two groups of counts as equal as can be, and so on
-//! in each group. The stream is that of `huffman`.
+//! The symbols are sorted by count and cut into two groups whose totals are as equal as possible. Each group is
+//! cut again in the same way, and a symbol's code length is the number of cuts that it takes to isolate it. The
+//! result can be a little worse than a Huffman code. The bitstream is the same as that of `huffman`.
 
-use super::segmented::Segmented;
+use super::segmented::SegmentedPrefixCodec;
 use crate::codec::parts::huffman::{MAX_LEN, ranked_lengths};
 use crate::codec::{CodecId, Content, Family, Role, Spec};
 
@@ -15,34 +16,36 @@ pub(super) static SPEC: Spec = Spec {
     about: "Huffman's forerunner: codes from splitting the symbols in halves",
     suits: Content::Text,
     params: &[],
-    build: |_| Ok(Box::new(Segmented(fano_lengths))),
+    build: |_| Ok(Box::new(SegmentedPrefixCodec { code_lengths: fano_lengths })),
 };
 
 fn fano_lengths(counts: &[u32], lengths: &mut [u8]) {
     ranked_lengths(counts, lengths, |weights| {
         let mut by_rank = vec![0; weights.len()];
-        split(weights, weights.iter().sum(), 0, &mut by_rank);
+        split_group(weights, weights.iter().sum(), 0, &mut by_rank);
         by_rank
     });
 }
 
-/// Sets the lengths of a group at `depth`, whose rising `weights` sum to `total`.
-fn split(weights: &[u64], total: u64, depth: u32, lengths: &mut [u8]) {
+/// Sets the code lengths of the group of symbols under a node at `depth`. The `weights` are in ascending order,
+/// and `total` is their sum.
+fn split_group(weights: &[u64], total: u64, depth: u32, lengths: &mut [u8]) {
     if let [len] = lengths {
         *len = depth as u8;
         return;
     }
-    // The rare side is the more numerous, and may not outgrow the codes that are left for it.
-    let most_rare = 1 << (MAX_LEN - depth - 1);
+    // The rare group has more symbols than the common one. It must fit in a subtree that ends at `MAX_LEN`.
+    let max_rare_symbols = 1 << (MAX_LEN - depth - 1);
     let mut cut = weights.len() - 1;
-    let mut common = weights[cut];
-    while cut > 1 && (2 * common + weights[cut - 1] < total || cut > most_rare) {
+    let mut common_total = weights[cut];
+    // Move symbols to the common group while that evens out the totals, or while the rare group is too large.
+    while cut > 1 && (2 * common_total + weights[cut - 1] < total || cut > max_rare_symbols) {
         cut -= 1;
-        common += weights[cut];
+        common_total += weights[cut];
     }
     let (rare_lengths, common_lengths) = lengths.split_at_mut(cut);
-    split(&weights[..cut], total - common, depth + 1, rare_lengths);
-    split(&weights[cut..], common, depth + 1, common_lengths);
+    split_group(&weights[..cut], total - common_total, depth + 1, rare_lengths);
+    split_group(&weights[cut..], common_total, depth + 1, common_lengths);
 }
 
 #[cfg(test)]
@@ -60,7 +63,8 @@ mod tests {
 
     #[test]
     fn counts_that_double_stay_within_the_longest_code() {
-        let (counts, mut lengths) = (std::array::from_fn::<_, 32, _>(|at| 1 << at), [0; 32]);
+        let counts = std::array::from_fn::<_, 32, _>(|at| 1 << at);
+        let mut lengths = [0; 32];
         fano_lengths(&counts, &mut lengths);
         assert_eq!(lengths.iter().max(), Some(&(MAX_LEN as u8)));
         assert!(<Decoder>::new(&lengths).is_ok());

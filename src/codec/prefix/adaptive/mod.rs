@@ -1,11 +1,12 @@
-//! `adaptive-huffman`: one-pass Huffman coding by Faller, Gallager and Knuth (FGK).
+//! `adaptive-huffman` is the one-pass Huffman coder of Faller, Gallager and Knuth (FGK).
 //!
-//! Both ends grow the same tree, so none is stored. A byte not seen before is the code of the escape
-//! leaf and then its own bits. A block is one stream of such codes.
+//! Encoder and decoder update the same tree after every byte, so no table is stored. A byte that has not been
+//! seen before is written as the code of the escape leaf, followed by its own 8 bits. A block is one stream of
+//! such codes. The `tree` module holds the algorithm.
 
 mod tree;
 
-use self::tree::Tree;
+use self::tree::FgkTree;
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
@@ -20,33 +21,37 @@ pub(super) static SPEC: Spec = Spec {
     build: |_| Ok(Box::new(AdaptiveHuffman)),
 };
 
-/// The bytes between two looks at the room that is left, or at the input that is.
-const STRETCH_LEN: usize = 4 << 10;
+/// The encoder reserves output, and the decoder checks for the end of its input, once for this many bytes.
+const CHUNK_LEN: usize = 4 << 10;
 
 struct AdaptiveHuffman;
 
 impl Codec for AdaptiveHuffman {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        let (mut tree, mut odd_byte, mut odd_bits) = (Tree::new(256), 0, 0);
-        for stretch in input.chunks(STRETCH_LEN) {
-            let room = output.spare(stretch.len() * tree::MAX_CODE_BYTES + 1 + WRITE_SLACK);
+        let mut tree = FgkTree::new(256);
+        // Each chunk has its own writer, so the bits of an unfinished byte are carried over to the next.
+        let mut partial_byte = 0;
+        let mut partial_bits = 0;
+        for chunk in input.chunks(CHUNK_LEN) {
+            let room = output.spare(chunk.len() * tree::MAX_CODE_BYTES + 1 + WRITE_SLACK);
             let bits = scratch.cpu().run(
                 #[inline(always)]
                 || {
                     let mut writer = BitWriter::new(&mut *room);
-                    writer.put(odd_byte.into(), odd_bits);
-                    for &byte in stretch {
+                    writer.put(partial_byte.into(), partial_bits);
+                    for &byte in chunk {
                         let (code, len) = tree.encode(byte);
                         writer.write(code, len);
                     }
                     writer.bit_len()
                 },
             );
-            (odd_byte, odd_bits) = (room[bits / 8], bits as u32 % 8);
+            partial_byte = room[bits / 8];
+            partial_bits = bits as u32 % 8;
             output.commit(bits / 8);
         }
-        if odd_bits > 0 {
-            output.push(odd_byte);
+        if partial_bits > 0 {
+            output.push(partial_byte);
         }
         Ok(())
     }
@@ -55,12 +60,13 @@ impl Codec for AdaptiveHuffman {
         scratch.cpu().run(
             #[inline(always)]
             || {
-                let (mut tree, mut reader) = (Tree::new(256), BitReader::new(input));
-                for stretch in output.chunks_mut(STRETCH_LEN) {
-                    for byte in stretch {
+                let mut tree = FgkTree::new(256);
+                let mut reader = BitReader::new(input);
+                for chunk in output.chunks_mut(CHUNK_LEN) {
+                    for byte in chunk {
                         reader.refill();
-                        let len;
-                        (*byte, len) = tree.decode(reader.window())?;
+                        let (symbol, len) = tree.decode(reader.window())?;
+                        *byte = symbol;
                         reader.consume(len);
                     }
                     reader.check()?;
@@ -71,7 +77,7 @@ impl Codec for AdaptiveHuffman {
     }
 
     fn memory(&self, _: usize) -> Memory {
-        Memory::both(2 * size_of::<Tree>())
+        Memory::both(2 * size_of::<FgkTree>())
     }
 }
 

@@ -1,54 +1,70 @@
-//! The FGK tree.
+//! The FGK tree is a Huffman tree that stays optimal while its symbols are counted one at a time.
 //!
-//! Nodes stand in order of weight with the root last, and siblings stand together, the one for bit
-//! 0 at an even place. That makes it a Huffman tree. To keep it so, a node changes places with the
-//! last of its weight before it grows. The escape leaf, of weight 0, is always the first node.
+//! A tree is a Huffman tree if it has Gallager's sibling property: its nodes can be listed in order of weight
+//! so that siblings are adjacent. Here that list is a set of parallel arrays, with these invariants:
+//!
+//! - Weights never fall as the index rises, and the root is last, at `ROOT`.
+//! - The child for bit 0 has an even index, and the child for bit 1 follows it. So the low bit of a node's
+//!   index is its bit in a code.
+//! - The escape leaf, which stands for all unseen symbols, has weight 0 and is the first node in use. The tree
+//!   grows towards index 0.
+//!
+//! Counting a symbol adds 1 to each weight from its leaf up to the root. To keep the order, each of these nodes
+//! is first swapped with the last node of the same weight.
 
 use crate::codec::DecodeError;
-use crate::codec::prefix::truncated::first_bit_highest;
+use crate::codec::prefix::truncated::reverse_low_bits;
 
-/// The last of the nodes of a tree with a leaf for each byte and one for the escape.
+/// The index of the root. The 256 bytes and the escape need 513 nodes.
 const ROOT: usize = 2 * 256;
-/// A power of two, so that a mask stands in for each bounds check.
-const PLACES: usize = 2 * ROOT;
+/// The length of the node arrays. It is a power of two, so that a mask replaces each bounds check.
+const NODE_CAPACITY: usize = 2 * ROOT;
 
-/// All weights are halved when the root's gets here, so that the tree follows the data.
+/// All weights are halved when the root's weight reaches this, so that recent bytes count for more than old
+/// ones.
 const MAX_WEIGHT: u16 = 1 << 14;
 
-/// A tree of that weight is under 24 deep, and an escape adds 8 bits.
+/// No code is longer than this: a tree of [`MAX_WEIGHT`] is less than 24 levels deep, and an escape adds 8
+/// bits.
 pub(super) const MAX_CODE_BYTES: usize = 4;
 
-/// Marks a leaf; the rest is its symbol.
+/// This bit marks a leaf in `contents`. The other bits are then its symbol.
 const LEAF: u16 = 1 << 15;
+/// The symbol of the escape leaf.
 const ESCAPE: usize = 256;
+/// The value in `leaves` for a symbol that has no leaf yet.
 const UNSEEN: u16 = u16::MAX;
 
-pub(super) struct Tree {
-    weights: [u16; PLACES],
-    /// By place, so they stay when nodes move.
-    parents: [u16; PLACES],
-    /// The place of the child for bit 0, or [`LEAF`] and a symbol.
-    contents: [u16; PLACES],
+/// An adaptive Huffman tree. A node is an index into the first three arrays.
+pub(super) struct FgkTree {
+    weights: [u16; NODE_CAPACITY],
+    /// The index of each node's parent. It belongs to the index, so it stays when two nodes are swapped.
+    parents: [u16; NODE_CAPACITY],
+    /// An inner node holds the index of its child for bit 0. A leaf holds [`LEAF`] plus its symbol.
+    contents: [u16; NODE_CAPACITY],
+    /// The index of each symbol's leaf.
     leaves: [u16; ESCAPE + 1],
-    /// A new symbol below `2 * spare` takes `width + 1` bits, and any other takes `width`.
+    /// The alphabet has 2^`width` + `spare` symbols. After an escape, a symbol below `2 * spare` is written in
+    /// `width + 1` bits, and any other in `width` bits.
     width: u32,
     spare: u32,
 }
 
-impl Tree {
-    /// For the symbols below `alphabet`, at most 256.
+impl FgkTree {
+    /// Makes a tree of only the escape leaf, for the symbols below `alphabet`, which is at most 256.
     pub(super) fn new(alphabet: u32) -> Self {
         let width = alphabet.ilog2();
         let mut tree = Self {
-            weights: [0; PLACES],
-            parents: [0; PLACES],
-            contents: [0; PLACES],
+            weights: [0; NODE_CAPACITY],
+            parents: [0; NODE_CAPACITY],
+            contents: [0; NODE_CAPACITY],
             leaves: [UNSEEN; _],
             width,
             spare: alphabet - (1 << width),
         };
+        // This sentinel ends every search for the last node of a weight.
         tree.weights[ROOT + 1] = u16::MAX;
-        tree.set(ROOT, LEAF | ESCAPE as u16);
+        tree.set_node(ROOT, LEAF | ESCAPE as u16);
         tree
     }
 
@@ -59,138 +75,161 @@ impl Tree {
         if leaf == UNSEEN {
             return self.encode_new(symbol);
         }
-        // Until a node has to move, one climb both reads the code and counts.
-        let (mut place, mut code, mut len) = (usize::from(leaf) % PLACES, 0, 0);
-        while self.weights[place] < self.weights[(place + 1) % PLACES] && place != ROOT {
-            self.weights[place] += 1;
-            (place, code, len) = (self.parent(place), code << 1 | (place & 1) as u64, len + 1);
+        // As long as no node has to be swapped, one walk towards the root both collects the code and counts.
+        let mut node = usize::from(leaf) % NODE_CAPACITY;
+        let mut code = 0;
+        let mut len = 0;
+        while self.weights[node] < self.weights[(node + 1) % NODE_CAPACITY] && node != ROOT {
+            self.weights[node] += 1;
+            code = code << 1 | (node & 1) as u64;
+            len += 1;
+            node = self.parent(node);
         }
-        let coded = self.climb(place, code, len);
-        self.count(place);
+        // A swap changes the path, so the rest of the code must be read before the rest of the counting.
+        let coded = self.prepend_path(node, code, len);
+        self.increment(node);
         coded
     }
 
     /// Returns the symbol whose code starts `window`, and the code's length; then counts the symbol.
     #[inline(always)]
     pub(super) fn decode(&mut self, window: u64) -> Result<(u8, u32), DecodeError> {
-        let (mut place, mut len) = (ROOT, 0);
-        while self.contents[place] < LEAF {
-            place = (usize::from(self.contents[place]) + (window >> len & 1) as usize) % PLACES;
+        let mut node = ROOT;
+        let mut len = 0;
+        while self.contents[node] < LEAF {
+            node = (usize::from(self.contents[node]) + (window >> len & 1) as usize) % NODE_CAPACITY;
             len += 1;
         }
-        let symbol = self.contents[place] - LEAF;
+        let symbol = self.contents[node] - LEAF;
         if usize::from(symbol) == ESCAPE {
             return self.decode_new(window >> len).map(|(symbol, own_len)| (symbol, len + own_len));
         }
-        self.count(place);
+        self.increment(node);
         Ok((symbol as u8, len))
     }
 
+    /// Codes a symbol that has no leaf yet, and adds its leaf.
     #[cold]
     fn encode_new(&mut self, symbol: u8) -> (u64, u32) {
-        let (escape, escape_len) = self.climb(self.leaves[ESCAPE].into(), 0, 0);
+        let (escape, escape_len) = self.prepend_path(self.leaves[ESCAPE].into(), 0, 0);
         let is_long = u32::from(symbol) < 2 * self.spare;
         let (number, len) = if is_long { (symbol, self.width + 1) } else { (symbol - self.spare as u8, self.width) };
-        self.add(symbol);
-        (escape | u64::from(first_bit_highest(number, len)) << escape_len, escape_len + len)
+        self.add_leaf(symbol);
+        (escape | u64::from(reverse_low_bits(number, len)) << escape_len, escape_len + len)
     }
 
+    /// Reads the symbol that follows an escape, and adds its leaf. The length returned leaves out the escape.
     #[cold]
     fn decode_new(&mut self, window: u64) -> Result<(u8, u32), DecodeError> {
-        let (symbol, len) = match first_bit_highest(window as u8, self.width) {
+        let (symbol, len) = match reverse_low_bits(window as u8, self.width) {
             short if short >= self.spare => ((short + self.spare) as u8, self.width),
-            _ => (first_bit_highest(window as u8, self.width + 1) as u8, self.width + 1),
+            _ => (reverse_low_bits(window as u8, self.width + 1) as u8, self.width + 1),
         };
         if self.leaves[usize::from(symbol)] != UNSEEN {
             return Err(DecodeError::Invalid("escape before a known byte"));
         }
-        self.add(symbol);
+        self.add_leaf(symbol);
         Ok((symbol, len))
     }
 
     #[inline(always)]
-    fn parent(&self, place: usize) -> usize {
-        usize::from(self.parents[place]) % PLACES
+    fn parent(&self, node: usize) -> usize {
+        usize::from(self.parents[node]) % NODE_CAPACITY
     }
 
-    /// Puts the path from the root to `place` before `code`.
+    /// Prepends the path from the root to `node` to a `code` of `len` bits.
     #[inline(always)]
-    fn climb(&self, mut place: usize, mut code: u64, mut len: u32) -> (u64, u32) {
-        while place != ROOT {
-            (place, code, len) = (self.parent(place), code << 1 | (place & 1) as u64, len + 1);
+    fn prepend_path(&self, mut node: usize, mut code: u64, mut len: u32) -> (u64, u32) {
+        while node != ROOT {
+            code = code << 1 | (node & 1) as u64;
+            len += 1;
+            node = self.parent(node);
         }
         (code, len)
     }
 
-    /// Splits the escape leaf into itself and a leaf for `symbol`, and counts that.
-    fn add(&mut self, symbol: u8) {
+    /// Turns the escape leaf into the parent of a new escape leaf and a leaf for `symbol`, and counts the
+    /// symbol.
+    fn add_leaf(&mut self, symbol: u8) {
         let escape = usize::from(self.leaves[ESCAPE]);
-        self.set(escape, escape as u16 - 2);
-        self.set(escape - 1, LEAF | u16::from(symbol));
-        self.set(escape - 2, LEAF | ESCAPE as u16);
-        self.count(escape - 1);
+        self.set_node(escape, escape as u16 - 2);
+        self.set_node(escape - 1, LEAF | u16::from(symbol));
+        self.set_node(escape - 2, LEAF | ESCAPE as u16);
+        self.increment(escape - 1);
     }
 
-    /// Adds 1 to the weights from `place` up.
+    /// Adds 1 to the weights of `node` and its ancestors, and keeps the sibling property.
     #[inline(always)]
-    fn count(&mut self, mut place: usize) {
-        while place != ROOT {
-            if self.weights[place] == self.weights[(place + 1) % PLACES] {
-                place = self.move_to_last_of_weight(place);
+    fn increment(&mut self, mut node: usize) {
+        while node != ROOT {
+            if self.weights[node] == self.weights[(node + 1) % NODE_CAPACITY] {
+                node = self.move_to_last_of_weight(node);
             }
-            self.weights[place] += 1;
-            place = self.parent(place);
+            self.weights[node] += 1;
+            node = self.parent(node);
         }
         self.weights[ROOT] += 1;
         if self.weights[ROOT] == MAX_WEIGHT {
-            self.halve();
+            self.halve_weights();
         }
     }
 
+    /// Swaps `node`, with its subtree, with the last node of the same weight. Returns its new index.
     #[inline(always)]
-    fn move_to_last_of_weight(&mut self, place: usize) -> usize {
-        let weight = self.weights[place];
-        let mut last = place + 1;
-        while self.weights[(last + 1) % PLACES] == weight {
+    fn move_to_last_of_weight(&mut self, node: usize) -> usize {
+        let weight = self.weights[node];
+        let mut last = node + 1;
+        while self.weights[(last + 1) % NODE_CAPACITY] == weight {
             last += 1;
         }
-        // The escape's sibling weighs as much as their parent, which stands right after it.
-        if last == self.parent(place) {
-            return place;
+        // The escape leaf's sibling weighs as much as their parent, and a node cannot be swapped with its
+        // parent.
+        if last == self.parent(node) {
+            return node;
         }
-        let (own, other) = (self.contents[place], self.contents[last]);
-        self.set(last, own);
-        self.set(place, other);
+        let own = self.contents[node];
+        let other = self.contents[last];
+        self.set_node(last, own);
+        self.set_node(node, other);
         last
     }
 
-    /// Puts a node at `place`, and makes what points to it follow.
+    /// Stores `content` at `node`, and updates the links back to it from its children or its symbol.
     #[inline(always)]
-    fn set(&mut self, place: usize, content: u16) {
-        self.contents[place] = content;
+    fn set_node(&mut self, node: usize, content: u16) {
+        self.contents[node] = content;
         match content.checked_sub(LEAF) {
-            Some(symbol) => self.leaves[usize::from(symbol)] = place as u16,
-            None => self.parents[usize::from(content)..][..2].fill(place as u16),
+            Some(symbol) => self.leaves[usize::from(symbol)] = node as u16,
+            None => self.parents[usize::from(content)..][..2].fill(node as u16),
         }
     }
 
-    /// Halves the leaves' weights, rounding up, and builds Huffman's tree on them in their order.
+    /// Halves the weights of the leaves, rounding up, and rebuilds the tree.
+    ///
+    /// This is Huffman's algorithm with two queues: the leaves, which are already sorted, and the nodes that
+    /// have been placed but have no parent yet.
     #[cold]
-    fn halve(&mut self) {
+    fn halve_weights(&mut self) {
         let first = usize::from(self.leaves[ESCAPE]);
         let leaves: Vec<_> = (first..ROOT)
-            .filter(|&place| self.contents[place] >= LEAF)
-            .map(|place| (self.weights[place].div_ceil(2), self.contents[place]))
+            .filter(|&node| self.contents[node] >= LEAF)
+            .map(|node| (self.weights[node].div_ceil(2), self.contents[node]))
             .collect();
-        let (mut leaves, mut unjoined) = (leaves.into_iter().peekable(), first);
-        for place in first..=ROOT {
-            let joined = (unjoined + 2 <= place).then(|| self.weights[unjoined] + self.weights[unjoined + 1]);
-            // A tie goes to the inner node, which keeps the escape's parent where it must be.
-            let leaf = leaves.next_if(|&(weight, _)| joined.is_none_or(|joined| weight < joined));
-            let (weight, content) = leaf.unwrap_or((joined.unwrap_or(0), unjoined as u16));
-            unjoined += if leaf.is_none() { 2 } else { 0 };
-            self.weights[place] = weight;
-            self.set(place, content);
+        let mut leaves = leaves.into_iter().peekable();
+        let mut next_child = first;
+        for node in first..=ROOT {
+            let has_two_children = next_child + 2 <= node;
+            let parent_weight = has_two_children.then(|| self.weights[next_child] + self.weights[next_child + 1]);
+            // A tie goes to the inner node, which keeps the escape leaf's parent right after its children.
+            let leaf = leaves.next_if(|&(weight, _)| parent_weight.is_none_or(|parent| weight < parent));
+            if let Some((weight, content)) = leaf {
+                self.weights[node] = weight;
+                self.set_node(node, content);
+            } else {
+                self.weights[node] = parent_weight.unwrap_or(0);
+                self.set_node(node, next_child as u16);
+                next_child += 2;
+            }
         }
     }
 }
@@ -203,7 +242,8 @@ mod tests {
 
     #[test]
     fn aardva_gives_the_textbook_codes_both_ways() {
-        let (mut encoder, mut decoder) = (Tree::new(26), Tree::new(26));
+        let mut encoder = FgkTree::new(26);
+        let mut decoder = FgkTree::new(26);
         let codes = b"aardva".map(|letter| {
             let (code, len) = encoder.encode(letter - b'a');
             assert_eq!(decoder.decode(code), Ok((letter - b'a', len)));
@@ -214,7 +254,7 @@ mod tests {
 
     #[test]
     fn the_sibling_property_holds_after_every_byte() {
-        let mut tree = Tree::new(256);
+        let mut tree = FgkTree::new(256);
         for byte in samples::mixed(3 * usize::from(MAX_WEIGHT)) {
             tree.encode(byte);
             let first = usize::from(tree.leaves[ESCAPE]);
