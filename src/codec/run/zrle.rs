@@ -1,8 +1,9 @@
-//! `zrle`: runs of zeros, which make up most of what move-to-front leaves after a BWT.
+//! `zrle` shortens runs of zeros, which make up most of what move-to-front leaves after a BWT.
 //!
-//! Wheeler's code: a run's length in bijective base 2, lowest digit first, with the bytes 0 and 1
-//! for the digits 1 and 2. Other values move up by one to make room; the two that no longer fit
-//! take an escape. Runs and values alternate at random, so neither loop branches on which is next.
+//! It uses Wheeler's code, as bzip2 does. A run's length is written in bijective base 2, lowest digit first,
+//! with the bytes 0 and 1 for the digits 1 and 2. All other values move up by one to make room, and the two
+//! that no longer fit are escaped. Runs and values alternate unpredictably, so neither the encoder nor the
+//! decoder branches on which comes next.
 
 use std::hint::select_unpredictable;
 
@@ -17,19 +18,23 @@ pub(super) static SPEC: Spec = Spec {
     about: "Shortens runs of zeros to a few digits; for use after mtf",
     suits: Content::Runs,
     params: &[],
-    build: |_| Ok(Box::new(ZeroRuns)),
+    build: |_| Ok(Box::new(ZeroRunLength)),
 };
 
+/// Coded bytes up to this one are digits of a run's length.
 const LAST_DIGIT: u8 = 1;
-/// Followed by 0 for the value 254, or 1 for 255.
+/// This coded byte is followed by 0 for the value 254, or by 1 for the value 255.
 const ESCAPE: u8 = 255;
 const FIRST_ESCAPED: u8 = 254;
-/// Digits are written eight at a time.
+/// Digits are written eight at a time, so the output needs this much room past its end.
 const SLACK: usize = 8;
+/// The encoder finds the non-zero bytes among this many at once, as the bits of a `u64`.
+const MASK_LEN: usize = 64;
 
-/// The bits of each index, a byte for each, lowest first.
+/// `DIGITS[n]` holds the eight bits of n, one in each byte, with the lowest first.
 static DIGITS: [[u8; 8]; 256] = {
-    let (mut table, mut at) = ([[0; 8]; 256], 0);
+    let mut table = [[0; 8]; 256];
+    let mut at = 0;
     while at < 256 * 8 {
         table[at / 8][at % 8] = ((at / 8) >> (at % 8)) as u8 & 1;
         at += 1;
@@ -37,29 +42,32 @@ static DIGITS: [[u8; 8]; 256] = {
     table
 };
 
-struct ZeroRuns;
+struct ZeroRunLength;
 
-impl Codec for ZeroRuns {
+impl Codec for ZeroRunLength {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
         let room = output.spare(2 * input.len() + SLACK);
         let len = scratch.cpu().run(
             #[inline(always)]
-            || shorten(input, room),
+            || encode_runs(input, room),
         );
         output.commit(len);
         Ok(())
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], _: &mut Scratch) -> Result<(), DecodeError> {
+        // With the zeros already in place, a digit only has to advance the position.
         output.fill(0);
-        let (mut symbols, mut at, mut weight) = (input.iter(), 0, 1);
+        let mut symbols = input.iter();
+        let mut at = 0;
+        let mut weight = 1;
         while let Some(&symbol) = symbols.next() {
-            // This check also bounds `weight`, which `at` grows with.
-            let place = output.get_mut(at).ok_or(DecodeError::WrongLength)?;
-            *place = symbol.saturating_sub(1);
+            // `at` grows at least as fast as `weight`, so this check also keeps `weight` from overflowing.
+            let target = output.get_mut(at).ok_or(DecodeError::WrongLength)?;
+            *target = symbol.saturating_sub(1);
             if symbol == ESCAPE {
                 let excess = *symbols.next().ok_or(DecodeError::Truncated)?;
-                *place = FIRST_ESCAPED.checked_add(excess).ok_or(DecodeError::Invalid("escaped value"))?;
+                *target = FIRST_ESCAPED.checked_add(excess).ok_or(DecodeError::Invalid("escaped value"))?;
             }
             let is_digit = symbol <= LAST_DIGIT;
             at += select_unpredictable(is_digit, weight << (symbol & 1), 1);
@@ -73,14 +81,16 @@ impl Codec for ZeroRuns {
     }
 }
 
+/// Codes `input` into `output`, and returns the coded length.
 #[inline(always)]
-fn shorten(input: &[u8], output: &mut [u8]) -> usize {
-    let (mut len, mut run_start) = (0, 0);
-    for (chunk, base) in input.chunks(64).zip((0..).step_by(64)) {
-        let mut values = !mask_of(chunk, 0) & u64::MAX >> (64 - chunk.len());
-        while values != 0 {
-            let at = base + values.trailing_zeros() as usize;
-            values &= values - 1;
+fn encode_runs(input: &[u8], output: &mut [u8]) -> usize {
+    let mut len = 0;
+    let mut run_start = 0;
+    for (chunk, base) in input.chunks(MASK_LEN).zip((0..).step_by(MASK_LEN)) {
+        let mut nonzero_mask = !mask_of(chunk, 0) & u64::MAX >> (MASK_LEN - chunk.len());
+        while nonzero_mask != 0 {
+            let at = base + nonzero_mask.trailing_zeros() as usize;
+            nonzero_mask &= nonzero_mask - 1;
             len = put_run(output, len, at - run_start);
             run_start = at + 1;
             let value = input[at];
@@ -95,16 +105,20 @@ fn shorten(input: &[u8], output: &mut [u8]) -> usize {
     put_run(output, len, input.len() - run_start)
 }
 
-/// The digits of a run are the bits of one more than its length, less the top one.
+/// Writes the digits for a run of `zeros`, which may be empty, at `at`. Returns the position after them.
+///
+/// The digits are the bits of `zeros + 1` without its highest one.
 #[inline(always)]
 fn put_run(output: &mut [u8], mut at: usize, zeros: usize) -> usize {
     let mut bits = zeros + 1;
     loop {
         output[at..at + 8].copy_from_slice(&DIGITS[bits & 255]);
+        // Below 2^9, the eight digits just written are all that there are.
         if bits < 512 {
             return at + (bits | 1).ilog2() as usize;
         }
-        (at, bits) = (at + 8, bits >> 8);
+        at += 8;
+        bits >>= 8;
     }
 }
 
@@ -114,7 +128,7 @@ mod tests {
     use crate::codec::suite::round_trip;
 
     fn coded(input: &[u8]) -> Vec<u8> {
-        round_trip(&ZeroRuns, input, &mut Scratch::new()).unwrap()
+        round_trip(&ZeroRunLength, input, &mut Scratch::new()).unwrap()
     }
 
     #[test]
@@ -134,7 +148,7 @@ mod tests {
 
     #[test]
     fn bad_streams_are_refused() {
-        let decode = |stream: &[u8]| ZeroRuns.decode(stream, &mut [0; 3], &mut Scratch::new());
+        let decode = |stream: &[u8]| ZeroRunLength.decode(stream, &mut [0; 3], &mut Scratch::new());
         assert_eq!(decode(&[1; 100]), Err(DecodeError::WrongLength));
         assert_eq!(decode(&[1]), Err(DecodeError::WrongLength));
         assert_eq!(decode(&[1, 255]), Err(DecodeError::Truncated));

@@ -1,14 +1,18 @@
-//! Output in short pieces, each by one fixed-size move where there is room to overshoot.
+//! This module writes the many short runs and literals of `rle` into a slice.
+//!
+//! A move of a fixed size is much faster than one of a variable size. So where there is room, the writer moves
+//! 32 bytes and advances by the true length. Later writes overwrite the excess.
 
-const STRIDE: usize = 32;
+/// Writes of up to this many bytes are done with one move of this size.
+const FIXED_MOVE_LEN: usize = 32;
 
-/// Fills a slice from the front. The caller sees to it that each piece fits.
-pub(super) struct Sink<'a> {
+/// Fills a slice from the front. The caller must make sure that each write fits.
+pub(super) struct RleWriter<'a> {
     bytes: &'a mut [u8],
     len: usize,
 }
 
-impl<'a> Sink<'a> {
+impl<'a> RleWriter<'a> {
     #[inline(always)]
     pub(super) fn new(bytes: &'a mut [u8]) -> Self {
         Self { bytes, len: 0 }
@@ -18,6 +22,7 @@ impl<'a> Sink<'a> {
         self.len
     }
 
+    /// Returns the number of bytes that can still be written.
     #[inline(always)]
     pub(super) fn room(&self) -> usize {
         self.bytes.len() - self.len
@@ -33,18 +38,19 @@ impl<'a> Sink<'a> {
     #[inline(always)]
     pub(super) fn copy(&mut self, source: &[u8], len: usize) {
         let rest = &mut self.bytes[self.len..];
-        match (rest.first_chunk_mut::<STRIDE>(), source.first_chunk()) {
-            (Some(target), Some(source)) if len <= STRIDE => *target = *source,
+        match (rest.first_chunk_mut::<FIXED_MOVE_LEN>(), source.first_chunk()) {
+            (Some(target), Some(source)) if len <= FIXED_MOVE_LEN => *target = *source,
             _ => rest[..len].copy_from_slice(&source[..len]),
         }
         self.len += len;
     }
 
+    /// Appends `len` copies of `byte`.
     #[inline(always)]
     pub(super) fn repeat(&mut self, byte: u8, len: usize) {
         let rest = &mut self.bytes[self.len..];
         match rest.first_chunk_mut() {
-            Some(target) if len <= STRIDE => *target = [byte; STRIDE],
+            Some(target) if len <= FIXED_MOVE_LEN => *target = [byte; FIXED_MOVE_LEN],
             _ => rest[..len].fill(byte),
         }
         self.len += len;
