@@ -1,7 +1,8 @@
-//! `ans`: interleaved range ANS (Duda, 2013) with static frequencies.
+//! `ans` codes bytes with interleaved range ANS (rANS; Duda, 2013) under stored frequencies.
 //!
-//! At order 0 the block is cut into segments as its statistics drift. At order 1 the tables are too
-//! large for that, and each MiB is one slice.
+//! The coder is in `parts::rans`, and this file decides how much data shares a table. At order 0, the block is
+//! cut into segments where its statistics change. At order 1 there is a table for each preceding byte, which is
+//! too much to store that often, so each MiB has one set of tables.
 
 use crate::codec::parts::rans::{self, order1};
 use crate::codec::parts::segments;
@@ -19,19 +20,23 @@ pub(super) static SPEC: Spec = Spec {
     about: "Interleaved rANS; fractions of a bit at nearly Huffman's speed",
     suits: Content::Text,
     params: &[ORDER],
-    build: |args| Ok(if args.get(&ORDER) == 0 { Box::new(Order0) } else { Box::new(Order1) }),
+    build: |args| match args.get(&ORDER) {
+        0 => Ok(Box::new(AnsOrder0)),
+        _ => Ok(Box::new(AnsOrder1)),
+    },
 };
 
-/// What a new table must save: its own size, and a little for the time that it takes.
-const TABLE_BITS: u64 = 1600;
+/// A new segment must save this many bits, which pay for its frequency table and for the time to build it.
+const TABLE_COST_BITS: u64 = 1600;
 
+/// At order 1, this many input bytes share one set of tables.
 const ORDER_1_SLICE_LEN: usize = 1 << 20;
 
-struct Order0;
+struct AnsOrder0;
 
-impl Codec for Order0 {
+impl Codec for AnsOrder0 {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        segments::encode(input, TABLE_BITS, output, |segment, counts, output| {
+        segments::encode(input, TABLE_COST_BITS, output, |segment, counts, output| {
             rans::encode(segment, counts, output, scratch.cpu());
         });
         Ok(())
@@ -46,11 +51,13 @@ impl Codec for Order0 {
     }
 }
 
-struct Order1;
+struct AnsOrder1;
 
-impl Codec for Order1 {
+impl Codec for AnsOrder1 {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        input.chunks(ORDER_1_SLICE_LEN).for_each(|slice| order1::encode(slice, output, scratch.cpu()));
+        for slice in input.chunks(ORDER_1_SLICE_LEN) {
+            order1::encode(slice, output, scratch.cpu());
+        }
         Ok(())
     }
 

@@ -1,4 +1,9 @@
-//! Arithmetic coders and their kin: fractions of a bit for each symbol.
+//! The codecs of this family can spend a fraction of a bit on a symbol, so they get closer to the entropy than
+//! prefix codes do.
+//!
+//! `arith` uses a range coder, `ans` uses asymmetric numeral systems, and `qm`, `mq` and `mcoder` use the
+//! binary arithmetic coders of image and video standards. The coders themselves are in `parts`; this family
+//! adds the models. The bitstreams are specified in `docs/format/arithmetic.md`.
 //!
 //! Ids 30 to 49 belong to this family.
 

@@ -1,12 +1,14 @@
-//! `qm`, `mq` and `mcoder`: a standard binary coder under the bit-tree model.
+//! `qm`, `mq` and `mcoder` code bytes with the binary arithmetic coders of JBIG, JPEG 2000 and H.264.
 //!
-//! A byte is eight decisions, highest bit first, each in the context of the bits before it and of up
-//! to two earlier bytes. A block is one stream of that coder, and nothing else.
+//! The coders are in `parts::binary`, and this file gives them all the same model. A byte is eight binary
+//! decisions, highest bit first. Each decision has its own adaptive state, chosen by the earlier bits of the
+//! byte (a path in a binary tree) and by up to two earlier bytes (which tree). A block is one stream of the
+//! coder, with no header.
 
 use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 
-use super::contexts::{self, Contexts, order_param};
+use super::contexts::{self, ModelsByContext, order_param};
 use crate::codec::parts::CHECK_INTERVAL;
 use crate::codec::parts::binary::{BinaryCoder, BitDecoder, BitEncoder, Context, M, Mq, Qm};
 use crate::codec::{
@@ -30,28 +32,29 @@ const fn spec<C: BinaryCoder>(id: u8, name: &'static str, about: &'static str) -
         about,
         suits: Content::Text,
         params: &[ORDER],
-        build: Standard::<C>::build,
+        build: BitTreeCodec::<C>::build,
     }
 }
 
-struct Standard<C> {
+/// The codec for the binary coder `C`.
+struct BitTreeCodec<C> {
     order: u32,
     coder: PhantomData<C>,
 }
 
-impl<C: BinaryCoder> Standard<C> {
+impl<C: BinaryCoder> BitTreeCodec<C> {
     fn build(args: &Args) -> Result<Box<dyn Codec>, ArgsError> {
         Ok(Box::new(Self { order: args.get(&ORDER), coder: PhantomData }))
     }
 }
 
-/// The root is node 1, and node n leads to 2n and 2n + 1.
-type Tree<C> = [Context<C>; 256];
+/// The adaptive states for the bits of one byte. The root is node 1, and node n has the children 2n and 2n + 1.
+type BitTreeStates<C> = [Context<C>; 256];
 
-impl<C: BinaryCoder> Codec for Standard<C> {
+impl<C: BinaryCoder> Codec for BitTreeCodec<C> {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        scratch.with(|trees: &mut Vec<Tree<C>>, scratch| {
-            let contexts = Contexts::new(self.order, input.len(), [Context::default(); _], trees);
+        scratch.with(|trees: &mut Vec<BitTreeStates<C>>, scratch| {
+            let contexts = ModelsByContext::new(self.order, input.len(), [Context::default(); _], trees);
             scratch.cpu().run(
                 #[inline(always)]
                 || encode_bytes(input, contexts, BitEncoder::new(output)),
@@ -61,8 +64,8 @@ impl<C: BinaryCoder> Codec for Standard<C> {
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        scratch.with(|trees: &mut Vec<Tree<C>>, scratch| {
-            let contexts = Contexts::new(self.order, output.len(), [Context::default(); _], trees);
+        scratch.with(|trees: &mut Vec<BitTreeStates<C>>, scratch| {
+            let contexts = ModelsByContext::new(self.order, output.len(), [Context::default(); _], trees);
             scratch.cpu().run(
                 #[inline(always)]
                 || decode_bytes(BitDecoder::new(input), contexts, output),
@@ -71,7 +74,7 @@ impl<C: BinaryCoder> Codec for Standard<C> {
     }
 
     fn memory(&self, len: usize) -> Memory {
-        Memory::both(contexts::memory::<Tree<C>>(self.order, len))
+        Memory::both(contexts::memory::<BitTreeStates<C>>(self.order, len))
     }
 
     fn block_len(&self) -> usize {
@@ -80,14 +83,22 @@ impl<C: BinaryCoder> Codec for Standard<C> {
 }
 
 #[inline(always)]
-fn encode_bytes<C: BinaryCoder>(input: &[u8], mut contexts: Contexts<Tree<C>>, mut encoder: BitEncoder<C>) {
+fn encode_bytes<C: BinaryCoder>(
+    input: &[u8],
+    mut contexts: ModelsByContext<BitTreeStates<C>>,
+    mut encoder: BitEncoder<C>,
+) {
     for &byte in input {
-        let (tree, path, mut below) = (contexts.current(), 256 | usize::from(byte), 8);
+        let tree = contexts.current();
+        // With a leading 1, each prefix of the byte's bits is the number of a node.
+        let path = 256 | usize::from(byte);
+        let mut bits_left = 8;
         eight_times(
             #[inline(always)]
             || {
-                encoder.encode(&mut tree[path >> below], path >> (below - 1) & 1 == 1);
-                below -= 1;
+                let bit = path >> (bits_left - 1) & 1 == 1;
+                encoder.encode(&mut tree[path >> bits_left], bit);
+                bits_left -= 1;
             },
         );
         contexts.push(byte);
@@ -98,24 +109,27 @@ fn encode_bytes<C: BinaryCoder>(input: &[u8], mut contexts: Contexts<Tree<C>>, m
 #[inline(always)]
 fn decode_bytes<C: BinaryCoder>(
     mut decoder: BitDecoder<C>,
-    mut contexts: Contexts<Tree<C>>,
+    mut contexts: ModelsByContext<BitTreeStates<C>>,
     output: &mut [u8],
 ) -> Result<(), DecodeError> {
-    for stretch in output.chunks_mut(CHECK_INTERVAL) {
-        for byte in stretch {
+    for chunk in output.chunks_mut(CHECK_INTERVAL) {
+        for byte in chunk {
             let tree = contexts.current();
-            let (mut at, mut node) = (1, tree[1]);
+            let mut node = 1;
+            let mut state = tree[1];
             eight_times(
                 #[inline(always)]
                 || {
                     // Both children are loaded before the bit is known, so that no decision waits for memory.
-                    let [zero, one] = tree.as_chunks().0[at % 128];
-                    let bit = decoder.decode(&mut node);
-                    tree[at] = node;
-                    (at, node) = (2 * at + usize::from(bit), select_unpredictable(bit, one, zero));
+                    let [zero, one] = tree.as_chunks().0[node % 128];
+                    let bit = decoder.decode(&mut state);
+                    tree[node] = state;
+                    node = 2 * node + usize::from(bit);
+                    state = select_unpredictable(bit, one, zero);
                 },
             );
-            *byte = at as u8;
+            // The cast drops the leading 1 of the leaf's number.
+            *byte = node as u8;
             contexts.push(*byte);
         }
         decoder.check()?;
@@ -123,7 +137,8 @@ fn decode_bytes<C: BinaryCoder>(
     Ok(())
 }
 
-/// The compiler finds such a loop too long to unroll, and then keeps its state on the stack.
+/// Calls `step` eight times, unrolled. The compiler finds a plain loop too long to unroll, and then keeps the
+/// coder's state on the stack.
 #[inline(always)]
 fn eight_times(mut step: impl FnMut()) {
     let _: [(); 8] = [step(), step(), step(), step(), step(), step(), step(), step()];

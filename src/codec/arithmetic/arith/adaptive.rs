@@ -1,53 +1,65 @@
-//! The adaptive model: a byte is two symbols of 16, each under cumulative frequencies that all move
-//! at once, as one vector, towards the symbol seen.
+//! The adaptive model of `arith` codes a byte as two nibbles, and learns their frequencies as it goes.
 //!
-//! High and low nibbles go to two range-coded streams, so that the decoder's two divisions overlap.
-//! Layout: the low nibbles' stream after its length in 32 bits, then the high nibbles' stream.
+//! A nibble's distribution is an array of 16 cumulative frequencies, small enough to search and update as one
+//! SIMD vector. After each nibble, every entry moves a fraction of the way towards a distribution in which that
+//! nibble is almost certain. The total never changes, and no frequency falls below 1.
+//!
+//! High and low nibbles go to separate range-coded streams, so that the decoder's two divisions overlap. The
+//! low nibbles' stream is the first of the two.
 
-use super::pair;
-use crate::codec::arithmetic::contexts::{self, Contexts};
+use super::two_streams;
+use crate::codec::arithmetic::contexts::{self, ModelsByContext};
 use crate::codec::parts::CHECK_INTERVAL;
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
 use crate::codec::{Buffer, Codec, Declined, DecodeError, Memory, Scratch};
 
+/// The frequencies of a distribution sum to 2 to this power.
 const TOTAL_BITS: u32 = 15;
 const TOTAL: u16 = 1 << TOTAL_BITS;
 
-/// What the frequencies tend to after each nibble: 1 for every other, and the rest for it.
-static GOALS: [[i16; 16]; 16] = {
-    let (mut goals, mut at) = ([[0; 16]; 16], 0);
+/// `UPDATE_TARGETS[n]` holds the cumulative frequencies that an update for nibble n moves towards. In them
+/// every other nibble has the frequency 1, and n has the rest.
+static UPDATE_TARGETS: [[i16; 16]; 16] = {
+    let mut targets = [[0; 16]; 16];
+    let mut at = 0;
     while at < 256 {
-        let (seen, nibble) = (at / 16, at % 16);
-        goals[seen][nibble] = nibble as i16 + if nibble > seen { (TOTAL - 16) as i16 } else { 0 };
+        let seen = at / 16;
+        let nibble = at % 16;
+        targets[seen][nibble] = nibble as i16 + if nibble > seen { (TOTAL - 16) as i16 } else { 0 };
         at += 1;
     }
-    goals
+    targets
 };
 
-/// A step is 2^-rate of the way. By the visits so far, it is about one over their number.
-static RATES: [u8; 256] = {
-    let (mut rates, mut visits) = ([0; 256], 0);
-    while visits < rates.len() {
-        rates[visits] = (visits + 3).ilog2() as u8;
+/// An update moves 2^-shift of the way to its target, and this is the shift for each number of earlier visits.
+/// The step is about 1 / visits, so a new distribution learns quickly and then settles.
+static RATE_SHIFTS: [u8; 256] = {
+    let mut shifts = [0; 256];
+    let mut visits = 0;
+    while visits < shifts.len() {
+        shifts[visits] = (visits + 3).ilog2() as u8;
         visits += 1;
     }
-    rates
+    shifts
 };
 
-/// Visits are counted up to here, for each order. Narrower contexts drift faster.
+/// For each order, visits are counted up to this limit, which sets the smallest step: 1/128 at order 0 and 1/64
+/// above it. Statistics change faster in longer contexts. The values are part of the format.
 const MAX_VISITS: [u8; 3] = [125, 61, 61];
 
+/// The adaptive frequencies of the 16 values of a nibble.
 #[derive(Clone, Copy)]
-struct Distribution {
-    /// For each nibble, the frequencies of those before it.
+struct NibbleDistribution {
+    /// For each nibble, this is the sum of the frequencies of all smaller nibbles.
     below: [i16; 16],
+    /// The number of updates so far, up to the limit in [`MAX_VISITS`].
     visits: u8,
 }
 
-impl Distribution {
+impl NibbleDistribution {
     #[inline(always)]
     fn encode(&mut self, nibble: usize, max_visits: u8, encoder: &mut RangeEncoder) {
-        let (below, count) = self.share(nibble);
+        let (below, count) = self.interval(nibble);
         encoder.encode_shifted(below, count, TOTAL_BITS);
         self.update(nibble, max_visits);
     }
@@ -55,75 +67,86 @@ impl Distribution {
     #[inline(always)]
     fn decode(&mut self, max_visits: u8, decoder: &mut RangeDecoder) -> usize {
         let target = decoder.target_shifted(TOTAL_BITS) as i16;
-        let mut passed = 0u16;
+        // Counting the entries, instead of searching them, needs no branch and vectorises.
+        let mut entries_reached = 0u16;
         for below in self.below {
-            passed += u16::from(below <= target);
+            entries_reached += u16::from(below <= target);
         }
-        let nibble = usize::from(passed - 1) % 16;
-        let (below, count) = self.share(nibble);
+        let nibble = usize::from(entries_reached - 1) % 16;
+        let (below, count) = self.interval(nibble);
         decoder.consume(below, count);
         self.update(nibble, max_visits);
         nibble
     }
 
+    /// Returns the cumulative frequency below `nibble`, and its own frequency.
     #[inline(always)]
-    fn share(&self, nibble: usize) -> (u32, u32) {
+    fn interval(&self, nibble: usize) -> (u32, u32) {
         // The first entry is 0, which modulo the total is also where the last nibble ends.
-        let (below, end) = (self.below[nibble] as u16, self.below[(nibble + 1) % 16] as u16);
+        let below = self.below[nibble] as u16;
+        let end = self.below[(nibble + 1) % 16] as u16;
         (below.into(), (end.wrapping_sub(below) % TOTAL).into())
     }
 
     #[inline(always)]
     fn update(&mut self, nibble: usize, max_visits: u8) {
-        let (rate, mut moved) = (RATES[usize::from(self.visits)] % 16, self.below);
-        for (below, goal) in moved.iter_mut().zip(GOALS[nibble]) {
-            *below += (goal - *below) >> rate;
+        let shift = RATE_SHIFTS[usize::from(self.visits)] % 16;
+        let mut updated = self.below;
+        for (below, target) in updated.iter_mut().zip(UPDATE_TARGETS[nibble]) {
+            *below += (target - *below) >> shift;
         }
-        self.below = moved;
+        self.below = updated;
         self.visits += u8::from(self.visits < max_visits);
     }
 }
 
-/// The high nibble's distribution, and the low nibble's after each.
+/// The model for one context: a distribution for the high nibble, and one for the low nibble after each high
+/// one.
 #[derive(Clone)]
-struct Model {
-    high: Distribution,
-    low: [Distribution; 16],
+struct NibblePairModel {
+    high: NibbleDistribution,
+    low: [NibbleDistribution; 16],
 }
 
-impl Model {
-    fn even() -> Self {
-        let even = Distribution { below: std::array::from_fn(|nibble| nibble as i16 * (TOTAL / 16) as i16), visits: 0 };
-        Self { high: even, low: [even; 16] }
+impl NibblePairModel {
+    fn uniform() -> Self {
+        let uniform =
+            NibbleDistribution { below: std::array::from_fn(|nibble| nibble as i16 * (TOTAL / 16) as i16), visits: 0 };
+        Self { high: uniform, low: [uniform; 16] }
     }
 }
 
+/// The allocations that are kept from block to block.
 #[derive(Default)]
-struct Workspace {
-    models: Vec<Model>,
+struct ArithScratch {
+    models: Vec<NibblePairModel>,
+    /// The encoder collects the second stream here, until the first is complete.
     high_stream: Buffer,
 }
 
-pub(super) struct Adaptive<const ORDER: u32>;
+/// The codec whose context is the last `ORDER` bytes.
+pub(super) struct AdaptiveArith<const ORDER: u32>;
 
-impl<const ORDER: u32> Codec for Adaptive<ORDER> {
+impl<const ORDER: u32> Codec for AdaptiveArith<ORDER> {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        scratch.with(|Workspace { models, high_stream }, scratch| {
+        scratch.with(|ArithScratch { models, high_stream }, scratch| {
             high_stream.clear();
-            pair::put_first(output, |output| {
+            two_streams::put_first(output, |output| {
                 scratch.cpu().run(
                     #[inline(always)]
                     || {
-                        let mut contexts = Contexts::new(ORDER, input.len(), Model::even(), models);
-                        let (mut highs, mut lows) = (RangeEncoder::new(high_stream), RangeEncoder::new(output));
+                        let mut contexts = ModelsByContext::new(ORDER, input.len(), NibblePairModel::uniform(), models);
+                        let mut high_coder = RangeEncoder::new(high_stream);
+                        let mut low_coder = RangeEncoder::new(output);
                         for &byte in input {
-                            let (model, high) = (contexts.current(), usize::from(byte >> 4));
-                            model.high.encode(high, MAX_VISITS[ORDER as usize], &mut highs);
-                            model.low[high].encode(usize::from(byte & 15), MAX_VISITS[ORDER as usize], &mut lows);
+                            let model = contexts.current();
+                            let high = usize::from(byte >> 4);
+                            model.high.encode(high, MAX_VISITS[ORDER as usize], &mut high_coder);
+                            model.low[high].encode(usize::from(byte & 15), MAX_VISITS[ORDER as usize], &mut low_coder);
                             contexts.push(byte);
                         }
-                        highs.finish();
-                        lows.finish();
+                        high_coder.finish();
+                        low_coder.finish();
                     },
                 );
             });
@@ -133,22 +156,23 @@ impl<const ORDER: u32> Codec for Adaptive<ORDER> {
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        let [low_stream, high_stream] = pair::split(input)?;
-        scratch.with(|Workspace { models, .. }, scratch| {
+        let [low_stream, high_stream] = two_streams::split(input)?;
+        scratch.with(|ArithScratch { models, .. }, scratch| {
             scratch.cpu().run(
                 #[inline(always)]
                 || {
-                    let mut contexts = Contexts::new(ORDER, output.len(), Model::even(), models);
-                    let (mut highs, mut lows) = (RangeDecoder::new(high_stream), RangeDecoder::new(low_stream));
-                    for stretch in output.chunks_mut(CHECK_INTERVAL) {
-                        for byte in stretch {
+                    let mut contexts = ModelsByContext::new(ORDER, output.len(), NibblePairModel::uniform(), models);
+                    let mut high_coder = RangeDecoder::new(high_stream);
+                    let mut low_coder = RangeDecoder::new(low_stream);
+                    for chunk in output.chunks_mut(CHECK_INTERVAL) {
+                        for byte in chunk {
                             let model = contexts.current();
-                            let high = model.high.decode(MAX_VISITS[ORDER as usize], &mut highs);
-                            let low = model.low[high].decode(MAX_VISITS[ORDER as usize], &mut lows);
+                            let high = model.high.decode(MAX_VISITS[ORDER as usize], &mut high_coder);
+                            let low = model.low[high].decode(MAX_VISITS[ORDER as usize], &mut low_coder);
                             *byte = (high << 4 | low) as u8;
                             contexts.push(*byte);
                         }
-                        highs.check().and(lows.check())?;
+                        high_coder.check().and(low_coder.check())?;
                     }
                     Ok(())
                 },
@@ -157,8 +181,9 @@ impl<const ORDER: u32> Codec for Adaptive<ORDER> {
     }
 
     fn memory(&self, len: usize) -> Memory {
-        let models = contexts::memory::<Model>(ORDER, len);
-        // A nibble takes under two bytes, and a buffer that doubles holds three times its content.
+        let models = contexts::memory::<NibblePairModel>(ORDER, len);
+        // A nibble takes less than two bytes, and a buffer that grows by doubling may briefly hold three times
+        // its content.
         Memory { encode: models + 6 * len + 256, decode: models }
     }
 

@@ -1,30 +1,31 @@
-//! The static model: stored frequencies for each segment.
+//! The static model of `arith` counts the bytes of each segment and stores their frequencies.
 //!
-//! A segment is a slice whose body is the frequencies and two range-coded streams, one for each
-//! half, so that one division can run while the other's result is used. A 32-bit length leads the
-//! first stream.
+//! A segment is one slice (see `parts::slice`). Its body is the frequency table and two range-coded streams,
+//! one for each half of the segment. The decoder alternates between them, so that the division for one runs
+//! while the result of the other is used.
 
-use super::pair;
+use super::two_streams;
 use crate::codec::parts::frequencies::{self, Shares};
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
 use crate::codec::parts::wire::Cursor;
 use crate::codec::parts::{segments, slice};
 use crate::codec::{Buffer, Codec, Declined, DecodeError, Memory, Scratch};
 
+/// The frequencies are scaled so that their sum is 2 to this power.
 const TOTAL_BITS: u32 = 15;
 
-/// What a new table must save: its own size, and a little for the time that it takes.
-const TABLE_BITS: u64 = 1600;
+/// A new segment must save this many bits, which pay for its frequency table and for the time to build it.
+const TABLE_COST_BITS: u64 = 1600;
 
-pub(super) struct Static;
+pub(super) struct StaticArith;
 
-impl Codec for Static {
+impl Codec for StaticArith {
     fn encode(&self, input: &[u8], output: &mut Buffer, _: &mut Scratch) -> Result<(), Declined> {
-        segments::encode(input, TABLE_BITS, output, |segment, counts, output| {
+        segments::encode(input, TABLE_COST_BITS, output, |segment, counts, output| {
             slice::encode(segment, output, |output| {
                 let shares = frequencies::write(counts, TOTAL_BITS, output);
                 let (first, second) = segment.split_at(segment.len() / 2);
-                pair::put_first(output, |output| encode_half(first, &shares, output));
+                two_streams::put_first(output, |output| encode_half(first, &shares, output));
                 encode_half(second, &shares, output);
                 Some(())
             });
@@ -53,23 +54,27 @@ fn encode_half(bytes: &[u8], shares: &Shares, output: &mut Buffer) {
 fn decode_body(body: &[u8], output: &mut [u8]) -> Result<(), DecodeError> {
     let mut body = Cursor::new(body);
     let shares = frequencies::read(&mut body, TOTAL_BITS)?;
-    let mut owners = [0; 1 << TOTAL_BITS];
-    shares.iter().enumerate().for_each(|(byte, share)| owners[share.slots()].fill(byte as u8));
-    let mut decoders = pair::split(body.rest())?.map(RangeDecoder::new);
-    let (first, second) = output.split_at_mut(output.len() / 2);
-    for (early, late) in first.iter_mut().zip(&mut *second) {
-        *early = decode_byte(&mut decoders[0], &shares, &owners);
-        *late = decode_byte(&mut decoders[1], &shares, &owners);
+    // This table maps each cumulative frequency to the byte whose interval contains it.
+    let mut byte_of_slot = [0; 1 << TOTAL_BITS];
+    for (byte, share) in shares.iter().enumerate() {
+        byte_of_slot[share.slots()].fill(byte as u8);
     }
-    if let Some(odd) = second.get_mut(first.len()) {
-        *odd = decode_byte(&mut decoders[1], &shares, &owners);
+    let mut decoders = two_streams::split(body.rest())?.map(RangeDecoder::new);
+    let (first, second) = output.split_at_mut(output.len() / 2);
+    for (in_first, in_second) in first.iter_mut().zip(&mut *second) {
+        *in_first = decode_byte(&mut decoders[0], &shares, &byte_of_slot);
+        *in_second = decode_byte(&mut decoders[1], &shares, &byte_of_slot);
+    }
+    // If the length is odd, the second half has one more byte.
+    if let Some(last) = second.get_mut(first.len()) {
+        *last = decode_byte(&mut decoders[1], &shares, &byte_of_slot);
     }
     decoders[0].check().and(decoders[1].check())
 }
 
 #[inline(always)]
-fn decode_byte(decoder: &mut RangeDecoder, shares: &Shares, owners: &[u8; 1 << TOTAL_BITS]) -> u8 {
-    let byte = owners[decoder.target_shifted(TOTAL_BITS) as usize];
+fn decode_byte(decoder: &mut RangeDecoder, shares: &Shares, byte_of_slot: &[u8; 1 << TOTAL_BITS]) -> u8 {
+    let byte = byte_of_slot[decoder.target_shifted(TOTAL_BITS) as usize];
     let share = shares[usize::from(byte)];
     decoder.consume(share.below.into(), share.count.into());
     byte

@@ -1,14 +1,17 @@
-//! `arith`: integer arithmetic coding (Rissanen; Pasco, 1976) on the shared range coder.
+//! `arith` is arithmetic coding in integers (Rissanen, 1976; Pasco, 1976), on the range coder of
+//! `parts::range`.
+//!
+//! It has two models. The `adaptive` module learns the frequencies while it codes, at orders 0 to 2. The
+//! `fixed` module counts them first and stores them, at order 0 only.
 
 mod adaptive;
 mod fixed;
-mod pair;
+mod two_streams;
 
 use super::contexts::order_param;
 use crate::codec::{Args, ArgsError, Codec, CodecId, Content, Family, Param, Role, Spec};
 
 const MODEL: Param = Param::choice("model", &["adaptive", "static"], "Learn while coding, or store the frequencies");
-const STATIC: u32 = 1;
 const ORDER: Param = order_param(0);
 
 pub(super) static SPEC: Spec = Spec {
@@ -22,13 +25,21 @@ pub(super) static SPEC: Spec = Spec {
     build,
 };
 
+/// The values of the `model` parameter.
+#[derive(Clone, Copy)]
+enum FrequencyModel {
+    Adaptive,
+    Static,
+}
+
 fn build(args: &Args) -> Result<Box<dyn Codec>, ArgsError> {
-    match (args.get(&MODEL), args.get(&ORDER)) {
-        (STATIC, 0) => Ok(Box::new(fixed::Static)),
-        (STATIC, _) => Err(ArgsError("an order above 0 needs model=adaptive")),
-        (_, 0) => Ok(Box::new(adaptive::Adaptive::<0>)),
-        (_, 1) => Ok(Box::new(adaptive::Adaptive::<1>)),
-        _ => Ok(Box::new(adaptive::Adaptive::<2>)),
+    let model = args.choice(&MODEL, &[FrequencyModel::Adaptive, FrequencyModel::Static]);
+    match (model, args.get(&ORDER)) {
+        (FrequencyModel::Static, 0) => Ok(Box::new(fixed::StaticArith)),
+        (FrequencyModel::Static, _) => Err(ArgsError("an order above 0 needs model=adaptive")),
+        (FrequencyModel::Adaptive, 0) => Ok(Box::new(adaptive::AdaptiveArith::<0>)),
+        (FrequencyModel::Adaptive, 1) => Ok(Box::new(adaptive::AdaptiveArith::<1>)),
+        (FrequencyModel::Adaptive, _) => Ok(Box::new(adaptive::AdaptiveArith::<2>)),
     }
 }
 
@@ -37,6 +48,9 @@ mod tests {
     use super::*;
     use crate::codec::Scratch;
     use crate::codec::suite::{calgary, round_trip, samples};
+
+    /// The stored value of `model=static`.
+    const STATIC: u32 = 1;
 
     fn coded_len(param: &str, value: u32, input: &[u8]) -> usize {
         let codec = Args::defaults(&SPEC).with(param, value).unwrap().build().unwrap();
