@@ -1,16 +1,20 @@
-//! The coded form of a grammar: the start rule, with each other rule spelt out where it is first
-//! used. After that a rule stands in the output, so decoding is a matter of copies.
+//! This module writes a grammar as one range-coded stream, and expands such a stream into bytes.
 //!
-//! A later use names a rule by its class, which says about how often it has been named, and its
-//! place in that class. Each use also says whether it is the last, so dead rules cost nothing.
+//! The stream holds the body of the start rule. Every other rule is defined inline at its first use, between an
+//! "open" and a "close" mark. From then on its text is in the output, so the decoder expands a later reference
+//! to it with an LZ77-style copy, and never builds the grammar.
+//!
+//! A reference to a byte or a rule has three parts: a frequency class, which is coded adaptively; an index
+//! within that class, where all are equally likely; and a flag for the symbol's last reference. After its last
+//! reference a symbol leaves its class, so it takes no more code space.
 
+mod classes;
 mod model;
-mod pool;
 mod read;
 mod write;
 
-pub(super) use self::read::{READ_BYTES_PER_BYTE, read};
-pub(super) use self::write::{WRITE_BYTES_PER_BYTE, write};
+pub(super) use self::read::{READ_MEMORY_PER_BYTE, read};
+pub(super) use self::write::{WRITE_MEMORY_PER_BYTE, write};
 
 #[cfg(test)]
 mod tests {
@@ -26,7 +30,8 @@ mod tests {
 
     #[test]
     fn a_rule_that_is_used_once_leaves_no_trace() {
-        let (mut nested, mut flat) = (Grammar::default(), Grammar::default());
+        let mut nested = Grammar::default();
+        let mut flat = Grammar::default();
         let inner = nested.push([1, 2]);
         let outer = nested.push([inner, 3]);
         nested.push([outer, outer]);
@@ -39,7 +44,10 @@ mod tests {
     fn deep_nesting_needs_no_deep_stack() {
         const DEPTH: usize = 200_000;
         let mut grammar = Grammar::default();
-        let deepest = (0..DEPTH).fold(0, |inner, _| grammar.push([inner, 7]));
+        let mut deepest = 0;
+        for _ in 0..DEPTH {
+            deepest = grammar.push([deepest, 7]);
+        }
         grammar.push([deepest, deepest]);
         let mut output = vec![0; 2 * (DEPTH + 1)];
         assert_eq!(read(&written(&grammar), &mut output), Ok(()));
@@ -49,7 +57,10 @@ mod tests {
     #[test]
     fn a_grammar_that_derives_too_much_is_refused() {
         let mut grammar = Grammar::default();
-        (0..20).fold(0, |half, _| grammar.push([half, half]));
+        let mut half = 0;
+        for _ in 0..20 {
+            half = grammar.push([half, half]);
+        }
         assert_eq!(read(&written(&grammar), &mut [0; 1000]), Err(DecodeError::WrongLength));
     }
 
