@@ -1,9 +1,11 @@
-//! `delta`: each sample less the one `stride` samples before it.
+//! `delta` replaces each sample with its difference from the sample `stride` positions before it.
 //!
-//! Samples are little-endian, differences wrap, and samples before the input count as 0. The
-//! output has the input's length. With `layout=planes`, differences are folded so that small ones
-//! of either sign have zero high bytes, and each byte of a frame (`stride` samples) goes to a
-//! plane of its own: a byte coder then sees one distribution at a time.
+//! Samples are little-endian, differences wrap around, and samples before the start count as 0. A group of
+//! `stride` samples is a frame, and a position within the frame is a channel.
+//!
+//! With `layout=mixed`, each difference takes its sample's place. With `layout=planes`, the differences are
+//! folded (zigzag-coded), so that small ones of either sign have high bytes of zero. Each byte position of the frame is
+//! then gathered into a plane of its own, so that a byte coder sees one distribution at a time.
 
 use crate::codec::parts::fold::unfold;
 use crate::codec::{
@@ -26,20 +28,31 @@ pub(super) static SPEC: Spec = Spec {
     build: |args| Ok(build(args)),
 };
 
-/// Frames that are worked on together, so that every channel finds them in the cache.
+/// This many frames are processed together, channel by channel, so that they stay in the cache for all
+/// channels.
 const TILE_FRAMES: usize = 1024;
 
 fn build(args: &Args) -> Box<dyn Codec> {
-    let (stride, layout) = (args.get(&STRIDE) as usize, [Layout::Mixed, Layout::Planes][args.get(&LAYOUT) as usize]);
-    match args.get(&BITS) {
-        0 => Box::new(Delta::<1> { stride, layout }),
-        1 => Box::new(Delta::<2> { stride, layout }),
-        _ => Box::new(Delta::<4> { stride, layout }),
+    let stride = args.get(&STRIDE) as usize;
+    let layout = args.choice(&LAYOUT, &[DeltaLayout::Mixed, DeltaLayout::Planes]);
+    match args.choice(&BITS, &[DeltaSampleWidth::Bits8, DeltaSampleWidth::Bits16, DeltaSampleWidth::Bits32]) {
+        DeltaSampleWidth::Bits8 => Box::new(Delta::<1> { stride, layout }),
+        DeltaSampleWidth::Bits16 => Box::new(Delta::<2> { stride, layout }),
+        DeltaSampleWidth::Bits32 => Box::new(Delta::<4> { stride, layout }),
     }
 }
 
+/// The values of the `bits` parameter.
 #[derive(Clone, Copy)]
-enum Layout {
+enum DeltaSampleWidth {
+    Bits8,
+    Bits16,
+    Bits32,
+}
+
+/// The values of the `layout` parameter.
+#[derive(Clone, Copy)]
+enum DeltaLayout {
     Mixed,
     Planes,
 }
@@ -47,19 +60,20 @@ enum Layout {
 /// The filter for samples of `WIDTH` bytes.
 struct Delta<const WIDTH: usize> {
     stride: usize,
-    layout: Layout,
+    layout: DeltaLayout,
 }
 
 impl<const WIDTH: usize> Codec for Delta<WIDTH> {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        let (input, output) = self.pass_remainder(input, output.append(input.len()));
+        let (input, output) = self.copy_remainder(input, output.append(input.len()));
         let samples = input.as_chunks::<WIDTH>().0;
+        // The arms for a stride of 1, here and in `decode`, let the compiler specialise the loops for it.
         scratch.cpu().run(
             #[inline(always)]
             || match (self.layout, self.stride) {
-                (Layout::Mixed, stride) => subtract(samples, output.as_chunks_mut().0, stride),
-                (Layout::Planes, 1) => split(samples, output, 1),
-                (Layout::Planes, stride) => split(samples, output, stride),
+                (DeltaLayout::Mixed, stride) => encode_mixed(samples, output.as_chunks_mut().0, stride),
+                (DeltaLayout::Planes, 1) => encode_planes(samples, output, 1),
+                (DeltaLayout::Planes, stride) => encode_planes(samples, output, stride),
             },
         );
         Ok(())
@@ -69,15 +83,15 @@ impl<const WIDTH: usize> Codec for Delta<WIDTH> {
         if input.len() != output.len() {
             return Err(DecodeError::WrongLength);
         }
-        let (input, output) = self.pass_remainder(input, output);
+        let (input, output) = self.copy_remainder(input, output);
         let samples = output.as_chunks_mut::<WIDTH>().0;
         scratch.cpu().run(
             #[inline(always)]
             || match (self.layout, self.stride) {
-                (Layout::Mixed, 1) => accumulate(input.as_chunks().0, samples, 1),
-                (Layout::Mixed, stride) => accumulate(input.as_chunks().0, samples, stride),
-                (Layout::Planes, 1) => join(input, samples, 1),
-                (Layout::Planes, stride) => join(input, samples, stride),
+                (DeltaLayout::Mixed, 1) => decode_mixed(input.as_chunks().0, samples, 1),
+                (DeltaLayout::Mixed, stride) => decode_mixed(input.as_chunks().0, samples, stride),
+                (DeltaLayout::Planes, 1) => decode_planes(input, samples, 1),
+                (DeltaLayout::Planes, stride) => decode_planes(input, samples, stride),
             },
         );
         Ok(())
@@ -89,11 +103,12 @@ impl<const WIDTH: usize> Codec for Delta<WIDTH> {
 }
 
 impl<const WIDTH: usize> Delta<WIDTH> {
-    /// Copies the bytes after the last whole sample, or frame of planes, and returns those before.
-    fn pass_remainder<'a>(&self, input: &'a [u8], output: &'a mut [u8]) -> (&'a [u8], &'a mut [u8]) {
+    /// Copies the bytes after the last whole sample (with planes, the last whole frame) unchanged. Returns the
+    /// parts of `input` and `output` before them.
+    fn copy_remainder<'a>(&self, input: &'a [u8], output: &'a mut [u8]) -> (&'a [u8], &'a mut [u8]) {
         let unit = match self.layout {
-            Layout::Mixed => WIDTH,
-            Layout::Planes => WIDTH * self.stride,
+            DeltaLayout::Mixed => WIDTH,
+            DeltaLayout::Planes => WIDTH * self.stride,
         };
         let whole = input.len() - input.len() % unit;
         output[whole..].copy_from_slice(&input[whole..]);
@@ -101,8 +116,9 @@ impl<const WIDTH: usize> Delta<WIDTH> {
     }
 }
 
+/// Encodes the mixed layout.
 #[inline(always)]
-fn subtract<const WIDTH: usize>(samples: &[[u8; WIDTH]], differences: &mut [[u8; WIDTH]], stride: usize) {
+fn encode_mixed<const WIDTH: usize>(samples: &[[u8; WIDTH]], differences: &mut [[u8; WIDTH]], stride: usize) {
     let (first, rest) = differences.split_at_mut(stride.min(samples.len()));
     first.copy_from_slice(&samples[..first.len()]);
     for ((difference, &sample), &before) in rest.iter_mut().zip(&samples[first.len()..]).zip(samples) {
@@ -110,26 +126,29 @@ fn subtract<const WIDTH: usize>(samples: &[[u8; WIDTH]], differences: &mut [[u8;
     }
 }
 
+/// Decodes the mixed layout.
 #[inline(always)]
-fn accumulate<const WIDTH: usize>(differences: &[[u8; WIDTH]], samples: &mut [[u8; WIDTH]], stride: usize) {
+fn decode_mixed<const WIDTH: usize>(differences: &[[u8; WIDTH]], samples: &mut [[u8; WIDTH]], stride: usize) {
     samples.copy_from_slice(differences);
     for at in stride..samples.len() {
         samples[at] = store(load(samples[at]).wrapping_add(load(samples[at - stride])));
     }
 }
 
-/// Each tile's first frame, its number of frames, and each channel in turn.
+/// Yields `(first frame, number of frames, channel)` for every channel of every tile.
 #[inline(always)]
 fn tiles(frames: usize, stride: usize) -> impl Iterator<Item = (usize, usize, usize)> {
     let channels = move |first| (0..stride).map(move |channel| (first, TILE_FRAMES.min(frames - first), channel));
     (0..frames).step_by(TILE_FRAMES).flat_map(channels)
 }
 
+/// Encodes the layout of planes.
 #[inline(always)]
-fn split<const WIDTH: usize>(samples: &[[u8; WIDTH]], planes: &mut [u8], stride: usize) {
+fn encode_planes<const WIDTH: usize>(samples: &[[u8; WIDTH]], planes: &mut [u8], stride: usize) {
     let frames = samples.len() / stride;
     let mut values = [0; TILE_FRAMES + 1];
     for (first, len, channel) in tiles(frames, stride) {
+        // `values` holds this channel's samples in the tile, after the last one from the previous tile.
         values[0] = first.checked_sub(1).map_or(0, |before| load(samples[before * stride + channel]));
         for (value, frame) in values[1..].iter_mut().zip(samples[first * stride..].chunks_exact(stride)) {
             *value = load(frame[channel]);
@@ -143,16 +162,17 @@ fn split<const WIDTH: usize>(samples: &[[u8; WIDTH]], planes: &mut [u8], stride:
     }
 }
 
+/// Decodes the layout of planes.
 #[inline(always)]
-fn join<const WIDTH: usize>(planes: &[u8], samples: &mut [[u8; WIDTH]], stride: usize) {
+fn decode_planes<const WIDTH: usize>(planes: &[u8], samples: &mut [[u8; WIDTH]], stride: usize) {
     let frames = samples.len() / stride;
     let mut differences = [0; TILE_FRAMES];
     for (first, len, channel) in tiles(frames, stride) {
         let plane = |byte| &planes[(channel * WIDTH + byte) * frames + first..][..len];
         let planes: [&[u8]; WIDTH] = std::array::from_fn(plane);
         for (at, difference) in differences[..len].iter_mut().enumerate() {
-            *difference =
-                unfold(planes.iter().rev().fold(0, |folded, plane| folded << 8 | u32::from(plane[at]))) as u32;
+            let folded = planes.iter().rev().fold(0, |folded, plane| folded << 8 | u32::from(plane[at]));
+            *difference = unfold(folded) as u32;
         }
         let mut value = first.checked_sub(1).map_or(0, |before| load(samples[before * stride + channel]));
         for (frame, &difference) in samples[first * stride..].chunks_exact_mut(stride).zip(&differences) {
@@ -176,10 +196,12 @@ fn store<const WIDTH: usize>(value: u32) -> [u8; WIDTH] {
     sample
 }
 
-/// Numbers the differences 0, -1, 1, -2 ... from 0. Only the low `WIDTH` bytes count.
+/// Maps the differences 0, -1, 1, -2 and so on to 0, 1, 2, 3. Only the low `WIDTH` bytes of the argument and of
+/// the result have meaning.
 #[inline(always)]
 fn fold<const WIDTH: usize>(difference: u32) -> u32 {
-    difference << 1 ^ ((difference << (32 - 8 * WIDTH)) as i32 >> 31) as u32
+    let sign_mask = ((difference << (32 - 8 * WIDTH)) as i32 >> 31) as u32;
+    difference << 1 ^ sign_mask
 }
 
 #[cfg(test)]

@@ -1,4 +1,6 @@
-//! `deflate`: a raw stream as in RFC 1951, by zlib-rs.
+//! `deflate` codes a block as one raw deflate stream (RFC 1951), with no zlib or gzip wrapper.
+//!
+//! The work is done by zlib-rs, through the `flate2` crate.
 
 use flate2::{Compress, Compression, Decompress, FlushCompress, FlushDecompress, Status};
 
@@ -16,17 +18,26 @@ pub(super) static SPEC: Spec = Spec {
     about: "The method of gzip and zip, from the library zlib-rs; for comparison",
     suits: Content::Text,
     params: &[LEVEL],
-    build: |args| Ok(Box::new(Deflate(Compression::new(args.get(&LEVEL))))),
+    build: |args| Ok(Box::new(Deflate { level: Compression::new(args.get(&LEVEL)) })),
 };
 
-struct Deflate(Compression);
+/// This tells `flate2` to leave out the zlib header and checksum.
+const ZLIB_WRAPPER: bool = false;
+
+/// An upper bound on the memory that zlib-rs takes for one stream.
+const STREAM_MEMORY: usize = 512 << 10;
+
+struct Deflate {
+    level: Compression,
+}
 
 impl Codec for Deflate {
     fn encode(&self, input: &[u8], output: &mut Buffer, _: &mut Scratch) -> Result<(), Declined> {
-        let mut stream = Compress::new(self.0, false);
-        // More than fixed codes make of any input.
+        let mut stream = Compress::new(self.level, ZLIB_WRAPPER);
+        // Deflate's fixed Huffman codes take at most 9 bits for a byte, so any input fits in this.
         let room = output.spare(input.len() + input.len() / 4 + 64);
-        if !matches!(stream.compress(input, room, FlushCompress::Finish), Ok(Status::StreamEnd)) {
+        let status = stream.compress(input, room, FlushCompress::Finish);
+        if !matches!(status, Ok(Status::StreamEnd)) {
             return Err(Declined("zlib-rs failed"));
         }
         output.commit(stream.total_out() as usize);
@@ -34,7 +45,7 @@ impl Codec for Deflate {
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], _: &mut Scratch) -> Result<(), DecodeError> {
-        let mut stream = Decompress::new(false);
+        let mut stream = Decompress::new(ZLIB_WRAPPER);
         match stream.decompress(input, output, FlushDecompress::Finish) {
             Ok(Status::StreamEnd) if stream.total_out() == output.len() as u64 => Ok(()),
             Ok(_) => Err(DecodeError::WrongLength),
@@ -43,6 +54,6 @@ impl Codec for Deflate {
     }
 
     fn memory(&self, _: usize) -> Memory {
-        Memory::both(512 << 10)
+        Memory::both(STREAM_MEMORY)
     }
 }

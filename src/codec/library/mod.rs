@@ -1,4 +1,5 @@
-//! Other projects' codecs, for comparison. No level uses them.
+//! The codecs of this family wrap other projects' libraries, so that users can compare them with squash's own.
+//! No level uses them.
 //!
 //! Ids 150 to 159 belong to this family.
 

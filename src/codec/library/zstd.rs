@@ -1,4 +1,6 @@
-//! `zstd`: one frame as in RFC 8878, by libzstd.
+//! `zstd` codes a block as one Zstandard frame (RFC 8878).
+//!
+//! The work is done by libzstd, through the `zstd` crate.
 
 use crate::codec::{
     Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
@@ -16,6 +18,12 @@ pub(super) static SPEC: Spec = Spec {
     params: &[LEVEL],
     build: |args| Ok(Box::new(Zstd { level: args.get(&LEVEL) as i32 })),
 };
+
+/// The encoder is allowed this much memory besides its match tables.
+const ENCODER_BASE_MEMORY: usize = 2 << 20;
+/// The match tables are allowed this much for each input byte, up to a limit that depends on the level.
+const TABLE_MEMORY_PER_BYTE: usize = 32;
+const DECODER_MEMORY: usize = 256 << 10;
 
 struct Zstd {
     level: i32,
@@ -36,12 +44,13 @@ impl Codec for Zstd {
 
     fn memory(&self, len: usize) -> Memory {
         // The library's tables grow with the input up to these sizes.
-        let most = match self.level {
+        let max_tables = match self.level {
             ..=4 => 4 << 20,
             5..=9 => 16 << 20,
             _ => 96 << 20,
         };
-        Memory { encode: (2 << 20) + most.min(32 * len), decode: 256 << 10 }
+        let tables = max_tables.min(TABLE_MEMORY_PER_BYTE * len);
+        Memory { encode: ENCODER_BASE_MEMORY + tables, decode: DECODER_MEMORY }
     }
 
     fn block_len(&self) -> usize {
