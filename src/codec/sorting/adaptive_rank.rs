@@ -1,19 +1,27 @@
-//! `adaptive-rank`: runs as a move-to-front rank and a length, under distributions that adapt.
+//! `adaptive-rank`: codes each run as a move-to-front rank and a length, under distributions that adapt.
 //!
-//! Ranks and lengths each fall in 16 classes, so a whole distribution fits one vector, and a class
-//! takes one step of the range coder rather than one for each bit. Each class is coded under a
-//! blend of four distributions, which different contexts select.
+//! Ranks and lengths each fall in 16 classes, so a whole cumulative distribution fits one vector, and a class
+//! takes one step of the range coder rather than one for each bit. Each class is coded under a weighted sum of
+//! four distributions, which different contexts select. Each of the four then moves towards the class that was
+//! coded.
+//!
+//! A stored distribution never decreases from lane to lane. The sum adds one count for each class, so it rises
+//! strictly and no class is impossible.
 //!
 //! ```text
 //! stream = varint(leading zeros) | range-coded (rank class, extra bits, length class, extra bits) ...
 //! ```
+//!
+//! The weights and rates are empirical, and they and the contexts are part of the format. The data on which
+//! they were fitted is not recorded; the codec's published figures, those of level 6, are measured on the
+//! Silesia corpus.
 
+use super::class_coder::{ClassCoder, TOTAL_BITS};
+use super::class_history::ClassHistory;
 use super::classes::{CLASSES, LENGTHS, RANKS};
-use super::history::History;
-use super::lanes::{Lanes, Row};
-use super::recency::Recency;
+use super::lanes::{I16x16, Lanes};
+use super::mtf_list::MtfList;
 use super::run_coder::{RunCoder, RunModel};
-use super::side::{Side, TOTAL_BITS};
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
 use crate::codec::{CodecId, Content, Family, Role, Spec};
 
@@ -28,89 +36,119 @@ pub(super) static SPEC: Spec = Spec {
     build: |_| Ok(Box::new(ADAPTIVE_RANK)),
 };
 
-pub(super) const ADAPTIVE_RANK: RunCoder<Model> = RunCoder::NEW;
+pub(super) const ADAPTIVE_RANK: RunCoder<AdaptiveRankModel> = RunCoder::NEW;
 
-const BLENDED: usize = 4;
+/// Each class is coded under the sum of this many distributions.
+const TABLES: usize = 4;
+/// Each table has a distribution for this many contexts.
 const CONTEXTS: usize = 256;
-/// The count that a distribution shares out. The rest is for the blend: each class gets one, so
-/// that none is impossible, and each table's share may round up.
-const SHARED: i16 = ((1 << TOTAL_BITS) - CLASSES - BLENDED) as i16;
-const ONE_EACH: Row = Row([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]);
+/// The counts of one distribution add up to this. It falls short of the coder's total, because the sum adds one
+/// count for each class and each weighted term may round up.
+const CDF_TOTAL: i16 = ((1 << TOTAL_BITS) - CLASSES - TABLES) as i16;
+/// This is the cumulative distribution in which every class has the count 1.
+const ONE_EACH: I16x16 = I16x16([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]);
 
 /// A distribution holds, for each class, the count of those before it. At the start, each class
 /// has three quarters of the count of the one before.
-const FIRST_DISTRIBUTION: Row = {
-    let (mut below, mut class) = ([0; CLASSES], 1);
+const FIRST_DISTRIBUTION: I16x16 = {
+    let mut cumulative = [0; CLASSES];
+    let mut class = 1;
     while class < CLASSES {
-        below[class] = below[class - 1] + (SHARED - below[class - 1]) / 4;
+        cumulative[class] = cumulative[class - 1] + (CDF_TOTAL - cumulative[class - 1]) / 4;
         class += 1;
     }
-    Row(below)
+    I16x16(cumulative)
 };
 
-/// For each class, the distribution in which it is certain.
-static CERTAIN: [Row; CLASSES] = {
-    let (mut certain, mut at) = ([Row([0; CLASSES]); CLASSES], 0);
+/// For each class, this is the distribution in which that class is certain.
+static CERTAIN: [I16x16; CLASSES] = {
+    let mut certain = [I16x16([0; CLASSES]); CLASSES];
+    let mut at = 0;
     while at < CLASSES * CLASSES {
-        certain[at / CLASSES].0[at % CLASSES] = if at % CLASSES > at / CLASSES { SHARED } else { 0 };
+        let class = at / CLASSES;
+        let lane = at % CLASSES;
+        certain[class].0[lane] = if lane > class { CDF_TOTAL } else { 0 };
         at += 1;
     }
     certain
 };
 
-/// Rates and weights are in units of 2^-15.
+/// A new distribution moves a quarter of the way to each class. Rates and weights are in units of 2^-15.
 const FIRST_RATE: i16 = 1 << 13;
 
-/// A table's part in its blend, and the rate at which it settles. Weights add up to less than 1.
+/// Holds the fitted constants of one table.
 #[derive(Clone, Copy)]
-struct Tuning {
+struct CdfParams {
+    /// The table's weight in the sum. The four weights add up to just under 1.
     weight: i16,
-    last_rate: i16,
+    /// A distribution's learning rate falls with use until it reaches this. A higher rate forgets sooner.
+    final_rate: i16,
 }
 
-const RANK_TUNINGS: [Tuning; BLENDED] = [
-    Tuning { weight: 13_800, last_rate: 240 },
-    Tuning { weight: 2_567, last_rate: 800 },
-    Tuning { weight: 7_300, last_rate: 480 },
-    Tuning { weight: 9_100, last_rate: 950 },
+/// The tables for a rank class, in the order of the contexts in `code_rank`.
+const RANK_TABLES: [CdfParams; TABLES] = [
+    // The context is the average rank class and the last length class.
+    CdfParams { weight: 13_800, final_rate: 240 },
+    // The context is the last run's byte.
+    CdfParams { weight: 2_567, final_rate: 800 },
+    // The context is the last two rank classes.
+    CdfParams { weight: 7_300, final_rate: 480 },
+    // This table has no context.
+    CdfParams { weight: 9_100, final_rate: 950 },
 ];
-const LENGTH_TUNINGS: [Tuning; BLENDED] = [
-    Tuning { weight: 6_200, last_rate: 150 },
-    Tuning { weight: 9_500, last_rate: 1500 },
-    Tuning { weight: 14_200, last_rate: 300 },
-    Tuning { weight: 2_867, last_rate: 950 },
+/// The tables for a length class, in the order of the contexts in `code_len`.
+const LENGTH_TABLES: [CdfParams; TABLES] = [
+    // The context is the average length class and the rank class.
+    CdfParams { weight: 6_200, final_rate: 150 },
+    // The context is the run's byte.
+    CdfParams { weight: 9_500, final_rate: 1500 },
+    // The context is that byte's last length class, the last length class and the rank class.
+    CdfParams { weight: 14_200, final_rate: 300 },
+    // The context is the rank class.
+    CdfParams { weight: 2_867, final_rate: 950 },
 ];
 
-/// A distribution for each context, and the rate at which it learns, which falls with use.
-struct Table {
-    distributions: [Row; CONTEXTS],
+/// Holds a cumulative distribution for each context, and the rate at which each one learns.
+struct CdfTable {
+    distributions: [I16x16; CONTEXTS],
     rates: [i16; CONTEXTS],
-    tuning: Tuning,
+    params: CdfParams,
 }
 
-struct Blend(Box<[Table; BLENDED]>);
+/// Predicts a class from the weighted sum of one distribution from each table.
+struct CdfMixer(Box<[CdfTable; TABLES]>);
 
-impl Blend {
-    fn new(tunings: [Tuning; BLENDED]) -> Self {
-        let (distributions, rates) = ([FIRST_DISTRIBUTION; CONTEXTS], [FIRST_RATE; CONTEXTS]);
-        Self(Box::new(tunings.map(|tuning| Table { distributions, rates, tuning })))
+impl CdfMixer {
+    fn new(params: [CdfParams; TABLES]) -> Self {
+        let distributions = [FIRST_DISTRIBUTION; CONTEXTS];
+        let rates = [FIRST_RATE; CONTEXTS];
+        Self(Box::new(params.map(|params| CdfTable { distributions, rates, params })))
     }
 
+    /// Codes `class` under the distributions that `contexts` select, and updates them.
     #[inline(always)]
-    fn code<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, class: usize, contexts: [usize; BLENDED]) -> usize {
-        let mut below = lanes.load(&ONE_EACH);
+    fn code<L: Lanes>(
+        &mut self,
+        lanes: L,
+        coder: &mut impl ClassCoder,
+        class: usize,
+        contexts: [usize; TABLES],
+    ) -> usize {
+        let mut cumulative = lanes.load(&ONE_EACH);
         for (table, context) in self.0.iter().zip(contexts) {
             let distribution = lanes.load(&table.distributions[context % CONTEXTS]);
-            below = lanes.add(below, lanes.mul(distribution, lanes.splat(table.tuning.weight)));
+            cumulative = lanes.add(cumulative, lanes.mul(distribution, lanes.splat(table.params.weight)));
         }
-        let class = side.class(lanes, class, below);
+        let class = coder.code_class(lanes, class, cumulative);
         let certain = lanes.load(&CERTAIN[class % CLASSES]);
         for (table, context) in self.0.iter_mut().zip(contexts) {
-            let (row, rate) = (&mut table.distributions[context % CONTEXTS], &mut table.rates[context % CONTEXTS]);
+            let row = &mut table.distributions[context % CONTEXTS];
+            let rate = &mut table.rates[context % CONTEXTS];
             // However this rounds, the counts stay in order.
             lanes.add_product(row, lanes.sub(certain, lanes.load(row)), lanes.splat(*rate));
-            if *rate > table.tuning.last_rate {
-                // From 1/n to about 1/(n + 1).
+            if *rate > table.params.final_rate {
+                // The rate falls from 1/n to about 1/(n + 1), so a young distribution is the mean of what it
+                // has seen.
                 *rate -= 1 + (i32::from(*rate).pow(2) >> 15) as i16;
             }
         }
@@ -118,28 +156,29 @@ impl Blend {
     }
 }
 
-pub(super) struct Model {
-    recency: Recency,
-    rank_blend: Blend,
-    len_blend: Blend,
-    ranks: History,
-    lens: History,
+/// Holds all that `adaptive-rank` has learned from the runs so far.
+pub(super) struct AdaptiveRankModel {
+    mtf_list: MtfList,
+    rank_mixer: CdfMixer,
+    len_mixer: CdfMixer,
+    ranks: ClassHistory,
+    lens: ClassHistory,
     /// The byte of the last run.
     byte: usize,
-    /// The class of each byte's last run.
+    /// The length class of each byte's last run.
     last_lens: [u8; 256],
 }
 
-impl RunModel for Model {
-    const MEMORY: usize = 2 * size_of::<[Table; BLENDED]>();
+impl RunModel for AdaptiveRankModel {
+    const MEMORY: usize = 2 * size_of::<[CdfTable; TABLES]>();
 
     fn new() -> Self {
         Self {
-            recency: Recency::new(),
-            rank_blend: Blend::new(RANK_TUNINGS),
-            len_blend: Blend::new(LENGTH_TUNINGS),
-            ranks: History::default(),
-            lens: History::default(),
+            mtf_list: MtfList::new(),
+            rank_mixer: CdfMixer::new(RANK_TABLES),
+            len_mixer: CdfMixer::new(LENGTH_TABLES),
+            ranks: ClassHistory::default(),
+            lens: ClassHistory::default(),
             byte: 0,
             last_lens: [0; 256],
         }
@@ -147,43 +186,47 @@ impl RunModel for Model {
 
     #[inline(always)]
     fn encode<L: Lanes>(&mut self, lanes: L, encoder: &mut RangeEncoder, byte: u8, len: usize) {
-        let rank = self.recency.rank_of(byte);
-        self.rank(lanes, encoder, rank);
-        self.len(lanes, encoder, byte, len);
+        let rank = self.mtf_list.encode(byte);
+        self.code_rank(lanes, encoder, rank);
+        self.code_len(lanes, encoder, byte, len);
     }
 
     #[inline(always)]
     fn decode<L: Lanes>(&mut self, lanes: L, decoder: &mut RangeDecoder) -> (u8, usize) {
-        let rank = self.rank(lanes, decoder, 0);
-        let byte = self.recency.byte_at(rank);
-        (byte, self.len(lanes, decoder, byte, 0))
+        let rank = self.code_rank(lanes, decoder, 0);
+        let byte = self.mtf_list.decode(rank);
+        let len = self.code_len(lanes, decoder, byte, 0);
+        (byte, len)
     }
 }
 
-impl Model {
+impl AdaptiveRankModel {
+    /// Codes the move-to-front rank of a run's byte. A decoder ignores `rank`.
     #[inline(always)]
-    fn rank<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, rank: u8) -> u8 {
-        let (ranks, lens) = (self.ranks, self.lens);
-        let contexts =
-            [ranks.level(1, 32) * 8 + lens.class(0).min(7), self.byte, ranks.class(0) * CLASSES + ranks.class(1), 0];
-        let class = self.rank_blend.code(lanes, side, RANKS.class(rank.into()), contexts);
+    fn code_rank<L: Lanes>(&mut self, lanes: L, coder: &mut impl ClassCoder, rank: u8) -> u8 {
+        let ranks = self.ranks;
+        let lens = self.lens;
+        let average_and_len = ranks.quantized_average(1, 32) * 8 + lens.class(0).min(7);
+        let last_two_ranks = ranks.class(0) * CLASSES + ranks.class(1);
+        let contexts = [average_and_len, self.byte, last_two_ranks, 0];
+        let class = self.rank_mixer.code(lanes, coder, RANKS.class(rank.into()), contexts);
         self.ranks.push(class);
-        side.member(rank.into(), class, &RANKS) as u8
+        coder.code_extra_bits(rank.into(), class, &RANKS) as u8
     }
 
+    /// Codes the length of a run of `byte`. A decoder ignores `len`.
     #[inline(always)]
-    fn len<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, byte: u8, len: usize) -> usize {
+    fn code_len<L: Lanes>(&mut self, lanes: L, coder: &mut impl ClassCoder, byte: u8, len: usize) -> usize {
         self.byte = byte.into();
-        let (rank, lens) = (self.ranks.class(0), self.lens);
-        let contexts = [
-            lens.level(2, 32) * 8 + rank.div_ceil(2).min(7),
-            self.byte,
-            usize::from(self.last_lens[self.byte]) * CLASSES + lens.class(0).min(3) * 4 + rank.min(3),
-            rank,
-        ];
-        let class = self.len_blend.code(lanes, side, LENGTHS.class(len), contexts);
+        let rank = self.ranks.class(0);
+        let lens = self.lens;
+        let average_and_rank = lens.quantized_average(2, 32) * 8 + rank.div_ceil(2).min(7);
+        let last_len_of_byte = usize::from(self.last_lens[self.byte]);
+        let recent_lens_and_rank = last_len_of_byte * CLASSES + lens.class(0).min(3) * 4 + rank.min(3);
+        let contexts = [average_and_rank, self.byte, recent_lens_and_rank, rank];
+        let class = self.len_mixer.code(lanes, coder, LENGTHS.class(len), contexts);
         self.lens.push(class);
         self.last_lens[self.byte] = class as u8;
-        side.member(len, class, &LENGTHS)
+        coder.code_extra_bits(len, class, &LENGTHS)
     }
 }

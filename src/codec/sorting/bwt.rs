@@ -1,15 +1,17 @@
 //! `bwt`: the Burrows-Wheeler transform (1994), in its suffix-array form.
 //!
-//! Sorting the suffixes brings together the bytes that come before similar text. Row 0 is the empty
-//! suffix; the row of the whole text has no byte before it, and is left out.
+//! Sorting the suffixes brings together the bytes that come before similar text; libsais does the sorting. A
+//! *row* is a position in the sorted order. Row 0 is the empty suffix. The row of the whole text has no byte
+//! before it, and is left out.
 //!
 //! ```text
 //! section = row of each start, 3 bytes | the byte before each row's suffix
 //! ```
 //!
-//! The inverse follows a link from row to row, and each step misses the cache. So the rows of up to
-//! 32 evenly spaced suffixes are stored, and a cursor runs from each of them at once. A link and its
-//! byte share 32 bits, which is why longer input is cut into sections.
+//! The inverse uses the LF mapping, which links each row to the row of the suffix that starts one byte earlier.
+//! Every step along it misses the cache. So the rows of up to 32 evenly spaced suffixes are stored, and a
+//! cursor runs from each of them at once, which overlaps the misses. A link and its byte share 32 bits, which
+//! is why input of 2^24 bytes or more is cut into sections.
 
 use libsais::BwtConstruction;
 use libsais::bwt::AuxIndicesSamplingRate;
@@ -30,26 +32,30 @@ pub(super) static SPEC: Spec = Spec {
     build: |_| Ok(Box::new(Bwt)),
 };
 
+/// A stored row number takes this many bytes.
 const ROW_BYTES: usize = 3;
 const MAX_SECTION_LEN: usize = (1 << (8 * ROW_BYTES)) - 1;
 const MAX_CURSORS: usize = 32;
-/// Shorter text has its links in the cache, and more starts would only cost bytes.
+/// Cursors start at least this far apart. The links of shorter text fit the cache, so more starts would only
+/// cost bytes.
 const LEAST_SPACING: usize = 1 << 15;
-/// Steps of each cursor between two writes to the output. Cursors are a power of two apart, so
-/// byte by byte they would all fight for one set of the cache.
+/// Each cursor collects this many bytes before they are copied to the output. Cursors are a power of two apart,
+/// so writing byte by byte would make them all compete for one set of the cache.
 const TILE_LEN: usize = 64;
-/// Room after the suffix array that spares the sorter an allocation on most input.
+/// This many spare entries after the suffix array save libsais an allocation on most input.
 const SORTER_ROOM: usize = 6 << 10;
 
 pub(super) struct Bwt;
 
-/// The suffix array while encoding; each row's link and byte while decoding.
+/// This reusable array holds the suffix array while encoding, and each row's link and byte while decoding.
 #[derive(Default)]
-struct Rows(Vec<i32>);
+struct RowBuffer(Vec<i32>);
 
-impl Rows {
-    fn first(&mut self, len: usize) -> &mut [i32] {
+impl RowBuffer {
+    /// Returns `len` entries, whose contents are left over from earlier use.
+    fn with_len(&mut self, len: usize) -> &mut [i32] {
         if self.0.len() < len {
+            // Free the old array first, so that the two never exist together.
             self.0 = Vec::new();
             self.0 = vec![0; len];
         }
@@ -58,7 +64,7 @@ impl Rows {
 }
 
 impl Bwt {
-    /// The length of the transform of `len` bytes.
+    /// Returns the length of the transform of `len` bytes.
     pub(super) fn coded_len(len: usize) -> usize {
         let section = |len: usize| len + ROW_BYTES * len.div_ceil(spacing(len));
         len / MAX_SECTION_LEN * section(MAX_SECTION_LEN) + section(len % MAX_SECTION_LEN)
@@ -67,7 +73,12 @@ impl Bwt {
 
 impl Codec for Bwt {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        scratch.with(|rows: &mut Rows, _| input.chunks(MAX_SECTION_LEN).try_for_each(|text| sort(text, output, rows)))
+        scratch.with(|rows: &mut RowBuffer, _| {
+            for text in input.chunks(MAX_SECTION_LEN) {
+                encode_section(text, output, rows)?;
+            }
+            Ok(())
+        })
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
@@ -75,10 +86,10 @@ impl Codec for Bwt {
         for text in output.chunks_mut(MAX_SECTION_LEN) {
             let starts = read_starts(&mut input, text.len())?;
             let sorted = input.take(text.len())?;
-            scratch.with(|rows: &mut Rows, _| {
-                let links = rows.first(text.len() + 1);
-                link(sorted, starts[0], links);
-                walk(links, &starts, text);
+            scratch.with(|rows: &mut RowBuffer, _| {
+                let links = rows.with_len(text.len() + 1);
+                build_links(sorted, starts[0], links);
+                follow_links(links, &starts, text);
             });
         }
         input.expect_end()
@@ -96,19 +107,20 @@ impl Codec for Bwt {
     }
 }
 
-/// The distance between the suffixes whose rows are stored.
+/// Returns the distance between the suffixes whose rows are stored, for a section of `len` bytes.
 fn spacing(len: usize) -> usize {
     len.div_ceil(MAX_CURSORS).next_power_of_two().max(LEAST_SPACING)
 }
 
-fn sort(text: &[u8], output: &mut Buffer, rows: &mut Rows) -> Result<(), Declined> {
+/// Appends the transform of one section to `output`.
+fn encode_section(text: &[u8], output: &mut Buffer, rows: &mut RowBuffer) -> Result<(), Declined> {
     let spacing = spacing(text.len());
     let starts = &mut [0; MAX_CURSORS][..text.len().div_ceil(spacing)];
     let header_len = starts.len() * ROW_BYTES;
     let (header, sorted) = output.append(header_len + text.len()).split_at_mut(header_len);
     BwtConstruction::for_text(text)
         .in_borrowed_buffer(sorted)
-        .with_borrowed_temporary_array_buffer(rows.first(text.len() + SORTER_ROOM))
+        .with_borrowed_temporary_array_buffer(rows.with_len(text.len() + SORTER_ROOM))
         .single_threaded()
         .with_aux_indices_in_buffer(AuxIndicesSamplingRate::new(spacing as i32), starts)
         .run()
@@ -119,35 +131,45 @@ fn sort(text: &[u8], output: &mut Buffer, rows: &mut Rows) -> Result<(), Decline
     Ok(())
 }
 
+/// Reads the stored rows of a section of `len` bytes. The first is the row of the whole text.
 fn read_starts(input: &mut Cursor, len: usize) -> Result<Vec<usize>, DecodeError> {
     let read = |_| {
         let [low, middle, high] = input.array()?;
         let row = u32::from_le_bytes([low, middle, high, 0]) as usize;
-        (1..=len).contains(&row).then_some(row).ok_or(DecodeError::OutOfRange { what: "start row", value: row as u64 })
+        if (1..=len).contains(&row) {
+            Ok(row)
+        } else {
+            Err(DecodeError::OutOfRange { what: "start row", value: row as u64 })
+        }
     };
     (0..len.div_ceil(spacing(len))).map(read).collect()
 }
 
-/// Gives each row its byte, and above it the row of the suffix that begins with that byte.
-fn link(sorted: &[u8], whole_text_row: usize, links: &mut [i32]) {
-    const ROW: i32 = 1 << 8;
-    let (counts, mut row) = (histogram::count(sorted), 1);
-    let mut next: [i32; 256] = std::array::from_fn(|byte| {
+/// Builds the LF mapping. The low 8 bits of a row's link are its byte, and the high 24 are the row of the
+/// suffix that begins with that byte.
+fn build_links(sorted: &[u8], whole_text_row: usize, links: &mut [i32]) {
+    const ONE_ROW: i32 = 1 << 8;
+    let counts = histogram::count(sorted);
+    // The suffixes that begin with one byte have consecutive rows, after the empty suffix in row 0.
+    let mut next = [0i32; 256];
+    let mut row = 1;
+    for (byte, first_link) in next.iter_mut().enumerate() {
+        *first_link = (row << 8 | byte as u32) as i32;
         row += counts[byte];
-        ((row - counts[byte]) << 8 | byte as u32) as i32
-    });
+    }
     let (before, after) = sorted.split_at(whole_text_row);
     links[whole_text_row] = 0;
     for (bytes, first_row) in [(before, 0), (after, whole_text_row + 1)] {
         for (link, &byte) in links[first_row..].iter_mut().zip(bytes) {
             *link = next[usize::from(byte)];
-            next[usize::from(byte)] = link.wrapping_add(ROW);
+            next[usize::from(byte)] = link.wrapping_add(ONE_ROW);
         }
     }
 }
 
-/// Fills each piece of `text` from its end, starting at the row of the piece after it.
-fn walk(links: &[i32], starts: &[usize], text: &mut [u8]) {
+/// Follows the links to restore `text`. Each cursor fills one piece backwards, starting at the row of the piece
+/// after it; the last starts at the empty suffix.
+fn follow_links(links: &[i32], starts: &[usize], text: &mut [u8]) {
     let mut pieces: Vec<_> = text.chunks_mut(spacing(text.len())).collect();
     let mut rows: Vec<_> = starts[1..].iter().copied().chain([0]).collect();
     let mut tiles = [[0; TILE_LEN]; MAX_CURSORS];
@@ -157,7 +179,8 @@ fn walk(links: &[i32], starts: &[usize], text: &mut [u8]) {
         for step in (0..steps).rev() {
             for (row, tile) in rows.iter_mut().zip(&mut tiles) {
                 let link = links[*row] as u32;
-                (*row, tile[step]) = ((link >> 8) as usize, link as u8);
+                *row = (link >> 8) as usize;
+                tile[step] = link as u8;
                 prefetch(links, *row);
             }
         }
@@ -167,7 +190,8 @@ fn walk(links: &[i32], starts: &[usize], text: &mut [u8]) {
             end.copy_from_slice(&tile[..steps]);
             *piece = rest;
         }
-        while pieces.pop_if(|piece| piece.is_empty()).is_some() {
+        while pieces.last().is_some_and(|piece| piece.is_empty()) {
+            pieces.pop();
             rows.pop();
         }
     }
@@ -201,7 +225,7 @@ mod tests {
             let coded = transformed([&text[turn..], &text[..turn]].concat().as_bytes());
             assert_eq!(&coded[ROW_BYTES..], last_column.as_bytes());
             let mut links = vec![0; text.len() + 1];
-            link(&coded[ROW_BYTES..], coded[0].into(), &mut links);
+            build_links(&coded[ROW_BYTES..], coded[0].into(), &mut links);
             assert_eq!((0..turn).fold(0, |row, _| links[row] as usize >> 8) - 1, row);
         }
     }

@@ -1,14 +1,14 @@
 //! `lzp`: replaces long repeats by their length alone (Bloom, 1996).
 //!
-//! The last eight bytes predict where the text goes on: at the place that followed them last time.
-//! So a match needs no offset, and what is left still sorts well, in less time.
+//! A hash table maps the last eight bytes to the position that followed them last time, and a match can only
+//! start there. So a match needs no offset, and the remaining literals still sort well, in less time.
 //!
 //! ```text
 //! stream = escape byte | (literal | escape 0 | escape varint(match length - shortest + 1)) ...
 //! ```
 //!
-//! Every position where a literal or a match begins, from 8 on, enters the table; those inside a
-//! match do not.
+//! Encoder and decoder must keep the same table. Every position from 8 on at which a literal or a match begins
+//! is entered in it, and the positions inside a match are not.
 
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::compare::match_len;
@@ -36,28 +36,32 @@ pub(super) static SPEC: Spec = Spec {
 
 const CONTEXT_LEN: usize = 8;
 const MAX_TABLE_BITS: u32 = 18;
-/// A smaller share of the input is not worth the time of undoing the stage.
+/// The length of the end of a shortest match that [`CheckedPosition::check`] covers.
+const CHECKED_LEN: usize = 8;
+/// The stage declines unless it saves one part in this many, since less is not worth the time of undoing it.
 const LEAST_GAIN_DIVISOR: usize = 32;
 
 struct Lzp {
     shortest: usize,
 }
 
-/// A position, with a hash of the bytes that end its shortest match: most candidates are then ruled
-/// out without a look at the text.
+/// The encoder's table holds these. The check rules out most positions without a look at the text.
 #[derive(Clone, Copy, Default)]
-struct Candidate {
+struct CheckedPosition {
+    /// The position at which a match would start, or 0 for an empty slot.
     at: u32,
+    /// A hash of the last bytes of the shortest match from there.
     check: u32,
 }
 
 impl Codec for Lzp {
     fn encode(&self, input: &[u8], output: &mut Buffer, _: &mut Scratch) -> Result<(), Declined> {
-        let (start, escape) = (output.len(), rare_byte(input));
+        let start = output.len();
+        let escape = rare_byte(input);
         let limit = start + input.len() - input.len() / LEAST_GAIN_DIVISOR;
         output.spare(input.len());
         output.push(escape);
-        let mut table = Table::new(input.len());
+        let mut table = PredictionTable::new(input.len());
         let mut at = 0;
         while let Some((match_at, len)) = self.next_match(input, at.max(CONTEXT_LEN), &mut table) {
             put_literals(&input[at..match_at], escape, output);
@@ -76,16 +80,21 @@ impl Codec for Lzp {
     fn decode(&self, input: &[u8], output: &mut [u8], _: &mut Scratch) -> Result<(), DecodeError> {
         let mut input = Cursor::new(input);
         let escape = input.byte()?;
-        let mut table = Table::<u32>::new(output.len());
-        let (mut at, mut entered) = (0, CONTEXT_LEN);
+        let mut table = PredictionTable::<u32>::new(output.len());
+        let mut at = 0;
+        // Positions from here on are not yet in the table. They are entered only when a match needs them.
+        let mut entered = CONTEXT_LEN;
         loop {
             let literals = marks(input.rest(), |[byte]| byte == escape).next().unwrap_or(input.rest().len());
-            output.get_mut(at..at + literals).ok_or(DecodeError::WrongLength)?.copy_from_slice(input.take(literals)?);
+            let destination = output.get_mut(at..at + literals).ok_or(DecodeError::WrongLength)?;
+            destination.copy_from_slice(input.take(literals)?);
             at += literals;
-            if input.byte().is_err() {
-                return (at == output.len()).then_some(()).ok_or(DecodeError::WrongLength);
-            }
-            let Some(extra) = input.bounded(output.len(), "match length")?.checked_sub(1) else {
+            // The literals end either at an escape or at the end of the stream.
+            let Ok(_escape) = input.byte() else {
+                return if at == output.len() { Ok(()) } else { Err(DecodeError::WrongLength) };
+            };
+            let length_code = input.bounded(output.len(), "match length")?;
+            let Some(extra) = length_code.checked_sub(1) else {
                 *output.get_mut(at).ok_or(DecodeError::WrongLength)? = escape;
                 at += 1;
                 continue;
@@ -99,25 +108,33 @@ impl Codec for Lzp {
             }
             let len = self.shortest + extra;
             copy_match(output, at, at - source as usize, len)?;
-            (at, entered) = (at + len, at + len);
+            at += len;
+            entered = at;
         }
     }
 
     fn memory(&self, len: usize) -> Memory {
-        Memory { encode: size_of::<Candidate>() << table_bits(len), decode: size_of::<u32>() << table_bits(len) }
+        Memory { encode: size_of::<CheckedPosition>() << table_bits(len), decode: size_of::<u32>() << table_bits(len) }
     }
 }
 
 impl Lzp {
-    /// The position and the length of the first match at `from` or later.
-    fn next_match(&self, input: &[u8], from: usize, table: &mut Table<Candidate>) -> Option<(usize, usize)> {
+    /// Returns the position and the length of the first match at `from` or later, and enters every position up
+    /// to it in `table`.
+    fn next_match(
+        &self,
+        input: &[u8],
+        from: usize,
+        table: &mut PredictionTable<CheckedPosition>,
+    ) -> Option<(usize, usize)> {
         let contexts = input.get(from - CONTEXT_LEN..)?.windows(CONTEXT_LEN);
-        let ends = input.get(from + self.shortest - 8..)?.windows(8);
+        let ends = input.get(from + self.shortest - CHECKED_LEN..)?.windows(CHECKED_LEN);
         // Not trying again inside a match that proved too short keeps the time linear.
         let mut mismatch = 0;
         for (at, (context, end)) in (from..).zip(contexts.zip(ends)) {
             let check = (scramble(load_padded(end, 0)) >> 32) as u32;
-            let candidate = std::mem::replace(table.slot(load_padded(context, 0)), Candidate { at: at as u32, check });
+            let candidate =
+                std::mem::replace(table.slot(load_padded(context, 0)), CheckedPosition { at: at as u32, check });
             if candidate.check == check && candidate.at > 0 && at >= mismatch {
                 let len = match_len(input, at, at - candidate.at as usize);
                 if len >= self.shortest {
@@ -130,12 +147,13 @@ impl Lzp {
     }
 }
 
-struct Table<T> {
+/// Maps the hash of a context to what was stored when it last occurred.
+struct PredictionTable<T> {
     slots: Vec<T>,
     shift: u32,
 }
 
-impl<T: Clone + Default> Table<T> {
+impl<T: Clone + Default> PredictionTable<T> {
     fn new(len: usize) -> Self {
         Self { slots: vec![T::default(); 1 << table_bits(len)], shift: 64 - table_bits(len) }
     }
@@ -146,20 +164,25 @@ impl<T: Clone + Default> Table<T> {
     }
 }
 
+/// Returns the logarithm of the number of slots for `len` bytes, which is at least 1.
 fn table_bits(len: usize) -> u32 {
     (len | 2).ilog2().min(MAX_TABLE_BITS)
 }
 
-/// The rarest byte in a sixteenth of the input.
+/// Picks the escape: the rarest byte in a sample of one sixteenth of the input.
 fn rare_byte(input: &[u8]) -> u8 {
     const SAMPLE_LEN: usize = 4096;
+    const SAMPLE_STEP: usize = 16;
     let mut totals = [0; 256];
-    for counts in input.chunks(SAMPLE_LEN).step_by(16).map(histogram::count) {
-        totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
+    for counts in input.chunks(SAMPLE_LEN).step_by(SAMPLE_STEP).map(histogram::count) {
+        for (total, count) in totals.iter_mut().zip(counts) {
+            *total += count;
+        }
     }
     (0..=u8::MAX).rev().min_by_key(|&byte| totals[usize::from(byte)]).unwrap_or_default()
 }
 
+/// Appends `literals`, with a 0 after each one that equals the escape.
 fn put_literals(literals: &[u8], escape: u8, output: &mut Buffer) {
     let mut start = 0;
     for at in marks(literals, |[byte]| byte == escape) {

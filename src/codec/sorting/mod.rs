@@ -1,23 +1,28 @@
-//! The Burrows-Wheeler transform and the stages around it.
+//! The Burrows-Wheeler transform (BWT) and the stages around it.
+//!
+//! `lzp` removes long repeats before the sort, and `bwt` turns repeated contexts into runs of equal bytes. One
+//! of three coders then codes those runs: `rank` is the fastest, `adaptive_rank` is in between, and `runmix`
+//! gives the smallest output. `mtf` is the textbook move-to-front stage, and `bccbt` is a coder that uses the
+//! BWT inside. The other modules are parts that these share.
 //!
 //! Ids 80 to 99 belong to this family.
 
 mod adaptive_rank;
 mod bccbt;
 mod bwt;
+mod class_coder;
+mod class_history;
 mod classes;
-mod history;
+mod decaying_counts;
 mod lanes;
 mod lzp;
 mod mtf;
+mod mtf_list;
 mod nibble;
 mod rank;
-mod recency;
 mod run_coder;
 mod runmix;
 mod runs;
-mod side;
-mod tally;
 
 use super::Spec;
 

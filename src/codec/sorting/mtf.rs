@@ -4,7 +4,7 @@
 //! starts in order. The output has the input's length; after a BWT it is mostly zeros, so both
 //! directions go run by run.
 
-use super::recency::Recency;
+use super::mtf_list::MtfList;
 use super::runs::{RunWriter, runs};
 use crate::codec::parts::marks::marks;
 use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
@@ -29,9 +29,10 @@ impl Codec for Mtf {
         scratch.cpu().run(
             #[inline(always)]
             || {
-                let (mut recency, mut at) = (Recency::new(), 0);
+                let mut list = MtfList::new();
+                let mut at = 0;
                 for (byte, len) in runs(input) {
-                    output[at] = recency.rank_of(byte);
+                    output[at] = list.encode(byte);
                     at += len;
                 }
             },
@@ -46,11 +47,14 @@ impl Codec for Mtf {
         scratch.cpu().run(
             #[inline(always)]
             || {
-                let (mut recency, mut writer) = (Recency::new(), RunWriter::new(output));
-                let (mut byte, mut start) = (0, 0);
+                let mut list = MtfList::new();
+                let mut writer = RunWriter::new(output);
+                let mut byte = 0;
+                let mut start = 0;
                 for at in marks(input, |[rank]| rank != 0) {
                     writer.put(byte, at - start)?;
-                    (byte, start) = (recency.byte_at(input[at]), at);
+                    byte = list.decode(input[at]);
+                    start = at;
                 }
                 writer.put(byte, input.len() - start)
             },

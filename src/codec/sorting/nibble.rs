@@ -1,64 +1,75 @@
-//! Codes a nibble as four bits, under a logistic mix that is computed for all of them at once.
+//! Codes a nibble as four bits under logistic mixing, with the arithmetic for all its bits done at once.
 //!
-//! The 15 decisions of a nibble are the nodes of a binary tree, and node `n` in heap order has
-//! lane `n` of a vector. So predicting and learning each take one pass of vector steps, and only
-//! the range coder goes bit by bit.
+//! The 15 binary decisions that can occur in a nibble are the nodes of a binary tree, and node `n` in heap
+//! order has lane `n` of a vector; lane 0 is unused. Predicting and learning thus each take one pass of vector
+//! steps, and only the range coder goes bit by bit. Learning is masked to the four nodes on the nibble's path.
 //!
-//! A logit, in units of 2^-12, is a sum of biases and of weighted inputs, and a weight is a sum too,
-//! with a term from each of several contexts. Biases and weights learn by gradient descent.
+//! A logit, in units of 2^-12, is a sum of biases and of weighted inputs. Each weight is itself a sum, with one
+//! term from each of several contexts. Biases and weights learn by gradient descent, as in PAQ's mixer.
 
-use super::lanes::{LANES, Lanes, Row};
-use super::side::Side;
+use super::class_coder::ClassCoder;
+use super::lanes::{I16x16, LANES, Lanes};
 use crate::codec::parts::mixing::squash;
 
-/// A page holds the decisions of the low nibbles under one high nibble. The last holds the high nibbles.
-pub(super) const PAGES: usize = 17;
-pub(super) const HIGH_PAGE: usize = PAGES - 1;
+/// A byte needs 17 nibble trees: tree `h` codes the low nibble after the high nibble `h`, and the last tree
+/// codes the high nibble.
+pub(super) const NIBBLE_TREES: usize = 17;
+pub(super) const HIGH_NIBBLE_TREE: usize = NIBBLE_TREES - 1;
 
+/// A nibble's tree has one level for each bit.
 const LEVELS: usize = 4;
-/// From this module's logits to those of [`squash`].
+/// This shift converts this module's logits to the units of [`squash`].
 const LOGIT_SHIFT: u32 = 4;
-/// A counter that is sure of a 1. Its negative is sure of a 0.
-const SURE: i16 = (1 << 14) - 1;
+/// A counter has this value when a 1 is certain, and its negative when a 0 is.
+const CERTAIN: i16 = (1 << 14) - 1;
 
-/// For each nibble, `one` or `zero` at the nodes that it passes, and 0 elsewhere.
-const fn paths(one: i16, zero: i16) -> [Row; LANES] {
-    let (mut rows, mut at) = ([Row([0; LANES]); LANES], 0);
+/// Builds a vector for each nibble. The nodes on the nibble's path hold `one` or `zero`, according to the
+/// branch taken there, and all other nodes hold 0.
+const fn paths(one: i16, zero: i16) -> [I16x16; LANES] {
+    let mut rows = [I16x16([0; LANES]); LANES];
+    let mut at = 0;
     while at < LANES * LEVELS {
-        let (leaf, height) = (LANES + at / LEVELS, at % LEVELS);
-        rows[at / LEVELS].0[leaf >> (height + 1)] = if leaf >> height & 1 == 1 { one } else { zero };
+        let nibble = at / LEVELS;
+        let height = at % LEVELS;
+        let leaf = LANES + nibble;
+        let node = leaf >> (height + 1);
+        rows[nibble].0[node] = if leaf >> height & 1 == 1 { one } else { zero };
         at += 1;
     }
     rows
 }
 
-static TARGETS: [Row; LANES] = paths(SURE, -SURE);
-static PATH_MASKS: [Row; LANES] = paths(-1, -1);
-/// For each nibble, masks of the nodes that it leaves by a 0, and by a 1.
-pub(super) static TURNS: [[Row; LANES]; 2] = [paths(0, -1), paths(-1, 0)];
+/// For each nibble, these are the values towards which the counters on its path move.
+static TARGETS: [I16x16; LANES] = paths(CERTAIN, -CERTAIN);
+/// For each nibble, this masks the nodes on its path.
+static PATH_MASKS: [I16x16; LANES] = paths(-1, -1);
+/// `BRANCH_MASKS[bit][nibble]` masks the nodes at which the path of `nibble` takes the branch `bit`.
+pub(super) static BRANCH_MASKS: [[I16x16; LANES]; 2] = [paths(0, -1), paths(-1, 0)];
 
-/// What the contexts have selected for one nibble.
-pub(super) struct Evidence<'a, L: Lanes, const INPUTS: usize, const SETS: usize, const BIASES: usize> {
+/// Holds the inputs for one nibble, with the weights and biases that its contexts selected.
+pub(super) struct NibbleInputs<'a, L: Lanes, const INPUTS: usize, const SETS: usize, const BIASES: usize> {
     pub(super) inputs: [L::Vector; INPUTS],
-    pub(super) weights: [&'a mut [Row; INPUTS]; SETS],
-    pub(super) biases: [&'a mut Row; BIASES],
-    /// Scales all the [`Rates`], in units of 2^-15.
-    pub(super) eagerness: i16,
+    /// Each set has a weight for every input, and the sets are summed.
+    pub(super) weights: [&'a mut [I16x16; INPUTS]; SETS],
+    pub(super) biases: [&'a mut I16x16; BIASES],
+    /// Scales all the [`LearningRates`], in units of 2^-15.
+    pub(super) rate_scale: i16,
 }
 
-/// How fast each part of the [`Evidence`] learns, in units of 2^-15.
-pub(super) struct Rates<const SETS: usize, const BIASES: usize> {
+/// Gives the learning rate of each weight set and bias in [`NibbleInputs`], in units of 2^-15.
+pub(super) struct LearningRates<const SETS: usize, const BIASES: usize> {
     pub(super) weights: [i16; SETS],
     pub(super) biases: [i16; BIASES],
 }
 
+/// Mixes the inputs, codes `nibble`, trains the weights and biases, and returns the nibble that was coded.
 #[inline(always)]
 pub(super) fn code_nibble<L: Lanes, const INPUTS: usize, const SETS: usize, const BIASES: usize>(
     lanes: L,
-    side: &mut impl Side,
+    coder: &mut impl ClassCoder,
     nibble: usize,
-    Evidence { inputs, mut weights, mut biases, eagerness }: Evidence<L, INPUTS, SETS, BIASES>,
-    rates: &Rates<SETS, BIASES>,
+    NibbleInputs { inputs, mut weights, mut biases, rate_scale }: NibbleInputs<L, INPUTS, SETS, BIASES>,
+    rates: &LearningRates<SETS, BIASES>,
 ) -> usize {
     let mut logits = lanes.splat(0);
     for bias in &biases {
@@ -72,9 +83,10 @@ pub(super) fn code_nibble<L: Lanes, const INPUTS: usize, const SETS: usize, cons
         logits = lanes.add(logits, lanes.mul(input, weight));
     }
 
-    let (nibble, errors) = descend(side, nibble, &lanes.row(logits));
+    let (nibble, errors) = code_bits(coder, nibble, &lanes.row(logits));
 
-    let errors = lanes.mul(lanes.by_level(errors), lanes.and(lanes.splat(eagerness), lanes.load(&PATH_MASKS[nibble])));
+    let scale_on_path = lanes.and(lanes.splat(rate_scale), lanes.load(&PATH_MASKS[nibble]));
+    let errors = lanes.mul(lanes.by_level(errors), scale_on_path);
     for (bias, &rate) in biases.iter_mut().zip(&rates.biases) {
         lanes.add_product(bias, errors, lanes.splat(rate));
     }
@@ -89,31 +101,44 @@ pub(super) fn code_nibble<L: Lanes, const INPUTS: usize, const SETS: usize, cons
 
 /// Moves the counters that `nibble` passes towards its bits, each row at its rate in units of 2^-15.
 #[inline(always)]
-pub(super) fn follow<L: Lanes, const N: usize>(lanes: L, nibble: usize, rows: [&mut Row; N], rates: [i16; N]) {
-    let (path, targets) = (lanes.load(&PATH_MASKS[nibble]), lanes.load(&TARGETS[nibble]));
+pub(super) fn update_counters<L: Lanes, const N: usize>(
+    lanes: L,
+    nibble: usize,
+    rows: [&mut I16x16; N],
+    rates: [i16; N],
+) {
+    let path = lanes.load(&PATH_MASKS[nibble]);
+    let targets = lanes.load(&TARGETS[nibble]);
     for at in 0..N {
         let distances = lanes.sub(targets, lanes.and(lanes.load(rows[at]), path));
         lanes.add_product(rows[at], distances, lanes.splat(rates[at]));
     }
 }
 
-/// The nibble, and for each level how far its probability missed, in 16 bits.
+/// Codes the four bits, high bit first. Returns the nibble and the four prediction errors, each a signed 16-bit
+/// word in units of 2^-15, with the root's lowest.
 #[inline(always)]
-fn descend(side: &mut impl Side, nibble: usize, logits: &Row) -> (usize, u64) {
-    let (mut node, mut errors) = (1, 0);
+fn code_bits(coder: &mut impl ClassCoder, nibble: usize, logits: &I16x16) -> (usize, u64) {
+    let mut node = 1;
+    let mut errors = 0;
     for level in 0..LEVELS {
         let probability = squash(i32::from(logits.0[node % LANES]) >> LOGIT_SHIFT);
-        let bit = side.bit(nibble >> (LEVELS - 1 - level) & 1 == 1, probability);
-        errors |= u64::from((((i32::from(bit) << 16) - probability as i32) >> 1) as u16) << (16 * level);
+        let bit = coder.bit(nibble >> (LEVELS - 1 - level) & 1 == 1, probability);
+        let error = ((i32::from(bit) << 16) - probability as i32) >> 1;
+        errors |= u64::from(error as u16) << (16 * level);
         node = 2 * node + usize::from(bit);
     }
     (node % LANES, errors)
 }
 
-/// A polynomial with the shape of the logit, `a t + b t^9`, for a counter `t` from -1 to 1.
+/// Approximates the logit of each counter by the polynomial `a t + b t^9`, where `t` is the counter scaled to
+/// between -1 and 1. Unlike a table look-up, this can be vectorised.
 #[inline(always)]
-pub(super) fn stretch<L: Lanes>(lanes: L, counters: &Row) -> L::Vector {
+pub(super) fn stretch<L: Lanes>(lanes: L, counters: &I16x16) -> L::Vector {
+    /// This is `a`, the slope around even odds, in units of 2^-15. It is empirical, like the constants of
+    /// `runmix`.
     const LINEAR: i16 = 10_400;
+    /// This is `b`, which steepens the curve near certainty, in the same units.
     const STEEP: i16 = 20_000;
     let first = lanes.add(lanes.load(counters), lanes.load(counters));
     let second = lanes.mul(first, first);

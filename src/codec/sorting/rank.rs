@@ -1,16 +1,18 @@
-//! `rank`: runs as a move-to-front rank and a length, under static Huffman codes.
+//! `rank`: codes each run as a move-to-front rank and a length, under static Huffman codes.
 //!
-//! A run is one token, with the classes of its rank and its length, and a few raw bits. Sorted text
-//! swings between calm and turbulent stretches, so a moving average of the tokens deals each into
-//! one of several piles, and each pile has a code of its own. Piles decode in bulk, before the runs.
+//! A run is one token, which holds the classes of its rank and its length, and a few raw bits. Sorted text
+//! alternates between stretches of long runs with low ranks and stretches of short runs with high ranks. So a
+//! moving average over the earlier tokens assigns each token to one of up to 16 buckets, and each bucket has
+//! its own Huffman code. The decoder decodes whole buckets first, and then computes the same average to take
+//! the tokens from them in order.
 //!
 //! ```text
 //! stream  = varint(leading zeros) | segment ...
-//! segment = for each pile: varint(tokens), their Huffman slice | varint(bytes), the raw bits
+//! segment = for each bucket: varint(tokens), their Huffman slice | varint(bytes), the raw bits
 //! ```
 
 use super::classes::{CLASSES, LENGTHS, RANKS};
-use super::recency::Recency;
+use super::mtf_list::MtfList;
 use super::runs::{RunWriter, put_leading_zeros, ranked_runs, runs};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::cpu::Cpu;
@@ -30,44 +32,59 @@ pub(super) static SPEC: Spec = Spec {
     about: "Ranks and run lengths under Huffman codes; follows bwt at level 5",
     suits: Content::Runs,
     params: &[INPUT],
-    build: |args| Ok(if args.get(&INPUT) == 0 { Box::new(Rank::<false>) } else { Box::new(Rank::<true>) }),
+    build: |args| match args.choice(&INPUT, &[InputForm::Bytes, InputForm::Ranks]) {
+        InputForm::Bytes => Ok(Box::new(RankCoder::<false>)),
+        InputForm::Ranks => Ok(Box::new(RankCoder::<true>)),
+    },
 };
 
+/// The values of the `input` parameter.
+#[derive(Clone, Copy)]
+enum InputForm {
+    Bytes,
+    Ranks,
+}
+
+/// The Huffman codes are rebuilt after this many runs.
 const MAX_SEGMENT_RUNS: usize = 1 << 17;
-const MAX_PILES: usize = 16;
-/// Input gets no more piles than it has this many bytes for.
-const BYTES_PER_PILE: usize = 8 << 10;
-/// The raw bits of a run never take more.
+const MAX_BUCKETS: usize = 16;
+const CACHE_LINE_LEN: usize = 64;
+/// The input gets at most one bucket for this many bytes, since each bucket costs a Huffman table.
+const BYTES_PER_BUCKET: usize = 8 << 10;
+/// The extra bits of one run fit in this many bytes.
 const MAX_RAW_BYTES: usize = 5;
 
-/// `RANKED` input has been through move-to-front. The stream is that of the bytes before it.
-struct Rank<const RANKED: bool>;
+/// The `rank` codec. If `RANKED` is set, the input has already been through move-to-front, and the stream is
+/// the one that the original bytes would give.
+struct RankCoder<const RANKED: bool>;
 
+/// These buffers hold one segment, and are reused between blocks.
 #[derive(Default)]
-struct Segment {
+struct SegmentBuffers {
     tokens: Buffer,
     raw_bits: Buffer,
 }
 
-impl<const RANKED: bool> Codec for Rank<RANKED> {
+impl<const RANKED: bool> Codec for RankCoder<RANKED> {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        // Growing once spares the copies of growing pile by pile.
+        // Reserving the space now avoids reallocating as each bucket is appended.
         output.spare(input.len());
-        let (cpu, dealer) = (scratch.cpu(), Dealer::new(input.len()));
+        let cpu = scratch.cpu();
+        let selector = BucketSelector::new(input.len());
         let input = put_leading_zeros(input, output);
-        scratch.with(|segment: &mut Segment, _| {
+        scratch.with(|segment: &mut SegmentBuffers, _| {
             cpu.run(
                 #[inline(always)]
                 || {
                     if RANKED {
-                        encode_segments(ranked_runs(input), input.len(), dealer, segment, output, cpu);
+                        encode_segments(ranked_runs(input), input.len(), selector, segment, output, cpu);
                     } else {
-                        let mut recency = Recency::new();
+                        let mut list = MtfList::new();
                         let runs = runs(input).map(
                             #[inline(always)]
-                            |(byte, len)| (recency.rank_of(byte), len),
+                            |(byte, len)| (list.encode(byte), len),
                         );
-                        encode_segments(runs, input.len(), dealer, segment, output, cpu);
+                        encode_segments(runs, input.len(), selector, segment, output, cpu);
                     }
                 },
             );
@@ -76,145 +93,166 @@ impl<const RANKED: bool> Codec for Rank<RANKED> {
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        let (cpu, dealer, mut input) = (scratch.cpu(), Dealer::new(output.len()), Cursor::new(input));
+        let cpu = scratch.cpu();
+        let selector = BucketSelector::new(output.len());
+        let mut input = Cursor::new(input);
         let writer = RunWriter::after_leading_zeros(&mut input, output)?;
-        scratch.with(|segment: &mut Segment, _| {
+        scratch.with(|segment: &mut SegmentBuffers, _| {
             cpu.run(
                 #[inline(always)]
-                || decode_segments::<RANKED>(input, dealer, &mut segment.tokens, writer, cpu),
+                || decode_segments::<RANKED>(input, selector, &mut segment.tokens, writer, cpu),
             )
         })
     }
 
     fn memory(&self, len: usize) -> Memory {
-        const TABLES: usize = 64 << 10;
-        // A buffer that grows may double. The decoder's grows pile by pile, and holds its old storage meanwhile.
-        let room = pile_room(len);
-        Memory { encode: 2 * room * (MAX_PILES + MAX_RAW_BYTES) + TABLES, decode: 3 * room + TABLES }
+        const HUFFMAN_TABLE_BYTES: usize = 64 << 10;
+        // A buffer that grows may double. The decoder's grows bucket by bucket, and holds its old storage meanwhile.
+        let room = bucket_room(len);
+        Memory {
+            encode: 2 * room * (MAX_BUCKETS + MAX_RAW_BYTES) + HUFFMAN_TABLE_BYTES,
+            decode: 3 * room + HUFFMAN_TABLE_BYTES,
+        }
     }
 }
 
-/// Chooses each token's pile from the tokens before it.
+/// Chooses each token's bucket from the tokens before it.
 #[derive(Clone, Copy)]
-struct Dealer {
-    turbulence: usize,
-    /// Short input has fewer piles, since each costs a table.
+struct BucketSelector {
+    /// A moving sum of the tokens' scores, which is 2^4 times their average.
+    score_sum: usize,
+    /// Short input has fewer buckets: 2^`merge_bits` neighbouring ones are merged.
     merge_bits: u32,
 }
 
-impl Dealer {
+impl BucketSelector {
     /// The average keeps all but 2^-4 of itself at each token.
     const DECAY_BITS: u32 = 4;
-    /// What a token adds, below 256: more for a far rank, less for a long run.
-    const TURBULENCE: [u8; 256] = {
-        let (mut table, mut token) = ([0; 256], 0);
+    /// A token scores this much for each class of its rank.
+    const SCORE_PER_RANK_CLASS: usize = 12;
+    /// A token scores this much for each class by which its length is below [`Self::FIRST_LONG_CLASS`].
+    const SCORE_PER_SHORTNESS: usize = 18;
+    const FIRST_LONG_CLASS: usize = 2;
+    /// Each token's score is below 256. It is high for a short run of a byte that has not been seen lately.
+    const SCORES: [u8; 256] = {
+        let mut table = [0; 256];
+        let mut token = 0;
         while token < table.len() {
-            let shortness = 2usize.saturating_sub(token % CLASSES);
-            table[token] = (12 * (token / CLASSES) + 18 * shortness) as u8;
+            let shortness = Self::FIRST_LONG_CLASS.saturating_sub(token % CLASSES);
+            table[token] =
+                (Self::SCORE_PER_RANK_CLASS * (token / CLASSES) + Self::SCORE_PER_SHORTNESS * shortness) as u8;
             token += 1;
         }
         table
     };
 
     fn new(len: usize) -> Self {
-        let pile_bits = (len / BYTES_PER_PILE).clamp(1, MAX_PILES).ilog2();
-        Self { turbulence: 0, merge_bits: MAX_PILES.ilog2() - pile_bits }
+        let bucket_bits = (len / BYTES_PER_BUCKET).clamp(1, MAX_BUCKETS).ilog2();
+        Self { score_sum: 0, merge_bits: MAX_BUCKETS.ilog2() - bucket_bits }
     }
 
-    fn piles(self) -> usize {
-        MAX_PILES >> self.merge_bits
+    fn bucket_count(self) -> usize {
+        MAX_BUCKETS >> self.merge_bits
+    }
+
+    /// Returns the bucket of the next token.
+    #[inline(always)]
+    fn bucket(self) -> usize {
+        let average = self.score_sum >> Self::DECAY_BITS;
+        ((average / (256 / MAX_BUCKETS)) >> self.merge_bits) % MAX_BUCKETS
     }
 
     #[inline(always)]
-    fn pile(self) -> usize {
-        let average = self.turbulence >> Self::DECAY_BITS;
-        ((average / (256 / MAX_PILES)) >> self.merge_bits) % MAX_PILES
-    }
-
-    #[inline(always)]
-    fn note(&mut self, token: u8) {
-        self.turbulence -= self.turbulence >> Self::DECAY_BITS;
-        self.turbulence += usize::from(Self::TURBULENCE[usize::from(token)]);
+    fn update(&mut self, token: u8) {
+        self.score_sum -= self.score_sum >> Self::DECAY_BITS;
+        self.score_sum += usize::from(Self::SCORES[usize::from(token)]);
     }
 }
 
-/// Room for a segment's tokens, and a cache line so that piles fall in different sets.
-fn pile_room(len: usize) -> usize {
-    len.min(MAX_SEGMENT_RUNS) + 64
+/// Returns the bytes set aside for each bucket: enough for all of a segment's tokens, plus a cache line so that
+/// the buckets fall in different cache sets.
+fn bucket_room(len: usize) -> usize {
+    len.min(MAX_SEGMENT_RUNS) + CACHE_LINE_LEN
 }
 
-/// `runs` are ranks and lengths, and the lengths add up to `left`.
+/// Writes `runs`, which are ranks and lengths, as segments. The lengths must add up to `left`.
 #[inline(always)]
 fn encode_segments(
     mut runs: impl Iterator<Item = (u8, usize)>,
     mut left: usize,
-    mut dealer: Dealer,
-    segment: &mut Segment,
+    mut selector: BucketSelector,
+    segment: &mut SegmentBuffers,
     output: &mut Buffer,
     cpu: Cpu,
 ) {
-    let room = pile_room(left);
-    let tokens = segment.tokens.reset(room * dealer.piles());
+    let room = bucket_room(left);
+    let tokens = segment.tokens.reset(room * selector.bucket_count());
     let raw_bits = segment.raw_bits.reset(room * MAX_RAW_BYTES + WRITE_SLACK);
     while left > 0 {
-        let mut ends: [usize; MAX_PILES] = std::array::from_fn(|pile| pile * room);
+        let mut ends: [usize; MAX_BUCKETS] = std::array::from_fn(|bucket| bucket * room);
         let mut writer = BitWriter::new(raw_bits);
         for _ in 0..MAX_SEGMENT_RUNS {
             let Some((rank, len)) = runs.next() else { break };
             let rank = usize::from(rank);
-            let (rank_class, len_class) = (RANKS.class(rank), LENGTHS.class(len));
+            let rank_class = RANKS.class(rank);
+            let len_class = LENGTHS.class(len);
             writer.put((rank - RANKS.least(rank_class)) as u64, RANKS.extra_bits(rank_class));
             writer.write((len - LENGTHS.least(len_class)) as u64, LENGTHS.extra_bits(len_class));
-            let (token, end) = ((rank_class * CLASSES + len_class) as u8, &mut ends[dealer.pile()]);
+            let token = (rank_class * CLASSES + len_class) as u8;
+            let end = &mut ends[selector.bucket()];
             tokens[*end] = token;
             *end += 1;
-            dealer.note(token);
+            selector.update(token);
             left -= len;
         }
         let raw_len = writer.finish();
-        for (pile, &end) in ends.iter().enumerate().take(dealer.piles()) {
-            let pile = &tokens[pile * room..end];
-            put_varint(output, pile.len() as u64);
-            if !pile.is_empty() {
-                huffman::encode(pile, output, cpu);
+        for (bucket, &end) in ends.iter().enumerate().take(selector.bucket_count()) {
+            let bucket = &tokens[bucket * room..end];
+            put_varint(output, bucket.len() as u64);
+            if !bucket.is_empty() {
+                huffman::encode(bucket, output, cpu);
             }
         }
         put_counted(output, &raw_bits[..raw_len]);
     }
 }
 
+/// Decodes segments until `writer` is full.
 #[inline(always)]
 fn decode_segments<const RANKED: bool>(
     mut input: Cursor,
-    mut dealer: Dealer,
+    mut selector: BucketSelector,
     tokens: &mut Buffer,
     mut writer: RunWriter,
     cpu: Cpu,
 ) -> Result<(), DecodeError> {
-    let mut recency = Recency::new();
+    let mut list = MtfList::new();
     while !writer.is_full() {
         tokens.clear();
-        let mut next = [0; MAX_PILES];
-        for next in &mut next[..dealer.piles()] {
+        // The buckets lie end to end in `tokens`, and this holds the next unread position of each.
+        let mut next = [0; MAX_BUCKETS];
+        for next in &mut next[..selector.bucket_count()] {
             *next = tokens.len();
             let count = input.bounded(MAX_SEGMENT_RUNS.min(writer.room()) - tokens.len(), "number of runs")?;
             if count > 0 {
                 huffman::decode(&mut input, tokens.append(count), cpu)?;
             }
         }
-        let (tokens, mut reader) = (&tokens[..], BitReader::new(input.counted()?));
+        let tokens = &tokens[..];
+        let mut reader = BitReader::new(input.counted()?);
         for _ in 0..tokens.len() {
-            let next = &mut next[dealer.pile()];
+            let next = &mut next[selector.bucket()];
             let token = *tokens.get(*next).ok_or(DecodeError::Truncated)?;
             *next += 1;
-            dealer.note(token);
-            let (rank_class, len_class) = (usize::from(token) / CLASSES, usize::from(token) % CLASSES);
+            selector.update(token);
+            let rank_class = usize::from(token) / CLASSES;
+            let len_class = usize::from(token) % CLASSES;
             let rank = RANKS.least(rank_class) + reader.read(RANKS.extra_bits(rank_class)) as usize;
             let len = LENGTHS.least(len_class) + reader.take(LENGTHS.extra_bits(len_class)) as usize;
             if RANKED {
                 writer.put_ranked(rank as u8, len)?;
             } else {
-                writer.put(recency.byte_at(rank as u8), len)?;
+                writer.put(list.decode(rank as u8), len)?;
             }
         }
         reader.check()?;
@@ -231,11 +269,13 @@ mod tests {
 
     #[test]
     fn ranks_give_the_stream_of_the_bytes_they_came_from() {
-        let (mtf, scratch) = (Args::defaults(&mtf::SPEC).build().unwrap(), &mut Scratch::new());
+        let mtf = Args::defaults(&mtf::SPEC).build().unwrap();
+        let scratch = &mut Scratch::new();
         let bytes = [vec![0; 5], samples::mixed(200_000), vec![7; 100]].concat();
         let ranks = round_trip(&*mtf, &bytes, scratch).unwrap();
         assert!(
-            round_trip(&Rank::<true>, &ranks, scratch).unwrap() == round_trip(&Rank::<false>, &bytes, scratch).unwrap()
+            round_trip(&RankCoder::<true>, &ranks, scratch).unwrap()
+                == round_trip(&RankCoder::<false>, &bytes, scratch).unwrap()
         );
     }
 }

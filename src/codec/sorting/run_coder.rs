@@ -1,4 +1,5 @@
-//! What `adaptive-rank` and `runmix` share: all but the model of a run.
+//! The codec loop that `adaptive-rank` and `runmix` share. It cuts the input into runs and drives a range
+//! coder; a [`RunModel`] decides how each run is coded.
 //!
 //! ```text
 //! stream = varint(leading zeros) | range-coded runs
@@ -15,15 +16,18 @@ use crate::codec::{Buffer, Codec, Declined, DecodeError, Memory, Scratch};
 
 /// Codes runs, each a byte and a length, and learns from them.
 pub(super) trait RunModel: Send + Sync {
+    /// The model allocates this many bytes.
     const MEMORY: usize;
 
     fn new() -> Self;
 
     fn encode<L: Lanes>(&mut self, lanes: L, encoder: &mut RangeEncoder, byte: u8, len: usize);
 
+    /// Returns the byte and the length of the next run.
     fn decode<L: Lanes>(&mut self, lanes: L, decoder: &mut RangeDecoder) -> (u8, usize);
 }
 
+/// The codec that codes every run with a model `M`, which starts afresh for each block.
 pub(super) struct RunCoder<M>(PhantomData<M>);
 
 impl<M> RunCoder<M> {
@@ -32,11 +36,12 @@ impl<M> RunCoder<M> {
 
 impl<M: RunModel> Codec for RunCoder<M> {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        // Growing once spares the copies of growing word by word.
+        // Reserving the space now avoids reallocating as the range coder appends.
         output.spare(input.len());
         let input = put_leading_zeros(input, output);
         with_simd!(scratch.cpu(), |lanes| {
-            let (mut encoder, mut model) = (RangeEncoder::new(output), M::new());
+            let mut encoder = RangeEncoder::new(output);
+            let mut model = M::new();
             for (byte, len) in runs(input) {
                 model.encode(lanes, &mut encoder, byte, len);
             }
@@ -49,7 +54,8 @@ impl<M: RunModel> Codec for RunCoder<M> {
         let mut input = Cursor::new(input);
         with_simd!(scratch.cpu(), |lanes| {
             let mut writer = RunWriter::after_leading_zeros(&mut input, output)?;
-            let (mut decoder, mut model) = (RangeDecoder::new(input.rest()), M::new());
+            let mut decoder = RangeDecoder::new(input.rest());
+            let mut model = M::new();
             while !writer.is_full() {
                 let (byte, len) = model.decode(lanes, &mut decoder);
                 writer.put(byte, len)?;

@@ -1,20 +1,31 @@
-//! `runmix`: runs coded bit by bit, each bit under a logistic mix of several predictions.
+//! `runmix`: codes runs bit by bit, each bit under a logistic mix of several predictions, as in Mahoney's PAQ.
 //!
-//! A run is three nibbles: the two of its byte, and the class of its length. Sorted data has far fewer
-//! runs than bytes, and no move-to-front hides from the model which byte a run is of.
+//! A run is three nibbles: the two halves of its byte, and the class of its length. Sorted data has far fewer
+//! runs than bytes, which keeps bitwise mixing affordable. There is no move-to-front step, so the model can
+//! learn about the bytes themselves; the rank only serves as a context.
+//!
+//! Every table holds vectors with one lane for each decision of a nibble (see `nibble`). A byte's nibbles are
+//! predicted by counters of orders 0 and 1, by counters under the byte of the run before last, and by two sets
+//! of decaying counts (see `decaying_counts`). A length is predicted by two counters and four biases.
 //!
 //! ```text
 //! stream = varint(leading zeros) | range-coded (high nibble, low nibble, length class, extra bits) ...
 //! ```
+//!
+//! The rates, scales and first weights below are empirical, and all are part of the format. The data on which
+//! they were fitted is not recorded; the codec's published figures, those of level 7, are measured on the
+//! Silesia corpus.
 
+use super::class_coder::ClassCoder;
+use super::class_history::ClassHistory;
 use super::classes::{CLASSES, LENGTHS, RANKS};
-use super::history::History;
-use super::lanes::{Lanes, Row};
-use super::nibble::{Evidence, HIGH_PAGE, PAGES, Rates, code_nibble, follow, stretch};
-use super::recency::Recency;
+use super::decaying_counts::{DecayParams, DecayingCounts};
+use super::lanes::{I16x16, Lanes};
+use super::mtf_list::MtfList;
+use super::nibble::{
+    HIGH_NIBBLE_TREE, LearningRates, NIBBLE_TREES, NibbleInputs, code_nibble, stretch, update_counters,
+};
 use super::run_coder::{RunCoder, RunModel};
-use super::side::Side;
-use super::tally::{Pace, Tally};
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
 use crate::codec::{CodecId, Content, Family, Role, Spec};
 
@@ -26,102 +37,132 @@ pub(super) static SPEC: Spec = Spec {
     about: "Runs under a bitwise mixing model; follows bwt at level 7",
     suits: Content::Runs,
     params: &[],
-    build: |_| Ok(Box::new(RunCoder::<Model>::NEW)),
+    build: |_| Ok(Box::new(RunCoder::<RunMixModel>::NEW)),
 };
 
-const BYTE_RATES: Rates<3, 1> = Rates { weights: [1400, 2100, 1400], biases: [95] };
+/// These are the learning rates for a byte's nibbles: of the weights by average rank, by tree and by the last
+/// run's nibble, and of the bias by the last run's byte.
+const BYTE_RATES: LearningRates<3, 1> = LearningRates { weights: [1400, 2100, 1400], biases: [95] };
+/// The counters under no context, under the last run's byte and under the byte before that adapt at these
+/// rates, in units of 2^-15.
 const BYTE_COUNTER_RATES: [i16; 3] = [6100, 4500, 1700];
-/// The counters of bytes are only scaled: the tallies speak for the bits that are nearly sure.
+/// A byte's counters are multiplied by this, in units of 2^-15, and are not stretched: the decaying counts
+/// already predict the bits that are nearly certain.
 const BYTE_COUNTER_SCALE: i16 = 13_700;
-const FIRST_BYTE_WEIGHT: Row = Row([12_000; 16]);
+/// Each input of a byte's nibble starts with this weight, in units of 2^-15.
+const FIRST_BYTE_WEIGHT: I16x16 = I16x16([12_000; 16]);
 
-const LENGTH_RATES: Rates<1, 4> = Rates { weights: [200], biases: [130, 90, 105, 125] };
+/// These are the learning rates for a length class: of its weights, and of its biases by the byte's last two
+/// lengths, by the byte, by no context and by the byte's frequency.
+const LENGTH_RATES: LearningRates<1, 4> = LearningRates { weights: [200], biases: [130, 90, 105, 125] };
+/// The length counters under no context and under the run's byte adapt at these rates, in units of 2^-15.
 const LENGTH_COUNTER_RATES: [i16; 2] = [1950, 1300];
-const FIRST_LENGTH_WEIGHT: Row = Row([5000; 16]);
+/// Each input of a length class starts with this weight, in units of 2^-15.
+const FIRST_LENGTH_WEIGHT: I16x16 = I16x16([5000; 16]);
 
-/// A long run is a sign that the sorted context has changed, so the quick tally forgets most after one.
-const PACES: [Pace; 2] = [
-    Pace { run_share: 8600, class_share: 8500, prior_share: 1700, shrink_bits: 3, steps: 13 },
-    Pace { run_share: 750, class_share: 260, prior_share: 10, shrink_bits: 1, steps: 38 },
-];
+/// The fast counts follow the last few runs. A long run is a sign that the sorted context has changed, so they
+/// forget most after one.
+const FAST_DECAY: DecayParams =
+    DecayParams { run_fraction: 8600, class_fraction: 8500, prior_fraction: 1700, shrink_bits: 3, steps: 13 };
+/// The slow counts forget about a hundredth of their past with each short run.
+const SLOW_DECAY: DecayParams =
+    DecayParams { run_fraction: 750, class_fraction: 260, prior_fraction: 10, shrink_bits: 1, steps: 38 };
 
-/// Learning starts at full speed and settles at this, in units of 2^-15.
-const LEAST_EAGERNESS: i16 = 15_000;
-/// The rest fades by 2^-16 with each run.
-const YOUTH_BITS: u32 = 16;
+/// All learning rates are scaled by a factor that starts at 1 and settles at this, in units of 2^-15.
+const FINAL_RATE_SCALE: i16 = 15_000;
+/// The part of that factor above its final value shrinks by 2^-16 with each run.
+const RATE_DECAY_BITS: u32 = 16;
 
-/// Small ranks and lengths are told apart up to here.
-const NEAR: usize = 4;
-/// Where the last run's byte lies, seen from a page: at one of its nibbles, or on another page.
-const PLACES: usize = 2 * CLASSES + 1;
+/// Where a class is a context, the classes from `SMALL_CLASSES - 1` up count as one.
+const SMALL_CLASSES: usize = 4;
+/// The last run's byte selects one of this many weight sets. A high nibble has 16, by that byte's high nibble. A
+/// low nibble has 16, by that byte's low nibble, if the high nibbles agree, and one more if they differ.
+const LAST_NIBBLE_CONTEXTS: usize = 2 * CLASSES + 1;
+const OTHER_HIGH_NIBBLE: usize = LAST_NIBBLE_CONTEXTS - 1;
 
-/// A counter and a bias of one context, in one cache line.
+/// Keeps the counters and the biases of one context in one cache line.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-struct Cell {
-    counter: Row,
-    bias: Row,
+struct CounterAndBias {
+    counter: I16x16,
+    bias: I16x16,
 }
 
-/// A weight for each of three counters and two tallies.
-type ByteWeights = [Row; 5];
+/// A byte's nibble has five inputs to weigh: three counters and two sets of decaying counts.
+type ByteWeights = [I16x16; 5];
 
-struct Model {
-    order0: [Row; PAGES],
-    after_last: Box<[[Cell; PAGES]; 256]>,
-    after_second: Box<[[Row; PAGES]; 256]>,
-    tallies: [Tally; 2],
+/// Holds all that `runmix` has learned from the runs so far.
+struct RunMixModel {
+    /// These counters predict a byte's nibbles under no context.
+    order0: [I16x16; NIBBLE_TREES],
+    /// These are selected by the byte of the last run.
+    after_last: Box<[[CounterAndBias; NIBBLE_TREES]; 256]>,
+    /// These counters are selected by the byte of the run before the last.
+    after_second_last: Box<[[I16x16; NIBBLE_TREES]; 256]>,
+    fast_counts: DecayingCounts,
+    slow_counts: DecayingCounts,
+    /// These weights are selected by the average rank class, and by whether the nibble is the high one.
     weights_by_ranks: [[ByteWeights; 2]; CLASSES],
-    weights_by_page: [ByteWeights; PAGES],
-    weights_by_place: [ByteWeights; PLACES],
+    weights_by_tree: [ByteWeights; NIBBLE_TREES],
+    weights_by_last_nibble: [ByteWeights; LAST_NIBBLE_CONTEXTS],
 
-    len_order0: Cell,
-    len_of_byte: Box<[Row; 256]>,
-    len_by_own_lens: Box<[[Row; NEAR]; 256]>,
-    len_by_tallies: Box<[Row; 256]>,
-    len_by_byte: Box<[[[Row; NEAR]; NEAR]; 256]>,
-    len_weights: [[Row; 2]; CLASSES],
+    /// These predict a length class under no context.
+    len_order0: CounterAndBias,
+    /// These counters are selected by the run's byte.
+    len_counters_by_byte: Box<[I16x16; 256]>,
+    /// These biases are selected by the byte's last two length classes, and by the rank class.
+    len_bias_by_history: Box<[[I16x16; SMALL_CLASSES]; 256]>,
+    /// These biases are selected by the byte's frequency in the fast and in the slow counts.
+    len_bias_by_frequency: Box<[I16x16; 256]>,
+    /// These biases are selected by the byte, the rank class and the byte's last length class.
+    len_bias_by_byte: Box<[[[I16x16; SMALL_CLASSES]; SMALL_CLASSES]; 256]>,
+    /// These weights are selected by the rank class.
+    len_weights: [[I16x16; 2]; CLASSES],
 
-    /// The bytes of the last two runs.
+    /// The byte of the last run. While a length is coded, it is that of the current run.
     last: u8,
-    second: u8,
-    recency: Recency,
-    ranks: History,
-    /// For each byte, the length classes of its last two runs.
-    own_lens: [u8; 256],
-    /// The eagerness above the least, with [`YOUTH_BITS`] fraction bits.
-    youth: u32,
+    /// The byte of the run before that.
+    second_last: u8,
+    mtf_list: MtfList,
+    ranks: ClassHistory,
+    /// For each byte, this holds the length classes of its last two runs, the latest in the low nibble.
+    len_history: [u8; 256],
+    /// The amount by which the rate scale exceeds its final value, with [`RATE_DECAY_BITS`] fraction bits.
+    rate_surplus: u32,
 }
 
-/// A table with an entry for each byte, built on the heap.
-fn table<T: Clone + Default>() -> Box<[T; 256]> {
+/// Builds a table with an entry for each byte directly on the heap, as some are too large for the stack.
+fn table_per_byte<T: Clone + Default>() -> Box<[T; 256]> {
     vec![T::default(); 256].try_into().unwrap_or_else(|_| unreachable!())
 }
 
-impl RunModel for Model {
-    const MEMORY: usize = 256 * (PAGES * size_of::<Cell>() + (PAGES + 2 + NEAR + NEAR * NEAR) * size_of::<Row>());
+impl RunModel for RunMixModel {
+    const MEMORY: usize = 256
+        * (NIBBLE_TREES * size_of::<CounterAndBias>()
+            + (NIBBLE_TREES + 2 + SMALL_CLASSES + SMALL_CLASSES * SMALL_CLASSES) * size_of::<I16x16>());
 
     fn new() -> Self {
         Self {
             order0: Default::default(),
-            after_last: table(),
-            after_second: table(),
-            tallies: [Tally::new(), Tally::new()],
+            after_last: table_per_byte(),
+            after_second_last: table_per_byte(),
+            fast_counts: DecayingCounts::new(),
+            slow_counts: DecayingCounts::new(),
             weights_by_ranks: [[[FIRST_BYTE_WEIGHT; 5]; 2]; CLASSES],
-            weights_by_page: Default::default(),
-            weights_by_place: [ByteWeights::default(); PLACES],
-            len_order0: Cell::default(),
-            len_of_byte: table(),
-            len_by_own_lens: table(),
-            len_by_tallies: table(),
-            len_by_byte: table(),
+            weights_by_tree: Default::default(),
+            weights_by_last_nibble: [ByteWeights::default(); LAST_NIBBLE_CONTEXTS],
+            len_order0: CounterAndBias::default(),
+            len_counters_by_byte: table_per_byte(),
+            len_bias_by_history: table_per_byte(),
+            len_bias_by_frequency: table_per_byte(),
+            len_bias_by_byte: table_per_byte(),
             len_weights: [[FIRST_LENGTH_WEIGHT; 2]; CLASSES],
             last: 0,
-            second: 0,
-            recency: Recency::new(),
-            ranks: History::default(),
-            own_lens: [0; 256],
-            youth: ((i16::MAX - LEAST_EAGERNESS) as u32) << YOUTH_BITS,
+            second_last: 0,
+            mtf_list: MtfList::new(),
+            ranks: ClassHistory::default(),
+            len_history: [0; 256],
+            rate_surplus: ((i16::MAX - FINAL_RATE_SCALE) as u32) << RATE_DECAY_BITS,
         }
     }
 
@@ -136,79 +177,98 @@ impl RunModel for Model {
     }
 }
 
-impl Model {
+impl RunMixModel {
+    /// Codes one run and learns from it. A decoder ignores `byte` and `len`.
     #[inline(always)]
-    fn code<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, byte: u8, len: usize) -> (u8, usize) {
-        let (last_high, last_low) = (usize::from(self.last >> 4), usize::from(self.last & 15));
-        let high = self.nibble(lanes, side, usize::from(byte >> 4), HIGH_PAGE, CLASSES + last_high);
-        let place = std::hint::select_unpredictable(high == last_high, last_low, PLACES - 1);
-        let byte = (high << 4 | self.nibble(lanes, side, usize::from(byte & 15), high, place)) as u8;
-        (self.last, self.second) = (byte, self.last);
-        self.ranks.push(RANKS.class(self.recency.rank_of(byte).into()));
-        for tally in &mut self.tallies {
-            tally.begin(lanes, byte);
-        }
-        let class = self.len_class(lanes, side, LENGTHS.class(len));
-        let [quick, slow] = &mut self.tallies;
-        quick.end(class, &PACES[0]);
-        slow.end(class, &PACES[1]);
-        self.youth -= self.youth >> YOUTH_BITS;
-        (byte, side.member(len, class, &LENGTHS))
+    fn code<L: Lanes>(&mut self, lanes: L, coder: &mut impl ClassCoder, byte: u8, len: usize) -> (u8, usize) {
+        let last_high = usize::from(self.last >> 4);
+        let last_low = usize::from(self.last & 15);
+        let high = self.code_byte_nibble(lanes, coder, usize::from(byte >> 4), HIGH_NIBBLE_TREE, CLASSES + last_high);
+        let last_nibble_context = std::hint::select_unpredictable(high == last_high, last_low, OTHER_HIGH_NIBBLE);
+        let low = self.code_byte_nibble(lanes, coder, usize::from(byte & 15), high, last_nibble_context);
+        let byte = (high << 4 | low) as u8;
+        self.second_last = self.last;
+        self.last = byte;
+        let rank = self.mtf_list.encode(byte);
+        self.ranks.push(RANKS.class(rank.into()));
+        self.fast_counts.begin_run(lanes, byte);
+        self.slow_counts.begin_run(lanes, byte);
+
+        let class = self.code_len_class(lanes, coder, LENGTHS.class(len));
+        self.fast_counts.end_run(class, &FAST_DECAY);
+        self.slow_counts.end_run(class, &SLOW_DECAY);
+        self.rate_surplus -= self.rate_surplus >> RATE_DECAY_BITS;
+        let len = coder.code_extra_bits(len, class, &LENGTHS);
+        (byte, len)
     }
 
     #[inline(always)]
-    fn eagerness(&self) -> i16 {
-        LEAST_EAGERNESS + (self.youth >> YOUTH_BITS) as i16
+    fn rate_scale(&self) -> i16 {
+        FINAL_RATE_SCALE + (self.rate_surplus >> RATE_DECAY_BITS) as i16
     }
 
+    /// Codes one nibble of a run's byte in the nibble tree `tree`.
     #[inline(always)]
-    fn nibble<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, nibble: usize, page: usize, place: usize) -> usize {
-        let (eagerness, scale) = (self.eagerness(), lanes.splat(BYTE_COUNTER_SCALE));
-        let last = &mut self.after_last[usize::from(self.last)][page];
-        let second = &mut self.after_second[usize::from(self.second)][page];
-        let counters = [&mut self.order0[page], &mut last.counter, second];
-        let evidence = Evidence {
+    fn code_byte_nibble<L: Lanes>(
+        &mut self,
+        lanes: L,
+        coder: &mut impl ClassCoder,
+        nibble: usize,
+        tree: usize,
+        last_nibble_context: usize,
+    ) -> usize {
+        let rate_scale = self.rate_scale();
+        let scale = lanes.splat(BYTE_COUNTER_SCALE);
+        let last = &mut self.after_last[usize::from(self.last)][tree];
+        let second_last = &mut self.after_second_last[usize::from(self.second_last)][tree];
+        let counters = [&mut self.order0[tree], &mut last.counter, second_last];
+        let nibble_inputs = NibbleInputs {
             inputs: [
                 lanes.mul(lanes.load(counters[0]), scale),
                 lanes.mul(lanes.load(counters[1]), scale),
                 lanes.mul(lanes.load(counters[2]), scale),
-                self.tallies[1].odds(lanes, page, &PACES[1]),
-                self.tallies[0].odds(lanes, page, &PACES[0]),
+                self.slow_counts.log_odds(lanes, tree, &SLOW_DECAY),
+                self.fast_counts.log_odds(lanes, tree, &FAST_DECAY),
             ],
             weights: [
-                &mut self.weights_by_ranks[self.ranks.level(0, CLASSES)][usize::from(page == HIGH_PAGE)],
-                &mut self.weights_by_page[page],
-                &mut self.weights_by_place[place],
+                &mut self.weights_by_ranks[self.ranks.quantized_average(0, CLASSES)]
+                    [usize::from(tree == HIGH_NIBBLE_TREE)],
+                &mut self.weights_by_tree[tree],
+                &mut self.weights_by_last_nibble[last_nibble_context],
             ],
             biases: [&mut last.bias],
-            eagerness,
+            rate_scale,
         };
-        let nibble = code_nibble(lanes, side, nibble, evidence, &BYTE_RATES);
-        follow(lanes, nibble, counters, BYTE_COUNTER_RATES);
+        let nibble = code_nibble(lanes, coder, nibble, nibble_inputs, &BYTE_RATES);
+        update_counters(lanes, nibble, counters, BYTE_COUNTER_RATES);
         nibble
     }
 
+    /// Codes the class of the current run's length.
     #[inline(always)]
-    fn len_class<L: Lanes>(&mut self, lanes: L, side: &mut impl Side, class: usize) -> usize {
-        let (byte, rank, eagerness) = (usize::from(self.last), self.ranks.class(0), self.eagerness());
-        let own_lens = usize::from(self.own_lens[byte]);
-        let levels = self.tallies[0].level(&PACES[0]) * CLASSES + self.tallies[1].level(&PACES[1]);
-        let near = |class: usize| class.min(NEAR - 1);
-        let counters = [&mut self.len_order0.counter, &mut self.len_of_byte[byte]];
-        let evidence = Evidence {
+    fn code_len_class<L: Lanes>(&mut self, lanes: L, coder: &mut impl ClassCoder, class: usize) -> usize {
+        let byte = usize::from(self.last);
+        let rank = self.ranks.class(0);
+        let rate_scale = self.rate_scale();
+        let len_history = usize::from(self.len_history[byte]);
+        let levels =
+            self.fast_counts.frequency_level(&FAST_DECAY) * CLASSES + self.slow_counts.frequency_level(&SLOW_DECAY);
+        let capped = |class: usize| class.min(SMALL_CLASSES - 1);
+        let counters = [&mut self.len_order0.counter, &mut self.len_counters_by_byte[byte]];
+        let nibble_inputs = NibbleInputs {
             inputs: [stretch(lanes, counters[0]), stretch(lanes, counters[1])],
             weights: [&mut self.len_weights[rank]],
             biases: [
-                &mut self.len_by_own_lens[own_lens][near(rank)],
-                &mut self.len_by_byte[byte][near(rank)][near(own_lens % CLASSES)],
+                &mut self.len_bias_by_history[len_history][capped(rank)],
+                &mut self.len_bias_by_byte[byte][capped(rank)][capped(len_history % CLASSES)],
                 &mut self.len_order0.bias,
-                &mut self.len_by_tallies[levels],
+                &mut self.len_bias_by_frequency[levels],
             ],
-            eagerness,
+            rate_scale,
         };
-        let class = code_nibble(lanes, side, class, evidence, &LENGTH_RATES);
-        follow(lanes, class, counters, LENGTH_COUNTER_RATES);
-        self.own_lens[byte] = (own_lens << 4 | class) as u8;
+        let class = code_nibble(lanes, coder, class, nibble_inputs, &LENGTH_RATES);
+        update_counters(lanes, class, counters, LENGTH_COUNTER_RATES);
+        self.len_history[byte] = (len_history << 4 | class) as u8;
         class
     }
 }

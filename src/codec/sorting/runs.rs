@@ -1,34 +1,39 @@
-//! Reads and writes bytes as runs, which is how the coders behind the BWT see them.
+//! Reads and writes bytes as runs of equal bytes, which is how the coders after the BWT see them.
 //!
-//! A run's byte differs from the one before, and the byte before the input counts as 0. So zeros at
-//! the very start are no run: their number is stored first, as a varint.
+//! A run's byte differs from the one before it, and the byte before the input counts as 0. Zeros at the very
+//! start are therefore not a run: their number is stored first, as a varint.
 
 use crate::codec::parts::marks::marks;
 use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
-/// The byte and the length of each run.
+/// Yields the byte and the length of each run.
 #[inline(always)]
 pub(super) fn runs(bytes: &[u8]) -> impl Iterator<Item = (u8, usize)> {
-    pieces(bytes, |[byte, next]| byte != next)
+    split_between(bytes, |[byte, next]| byte != next)
 }
 
-/// The rank and the length of each run that move-to-front has turned into a rank and zeros.
+/// Yields the rank and the length of each run in the output of move-to-front, where a run is a rank followed by
+/// zeros.
 #[inline(always)]
 pub(super) fn ranked_runs(ranks: &[u8]) -> impl Iterator<Item = (u8, usize)> {
-    pieces(ranks, |[_, next]| next != 0)
+    split_between(ranks, |[_, next]| next != 0)
 }
 
-/// The first byte and the length of each piece, with a cut between any two bytes that `differ`.
+/// Cuts `bytes` between any two neighbours for which `is_boundary` holds, and yields the first byte and the
+/// length of each piece.
 #[inline(always)]
-fn pieces(bytes: &[u8], differ: impl Fn([u8; 2]) -> bool) -> impl Iterator<Item = (u8, usize)> {
-    let (mut ends, mut start) = (marks(bytes, differ), 0);
+fn split_between(bytes: &[u8], is_boundary: impl Fn([u8; 2]) -> bool) -> impl Iterator<Item = (u8, usize)> {
+    let mut ends = marks(bytes, is_boundary);
+    let mut start = 0;
     std::iter::from_fn(
         #[inline(always)]
         move || {
             let byte = *bytes.get(start)?;
             let end = ends.next().map_or(bytes.len(), |last| last + 1);
-            Some((byte, end - std::mem::replace(&mut start, end)))
+            let len = end - start;
+            start = end;
+            Some((byte, len))
         },
     )
 }
@@ -63,6 +68,7 @@ impl<'a> RunWriter<'a> {
         Ok(writer)
     }
 
+    /// Returns the number of bytes that are still to be written.
     #[inline(always)]
     pub(super) fn room(&self) -> usize {
         self.rest.len()
@@ -73,6 +79,7 @@ impl<'a> RunWriter<'a> {
         self.rest.is_empty()
     }
 
+    /// Writes `len` copies of `byte`, or fails if they do not fit.
     #[inline(always)]
     pub(super) fn put(&mut self, byte: u8, len: usize) -> Result<(), DecodeError> {
         self.fill(byte, len).map(drop)
@@ -81,10 +88,13 @@ impl<'a> RunWriter<'a> {
     /// Writes a run as move-to-front leaves it: its rank, then zeros.
     #[inline(always)]
     pub(super) fn put_ranked(&mut self, rank: u8, len: usize) -> Result<(), DecodeError> {
-        *self.fill(0, len)?.first_mut().ok_or(DecodeError::WrongLength)? = rank;
+        let run = self.fill(0, len)?;
+        let first = run.first_mut().ok_or(DecodeError::WrongLength)?;
+        *first = rank;
         Ok(())
     }
 
+    /// Writes `len` copies of `byte`, and returns them for the caller to amend.
     #[inline(always)]
     fn fill(&mut self, byte: u8, len: usize) -> Result<&mut [u8], DecodeError> {
         let rest = std::mem::take(&mut self.rest);
@@ -93,8 +103,8 @@ impl<'a> RunWriter<'a> {
         } else {
             rest.get_mut(..len).ok_or(DecodeError::WrongLength)?.fill(byte);
         }
-        let run;
-        (run, self.rest) = rest.split_at_mut(len);
+        let (run, after) = rest.split_at_mut(len);
+        self.rest = after;
         Ok(run)
     }
 }
