@@ -1,75 +1,110 @@
-//! Turns the inputs of one decision into its probability, codes it and learns from it.
+//! The mixing networks, which turn the inputs of one decision into its probability, code it and learn from it.
+//!
+//! A mixer takes a weighted sum of logits and trains its weights by gradient descent, as in PAQ. It has many
+//! sets of weights, and a small context called a selector picks one for each decision. The light model uses one
+//! layer and the full model two.
+//!
+//! Learning rates are in units of 2^-16. They are empirical, like the other constants of `cm`.
 
-use super::lanes::MOST_LANES;
 use crate::codec::parts::coder::Coder;
 use crate::codec::parts::mixing::{Apm, LANES, Mixer, Simd, error, squash};
 
+/// A network mixes at most this many predictions, one from each lane; see `predictor`.
+pub(super) const MOST_LANES: usize = 16;
+
 /// Each selector is below this.
-const SETS: usize = 512;
+const WEIGHT_SETS: usize = 512;
 
-/// Two inputs from each lane.
-pub(super) type Inputs = [i32; 2 * MOST_LANES];
+/// Each lane gives two inputs: its logit, and its probability's distance from a half.
+pub(super) type NetworkInputs = [i32; 2 * MOST_LANES];
 
-/// Small contexts that each pick a set of weights, the most useful first.
-pub(super) type Selectors = [usize; 4];
+/// Each of these small contexts picks a set of weights. The most useful come first.
+pub(super) type WeightSelectors = [usize; 4];
 
-/// A prediction that is off by less than this teaches the mixers too little to be worth the time.
-const NEGLIGIBLE_MISS: u32 = 512;
+/// The two-layer network skips training when its probability is off by less than this, in units of 2^-16, since
+/// that would teach it too little to be worth the time.
+const NEGLIGIBLE_ERROR: u32 = 512;
 
-/// About 1/20, in units of 2^-16.
+/// Every input starts with a weight of about 1/20, in units of 2^-16.
 const FIRST_WEIGHT: i32 = 3000;
 
+/// Mixes the predictions for a decision, and learns from its outcome.
 pub(super) trait Network {
     const MEMORY: usize;
 
     fn new() -> Self;
 
     /// Codes `bit`; see [`Coder`].
-    fn code<S: Simd>(&mut self, simd: S, inputs: &Inputs, selectors: Selectors, bit: bool, coder: &mut Coder) -> bool;
+    fn code<S: Simd>(
+        &mut self,
+        simd: S,
+        inputs: &NetworkInputs,
+        selectors: WeightSelectors,
+        bit: bool,
+        coder: &mut Coder,
+    ) -> bool;
 }
 
 /// A learning rate that starts high, for the sake of short inputs, and settles.
-struct Rate {
-    settled: i32,
-    /// With 16 fraction bits.
+struct DecayingRate {
+    final_rate: i32,
+    /// The amount by which the rate exceeds its final value, with 16 fraction bits.
     surplus: i32,
 }
 
-impl Rate {
+impl DecayingRate {
     /// The surplus falls by a factor of e in 2^17 steps.
     const DECAY_SHIFT: u32 = 17;
 
-    fn new(first: i32, settled: i32) -> Self {
-        Self { settled, surplus: (first - settled) << 16 }
+    fn new(first: i32, final_rate: i32) -> Self {
+        Self { final_rate, surplus: (first - final_rate) << 16 }
     }
 
+    /// Lowers the rate by one step, and returns it.
     #[inline(always)]
-    fn next(&mut self) -> i32 {
+    fn step(&mut self) -> i32 {
         self.surplus -= self.surplus >> Self::DECAY_SHIFT;
-        self.settled + (self.surplus >> 16)
+        self.final_rate + (self.surplus >> 16)
     }
 }
 
-/// One layer: the sum of two sets of weights, trained together.
-pub(super) struct Flat {
+/// A single mixer, whose weights are the sum of two sets that are trained together.
+pub(super) struct OneLayerNetwork {
     mixer: Mixer<{ 2 * LANES }>,
-    rate: Rate,
+    rate: DecayingRate,
 }
 
-impl Network for Flat {
-    const MEMORY: usize = 2 * SETS * Mixer::<{ 2 * LANES }>::BYTES_PER_SET;
+impl OneLayerNetwork {
+    /// The learning rate falls from the first of these to the second.
+    const FIRST_RATE: i32 = 350;
+    const FINAL_RATE: i32 = 50;
+}
+
+impl Network for OneLayerNetwork {
+    const MEMORY: usize = 2 * WEIGHT_SETS * Mixer::<{ 2 * LANES }>::BYTES_PER_SET;
 
     fn new() -> Self {
-        Self { mixer: Mixer::new(2 * SETS, [FIRST_WEIGHT; _]), rate: Rate::new(350, 50) }
+        Self {
+            mixer: Mixer::new(2 * WEIGHT_SETS, [FIRST_WEIGHT; _]),
+            rate: DecayingRate::new(Self::FIRST_RATE, Self::FINAL_RATE),
+        }
     }
 
     #[inline(always)]
-    fn code<S: Simd>(&mut self, simd: S, inputs: &Inputs, selectors: Selectors, bit: bool, coder: &mut Coder) -> bool {
+    fn code<S: Simd>(
+        &mut self,
+        simd: S,
+        inputs: &NetworkInputs,
+        selectors: WeightSelectors,
+        bit: bool,
+        coder: &mut Coder,
+    ) -> bool {
         let inputs = &inputs.as_chunks().0[0];
-        let sets = [selectors[0], SETS + selectors[1]];
+        let sets = [selectors[0], WEIGHT_SETS + selectors[1]];
         let probability = squash(self.mixer.mix(simd, sets[0], inputs) + self.mixer.mix(simd, sets[1], inputs));
         let bit = coder.bit(bit, probability);
-        let error = error(bit, probability, self.rate.next());
+        let rate = self.rate.step();
+        let error = error(bit, probability, rate);
         for set in sets {
             self.mixer.train(simd, set, inputs, error);
         }
@@ -77,55 +112,68 @@ impl Network for Flat {
     }
 }
 
+/// The first layer has one mixer for each selector.
 const MIXERS: usize = 4;
+/// The second layer learns at this constant rate.
 const LAST_MIXER_RATE: i32 = 64;
-const CORRECTION_SHIFT: u32 = 7;
+/// An adaptive probability map moves by 2^-7 of the way to each bit.
+const APM_RATE_SHIFT: u32 = 7;
 
-/// Two layers: a mixer for each selector, then one that weighs their results, then corrections.
-pub(super) struct Layered {
+/// A mixer for each selector, and a second layer that mixes their outputs. Two adaptive probability maps (APMs)
+/// then refine the result, and their mean is averaged with it.
+pub(super) struct TwoLayerNetwork {
     first: Mixer<{ 2 * MOST_LANES }>,
     last: Mixer<LANES>,
-    corrections: [Apm; 2],
-    rate: Rate,
+    apms: [Apm; 2],
+    rate: DecayingRate,
 }
 
-impl Network for Layered {
-    const MEMORY: usize = SETS * (MIXERS * Mixer::<{ 2 * MOST_LANES }>::BYTES_PER_SET + 2 * Apm::BYTES_PER_CONTEXT)
+impl TwoLayerNetwork {
+    /// The first layer's learning rate falls from the first of these to the second.
+    const FIRST_RATE: i32 = 600;
+    const FINAL_RATE: i32 = 90;
+}
+
+impl Network for TwoLayerNetwork {
+    const MEMORY: usize = WEIGHT_SETS
+        * (MIXERS * Mixer::<{ 2 * MOST_LANES }>::BYTES_PER_SET + 2 * Apm::BYTES_PER_CONTEXT)
         + Mixer::<LANES>::BYTES_PER_SET;
 
     fn new() -> Self {
         Self {
-            first: Mixer::new(MIXERS * SETS, [FIRST_WEIGHT; _]),
+            first: Mixer::new(MIXERS * WEIGHT_SETS, [FIRST_WEIGHT; _]),
             last: Mixer::new(1, [(1 << 16) / MIXERS as i32; _]),
-            corrections: [(); 2].map(|()| Apm::new(SETS)),
-            rate: Rate::new(600, 90),
+            apms: [(); 2].map(|()| Apm::new(WEIGHT_SETS)),
+            rate: DecayingRate::new(Self::FIRST_RATE, Self::FINAL_RATE),
         }
     }
 
     #[inline(always)]
-    fn code<S: Simd>(&mut self, simd: S, inputs: &Inputs, selectors: Selectors, bit: bool, coder: &mut Coder) -> bool {
+    fn code<S: Simd>(
+        &mut self,
+        simd: S,
+        inputs: &NetworkInputs,
+        selectors: WeightSelectors,
+        bit: bool,
+        coder: &mut Coder,
+    ) -> bool {
         let mut logits = [0; LANES];
         for mixer in 0..MIXERS {
-            logits[mixer] = self.first.mix(simd, mixer * SETS + selectors[mixer], inputs);
+            logits[mixer] = self.first.mix(simd, mixer * WEIGHT_SETS + selectors[mixer], inputs);
         }
         let logit = self.last.mix(simd, 0, &logits);
         let mixed = squash(logit);
-        let corrected =
-            self.corrections[0].refine(selectors[0], logit) + self.corrections[1].refine(selectors[2], logit);
+        let corrected = self.apms[0].refine(selectors[0], logit) + self.apms[1].refine(selectors[2], logit);
         let bit = coder.bit(bit, (2 * mixed + corrected) / 4);
 
-        self.corrections[0].update(bit, CORRECTION_SHIFT);
-        self.corrections[1].update(bit, CORRECTION_SHIFT);
-        if mixed.abs_diff(u32::from(bit) << 16) >= NEGLIGIBLE_MISS {
+        self.apms[0].update(bit, APM_RATE_SHIFT);
+        self.apms[1].update(bit, APM_RATE_SHIFT);
+        if mixed.abs_diff(u32::from(bit) << 16) >= NEGLIGIBLE_ERROR {
             self.last.train(simd, 0, &logits, error(bit, mixed, LAST_MIXER_RATE));
-            let rate = self.rate.next();
+            let rate = self.rate.step();
             for mixer in 0..MIXERS {
-                self.first.train(
-                    simd,
-                    mixer * SETS + selectors[mixer],
-                    inputs,
-                    error(bit, squash(logits[mixer]), rate),
-                );
+                let error = error(bit, squash(logits[mixer]), rate);
+                self.first.train(simd, mixer * WEIGHT_SETS + selectors[mixer], inputs, error);
             }
         }
         bit

@@ -1,6 +1,8 @@
-use super::layout::{CHUNK_LEN, Geometry, Kind};
-use super::survey::Chunk;
-use super::tree::{LEAF, Tree};
+//! Tests `cm` on generated data of each kind, and against pinned streams.
+
+use super::classify::ClassifiedChunk;
+use super::segmentation::{CHUNK_LEN, RowFormat, SegmentKind};
+use super::tree::{DecisionTree, LEAF};
 use super::*;
 use crate::codec::context::digest;
 use crate::codec::parts::cpu::Cpu;
@@ -14,14 +16,15 @@ fn coded(codec: &dyn Codec, input: &[u8]) -> Vec<u8> {
     round_trip(codec, input, &mut Scratch::new()).unwrap()
 }
 
-fn contents(input: &[u8]) -> Vec<(Kind, Geometry)> {
-    let layout = grouping::group(&survey::survey(input, Cpu::detect()));
-    layout.segments.iter().map(|segment| (layout.kinds[segment.group], segment.geometry)).collect()
+fn contents(input: &[u8]) -> Vec<(SegmentKind, RowFormat)> {
+    let segmentation = grouping::group(&classify::classify_chunks(input, Cpu::detect()));
+    segmentation.segments.iter().map(|segment| (segmentation.kinds[segment.group], segment.format)).collect()
 }
 
 /// Rows of 200 samples with two bits of noise, each row near the last, around zero.
 fn scan(rows: usize, to_bytes: fn(i16) -> [u8; 2]) -> Vec<u8> {
-    let (mut rng, mut level) = (Rng::new(1), 0);
+    let mut rng = Rng::new(1);
+    let mut level = 0;
     let profile = [(); 200].map(|()| {
         level += rng.below(101) as i16 - 50;
         level
@@ -34,20 +37,22 @@ fn records(count: usize) -> Vec<u8> {
     let mut rng = Rng::new(2);
     let mut record = rng.bytes(23);
     let next = |_| {
-        (0..2).for_each(|_| record[rng.below(23)] = rng.next() as u8);
+        for _ in 0..2 {
+            record[rng.below(23)] = rng.next() as u8;
+        }
         record.clone()
     };
     (0..count).flat_map(next).collect()
 }
 
 #[test]
-fn the_survey_finds_kind_stride_and_byte_order() {
-    let geometry = |stride, odd, swapped| Geometry { stride, odd, swapped };
-    assert_eq!(contents(samples::SOURCE), [(Kind::Text, geometry(1, false, false))]);
-    assert_eq!(contents(&Rng::new(3).bytes(40_000)), [(Kind::Binary, geometry(1, false, false))]);
-    assert_eq!(contents(&records(2000)), [(Kind::Records, geometry(23, false, false))]);
-    assert_eq!(contents(&scan(100, i16::to_le_bytes)), [(Kind::Samples, geometry(400, false, true))]);
-    assert_eq!(contents(&scan(100, i16::to_be_bytes)[1..]), [(Kind::Samples, geometry(400, true, false))]);
+fn classification_finds_kind_stride_and_byte_order() {
+    let format = |stride, odd, swapped| RowFormat { stride, odd, swapped };
+    assert_eq!(contents(samples::SOURCE), [(SegmentKind::Text, format(1, false, false))]);
+    assert_eq!(contents(&Rng::new(3).bytes(40_000)), [(SegmentKind::Binary, format(1, false, false))]);
+    assert_eq!(contents(&records(2000)), [(SegmentKind::Records, format(23, false, false))]);
+    assert_eq!(contents(&scan(100, i16::to_le_bytes)), [(SegmentKind::Samples, format(400, false, true))]);
+    assert_eq!(contents(&scan(100, i16::to_be_bytes)[1..]), [(SegmentKind::Samples, format(400, true, false))]);
 }
 
 #[test]
@@ -73,7 +78,7 @@ fn a_short_last_chunk_round_trips_after_every_kind() {
 fn unlike_texts_get_a_tree_each_only_when_they_are_long() {
     let chunk = |bytes: &[u8]| {
         let counts = histogram::count(&bytes.repeat(CHUNK_LEN / bytes.len()));
-        Chunk { len: CHUNK_LEN, kind: Kind::Text, geometry: Geometry::default(), counts }
+        ClassifiedChunk { len: CHUNK_LEN, kind: SegmentKind::Text, format: RowFormat::default(), counts }
     };
     let groups = |each: usize| {
         let chunks: Vec<_> = (0..2 * each).map(|at| chunk(if at < each { b"0123" } else { b"abcd" })).collect();
@@ -90,7 +95,8 @@ fn unlike_texts_get_a_tree_each_only_when_they_are_long() {
 #[test]
 fn prose_takes_under_five_decisions_a_byte() {
     let mut output = Buffer::new();
-    let tree = Tree::code(&mut Coder::Encoding(RangeEncoder::new(&mut output)), &histogram::count(samples::PROSE));
+    let tree =
+        DecisionTree::code(&mut Coder::Encoding(RangeEncoder::new(&mut output)), &histogram::count(samples::PROSE));
     let mut decisions = 0;
     for &byte in samples::PROSE {
         let mut child = 0;
@@ -108,7 +114,9 @@ fn prose_takes_under_five_decisions_a_byte() {
 fn an_edited_copy_costs_little() {
     let original = Rng::new(4).bytes(10_000);
     let mut copy = original.clone();
-    copy.iter_mut().step_by(500).for_each(|byte| *byte ^= 1);
+    for byte in copy.iter_mut().step_by(500) {
+        *byte ^= 1;
+    }
     for codec in MODELS {
         let len = coded(codec, &[&original[..], &copy].concat()).len();
         assert!(len < 10_700, "{len}");
@@ -128,7 +136,7 @@ fn a_stream_that_is_cut_short_is_refused() {
 fn the_streams_of_every_kind_stay_the_same() {
     let binary: Vec<_> = samples::PROSE[..6000].iter().map(|byte| byte ^ 0x60).collect();
     let inputs = [&samples::LOG[..12_000], &binary, &records(400), &scan(20, i16::to_le_bytes)];
-    assert_eq!(inputs.map(|input| contents(input)[0].0), Kind::ALL);
+    assert_eq!(inputs.map(|input| contents(input)[0].0), SegmentKind::ALL);
     let streams = MODELS.map(|codec| inputs.map(|input| coded(codec, input)).concat());
     assert_eq!(streams.map(|stream| digest(&stream)), [1_270_104_723, 3_463_954_167]);
 }

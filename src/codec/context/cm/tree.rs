@@ -1,8 +1,12 @@
-//! The binary decisions that spell a byte.
+//! The binary tree whose paths spell the bytes.
 //!
-//! Each node halves the weight of a range of bytes, so frequent bytes take few decisions and
-//! neighbours, such as digits or near sample values, share theirs. The tree is cut into *clusters*
-//! of up to 15 nodes, whose statistics in one context share a cache line.
+//! It is a weight-balanced alphabetic tree: each node splits a range of byte values as near to half of its
+//! count as it can. So frequent bytes take few decisions, and neighbouring values, such as digits or similar
+//! samples, share their first ones. The encoder builds the tree from the block's counts, and codes it at the
+//! start of the stream.
+//!
+//! The tree is cut into *clusters* of up to 15 nodes. A cluster's statistics in one context share a cache line,
+//! so most bytes cost one cache miss for each context.
 
 use std::collections::VecDeque;
 
@@ -10,16 +14,22 @@ use crate::codec::parts::coder::Coder;
 use crate::codec::parts::histogram::Histogram;
 use crate::codec::parts::mixing::Counter;
 
-/// The number of values of [`Node::lean`].
-pub(super) const LEANS: usize = 3;
+/// The number of values of [`DecisionNode::branch_to`].
+pub(super) const BRANCH_OUTCOMES: usize = 3;
 
+/// With a check, this many statistics fill a slot of 16.
 pub(super) const CLUSTER_NODES: usize = 15;
 
-/// Set in a child that is a byte and not a node.
+/// The adaptation rate of the counters that code the alphabet stops falling after this many bits.
+const ALPHABET_COUNT_LIMIT: u32 = 30;
+
+/// This bit is set in a child that is a byte and not a node.
 pub(super) const LEAF: u16 = 0x100;
 
+/// One binary decision, between the bytes below `split` and the rest.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Node {
+pub(super) struct DecisionNode {
+    /// Each child is a node's number, or a byte with [`LEAF`] set.
     pub(super) children: [u16; 2],
     pub(super) id: u8,
     /// The least byte below this node.
@@ -28,40 +38,46 @@ pub(super) struct Node {
     pub(super) span: u8,
     /// Bytes from this one up take the branch 1.
     pub(super) split: u8,
-    /// The node's place in its cluster; 0 begins one.
+    /// The node's index in its cluster. A node with index 0 begins a cluster.
     pub(super) cell: u8,
 }
 
-impl Node {
-    /// 0 if `byte` is not below this node, or else 1 plus the branch that leads to it.
+impl DecisionNode {
+    /// Returns 0 if `byte` is not below this node, or else 1 plus the branch that leads to it.
     #[inline(always)]
-    pub(super) fn lean(self, byte: u8) -> usize {
+    pub(super) fn branch_to(self, byte: u8) -> usize {
         usize::from(byte.wrapping_sub(self.low) <= self.span) << usize::from(byte >= self.split)
     }
 }
 
-/// Nodes by number; the root is 0.
-pub(super) struct Tree(pub(super) [Node; 256]);
+/// Holds the nodes in preorder, so the root is node 0.
+pub(super) struct DecisionTree(pub(super) [DecisionNode; 256]);
 
-impl Tree {
-    /// Codes the tree that suits `counts`, which a decoder need not know.
+impl DecisionTree {
+    /// Builds the tree for `counts` and codes it. A decoder reads the tree, and ignores `counts`.
     pub(super) fn code(coder: &mut Coder, counts: &Histogram) -> Self {
         let alphabet = code_alphabet(coder, counts);
-        let mut tree = Self([Node::default(); 256]);
+        let mut tree = Self([DecisionNode::default(); 256]);
         tree.code_subtree(coder, counts, &alphabet, &mut 0);
         tree.cut_clusters();
         tree
     }
 
+    /// Codes the subtree over `bytes`, and returns it as a child. `nodes` counts the nodes so far.
     fn code_subtree(&mut self, coder: &mut Coder, counts: &Histogram, bytes: &[u8], nodes: &mut u16) -> u16 {
-        let (low, high) = (bytes[0], bytes[bytes.len() - 1]);
+        let low = bytes[0];
+        let high = bytes[bytes.len() - 1];
         if low == high {
             return LEAF | u16::from(low);
         }
-        let id = std::mem::replace(nodes, *nodes + 1);
+        let id = *nodes;
+        *nodes += 1;
         let cut = coder.uniform(balanced_cut(counts, bytes) as u32 - 1, bytes.len() as u32 - 1) as usize + 1;
-        let children = [&bytes[..cut], &bytes[cut..]].map(|half| self.code_subtree(coder, counts, half, nodes));
-        self.0[usize::from(id)] = Node { children, id: id as u8, low, span: high - low, split: bytes[cut], cell: 0 };
+        let left = self.code_subtree(coder, counts, &bytes[..cut], nodes);
+        let right = self.code_subtree(coder, counts, &bytes[cut..], nodes);
+        let children = [left, right];
+        self.0[usize::from(id)] =
+            DecisionNode { children, id: id as u8, low, span: high - low, split: bytes[cut], cell: 0 };
         id
     }
 
@@ -81,13 +97,18 @@ impl Tree {
     }
 }
 
-/// The bytes that occur, in order. The first two byte values make up a shortfall of two.
+/// Codes which bytes occur, and returns them in order. A tree needs two leaves, so 0 and 1 are added to a
+/// smaller alphabet.
 fn code_alphabet(coder: &mut Coder, counts: &Histogram) -> Vec<u8> {
-    let (mut after, mut occurs) = ([Counter::EVEN; 2], false);
+    let mut after = [Counter::EVEN; 2];
+    let mut occurs = false;
     let mut alphabet = Vec::new();
     for byte in 0..=255 {
-        occurs = coder.counted_bit(counts[usize::from(byte)] > 0, &mut after[usize::from(occurs)], 30);
-        alphabet.extend(occurs.then_some(byte));
+        occurs =
+            coder.counted_bit(counts[usize::from(byte)] > 0, &mut after[usize::from(occurs)], ALPHABET_COUNT_LIMIT);
+        if occurs {
+            alphabet.push(byte);
+        }
     }
     if alphabet.len() < 2 {
         alphabet.extend([0, 1]);
@@ -97,13 +118,20 @@ fn code_alphabet(coder: &mut Coder, counts: &Histogram) -> Vec<u8> {
     alphabet
 }
 
-/// How many of `bytes`, at least one and not all, come nearest to half of their weight.
+/// Returns how many of `bytes`, at least one and not all, come nearest to half of their total count.
 fn balanced_cut(counts: &Histogram, bytes: &[u8]) -> usize {
     let weight = |byte: &u8| u64::from(counts[usize::from(*byte)]);
-    let (total, mut below) = (bytes.iter().map(weight).sum::<u64>(), 0);
-    let imbalances = (1..bytes.len()).map(|cut| {
+    let total: u64 = bytes.iter().map(weight).sum();
+    let mut below = 0;
+    let mut best_cut = 1;
+    let mut least_imbalance = u64::MAX;
+    for cut in 1..bytes.len() {
         below += weight(&bytes[cut - 1]);
-        (total.abs_diff(2 * below), cut)
-    });
-    imbalances.min().map_or(1, |(_, cut)| cut)
+        let imbalance = total.abs_diff(2 * below);
+        if imbalance < least_imbalance {
+            least_imbalance = imbalance;
+            best_cut = cut;
+        }
+    }
+    best_cut
 }
