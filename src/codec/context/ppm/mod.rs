@@ -1,11 +1,13 @@
 //! `ppm`: prediction by partial match, after Cleary and Witten (1984).
 //!
-//! A byte is coded in the longest context that has been seen before. If it is new there, an escape
-//! moves to the next shorter context, where the bytes just ruled out are excluded; past the empty
-//! context, all bytes left are equally likely. Only the contexts visited are updated. What an escape
-//! costs is the estimator's business: one of the classic rules, or learned.
+//! A byte is coded in the longest context that has been seen before. If it is new there, an escape moves to the
+//! next shorter context, where the bytes just ruled out are excluded. After an escape from the empty context,
+//! all remaining bytes are equally likely. Only the contexts that were visited are updated, which is known as
+//! update exclusion.
 //!
-//! Layout: one range-coded stream.
+//! `trie` stores the contexts and their counts, and starts over when its memory is full. The probability of an
+//! escape comes from an [`Estimator`]: one of the fixed rules in `classic`, or the adaptive one in `learned`.
+//! The output is one range-coded stream.
 
 mod classic;
 mod exclusion;
@@ -14,10 +16,10 @@ mod learned;
 mod tests;
 mod trie;
 
-use self::classic::Classic;
-use self::exclusion::Exclusion;
-use self::learned::Learned;
-use self::trie::{ContextId, MAX_ORDER, Place, ROOT, Trie};
+use self::classic::ClassicEstimator;
+use self::exclusion::ExclusionSet;
+use self::learned::LearnedEstimator;
+use self::trie::{ContextId, ContextTrie, EntryPosition, MAX_ORDER, ROOT};
 use crate::codec::parts::CHECK_INTERVAL;
 use crate::codec::parts::coder::{self, Coder, Stream};
 use crate::codec::parts::cpu::Cpu;
@@ -39,46 +41,55 @@ pub(super) static SPEC: Spec = Spec {
     suits: Content::Text,
     params: &[ORDER, ESCAPE, MEMORY],
     build: |args| {
-        let classic = [None, Some(Classic::A), Some(Classic::B), Some(Classic::C), Some(Classic::D)];
+        let estimators = [
+            None,
+            Some(ClassicEstimator::A),
+            Some(ClassicEstimator::B),
+            Some(ClassicEstimator::C),
+            Some(ClassicEstimator::D),
+        ];
         Ok(Box::new(Ppm {
             order: args.get(&ORDER) as usize,
-            classic: classic[args.get(&ESCAPE) as usize],
+            classic: args.choice(&ESCAPE, &estimators),
             memory: (args.get(&MEMORY) as usize) << 20,
         }))
     },
 };
 
-/// Turns counts into probabilities, and keeps the counts.
+/// Turns a context's counts into probabilities for its bytes and the escape, and updates the counts.
 trait Estimator {
     /// Codes `byte` in `context` and returns its index there, or codes an escape and excludes the
     /// bytes that were on offer.
     fn code(
         &mut self,
-        trie: &Trie,
+        trie: &ContextTrie,
         context: ContextId,
-        exclusion: &mut Exclusion,
+        exclusion: &mut ExclusionSet,
         byte: u8,
         coder: &mut Coder,
     ) -> Option<usize>;
 
     /// Counts `byte`, which was coded at `found` after escapes from `escaped`, longest first.
     ///
-    /// Returns its place in the longest context that already had it, and the escapes before that.
+    /// Returns its entry in the longest context that already had it, and the number of escapes before that
+    /// context. The result is `None` if no context had the byte.
     fn learn(
         &mut self,
-        trie: &mut Trie,
+        trie: &mut ContextTrie,
         escaped: &[ContextId],
-        found: Option<Place>,
+        found: Option<EntryPosition>,
         byte: u8,
-    ) -> Option<(Place, usize)>;
+    ) -> Option<(EntryPosition, usize)>;
 
-    /// The count of `byte` in a new context, whose longest older suffix is `suffix`.
-    fn first_count(trie: &Trie, suffix: ContextId, byte: u8) -> u16;
+    /// Returns the count that `byte` starts with in a new context, whose longest existing suffix is `suffix`.
+    fn first_count(trie: &ContextTrie, suffix: ContextId, byte: u8) -> u16;
 }
 
 struct Ppm {
     order: usize,
-    classic: Option<Classic>,
+    /// `None` selects learned escapes.
+    classic: Option<ClassicEstimator>,
+    /// The trie may take this many bytes.
     memory: usize,
 }
 
@@ -88,16 +99,19 @@ impl Ppm {
             Some(classic) => self.code_with(classic, data, coder),
             None => cpu.run(
                 #[inline(always)]
-                || self.code_with(Learned::new(), data, coder),
+                || self.code_with(LearnedEstimator::new(), data, coder),
             ),
         }
     }
 
+    /// Codes all of `data`; see [`Coder`].
     #[inline(always)]
     fn code_with<E: Estimator>(&self, mut estimator: E, data: &mut [u8], coder: &mut Coder) -> Result<(), DecodeError> {
-        let mut trie = Trie::new(self.order, self.memory, data.len());
-        let (mut context, mut order) = (ROOT, 0);
-        let (mut exclusion, mut escaped) = (Exclusion::new(), [ROOT; MAX_ORDER + 1]);
+        let mut trie = ContextTrie::new(self.order, self.memory, data.len());
+        let mut context = ROOT;
+        let mut order = 0;
+        let mut exclusion = ExclusionSet::new();
+        let mut escaped = [ROOT; MAX_ORDER + 1];
         for at in 0..data.len() {
             if at % CHECK_INTERVAL == 0 {
                 coder.checkpoint(at.saturating_sub(CHECK_INTERVAL)..at)?;
@@ -106,7 +120,7 @@ impl Ppm {
             let mut escapes = 0;
             let found = loop {
                 if let Some(index) = estimator.code(&trie, context, &mut exclusion, data[at], coder) {
-                    break Some(Place { context, index });
+                    break Some(EntryPosition { context, index });
                 }
                 escaped[escapes] = context;
                 escapes += 1;
@@ -116,18 +130,19 @@ impl Ppm {
                 context = trie.suffix(context);
             };
             let byte = match found {
-                Some(place) => trie.entry(place).byte(),
+                Some(position) => trie.entry(position).byte(),
                 None => exclusion.code_unseen(data[at], coder)?,
             };
             data[at] = byte;
-            trie.move_to(at + 1);
+            trie.set_position(at + 1);
             (context, order) = match estimator.learn(&mut trie, &escaped[..escapes], found, byte) {
-                Some((place, escapes)) => trie.successor(place, order - escapes, data, E::first_count),
+                Some((position, escapes)) => trie.successor(position, order - escapes, data, E::first_count),
                 None => (ROOT, 0),
             };
             if trie.is_full() {
                 trie.restart();
-                (context, order) = (ROOT, 0);
+                context = ROOT;
+                order = 0;
             }
         }
         Ok(())
@@ -144,7 +159,7 @@ impl Codec for Ppm {
     }
 
     fn memory(&self, len: usize) -> Memory {
-        let model = Trie::memory(self.order, self.memory, len) + Learned::MEMORY;
+        let model = ContextTrie::memory(self.order, self.memory, len) + LearnedEstimator::MEMORY;
         Memory { encode: model + len, decode: model }
     }
 

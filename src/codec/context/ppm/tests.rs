@@ -1,11 +1,14 @@
+//! Tests `ppm` against shares worked out by hand, at its limits, and against a pinned stream.
+
 use super::*;
 use crate::codec::context::digest;
 use crate::codec::parts::range::RangeEncoder;
 use crate::codec::suite::{Rng, round_trip, samples};
 
-const ESCAPES: [Option<Classic>; 5] = [None, Some(Classic::A), Some(Classic::B), Some(Classic::C), Some(Classic::D)];
+const ESCAPES: [Option<ClassicEstimator>; 5] =
+    [None, Some(ClassicEstimator::A), Some(ClassicEstimator::B), Some(ClassicEstimator::C), Some(ClassicEstimator::D)];
 
-fn coded(order: usize, classic: Option<Classic>, memory: usize, input: &[u8]) -> Vec<u8> {
+fn coded(order: usize, classic: Option<ClassicEstimator>, memory: usize, input: &[u8]) -> Vec<u8> {
     round_trip(&Ppm { order, classic, memory }, input, &mut Scratch::new()).unwrap()
 }
 
@@ -15,17 +18,20 @@ fn coded(order: usize, classic: Option<Classic>, memory: usize, input: &[u8]) ->
 fn each_classic_rule_gives_the_shares_worked_out_by_hand() {
     // At order 1: `a` is unseen; `a` is in the empty context; `a` follows `a`; `b` escapes from
     // there, with `a` excluded below; `a` is in the empty context again, which now has `b` too.
-    let (first, b_unseen) = ((97, 1, 256), (97, 1, 255));
-    let rules: [(Classic, [_; 6]); 4] = [
-        (Classic::A, [first, (0, 1, 2), (0, 1, 2), (2, 1, 3), b_unseen, (0, 2, 4)]),
-        (Classic::B, [first, first, (0, 1, 2), (1, 1, 2), b_unseen, (0, 2, 4)]),
-        (Classic::C, [first, (0, 1, 2), (0, 1, 2), (2, 1, 3), b_unseen, (0, 2, 5)]),
-        (Classic::D, [first, (0, 1, 2), (0, 1, 2), (3, 1, 4), b_unseen, (0, 3, 6)]),
+    let first = (97, 1, 256);
+    let b_unseen = (97, 1, 255);
+    let rules: [(ClassicEstimator, [_; 6]); 4] = [
+        (ClassicEstimator::A, [first, (0, 1, 2), (0, 1, 2), (2, 1, 3), b_unseen, (0, 2, 4)]),
+        (ClassicEstimator::B, [first, first, (0, 1, 2), (1, 1, 2), b_unseen, (0, 2, 4)]),
+        (ClassicEstimator::C, [first, (0, 1, 2), (0, 1, 2), (2, 1, 3), b_unseen, (0, 2, 5)]),
+        (ClassicEstimator::D, [first, (0, 1, 2), (0, 1, 2), (3, 1, 4), b_unseen, (0, 3, 6)]),
     ];
     for (rule, steps) in rules {
         let mut expected = Buffer::new();
         let mut encoder = RangeEncoder::new(&mut expected);
-        steps.iter().for_each(|&(below, weight, total)| encoder.encode(below, weight, total));
+        for (below, weight, total) in steps {
+            encoder.encode(below, weight, total);
+        }
         encoder.finish();
         assert_eq!(coded(1, Some(rule), 1 << 20, b"aaaba"), *expected, "{rule:?}");
     }
@@ -51,7 +57,7 @@ fn small_alphabets_round_trip_at_every_order() {
 #[test]
 fn a_full_model_starts_over() {
     let input = Rng::new(2).bytes(40_000).repeat(2);
-    for classic in [None, Some(Classic::B)] {
+    for classic in [None, Some(ClassicEstimator::B)] {
         let [small, large] = [1, 64].map(|mib| coded(4, classic, mib << 20, &input).len());
         assert!(small > input.len() && large < small, "{small} and {large}");
     }
@@ -61,7 +67,7 @@ fn a_full_model_starts_over() {
 fn counts_are_halved_before_their_total_overflows() {
     // Every other byte is a zero, so the context of one zero sees all bytes, 300 times each.
     let input: Vec<u8> = (0..300 * 256).flat_map(|at| [0, at as u8]).collect();
-    for classic in [None, Some(Classic::D)] {
+    for classic in [None, Some(ClassicEstimator::D)] {
         coded(1, classic, 1 << 20, &input);
     }
 }

@@ -1,58 +1,72 @@
-//! The contexts, each with the bytes that have followed it.
+//! Stores PPM's contexts, each with the counts of the bytes that have followed it.
 //!
-//! A context is made only when it occurs for the second time. Until then, the entry that would lead
-//! to it points into the data, where its one follower can be read. Every byte of a context is also
-//! in the context's suffix.
+//! Each context links to its suffix, which is the context without its oldest byte. Each of its entries links to
+//! a successor, the context that follows once that byte is coded. So coding never searches for a context. Every
+//! byte of a context is also in the context's suffix.
 //!
-//! A context is a header cell and then its entries, so that one cache miss fetches both. When it
-//! outgrows its cells it moves and leaves its new address behind; links are mended as they are used.
+//! As in Shkarin's PPMII, a context is made only when it occurs for the second time. Until then, the entry that
+//! would lead to it points into the data, where its one follower can be read.
+//!
+//! All contexts lie in one vector of 8-byte cells. A context is a header cell and then its entries, so that one
+//! cache miss fetches both. When it outgrows its cells it moves to the end and leaves a forwarding address;
+//! links are updated as they are followed. Nothing is freed until the whole trie starts over.
 
 use crate::codec::parts::cpu::prefetch;
 
 pub(super) const MAX_ORDER: usize = 16;
 
-/// The place of a header cell.
+/// A context is identified by the index of its header cell.
 pub(super) type ContextId = u32;
 
 /// The empty context. It has room for every byte, and never moves.
 pub(super) const ROOT: ContextId = 0;
 
-/// Set in a link that is a position in the data and not a context.
+/// This bit is set in a link that is a position in the data and not a context.
 const IN_DATA: u32 = 1 << 31;
 const ROOT_CELLS: usize = 2 + 256;
-/// The entries whose next contexts are fetched ahead.
+/// The successors of this many first entries of a context are prefetched.
 const LIKELY_ENTRIES: usize = 2;
+/// A header keeps its number of entries in this many low bits, and that of its suffix in the bits above.
 const LEN_BITS: u32 = 9;
-/// In place of the lengths of a context that has moved. Its link is then the new address.
+const MOST_SUFFIX_LEN: usize = 127;
+/// A context that moves takes at most this many cells, and a new context takes a header and one entry.
+const MOST_MOVED_CELLS: usize = 512;
+const NEW_CONTEXT_CELLS: usize = 2;
+/// The header of a context that has moved holds this in place of its lengths, and its link is the new address.
 const MOVED: u16 = u16::MAX;
-/// Leaves room in a total for 256 new entries.
+/// Counts are halved when their total passes this, which leaves room in 16 bits for 256 new entries.
 const MOST_TOTAL: u16 = 60_000;
 
-/// A cell. A header holds the fields of [`Context`] in the same three places.
+/// One cell of the trie, which is either a byte's entry in a context or the context's header.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Entry {
-    /// The context after this byte.
+pub(super) struct TrieCell {
+    /// An entry links to its successor, or to a position marked with [`IN_DATA`]. A header links to the suffix.
     link: u32,
+    /// This is an entry's count, or a header's total.
     pub(super) count: u16,
+    /// An entry has its byte in the low half and [`Self::repeats`] in the high half. A header has its lengths
+    /// here; see [`LEN_BITS`].
     byte: u16,
 }
 
-impl Entry {
+impl TrieCell {
     #[inline(always)]
     pub(super) fn byte(&self) -> u8 {
         self.byte as u8
     }
 
-    /// In a context's first entry: a bit for each recent promotion, set where the first stayed first.
+    /// Returns the history that a context's first entry keeps: one bit for each recent call of
+    /// [`ContextTrie::move_to_front`], set where the first entry stayed first.
     #[inline(always)]
     pub(super) fn repeats(&self) -> u8 {
         (self.byte >> 8) as u8
     }
 }
 
+/// A context's unpacked header, and its entries.
 #[derive(Clone, Copy)]
-pub(super) struct Context<'a> {
-    pub(super) entries: &'a [Entry],
+pub(super) struct ContextView<'a> {
+    pub(super) entries: &'a [TrieCell],
     /// The sum of the counts.
     pub(super) total: u16,
     /// The entries, up to 127, that the suffix had when this context last gained one. Reading the
@@ -62,88 +76,97 @@ pub(super) struct Context<'a> {
     suffix: ContextId,
 }
 
+/// Locates an entry by its context and its index there.
 #[derive(Clone, Copy)]
-pub(super) struct Place {
+pub(super) struct EntryPosition {
     pub(super) context: ContextId,
     pub(super) index: usize,
 }
 
-impl Place {
+impl EntryPosition {
     #[inline(always)]
     fn cell(self) -> usize {
         self.context as usize + 1 + self.index
     }
 }
 
-pub(super) struct Trie {
-    cells: Vec<Entry>,
+/// Holds all contexts of up to `max_order` bytes.
+pub(super) struct ContextTrie {
+    cells: Vec<TrieCell>,
     max_order: usize,
-    /// The number of cells past which another byte may not fit.
-    full: usize,
-    /// The link of the entries that are added now.
-    here: u32,
+    /// Once there are more cells than this, the growth from another byte may not fit.
+    cell_limit: usize,
+    /// New entries get this link, which points just after the byte that is being counted.
+    data_link: u32,
 }
 
-impl Trie {
-    /// The most cells that one byte adds.
-    fn growth(max_order: usize) -> usize {
-        max_order * (512 + 2)
+impl ContextTrie {
+    /// Returns the most cells that one byte can add.
+    fn most_cells_per_byte(max_order: usize) -> usize {
+        max_order * (MOST_MOVED_CELLS + NEW_CONTEXT_CELLS)
     }
 
-    /// `memory`, or less if `len` bytes cannot fill that.
+    /// Returns the bytes to allocate: `memory`, or less if `len` bytes of input cannot fill that.
     pub(super) fn memory(max_order: usize, memory: usize, len: usize) -> usize {
         // A byte adds at most two entries for each order, and an entry takes under four cells.
-        let cells = len.saturating_mul(8 * max_order).saturating_add(ROOT_CELLS + Self::growth(max_order));
-        cells.saturating_mul(size_of::<Entry>()).min(memory)
+        let cells = len.saturating_mul(8 * max_order).saturating_add(ROOT_CELLS + Self::most_cells_per_byte(max_order));
+        cells.saturating_mul(size_of::<TrieCell>()).min(memory)
     }
 
     pub(super) fn new(max_order: usize, memory: usize, len: usize) -> Self {
-        let room = Self::memory(max_order, memory, len) / size_of::<Entry>();
-        let full = room - Self::growth(max_order);
-        let mut trie = Self { cells: Vec::with_capacity(room), max_order, full, here: IN_DATA };
+        let room = Self::memory(max_order, memory, len) / size_of::<TrieCell>();
+        let cell_limit = room - Self::most_cells_per_byte(max_order);
+        let mut trie = Self { cells: Vec::with_capacity(room), max_order, cell_limit, data_link: IN_DATA };
         trie.restart();
         trie
     }
 
     #[inline(always)]
     pub(super) fn is_full(&self) -> bool {
-        self.cells.len() > self.full
+        self.cells.len() > self.cell_limit
     }
 
+    /// Drops every context, and leaves an empty root.
     pub(super) fn restart(&mut self) {
         self.cells.clear();
-        self.cells.resize(ROOT_CELLS, Entry::default());
+        self.cells.resize(ROOT_CELLS, TrieCell::default());
     }
 
     /// Notes that the byte before position `at` is the one being counted.
     #[inline(always)]
-    pub(super) fn move_to(&mut self, at: usize) {
-        self.here = IN_DATA | at as u32;
+    pub(super) fn set_position(&mut self, at: usize) {
+        self.data_link = IN_DATA | at as u32;
     }
 
+    /// Returns the number of entries of a context.
     #[inline(always)]
     fn len(&self, id: ContextId) -> usize {
         usize::from(self.cells[id as usize].byte % (1 << LEN_BITS))
     }
 
     #[inline(always)]
-    pub(super) fn context(&self, id: ContextId) -> Context<'_> {
+    pub(super) fn context(&self, id: ContextId) -> ContextView<'_> {
         let header = self.cells[id as usize];
         let entries = &self.cells[id as usize + 1..][..self.len(id)];
-        Context { entries, total: header.count, suffix_len: usize::from(header.byte >> LEN_BITS), suffix: header.link }
+        ContextView {
+            entries,
+            total: header.count,
+            suffix_len: usize::from(header.byte >> LEN_BITS),
+            suffix: header.link,
+        }
     }
 
-    /// The entries of a context, and their total.
+    /// Returns the entries of a context and their total, which the caller must keep in step.
     #[inline(always)]
-    pub(super) fn counts_mut(&mut self, id: ContextId) -> (&mut [Entry], &mut u16) {
+    pub(super) fn counts_mut(&mut self, id: ContextId) -> (&mut [TrieCell], &mut u16) {
         let len = self.len(id);
         let (header, entries) = self.cells[id as usize..].split_at_mut(1);
         (&mut entries[..len], &mut header[0].count)
     }
 
     #[inline(always)]
-    pub(super) fn entry(&self, place: Place) -> Entry {
-        self.cells[place.cell()]
+    pub(super) fn entry(&self, position: EntryPosition) -> TrieCell {
+        self.cells[position.cell()]
     }
 
     #[inline(always)]
@@ -151,7 +174,7 @@ impl Trie {
         self.follow(id as usize)
     }
 
-    /// The context that the link in `cell` leads to.
+    /// Returns the context that the link in `cell` leads to, and updates the link if that context has moved.
     #[inline(always)]
     fn follow(&mut self, cell: usize) -> ContextId {
         let mut id = self.cells[cell].link;
@@ -162,117 +185,134 @@ impl Trie {
         id
     }
 
-    /// Asks for the contexts that are likeliest to be needed after one that has entries.
+    /// Prefetches the suffix and the likeliest successors of `context`, which must have an entry.
     #[inline(always)]
-    pub(super) fn prefetch(&self, context: Context) {
+    pub(super) fn prefetch(&self, context: ContextView) {
         prefetch(&self.cells, context.suffix as usize);
         for index in 0..LIKELY_ENTRIES {
-            self.prefetch_next(context.entries[index.min(context.entries.len() - 1)]);
+            self.prefetch_successor(context.entries[index.min(context.entries.len() - 1)]);
         }
     }
 
+    /// Prefetches the successor of `entry`, if it exists yet.
     #[inline(always)]
-    pub(super) fn prefetch_next(&self, entry: Entry) {
+    pub(super) fn prefetch_successor(&self, entry: TrieCell) {
         let id = std::hint::select_unpredictable(entry.link < IN_DATA, entry.link, ROOT) as usize;
         prefetch(&self.cells, id);
     }
 
     #[inline(always)]
-    pub(super) fn find(&self, context: ContextId, byte: u8) -> Option<Place> {
+    pub(super) fn find(&self, context: ContextId, byte: u8) -> Option<EntryPosition> {
         let index = self.context(context).entries.iter().position(|entry| entry.byte() == byte)?;
-        Some(Place { context, index })
+        Some(EntryPosition { context, index })
     }
 
-    /// Raises a count. Past `limit`, the context's counts are halved.
+    /// Adds `step` to a count. If the count passes `limit`, or the total grows too large, the context's counts
+    /// are halved.
     #[inline(always)]
-    pub(super) fn raise(&mut self, place: Place, step: u16, limit: u16) {
-        let (entries, total) = self.counts_mut(place.context);
-        let count = entries[place.index].count + step;
-        entries[place.index].count = count;
+    pub(super) fn add_to_count(&mut self, position: EntryPosition, step: u16, limit: u16) {
+        let (entries, total) = self.counts_mut(position.context);
+        let count = entries[position.index].count + step;
+        entries[position.index].count = count;
         *total += step;
         if count > limit || *total > MOST_TOTAL {
-            entries.iter_mut().for_each(|entry| entry.count = entry.count.div_ceil(2));
+            for entry in entries.iter_mut() {
+                entry.count = entry.count.div_ceil(2);
+            }
             *total = entries.iter().map(|entry| entry.count).sum();
         }
     }
 
-    /// Moves an entry before a rarer neighbour, and returns its place.
+    /// Swaps an entry with the one before it if that has a lower count, and returns its new position. This
+    /// keeps frequent bytes near the front.
     #[inline(always)]
-    pub(super) fn overtake(&mut self, mut place: Place) -> Place {
-        let (entries, _) = self.counts_mut(place.context);
-        if place.index > 0 && entries[place.index].count > entries[place.index - 1].count {
-            entries.swap(place.index - 1, place.index);
-            place.index -= 1;
+    pub(super) fn swap_if_more_frequent(&mut self, mut position: EntryPosition) -> EntryPosition {
+        let (entries, _) = self.counts_mut(position.context);
+        if position.index > 0 && entries[position.index].count > entries[position.index - 1].count {
+            entries.swap(position.index - 1, position.index);
+            position.index -= 1;
         }
-        place
+        position
     }
 
-    /// Makes an entry the first of its context and the old first the second, and returns its place.
+    /// Makes an entry the first of its context and the old first the second, and returns its new position.
     #[inline(always)]
-    pub(super) fn promote(&mut self, place: Place) -> Place {
-        let (entries, _) = self.counts_mut(place.context);
-        let (entry, second) = (entries[place.index], place.index.min(1));
-        let repeats = entries[0].repeats() << 1 | u8::from(place.index == 0);
-        entries[place.index] = entries[second];
+    pub(super) fn move_to_front(&mut self, position: EntryPosition) -> EntryPosition {
+        let (entries, _) = self.counts_mut(position.context);
+        let entry = entries[position.index];
+        let second = position.index.min(1);
+        let repeats = entries[0].repeats() << 1 | u8::from(position.index == 0);
+        entries[position.index] = entries[second];
         entries[second] = entries[0];
-        entries[0] = Entry { byte: u16::from_le_bytes([entry.byte(), repeats]), ..entry };
-        Place { index: 0, ..place }
+        entries[0] = TrieCell { byte: u16::from_le_bytes([entry.byte(), repeats]), ..entry };
+        EntryPosition { index: 0, ..position }
     }
 
     /// Adds a byte that `id` does not have, with a count of at most 16. The context may move.
     #[inline(always)]
-    pub(super) fn add(&mut self, id: ContextId, byte: u8, count: u16) -> Place {
-        let (suffix, len, mut start) = (self.suffix(id), self.len(id), id as usize);
+    pub(super) fn add(&mut self, id: ContextId, byte: u8, count: u16) -> EntryPosition {
+        let suffix = self.suffix(id);
+        let len = self.len(id);
+        let mut start = id as usize;
         let header = self.header(suffix, self.cells[start].count + count, len + 1);
+        // The header and the entries fill a power of two of cells, so the context is full and moves to twice
+        // the room.
         if (len + 1).is_power_of_two() && id != ROOT {
-            let old = std::mem::replace(&mut start, self.cells.len());
+            let old = start;
+            start = self.cells.len();
             self.cells.extend_from_within(old..=old + len);
-            self.cells.resize(start + 2 * (len + 1), Entry::default());
-            self.cells[old] = Entry { link: start as u32, count: 0, byte: MOVED };
+            self.cells.resize(start + 2 * (len + 1), TrieCell::default());
+            self.cells[old] = TrieCell { link: start as u32, count: 0, byte: MOVED };
         }
         self.cells[start] = header;
-        self.cells[start + 1 + len] = Entry { link: self.here, count, byte: byte.into() };
-        Place { context: start as u32, index: len }
+        self.cells[start + 1 + len] = TrieCell { link: self.data_link, count, byte: byte.into() };
+        EntryPosition { context: start as u32, index: len }
     }
 
+    /// Packs a header cell.
     #[inline(always)]
-    fn header(&self, suffix: ContextId, total: u16, len: usize) -> Entry {
-        Entry { link: suffix, count: total, byte: (self.len(suffix).min(127) << LEN_BITS | len) as u16 }
+    fn header(&self, suffix: ContextId, total: u16, len: usize) -> TrieCell {
+        TrieCell { link: suffix, count: total, byte: (self.len(suffix).min(MOST_SUFFIX_LEN) << LEN_BITS | len) as u16 }
     }
 
-    /// The context, and its order, after the byte at `place` in a context of `order`.
+    /// Returns the context that follows the byte at `position`, and its order, creating it if need be. `order` is
+    /// that of the context of `position`.
     #[inline(always)]
     pub(super) fn successor(
         &mut self,
-        place: Place,
+        position: EntryPosition,
         order: usize,
         data: &[u8],
         first_count: impl Fn(&Self, ContextId, u8) -> u16,
     ) -> (ContextId, usize) {
-        let link = self.entry(place).link;
+        let link = self.entry(position).link;
         let next = if link & IN_DATA == 0 {
-            self.follow(place.cell())
+            self.follow(position.cell())
         } else {
-            self.make_successors(place, order, data, first_count)
+            self.make_successors(position, order, data, first_count)
         };
         (next, self.max_order.min(order + 1))
     }
 
-    /// Makes the context after `place`, and those of its suffixes that are missing too.
+    /// Creates the successor of `position`, and those of its suffixes that are missing too.
     fn make_successors(
         &mut self,
-        place: Place,
+        position: EntryPosition,
         order: usize,
         data: &[u8],
         first_count: impl Fn(&Self, ContextId, u8) -> u16,
     ) -> ContextId {
-        let (byte, link) = (self.entry(place).byte(), self.entry(place).link);
+        let byte = self.entry(position).byte();
+        let link = self.entry(position).link;
         let follower = data[(link & !IN_DATA) as usize];
-        let (mut waiting, mut count, mut next) = ([0; MAX_ORDER + 1], 0, ROOT);
-        let mut shorter = place;
+        // Walk down the suffixes, collecting the entries for this byte that have no successor yet.
+        let mut pending_cells = [0; MAX_ORDER + 1];
+        let mut pending_len = 0;
+        let mut next = ROOT;
+        let mut shorter = position;
         loop {
-            waiting[count] = shorter.cell() as u32;
-            count += 1;
+            pending_cells[pending_len] = shorter.cell() as u32;
+            pending_len += 1;
             if shorter.context == ROOT {
                 break;
             }
@@ -283,8 +323,9 @@ impl Trie {
                 break;
             }
         }
-        let only = Entry { link: link + 1, count: first_count(self, next, follower), byte: follower.into() };
-        for (shortening, &cell) in waiting[..count].iter().enumerate().rev() {
+        // Create the missing contexts from the shortest up, so that each is the suffix of the next.
+        let only = TrieCell { link: link + 1, count: first_count(self, next, follower), byte: follower.into() };
+        for (shortening, &cell) in pending_cells[..pending_len].iter().enumerate().rev() {
             // At the longest order, the next context is that of the suffix.
             if order - shortening < self.max_order {
                 let header = self.header(next, only.count, 1);
