@@ -1,11 +1,12 @@
 //! `dmc`: dynamic Markov compression, after Cormack and Horspool (1987).
 //!
-//! A state machine reads the bits, high bit first, and each state counts the bits that left it.
-//! When a busy edge leads to a state that is also busy from elsewhere, the edge gets a clone of
-//! that state, so the machine grows longer contexts where the data repays them. It starts as an
-//! order-1 model, and starts over when its memory is full.
+//! A state machine reads the bits, high bit first, and each state predicts the next bit from the counts of its
+//! two outgoing edges. When a much used edge leads to a state that is also often reached by other edges, the
+//! edge gets its own clone of that state. So the machine grows longer contexts where the data supports them. It
+//! starts as an order-1 model, and starts over when its memory is full.
 //!
-//! Layout: one range-coded stream of bits.
+//! The states lie in one vector and refer to each other by index. A bit adds at most one state, so checking for
+//! room after each byte is enough. The output is one range-coded stream of bits.
 
 use crate::codec::parts::CHECK_INTERVAL;
 use crate::codec::parts::coder::{self, Coder, Stream};
@@ -27,26 +28,30 @@ pub(super) static SPEC: Spec = Spec {
     suits: Content::Text,
     params: &[EDGE, OTHERS, MEMORY],
     build: |args| {
-        let most_states = ((args.get(&MEMORY) as usize) << 20) / size_of::<State>();
-        Ok(Box::new(Dmc { edge: args.get(&EDGE) * ONE, others: args.get(&OTHERS) * ONE, most_states }))
+        let most_states = ((args.get(&MEMORY) as usize) << 20) / size_of::<MarkovState>();
+        Ok(Box::new(Dmc { edge: args.get(&EDGE) * ONE_VISIT, others: args.get(&OTHERS) * ONE_VISIT, most_states }))
     },
 };
 
-/// One visit. Clones split counts, so counts have fraction bits.
-const ONE: u32 = 256;
-/// Added to each count when predicting, so that no bit is impossible.
+/// One visit adds this to a count. Clones split counts, so counts have 8 fraction bits.
+const ONE_VISIT: u32 = 256;
+/// This is added to each count when predicting, so that no bit is impossible.
 const PRIOR: u32 = 4;
+/// The edges of the initial machine start at about a fifth of a visit.
 const FIRST_COUNT: u16 = 50;
 /// The first machine has a tree of 255 states for each previous byte, numbered from 1.
 const FIRST_STATES: usize = 256 * 256;
+/// Each bit may clone one state.
+const MOST_CLONES_PER_BYTE: usize = 8;
 
+/// A state has an edge for each bit value, with a next state and a count of its uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct State {
+struct MarkovState {
     next: [u32; 2],
     counts: [u16; 2],
 }
 
-impl State {
+impl MarkovState {
     #[inline(always)]
     fn visits(self) -> u32 {
         u32::from(self.counts[0]) + u32::from(self.counts[1])
@@ -55,14 +60,17 @@ impl State {
 
 #[derive(Clone, Copy)]
 struct Dmc {
+    /// An edge needs this count before its target is cloned.
     edge: u32,
+    /// The target also needs this count from other edges.
     others: u32,
     most_states: usize,
 }
 
 impl Dmc {
+    /// Returns the number of states to allocate for `len` bytes.
     fn capacity(self, len: usize) -> usize {
-        self.most_states.min(FIRST_STATES + 8 * (len + 1))
+        self.most_states.min(FIRST_STATES + MOST_CLONES_PER_BYTE * (len + 1))
     }
 
     /// Codes all of `data`; see [`Coder`].
@@ -75,15 +83,18 @@ impl Dmc {
                 let mut coded = 0;
                 for shift in (0..8).rev() {
                     let state = states[current];
-                    state.next.iter().for_each(|&next| prefetch(&states, next as usize));
+                    for next in state.next {
+                        prefetch(&states, next as usize);
+                    }
                     let ones = u32::from(state.counts[1]) + PRIOR;
+                    // The result is odd, so it is neither 0 nor 2^16.
                     let probability = (ones << 15) / (state.visits() + 2 * PRIOR) * 2 + 1;
                     let bit = coder.bit(*byte >> shift & 1 == 1, probability);
-                    current = self.follow(&mut states, current, bit);
+                    current = self.follow_edge(&mut states, current, bit);
                     coded = coded << 1 | u8::from(bit);
                 }
                 *byte = coded;
-                if states.len() + 8 > capacity {
+                if states.len() + MOST_CLONES_PER_BYTE > capacity {
                     current = restart(&mut states, coded);
                 }
             }
@@ -94,9 +105,10 @@ impl Dmc {
 
     /// Counts `bit` in the state `from` and returns the next state, which may be a new clone.
     #[inline(always)]
-    fn follow(self, states: &mut Vec<State>, from: usize, bit: bool) -> usize {
+    fn follow_edge(self, states: &mut Vec<MarkovState>, from: usize, bit: bool) -> usize {
         let edge = usize::from(bit);
-        let (mut to, uses) = (states[from].next[edge] as usize, u32::from(states[from].counts[edge]));
+        let mut to = states[from].next[edge] as usize;
+        let uses = u32::from(states[from].counts[edge]);
         let target = states[to];
         if uses >= self.edge && target.visits() >= uses + self.others {
             // The clone takes the share of the counts that came by this edge.
@@ -104,27 +116,27 @@ impl Dmc {
             let counts = target.counts.map(|count| ((u32::from(count) * share) >> 16) as u16);
             states[to].counts = [0, 1].map(|bit| target.counts[bit] - counts[bit]);
             to = states.len();
-            states.push(State { counts, ..target });
+            states.push(MarkovState { counts, ..target });
             states[from].next[edge] = to as u32;
         }
         let counts = &mut states[from].counts;
-        if counts[edge] > u16::MAX - ONE as u16 {
+        if counts[edge] > u16::MAX - ONE_VISIT as u16 {
             *counts = counts.map(|count| count / 2);
         }
-        counts[edge] += ONE as u16;
+        counts[edge] += ONE_VISIT as u16;
         to
     }
 }
 
-/// Makes `states` the first machine, and returns its state after the byte `last`.
+/// Resets `states` to the initial order-1 machine, and returns its state after the byte `last`.
 #[cold]
-fn restart(states: &mut Vec<State>, last: u8) -> usize {
+fn restart(states: &mut Vec<MarkovState>, last: u8) -> usize {
     let root = |byte: u32| byte << 8 | 1;
     states.clear();
     states.extend((0..FIRST_STATES as u32).map(|state| {
         let children = [0, 1].map(|bit| (state & 0xff) << 1 | bit);
         let next = children.map(|child| if child < 256 { state & !0xff | child } else { root(child - 256) });
-        State { next, counts: [FIRST_COUNT; 2] }
+        MarkovState { next, counts: [FIRST_COUNT; 2] }
     }));
     root(last.into()) as usize
 }
@@ -139,7 +151,7 @@ impl Codec for Dmc {
     }
 
     fn memory(&self, len: usize) -> Memory {
-        let states = self.capacity(len) * size_of::<State>();
+        let states = self.capacity(len) * size_of::<MarkovState>();
         Memory { encode: states + len, decode: states }
     }
 
@@ -157,14 +169,16 @@ mod tests {
 
     #[test]
     fn a_clone_takes_its_edge_s_share_of_the_counts() {
-        let state = |next, counts: [u16; 2]| State { next, counts: counts.map(|count| count * ONE as u16) };
+        let state = |next, counts: [u16; 2]| MarkovState { next, counts: counts.map(|count| count * ONE_VISIT as u16) };
         let start = [state([0, 1], [1, 4]), state([7, 9], [12, 4])];
-        let follow = |edge, others| {
+        let follow_edge = |edge, others| {
             let mut states = start.to_vec();
-            (Dmc { edge: edge * ONE, others: others * ONE, most_states: 3 }.follow(&mut states, 0, true), states)
+            let dmc = Dmc { edge: edge * ONE_VISIT, others: others * ONE_VISIT, most_states: 3 };
+            let next = dmc.follow_edge(&mut states, 0, true);
+            (next, states)
         };
-        assert_eq!(follow(4, 12), (2, vec![state([0, 2], [1, 5]), state([7, 9], [9, 3]), state([7, 9], [3, 1])]));
-        for unchanged in [follow(5, 12), follow(4, 13)] {
+        assert_eq!(follow_edge(4, 12), (2, vec![state([0, 2], [1, 5]), state([7, 9], [9, 3]), state([7, 9], [3, 1])]));
+        for unchanged in [follow_edge(5, 12), follow_edge(4, 13)] {
             assert_eq!(unchanged, (1, vec![state([0, 1], [1, 5]), start[1]]));
         }
     }
