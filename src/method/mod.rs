@@ -13,7 +13,7 @@ pub use level::Level;
 pub use parse::MethodError;
 pub(crate) use scout::{Scout, Survey};
 
-use crate::codec::media::{Header, Kind};
+use crate::codec::media::{Header, MediaKind};
 use crate::codec::{MAX_BLOCK_LEN, Memory};
 
 /// How to compress: by a level, which looks at the data, or by a chain that runs as named.
@@ -66,9 +66,9 @@ fn balanced(longest: usize, input_len: Option<u64>) -> usize {
 /// What a file that begins with `head` holds, if it is one that the media codecs know.
 pub(crate) fn media_kind(head: &[u8]) -> Option<&'static str> {
     Some(match Header::parse(head).ok()?.geometry.kind {
-        Kind::Sound => "audio",
-        Kind::Picture => "image",
-        Kind::Bilevel => "bilevel image",
+        MediaKind::Sound => "audio",
+        MediaKind::Picture => "image",
+        MediaKind::Bilevel => "bilevel image",
     })
 }
 

@@ -6,8 +6,8 @@
 //! ```
 
 use super::header::Header;
-use super::samples::{Bytes, Samples};
-use super::{Geometry, Kind};
+use super::samples::{SampleBytes, Samples};
+use super::{Geometry, MediaKind};
 use crate::codec::parts::coder::Stream;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
@@ -17,7 +17,7 @@ const SIGNED: u8 = 1;
 const RANKED: u8 = 2;
 const PADDING_KEPT: u8 = 4;
 
-const KINDS: [Kind; 3] = [Kind::Sound, Kind::Picture, Kind::Bilevel];
+const KINDS: [MediaKind; 3] = [MediaKind::Sound, MediaKind::Picture, MediaKind::Bilevel];
 
 /// A header and a trailer are kept as they are, so they may outweigh the samples by this much only.
 const MOST_EXCESS: usize = 2048;
@@ -50,9 +50,9 @@ impl Envelope {
         };
         if header.geometry.fit(&self.args).is_none() {
             return Err(match header.geometry.kind {
-                Kind::Sound => Declined("it does not take this sound"),
-                Kind::Picture => Declined("it does not take this picture"),
-                Kind::Bilevel => Declined("it does not take this bilevel picture"),
+                MediaKind::Sound => Declined("it does not take this sound"),
+                MediaKind::Picture => Declined("it does not take this picture"),
+                MediaKind::Bilevel => Declined("it does not take this bilevel picture"),
             });
         }
         let present = input.len().saturating_sub(header.start) as u64;
@@ -96,9 +96,9 @@ impl Codec for Envelope {
         }
         let (body, trailer) = input[start..].split_at(rows * geometry.row_len());
         let ranked = ranks.as_ref().map(|ranks| body.iter().map(|&byte| ranks[usize::from(byte)]).collect::<Vec<_>>());
-        let bytes = Bytes::Source(ranked.as_deref().unwrap_or(body));
+        let bytes = SampleBytes::Source(ranked.as_deref().unwrap_or(body));
         let mut samples = Samples { bytes, geometry, rows, signed: false };
-        samples.signed = kind != Kind::Bilevel && samples.looks_signed();
+        samples.signed = kind != MediaKind::Bilevel && samples.looks_signed();
 
         let padding = || body.chunks_exact(geometry.row_len()).map(|row| &row[row.len() - pad..]);
         let keeps_padding = pad > 0 && padding().flatten().any(|&byte| byte != 0);
@@ -133,7 +133,7 @@ impl Codec for Envelope {
         let ranks = (flags & RANKED != 0).then(|| cursor.array::<256>()).transpose()?;
         let padding = (flags & PADDING_KEPT != 0).then(|| cursor.take(rows * geometry.pad)).transpose()?;
 
-        let mut samples = Samples { bytes: Bytes::Target(body), geometry, rows, signed: flags & SIGNED != 0 };
+        let mut samples = Samples { bytes: SampleBytes::Target(body), geometry, rows, signed: flags & SIGNED != 0 };
         self.inner.code(&mut samples, Stream::Input(cursor.rest()), scratch.cpu())?;
         if let Some(ranks) = ranks {
             let mut indices = [0; 256];

@@ -18,7 +18,7 @@ pub(super) const BILEVEL_WIDTH: Param = Param::range("width", (0, 1 << 20), 0, W
 
 /// What samples stand for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum MediaKind {
     Sound,
     Picture,
     Bilevel,
@@ -27,7 +27,7 @@ pub(crate) enum Kind {
 /// The shape of one row. Sound has a frame for a row, and a bilevel row is counted in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Geometry {
-    pub(crate) kind: Kind,
+    pub(crate) kind: MediaKind,
     pub(super) width: usize,
     pub(super) channels: usize,
     pub(super) sample_len: usize,
@@ -37,15 +37,15 @@ pub(crate) struct Geometry {
 
 impl Geometry {
     pub(super) fn sound(channels: usize, sample_len: usize, big_endian: bool) -> Self {
-        Self { kind: Kind::Sound, ..Self::picture(1, channels, sample_len, big_endian) }
+        Self { kind: MediaKind::Sound, ..Self::picture(1, channels, sample_len, big_endian) }
     }
 
     pub(super) fn picture(width: usize, channels: usize, sample_len: usize, big_endian: bool) -> Self {
-        Self { kind: Kind::Picture, width, channels, sample_len, big_endian: big_endian && sample_len > 1, pad: 0 }
+        Self { kind: MediaKind::Picture, width, channels, sample_len, big_endian: big_endian && sample_len > 1, pad: 0 }
     }
 
     pub(super) fn bilevel(pixels: usize) -> Self {
-        Self { kind: Kind::Bilevel, ..Self::picture(pixels.div_ceil(8), 1, 1, false) }
+        Self { kind: MediaKind::Bilevel, ..Self::picture(pixels.div_ceil(8), 1, 1, false) }
     }
 
     /// The bytes in a row, with its padding.
@@ -83,10 +83,14 @@ impl Geometry {
         let shape = [(&WIDTH, width), (&PIXEL_CHANNELS, channels), (&PIXEL_BITS, sample_len.checked_sub(1)?)];
         let endian = (&ENDIAN, usize::from(big_endian));
         let fitted = match (args.spec().suits, kind) {
-            (Content::Audio, Kind::Sound) => set(&[(&SOUND_CHANNELS, channels), (&SOUND_BITS, sample_len), endian]),
-            (Content::Bilevel, Kind::Bilevel) => set(&[(&BILEVEL_WIDTH, width * 8)]),
-            (Content::Image, Kind::Sound) if args.spec().id != super::residual::SPEC.id => None,
-            (Content::Image, Kind::Picture | Kind::Sound) => set(&[&shape[..], &[endian, (&PAD, pad)]].concat()),
+            (Content::Audio, MediaKind::Sound) => {
+                set(&[(&SOUND_CHANNELS, channels), (&SOUND_BITS, sample_len), endian])
+            }
+            (Content::Bilevel, MediaKind::Bilevel) => set(&[(&BILEVEL_WIDTH, width * 8)]),
+            (Content::Image, MediaKind::Sound) if args.spec().id != super::residual::SPEC.id => None,
+            (Content::Image, MediaKind::Picture | MediaKind::Sound) => {
+                set(&[&shape[..], &[endian, (&PAD, pad)]].concat())
+            }
             _ => None,
         }?;
         // A zero width or channel count would read back as something else.

@@ -16,7 +16,7 @@ mod samples;
 mod tests;
 mod wavelet;
 
-pub(crate) use geometry::{Geometry, Kind};
+pub(crate) use geometry::{Geometry, MediaKind};
 pub(crate) use header::{CUT_SHORT, Header};
 
 use super::Spec;

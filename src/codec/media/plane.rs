@@ -1,7 +1,9 @@
 //! Whole planes of numbers for the transform codecs, and the context coder of their bands.
 
 use super::Geometry;
-use super::model::{FRACTION_BITS, Forecast, Group, Lesson, ONE, Spread, Taps, Tokens, windows};
+use super::model::{
+    FRACTION_BITS, NlmsError, NlmsFilter, NlmsInputs, ONE, SamplePrediction, ScaleEstimator, TokenCoder, windows,
+};
 use super::samples::Samples;
 use crate::codec::DecodeError;
 use crate::codec::parts::coder::Coder;
@@ -90,7 +92,7 @@ impl Plane {
 
 /// Bands, coded before, that tell about one. Any may be missing or of another size.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Guides<'a> {
+pub(super) struct ReferenceBands<'a> {
     /// The same band of earlier channels, which predicts values.
     pub(super) channels: [Option<&'a Plane>; 2],
     /// Bands at the same resolution, and one at half of it, which predict magnitudes.
@@ -122,23 +124,23 @@ fn neighbour(value: i32) -> i32 {
 /// What is learned about one kind of band.
 #[derive(Clone)]
 pub(super) struct BandModel {
-    taps: [Taps; 2],
-    spread: Spread,
+    taps: [NlmsFilter; 2],
+    spread: ScaleEstimator,
 }
 
 impl BandModel {
-    pub(super) const NEW: Self = Self { taps: [Taps::ZERO; 2], spread: Spread::NEW };
+    pub(super) const NEW: Self = Self { taps: [NlmsFilter::ZERO; 2], spread: ScaleEstimator::NEW };
 }
 
 /// Codes each value of a band against a mean and a scale that its neighbours and guides suggest.
 pub(super) struct BandCoder {
-    tokens: Tokens,
+    tokens: TokenCoder,
     cpu: Cpu,
     /// The band's row and the two above, as values and as absolute errors.
     values: [Vec<i32>; 3],
     errors: [Vec<i32>; 3],
     /// The rows above, at and below, in the first channel guide; then the second's row, and the siblings'.
-    guides: [Vec<i32>; 6],
+    references: [Vec<i32>; 6],
     parent: [Vec<i32>; 1],
 }
 
@@ -146,15 +148,15 @@ impl BandCoder {
     pub(super) const MEMORY: usize = 2 << 20;
 
     pub(super) fn new(contexts: usize, cpu: Cpu) -> Self {
-        let (values, errors, guides, parent) = Default::default();
-        Self { tokens: Tokens::new(contexts), cpu, values, errors, guides, parent }
+        let (values, errors, references, parent) = Default::default();
+        Self { tokens: TokenCoder::new(contexts), cpu, values, errors, references, parent }
     }
 
     pub(super) fn code(
         &mut self,
         coder: &mut Coder,
         band: &mut Plane,
-        guides: Guides,
+        references: ReferenceBands,
         model: &mut BandModel,
         context: usize,
     ) -> Result<(), DecodeError> {
@@ -162,13 +164,13 @@ impl BandCoder {
             let width = STRIP_WIDTH.min(band.width - left);
             self.values.iter_mut().chain(&mut self.errors).for_each(|line| fetch(line, None, None, left, width));
             for y in 0..band.height {
-                let [first, second] = guides.channels;
+                let [first, second] = references.channels;
                 let sources = [(first, y.checked_sub(1)), (first, Some(y)), (first, Some(y + 1))];
-                let others = [second, guides.siblings[0], guides.siblings[1]].map(|plane| (plane, Some(y)));
-                for (line, (plane, y)) in self.guides.iter_mut().zip(sources.into_iter().chain(others)) {
+                let others = [second, references.siblings[0], references.siblings[1]].map(|plane| (plane, Some(y)));
+                for (line, (plane, y)) in self.references.iter_mut().zip(sources.into_iter().chain(others)) {
                     fetch(line, plane, y, left, width);
                 }
-                fetch(&mut self.parent[0], guides.parent, Some(y / 2), left / 2, width / 2 + 1);
+                fetch(&mut self.parent[0], references.parent, Some(y / 2), left / 2, width / 2 + 1);
                 self.values.rotate_right(1);
                 self.errors.rotate_right(1);
                 let row = &mut band.row_mut(y)[left..left + width];
@@ -191,11 +193,14 @@ impl BandCoder {
         for (x, value) in row.iter_mut().enumerate() {
             let [own, above, higher] = windows::<_, SPAN>(&self.values, x);
             let [own_errors, errors_above, errors_higher] = windows::<_, SPAN>(&self.errors, x);
-            let [over, first, under, second, sibling, cousin] = windows::<_, SPAN>(&self.guides, x);
+            let [over, first, under, second, sibling, cousin] = windows::<_, SPAN>(&self.references, x);
             let [parent] = windows::<_, SPAN>(&self.parent, x / 2);
             let groups = [
-                Group::new(simd, [own[1], above[2], above[1], above[3], own[0], higher[2], sibling[2], cousin[2]]),
-                Group::new(simd, [first[2], first[1], first[3], over[2], under[2], second[2], second[1], second[3]]),
+                NlmsInputs::new(simd, [own[1], above[2], above[1], above[3], own[0], higher[2], sibling[2], cousin[2]]),
+                NlmsInputs::new(
+                    simd,
+                    [first[2], first[1], first[3], over[2], under[2], second[2], second[1], second[3]],
+                ),
             ];
             let mean = model.taps[0].predict(simd, &groups[0]) + model.taps[1].predict(simd, &groups[1]);
             let mean = mean.clamp(-ONE * i64::from(MOST_VALUE), ONE * i64::from(MOST_VALUE));
@@ -211,15 +216,18 @@ impl BandCoder {
                 ONE as i32,
             ];
             let scale = model.spread.estimate(simd, clues);
-            *value = self.tokens.code(coder, context, Forecast { mean, scale }, *value).clamp(-MOST_VALUE, MOST_VALUE);
+            *value = self
+                .tokens
+                .code(coder, context, SamplePrediction { mean, scale }, *value)
+                .clamp(-MOST_VALUE, MOST_VALUE);
 
             let error = i64::from(*value) * ONE - mean;
             if x % 3 == 0 {
                 model.spread.learn(simd, error);
             }
-            let lesson = Lesson::new(error, scale);
-            model.taps[0].learn(simd, &groups[0], lesson, 3);
-            model.taps[1].learn(simd, &groups[1], lesson, 2);
+            let nlms_error = NlmsError::new(error, scale);
+            model.taps[0].learn(simd, &groups[0], nlms_error, 3);
+            model.taps[1].learn(simd, &groups[1], nlms_error, 2);
             self.values[0][x + MARGIN] = neighbour(*value);
             self.errors[0][x + MARGIN] = error.abs().min(ONE * i64::from(MOST_NEIGHBOUR)) as i32;
         }

@@ -3,13 +3,13 @@
 use super::Geometry;
 
 /// The bytes of whole rows: read by an encoder, or filled by a decoder.
-pub(super) enum Bytes<'a> {
+pub(super) enum SampleBytes<'a> {
     Source(&'a [u8]),
     Target(&'a mut [u8]),
 }
 
 pub(super) struct Samples<'a> {
-    pub(super) bytes: Bytes<'a>,
+    pub(super) bytes: SampleBytes<'a>,
     pub(super) geometry: Geometry,
     pub(super) rows: usize,
     /// Two's complement, as opposed to counting up from the lowest value.
@@ -31,18 +31,18 @@ macro_rules! by_format {
 
 impl Samples<'_> {
     /// Values lie in `-half..half`.
-    pub(super) fn half(&self) -> i32 {
+    pub(super) fn half_range(&self) -> i32 {
         1 << (8 * self.geometry.sample_len - 1)
     }
 
     pub(super) fn is_source(&self) -> bool {
-        matches!(self.bytes, Bytes::Source(_))
+        matches!(self.bytes, SampleBytes::Source(_))
     }
 
     /// In an encoder, reads one channel of `row`; if the width is 1, of the rows from there on.
     pub(super) fn load(&self, channel: usize, row: usize, values: &mut [i32]) {
         let (start, stride, flip) = self.place(channel, row);
-        if let Bytes::Source(bytes) = self.bytes {
+        if let SampleBytes::Source(bytes) = self.bytes {
             by_format!(self.geometry, unpack(&bytes[start..], stride, flip, values));
         }
     }
@@ -50,7 +50,7 @@ impl Samples<'_> {
     /// In a decoder, writes what [`Self::load`] reads. Values out of range wrap.
     pub(super) fn store(&mut self, channel: usize, row: usize, values: &[i32]) {
         let (start, stride, flip) = self.place(channel, row);
-        if let Bytes::Target(bytes) = &mut self.bytes {
+        if let SampleBytes::Target(bytes) = &mut self.bytes {
             by_format!(self.geometry, pack(&mut bytes[start..], stride, flip, values));
         }
     }
@@ -58,7 +58,7 @@ impl Samples<'_> {
     /// In a decoder of sound, makes one channel equal to another.
     pub(super) fn copy_channel(&mut self, from: usize, to: usize) {
         let (len, row_len) = (self.geometry.sample_len, self.geometry.row_len());
-        if let Bytes::Target(bytes) = &mut self.bytes {
+        if let SampleBytes::Target(bytes) = &mut self.bytes {
             bytes
                 .chunks_exact_mut(row_len)
                 .for_each(|row| (0..len).for_each(|at| row[to * len + at] = row[from * len + at]));
@@ -75,12 +75,12 @@ impl Samples<'_> {
         }
         let mut values = vec![0; if width == 1 { FRAMES.min(self.rows) } else { width }];
         let last_start = self.rows - values.len() / width;
-        let (half, mut gain) = (self.half(), 0);
+        let (half_range, mut gain) = (self.half_range(), 0);
         for row in (0..=last_start).step_by(last_start / PROBES + 1) {
             self.load(row % self.geometry.channels, row, &mut values);
             for pair in values.windows(2).filter(|pair| (pair[0] < 0) != (pair[1] < 0)) {
                 let step = (pair[0] - pair[1]).abs();
-                gain += i64::from(step - half);
+                gain += i64::from(step - half_range);
             }
         }
         // Samples that never change sign in one reading may do so between probes.

@@ -6,7 +6,7 @@
 
 use super::envelope::{self, SampleCodec};
 use super::geometry::{ENDIAN, PAD, PIXEL_BITS, PIXEL_CHANNELS, WIDTH};
-use super::plane::{BandCoder, BandModel, Guides, Plane, earlier_channels};
+use super::plane::{BandCoder, BandModel, Plane, ReferenceBands, earlier_channels};
 use super::samples::Samples;
 use crate::codec::parts::coder::{Coder, Stream};
 use crate::codec::parts::cpu::Cpu;
@@ -43,13 +43,14 @@ impl SampleCodec for Wavelet {
                 let mut models = [BandModel::NEW; DETAILS + 1];
                 for at in 0..bands.len() {
                     let (before, rest) = bands.split_at_mut(at);
-                    let mut guides = Guides { channels: earlier_channels(&done, at), ..Guides::default() };
+                    let mut references =
+                        ReferenceBands { channels: earlier_channels(&done, at), ..ReferenceBands::default() };
                     let kind = at.checked_sub(1).map_or(DETAILS, |detail| detail % DETAILS);
                     if at > 0 {
-                        guides.siblings = [0, 1].map(|sibling| before[at - kind..].get(sibling));
-                        guides.parent = before[1..].iter().rev().nth(DETAILS - 1);
+                        references.siblings = [0, 1].map(|sibling| before[at - kind..].get(sibling));
+                        references.parent = before[1..].iter().rev().nth(DETAILS - 1);
                     }
-                    band_coder.code(coder, &mut rest[0], guides, &mut models[kind], done.len())?;
+                    band_coder.code(coder, &mut rest[0], references, &mut models[kind], done.len())?;
                 }
                 done.push(bands);
             }

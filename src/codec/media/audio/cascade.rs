@@ -4,7 +4,9 @@
 //! prediction. Long LMS filters then predict its error, each from the errors that the one before
 //! leaves, and a last small regression weighs all of these against each other.
 
-use super::super::model::{FRACTION_BITS, Forecast, ONE, Regression, Spread, Tokens, dot, each};
+use super::super::model::{
+    FRACTION_BITS, ONE, Regression, SamplePrediction, ScaleEstimator, TokenCoder, dot, map_array,
+};
 use super::super::samples::Samples;
 use super::{idle_bits, spans};
 use crate::codec::DecodeError;
@@ -91,7 +93,7 @@ struct Voice {
     last: i32,
     filters: Vec<LongFilter>,
     referee: Regression,
-    spread: Spread,
+    spread: ScaleEstimator,
     /// Means of the absolute error at several rates, with 8 more fraction bits.
     means: [i64; 5],
     last_error: i64,
@@ -117,7 +119,7 @@ impl Pair {
             last: 0,
             filters: filters.iter().map(|&(taps, rate)| LongFilter::new(taps, rate)).collect(),
             referee: Regression::new(OPINIONS, 1, 64, 4, 4),
-            spread: Spread::NEW,
+            spread: ScaleEstimator::NEW,
             means: [0; 5],
             last_error: 0,
             age: 0,
@@ -132,7 +134,7 @@ impl Pair {
 
     /// Codes one sample of each channel. Samples lie within ±`limit`.
     #[inline(always)]
-    fn code<S: Simd>(&mut self, simd: S, coder: &mut Coder, tokens: &mut Tokens, values: &mut [i32], limit: i32) {
+    fn code<S: Simd>(&mut self, simd: S, coder: &mut Coder, tokens: &mut TokenCoder, values: &mut [i32], limit: i32) {
         values.iter().for_each(|_| self.history.push(0));
         let (channels, mut total_scale) = (values.len(), 0);
         for (channel, value) in values.iter_mut().enumerate() {
@@ -159,13 +161,13 @@ impl Pair {
             let bound = i64::from(limit) * ONE;
             let mean = (base + voice.referee.solver.predict(0, &opinions, 0)).clamp(-bound, bound);
 
-            let [a, b, c, d, e] = each(voice.means, |mean| mean >> 8);
+            let [a, b, c, d, e] = map_array(voice.means, |mean| mean >> 8);
             let echo = (other_error.min(1 << 26) * b.min(1 << 26)) / ((other_mean >> 8) + 1);
-            let [last, echo] = each([voice.last_error, echo], |clue| clue.min(MOST_ERROR));
+            let [last, echo] = map_array([voice.last_error, echo], |clue| clue.min(MOST_ERROR));
             let scale = voice
                 .spread
                 .estimate(simd, [a as i32, b as i32, c as i32, d as i32, e as i32, last as i32, echo as i32, 1]);
-            *value = tokens.code(coder, channel, Forecast { mean, scale }, *value).clamp(-limit, limit);
+            *value = tokens.code(coder, channel, SamplePrediction { mean, scale }, *value).clamp(-limit, limit);
 
             let error = (i64::from(*value) * ONE - mean).abs();
             voice.spread.learn(simd, error);
@@ -199,7 +201,7 @@ pub(super) fn code(
     effort: u32,
     cpu: Cpu,
 ) -> Result<(), DecodeError> {
-    let (mut tokens, limit) = (Tokens::new(2), samples.half());
+    let (mut tokens, limit) = (TokenCoder::new(2), samples.half_range());
     let mut signals = [(); 2].map(|()| vec![0; SPAN_LEN]);
     for channels in channels.chunks(2) {
         let mut pair = Pair::new(channels.len(), effort);

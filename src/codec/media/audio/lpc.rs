@@ -3,7 +3,7 @@
 //! Reflection coefficients bear coarse rounding, so that 32 of them cost about as much as FLAC's
 //! 12 direct ones. The decoder turns them into direct ones in integers.
 
-use super::taps::{self, GROUP};
+use super::fir::{self, GROUP};
 use crate::codec::parts::cpu::Cpu;
 
 pub(super) const MAX_ORDER: usize = 32;
@@ -149,12 +149,7 @@ impl Predictor {
     #[inline(always)]
     fn sums(&self, cpu: Cpu, weights: &[i32; MAX_ORDER], window: &[i32], first_tap: usize) -> [i64; GROUP] {
         let order = self.steps.len().clamp(first_tap, MAX_ORDER);
-        taps::sums(
-            cpu,
-            1 << (WEIGHT_BITS - 1),
-            &weights[first_tap..order],
-            &window[..MAX_ORDER + GROUP - 1 - first_tap],
-        )
+        fir::sums(cpu, 1 << (WEIGHT_BITS - 1), &weights[first_tap..order], &window[..MAX_ORDER + GROUP - 1 - first_tap])
     }
 
     /// The weight of each earlier sample, nearest first.

@@ -5,15 +5,15 @@
 //! both ends learn a cascade of filters from the samples, and the range coder takes the errors.
 
 mod cascade;
+mod duplicates;
+mod fir;
 mod frames;
 mod lpc;
 mod rice;
-mod taps;
-mod twins;
 
 use std::ops::Range;
 
-use self::twins::Twins;
+use self::duplicates::Twins;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{EFFORT, ENDIAN, SOUND_BITS, SOUND_CHANNELS};
 use super::samples::Samples;

@@ -13,7 +13,7 @@ mod template;
 use self::mixed::Mixed;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{BILEVEL_WIDTH, EFFORT};
-use super::samples::{Bytes, Samples};
+use super::samples::{SampleBytes, Samples};
 use crate::codec::parts::coder::{Coder, Stream};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::mixing::with_simd;
@@ -61,11 +61,11 @@ impl SampleCodec for Bilevel {
                 with_simd!(cpu, |simd| scan::code(samples, &mut Mixed::<_, 8, 16>::new(coder, simd, mixed::MANY, len)))
             }),
             Self::Mmr => match (&mut samples.bytes, stream) {
-                (Bytes::Source(bytes), Stream::Output(output)) => {
+                (SampleBytes::Source(bytes), Stream::Output(output)) => {
                     mmr::encode(bytes, row_len, output);
                     Ok(())
                 }
-                (Bytes::Target(bytes), Stream::Input(input)) => mmr::decode(input, bytes, row_len),
+                (SampleBytes::Target(bytes), Stream::Input(input)) => mmr::decode(input, bytes, row_len),
                 _ => Err(DecodeError::Invalid("direction")),
             },
         }

@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::super::model::each;
-use super::super::samples::{Bytes, Samples};
+use super::super::model::map_array;
+use super::super::samples::{SampleBytes, Samples};
 use crate::codec::DecodeError;
 
 /// Flags are by colour and by how far the calm reaches; then one for each place of a first pixel.
@@ -47,7 +47,7 @@ pub(super) fn code<const ROWS: usize>(
     let mut columns = vec![[0u8; ROWS]; row_len + 1];
     let mut row = vec![0; row_len];
     for start in (0..samples.rows).map(|row| row * row_len) {
-        if let Bytes::Source(bytes) = samples.bytes {
+        if let SampleBytes::Source(bytes) = samples.bytes {
             row.copy_from_slice(&bytes[start..][..row_len]);
         }
         let mut view = View { before: 0, above: columns[0].map(u32::from) };
@@ -60,7 +60,7 @@ pub(super) fn code<const ROWS: usize>(
             let column = columns[at];
             columns[at] = std::array::from_fn(|up| if up == 0 { *byte } else { column[up - 1] });
         }
-        if let Bytes::Target(bytes) = &mut samples.bytes {
+        if let SampleBytes::Target(bytes) = &mut samples.bytes {
             bytes[start..][..row_len].copy_from_slice(&row);
         }
         model.check(start..start + row_len)?;
@@ -88,7 +88,7 @@ fn code_byte<const ROWS: usize>(model: &mut impl PixelModel<ROWS>, view: View<RO
         first += 1;
     }
     for pixel in first..8 {
-        let view = View { before, above: each(view.above, |line| line >> (7 - pixel)) };
+        let view = View { before, above: map_array(view.above, |line| line >> (7 - pixel)) };
         before = before << 1 | u32::from(model.pixel(view, is_set(pixel)));
     }
     before as u8

@@ -4,7 +4,9 @@
 //! context learns by how much that answer's logit is off where it holds, and the mixer weighs these
 //! corrections. Some contexts hold the value asked about, and so learn which colours occur at all.
 
-use super::super::model::{Forecast, ONE, fraction_class, log_quarters, mix_and_code, nearer_side, noise_bits};
+use super::super::model::{
+    ONE, SamplePrediction, fold_sign, fraction_class, mix_and_code, noise_bits, quarter_octaves,
+};
 use super::MAX_CHANNELS;
 use crate::codec::parts::coder::Coder;
 use crate::codec::parts::fold::{fold, unfold};
@@ -111,19 +113,19 @@ impl MixedCoder {
         &mut self,
         simd: S,
         coder: &mut Coder,
-        forecast: Forecast,
+        prediction: SamplePrediction,
         hints: &Hints,
         highest: i32,
         sample: i32,
     ) -> i32 {
-        let (centre, fraction) = forecast.centre();
-        let sign = nearer_side(fraction);
-        let level = log_quarters(forecast.scale);
+        let (centre, fraction) = prediction.centre();
+        let sign = fold_sign(fraction);
+        let level = quarter_octaves(prediction.scale);
         // Asking about each value finds which ones occur, but takes too many questions in noise.
-        let is_exact = highest <= 0xff && forecast.scale < MOST_EXACT_SCALE;
+        let is_exact = highest <= 0xff && prediction.scale < MOST_EXACT_SCALE;
         let low_bits = if is_exact { 0 } else { noise_bits(level) };
         let level = level.min(LEVELS - 4 + level % 4);
-        let keys = self.keys(hints, forecast.scale, level, -i64::from(sign));
+        let keys = self.keys(hints, prediction.scale, level, -i64::from(sign));
         let fraction_class = if level < 24 { fraction_class(fraction) } else { 0 };
         let counters = ((hints.channel * LEVELS + level) * FRACTIONS + fraction_class) * QUESTIONS;
 
@@ -167,7 +169,7 @@ impl MixedCoder {
             [half_level, situation as i64, 0],
             [half_level, lean(means[0], 8), 0],
             [half_level, lean(means[3], 2), 0],
-            [half_level, log_quarters(disagreement + 4) as i64 / 2, 0],
+            [half_level, quarter_octaves(disagreement + 4) as i64 / 2, 0],
         ];
         // Keys less the offset make a context see the value as the colour transform leaves it.
         let value_contexts: [([i64; 3], i32); CONTEXTS - RANK_CONTEXTS] = [

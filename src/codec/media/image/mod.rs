@@ -5,15 +5,15 @@
 //! the neighbours in all channels. Effort 2 blends in least squares fitted to the surroundings, and
 //! effort 3 adds a wider fit and codes each sample as yes-or-no questions under the mixer.
 
-mod experts;
-mod levels;
+mod least_squares;
 mod mixed;
 mod predictor;
 mod scan;
+mod value_map;
 
-use self::levels::Levels;
 use self::predictor::Predictor;
 use self::scan::Scan;
+use self::value_map::Levels;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{EFFORT, ENDIAN, PAD, PIXEL_BITS, PIXEL_CHANNELS, WIDTH};
 use super::samples::Samples;

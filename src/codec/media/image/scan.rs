@@ -1,9 +1,12 @@
 //! The walk over a picture's rows: predicts, codes and learns, sample by sample.
 
-use super::super::model::{FRACTION_BITS, Forecast, Group, Lesson, ONE, Spread, Taps, Tokens, bit_len, each, windows};
+use super::super::model::{
+    FRACTION_BITS, NlmsError, NlmsFilter, NlmsInputs, ONE, SamplePrediction, ScaleEstimator, TokenCoder, bit_len,
+    map_array, windows,
+};
 use super::super::samples::Samples;
 use super::MAX_CHANNELS;
-use super::experts::Experts;
+use super::least_squares::Experts;
 use super::mixed::{Hints, MixedCoder};
 use super::predictor::{Around, Predictor, REACH, SPAN};
 use crate::codec::parts::coder::Coder;
@@ -52,10 +55,10 @@ struct Plane {
     /// Absolute errors, smoothed over a wide area.
     unrest: Rows<2>,
     /// Over the nearest ring of each channel, and over the errors nearby.
-    near_taps: [Taps; MAX_CHANNELS],
-    error_taps: Taps,
+    near_taps: [NlmsFilter; MAX_CHANNELS],
+    error_taps: NlmsFilter,
     biases: Vec<i64>,
-    spread: Spread,
+    spread: ScaleEstimator,
 }
 
 pub(super) struct Scan {
@@ -66,8 +69,8 @@ pub(super) struct Scan {
     depth_shift: u32,
     row: usize,
     /// The nearest ring of each channel, around the pixel at hand.
-    near: [Group; MAX_CHANNELS],
-    tokens: Tokens,
+    near: [NlmsInputs; MAX_CHANNELS],
+    tokens: TokenCoder,
     experts: Option<Experts>,
     mixed: Option<MixedCoder>,
 }
@@ -76,7 +79,7 @@ impl Scan {
     pub(super) fn memory(len: usize, effort: u32) -> usize {
         const ROWS: usize = 9;
         let rows = ROWS * size_of::<i32>() * MAX_CHANNELS * (len.min(1 << 16) + SPAN);
-        let tables = MAX_CHANNELS * (SITUATIONS * Tokens::BYTES_PER_CONTEXT + TEXTURES * BIAS_SCALES * 8);
+        let tables = MAX_CHANNELS * (SITUATIONS * TokenCoder::BYTES_PER_CONTEXT + TEXTURES * BIAS_SCALES * 8);
         rows + tables + Experts::memory(len, effort) + if effort > 2 { MixedCoder::memory(len) } else { 0 }
     }
 
@@ -87,10 +90,10 @@ impl Scan {
             values: Rows::new(width),
             errors: Rows::new(width),
             unrest: Rows::new(width),
-            near_taps: [Taps::ZERO; MAX_CHANNELS],
-            error_taps: Taps::ZERO,
+            near_taps: [NlmsFilter::ZERO; MAX_CHANNELS],
+            error_taps: NlmsFilter::ZERO,
             biases: vec![0; TEXTURES * BIAS_SCALES],
-            spread: Spread::NEW,
+            spread: ScaleEstimator::NEW,
         };
         Self {
             planes: (0..channels).map(plane).collect(),
@@ -98,8 +101,8 @@ impl Scan {
             highest,
             row: 0,
             depth_shift: bit_len(highest as u64 >> 8),
-            near: [Group::ZERO; MAX_CHANNELS],
-            tokens: Tokens::new(channels * SITUATIONS),
+            near: [NlmsInputs::ZERO; MAX_CHANNELS],
+            tokens: TokenCoder::new(channels * SITUATIONS),
             experts: Experts::new(width, channels, effort),
             mixed: (effort > 2).then(|| MixedCoder::new(width * channels * samples.rows)),
         }
@@ -154,7 +157,7 @@ impl Scan {
             (self.experts.as_mut().filter(|_| EFFORT), self.mixed.as_mut().filter(|_| EFFORT));
         if LEARNS {
             for (near, plane) in self.near.iter_mut().zip(&*planes) {
-                *near = Group::new(simd, Around(plane.values.around(x)).ring::<0>());
+                *near = NlmsInputs::new(simd, Around(plane.values.around(x)).ring::<0>());
             }
         }
         if let Some(experts) = &mut experts {
@@ -173,10 +176,10 @@ impl Scan {
                 false => errors.plain_scale(),
             };
             let mut bias_at = 0;
-            let mut echoes = Group::ZERO;
+            let mut echoes = NlmsInputs::ZERO;
             let first = if filters {
                 let Errors { west, north, corner, east, .. } = errors;
-                echoes = Group::new(simd, [first_miss, last_miss, west, north, corner, east, BIAS_INPUT, 0]);
+                echoes = NlmsInputs::new(simd, [first_miss, last_miss, west, north, corner, east, BIAS_INPUT, 0]);
                 let mut mean = i64::from(around.base()) + plane.error_taps.predict(simd, &echoes);
                 for (taps, group) in plane.near_taps.iter().zip(near) {
                     mean += taps.predict(simd, group);
@@ -200,18 +203,18 @@ impl Scan {
                 Some(experts) => experts.blend(channel, around, &mut opinions).max(lowest).min(highest),
                 None => first,
             };
-            let forecast = Forecast { mean: mean - lowest, scale };
-            let centre = forecast.centre().0;
+            let prediction = SamplePrediction { mean: mean - lowest, scale };
+            let centre = prediction.centre().0;
             let is_flat = (nearest[0] ^ nearest[1]) | (nearest[1] ^ nearest[2]) | (nearest[1] ^ nearest[3]) == 0;
             let at_end = usize::from(centre == 0) * 2 + usize::from(centre == self.highest) * 3;
             let situation = at_end.max(is_flat.into()) % SITUATIONS;
             let sample = match &mut mixed {
                 Some(mixed) => {
-                    let means = each(opinions, |opinion| opinion - mean);
+                    let means = map_array(opinions, |opinion| opinion - mean);
                     let hints = Hints { channel, situation, means, known, offset, nearest };
-                    mixed.code(simd, coder, forecast, &hints, self.highest, line[x])
+                    mixed.code(simd, coder, prediction, &hints, self.highest, line[x])
                 }
-                None => self.tokens.code(coder, channel * SITUATIONS + situation, forecast, line[x]),
+                None => self.tokens.code(coder, channel * SITUATIONS + situation, prediction, line[x]),
             };
             // Only a damaged stream leads out of range.
             let sample = (sample as u32).min(self.highest as u32) as i32;
@@ -222,11 +225,11 @@ impl Scan {
             if !filters {
                 plane.biases[bias_at] += (exact - first).max(-2 * scale).min(2 * scale);
             } else if EFFORT || (x + self.row).is_multiple_of(2) {
-                let lesson = Lesson::new(exact - first, scale);
+                let nlms_error = NlmsError::new(exact - first, scale);
                 for (taps, group) in plane.near_taps.iter_mut().zip(near) {
-                    taps.learn(simd, group, lesson, NEAR_RATE_SHIFT);
+                    taps.learn(simd, group, nlms_error, NEAR_RATE_SHIFT);
                 }
-                plane.error_taps.learn(simd, &echoes, lesson, ERROR_RATE_SHIFT);
+                plane.error_taps.learn(simd, &echoes, nlms_error, ERROR_RATE_SHIFT);
             }
             if EFFORT || LEARNS && (x + self.row) % 4 == 1 {
                 plane.spread.learn(simd, error.into());
@@ -269,7 +272,7 @@ impl Errors {
 
     /// `misses` are this pixel's errors in its first channel, and in the latest after that.
     #[inline(always)]
-    fn clues(self, near: &[Group], channel: usize, misses: [i32; 2]) -> [i32; LANES] {
+    fn clues(self, near: &[NlmsInputs], channel: usize, misses: [i32; 2]) -> [i32; LANES] {
         let other = near[channel.checked_sub(1).unwrap_or(near.len() - 1)].size as i32;
         let diagonals = (self.corner.abs() + self.east.abs()) >> 1;
         let latest = if channel < 2 { other >> 5 } else { misses[1].abs() };

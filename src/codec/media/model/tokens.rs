@@ -4,7 +4,7 @@
 //! The rest picks one of 32 tokens, from a table chosen by the scale and by the mean's fraction.
 //! Tables count their tokens and sum the counts only now and then, so a step costs no update.
 
-use super::{Forecast, ONE, fraction_class, log_quarters, nearer_side, noise_bits};
+use super::{ONE, SamplePrediction, fold_sign, fraction_class, noise_bits, quarter_octaves};
 use crate::codec::parts::coder::Coder;
 use crate::codec::parts::fold::{fold, unfold};
 
@@ -116,11 +116,11 @@ impl Table {
 }
 
 /// Sets of tables, one for each context that the caller tells apart.
-pub(crate) struct Tokens {
+pub(crate) struct TokenCoder {
     tables: Vec<Table>,
 }
 
-impl Tokens {
+impl TokenCoder {
     pub(crate) const BYTES_PER_CONTEXT: usize = LEVELS * FRACTIONS * size_of::<Table>();
 
     pub(crate) fn new(contexts: usize) -> Self {
@@ -129,17 +129,17 @@ impl Tokens {
 
     /// Codes any `value`. The forecast's scale is at most 2^36.
     #[inline(always)]
-    pub(crate) fn code(&mut self, coder: &mut Coder, context: usize, forecast: Forecast, value: i32) -> i32 {
-        let (centre, fraction) = forecast.centre();
-        let level = log_quarters(forecast.scale);
+    pub(crate) fn code(&mut self, coder: &mut Coder, context: usize, prediction: SamplePrediction, value: i32) -> i32 {
+        let (centre, fraction) = prediction.centre();
+        let level = quarter_octaves(prediction.scale);
         let low_bits = noise_bits(level);
         let fraction_class = if low_bits == 0 { fraction_class(fraction) } else { 0 };
         let level = level.min(LEVELS - 4 + level % 4);
         let table = &mut self.tables[(context * LEVELS + level) * FRACTIONS + fraction_class];
         if table.due == 0 {
-            table.sum_counts((2 * forecast.scale) >> low_bits);
+            table.sum_counts((2 * prediction.scale) >> low_bits);
         }
-        let sign = nearer_side(fraction);
+        let sign = fold_sign(fraction);
         let folded = fold(value.wrapping_sub(centre).wrapping_mul(sign));
         let folded = table.code(coder, folded >> low_bits) << low_bits | coder.raw(folded, low_bits);
         centre.wrapping_add(unfold(folded).wrapping_mul(sign))

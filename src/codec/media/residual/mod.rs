@@ -9,7 +9,7 @@ mod vq;
 
 use super::envelope::{self, SampleCodec};
 use super::geometry::{DEEP_BITS, ENDIAN, PAD, PIXEL_CHANNELS, WIDTH};
-use super::plane::{BandCoder, BandModel, Guides, Plane, earlier_channels};
+use super::plane::{BandCoder, BandModel, Plane, ReferenceBands, earlier_channels};
 use super::samples::Samples;
 use crate::codec::parts::coder::{Coder, Stream};
 use crate::codec::parts::cpu::Cpu;
@@ -103,7 +103,7 @@ impl<B: Base> Residual<B> {
 
 impl<B: Base> SampleCodec for Residual<B> {
     fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError> {
-        let (is_source, limit) = (samples.is_source(), 2 * samples.half());
+        let (is_source, limit) = (samples.is_source(), 2 * samples.half_range());
         // For each channel, the base's bands and then the difference.
         let mut done: Vec<Vec<Plane>> = Vec::new();
         Coder::over(stream, |coder| {
@@ -120,10 +120,11 @@ impl<B: Base> SampleCodec for Residual<B> {
                 let mut model = BandModel::NEW;
                 for at in 0..=difference {
                     let (before, rest) = bands.split_at_mut(at);
-                    let mut guides = Guides { channels: earlier_channels(&done, at), ..Guides::default() };
+                    let mut references =
+                        ReferenceBands { channels: earlier_channels(&done, at), ..ReferenceBands::default() };
                     if at < difference {
                         // The next lower frequencies; the blocks' means are no guide.
-                        guides.siblings = [1, blocks.width].map(|back| (at > back).then(|| &before[at - back]));
+                        references.siblings = [1, blocks.width].map(|back| (at > back).then(|| &before[at - back]));
                     }
                     if at == 1 || at == difference {
                         model = BandModel::NEW;
@@ -131,7 +132,7 @@ impl<B: Base> SampleCodec for Residual<B> {
                     band_coder.code(
                         coder,
                         &mut rest[0],
-                        guides,
+                        references,
                         &mut model,
                         2 * done.len() + usize::from(at == difference),
                     )?;

@@ -4,7 +4,7 @@
 //! moments gives the best linear prediction of each target from all the entries before it. Sums
 //! wrap: a matrix too ill-conditioned for 31 bits gives poor weights, the same ones everywhere.
 
-use super::each;
+use super::map_array;
 use crate::codec::parts::mixing::LANES;
 
 const WEIGHT_BITS: u32 = 20;
@@ -26,7 +26,7 @@ pub(crate) fn dot(a: &[i32], b: &[i32]) -> i64 {
 
 /// Appends `observation` to `batch`, with the weight that an expected error of `scale` earns it.
 #[inline(always)]
-pub(crate) fn weigh(batch: &mut Vec<i32>, observation: &[i32], scale: i64) {
+pub(crate) fn push_weighted(batch: &mut Vec<i32>, observation: &[i32], scale: i64) {
     const GAIN_BITS: u32 = 24;
     let gain = i64::from(((ERROR_SIZE << GAIN_BITS) / scale.max(1)) as i32);
     let weighed =
@@ -65,7 +65,7 @@ impl Moments {
         let entries = batch.as_chunks::<LANES>().0;
         for row in 0..self.order {
             for (group, cell) in (row / LANES..groups).zip(&mut cells) {
-                let mut sums = each(*cell, |sum| sum.wrapping_sub(sum >> decay_shift));
+                let mut sums = map_array(*cell, |sum| sum.wrapping_sub(sum >> decay_shift));
                 for observation in entries.chunks_exact(groups) {
                     add_scaled(&mut sums, observation[row / LANES][row % LANES], &observation[group]);
                 }
@@ -90,7 +90,7 @@ impl Moments {
 }
 
 /// Turns moments into weights, and predicts with the last ones found.
-pub(crate) struct Solver {
+pub(crate) struct CholeskySolver {
     order: usize,
     /// The upper Cholesky factor, in full rows.
     factor: Vec<[i32; LANES]>,
@@ -100,7 +100,7 @@ pub(crate) struct Solver {
     weights: Vec<i32>,
 }
 
-impl Solver {
+impl CholeskySolver {
     pub(crate) fn new(order: usize, targets: usize) -> Self {
         let factor = vec![[0; LANES]; order * order / LANES];
         Self { order, factor, inverses: vec![0; order], weights: vec![0; targets * order] }
@@ -172,7 +172,7 @@ const FIRST_PERIOD: usize = 12;
 /// Least squares over the recent past of a sequence.
 pub(crate) struct Regression {
     moments: Moments,
-    pub(crate) solver: Solver,
+    pub(crate) solver: CholeskySolver,
     batch: Vec<i32>,
     /// The observations between two solutions: few at first, then `period`.
     due: usize,
@@ -184,7 +184,7 @@ pub(crate) struct Regression {
 impl Regression {
     /// Solves anew after each `period` observations, and remembers some 2^`decay_shift` periods.
     pub(crate) fn new(order: usize, targets: usize, period: usize, decay_shift: u32, ridge: i64) -> Self {
-        let (moments, solver) = (Moments::new(order), Solver::new(order, targets));
+        let (moments, solver) = (Moments::new(order), CholeskySolver::new(order, targets));
         Self {
             moments,
             solver,
@@ -202,7 +202,7 @@ impl Regression {
 
     #[inline(always)]
     pub(crate) fn learn(&mut self, observation: &[i32], scale: i64) {
-        weigh(&mut self.batch, observation, scale);
+        push_weighted(&mut self.batch, observation, scale);
         if self.batch.len() == self.due * self.moments.order {
             self.due = (self.due + self.due / 2).min(self.period);
             self.moments.absorb(&mut self.batch, self.decay_shift);

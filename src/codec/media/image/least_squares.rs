@@ -3,7 +3,7 @@
 //! The picture is cut into columns of tiles. Each tile keeps the moments of its last rows; at a
 //! tile's start, its moments and those of its neighbours give the weights for all channels at once.
 
-use super::super::model::{Moments, ONE, Regression, Solver, weigh};
+use super::super::model::{CholeskySolver, Moments, ONE, Regression, push_weighted};
 use super::MAX_CHANNELS;
 use super::predictor::{Around, Predictor};
 use crate::codec::parts::mixing::LANES;
@@ -47,7 +47,7 @@ struct Expert {
     /// The tiles left of the current one, fading with distance.
     behind: Moments,
     window: Moments,
-    solver: Solver,
+    solver: CholeskySolver,
     observation: Vec<i32>,
     batch: Vec<i32>,
     /// The tile that `batch` comes from.
@@ -63,7 +63,7 @@ impl Expert {
             tiles: vec![Moments::new(order); width.div_ceil(tile_width)],
             behind: Moments::new(order),
             window: Moments::new(order),
-            solver: Solver::new(order, channels),
+            solver: CholeskySolver::new(order, channels),
             observation: vec![0; order],
             batch: Vec::new(),
             tile: 0,
@@ -171,7 +171,7 @@ impl Experts {
             let target = expert.observation.len() - channels + channel;
             expert.observation[target] = exact as i32 - self.base;
             if channel + 1 == channels {
-                weigh(&mut expert.batch, &expert.observation, self.total_scale / channels as i64);
+                push_weighted(&mut expert.batch, &expert.observation, self.total_scale / channels as i64);
             }
         }
     }

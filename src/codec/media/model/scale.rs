@@ -3,7 +3,7 @@
 //! Each weight moves in proportion to its own term, so weights stay positive and the clues need no
 //! common unit. The step is the gradient of a Laplace distribution's coded length.
 
-use super::{bit_len, each, shifted};
+use super::{bit_len, map_array, shift_lanes};
 use crate::codec::parts::mixing::{LANES, Simd};
 
 const WEIGHT_BITS: u32 = 20;
@@ -20,7 +20,7 @@ const SCALE_BITS: u32 = 9;
 const LAST_RATE_SHIFT: u32 = 7;
 
 #[derive(Clone)]
-pub(crate) struct Spread {
+pub(crate) struct ScaleEstimator {
     weights: [i32; LANES],
     terms: [i32; LANES],
     /// The last scale is `reduced << shift`.
@@ -29,7 +29,7 @@ pub(crate) struct Spread {
     seen: u32,
 }
 
-impl Spread {
+impl ScaleEstimator {
     pub(crate) const NEW: Self = Self {
         weights: [(1 << WEIGHT_BITS) / LANES as i32; LANES],
         terms: [0; LANES],
@@ -44,7 +44,7 @@ impl Spread {
         self.shift = (bit_len(self.reduced.into()) + self.shift).saturating_sub(SCALE_BITS).min(16);
         // As arrays, the two cases would meet in memory, and the quick one would wait for the store.
         let clues = simd.load(&clues);
-        let clues = if self.shift == 0 { clues } else { simd.load(&shifted(simd.lanes(clues), self.shift)) };
+        let clues = if self.shift == 0 { clues } else { simd.load(&shift_lanes(simd.lanes(clues), self.shift)) };
         let clues = simd.min(clues, simd.splat(MOST_CLUE));
         let terms = simd.mul(simd.shift_right::<IDLE_BITS>(simd.load(&self.weights)), clues);
         self.terms = simd.lanes(terms);
@@ -62,6 +62,6 @@ impl Spread {
         let terms = simd.shift_right::<IDLE_BITS>(simd.load(&self.terms));
         let steps = simd.shift_right::<8>(simd.mul(terms, simd.splat(gain as i32)));
         let weights = simd.lanes(simd.add(simd.load(&self.weights), steps));
-        self.weights = simd.lanes(simd.load(&each(weights, |weight| weight.clamp(LEAST_WEIGHT, MOST_WEIGHT))));
+        self.weights = simd.lanes(simd.load(&map_array(weights, |weight| weight.clamp(LEAST_WEIGHT, MOST_WEIGHT))));
     }
 }
