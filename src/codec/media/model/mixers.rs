@@ -1,9 +1,11 @@
-//! Two mixers over the same inputs, each with its own context, whose logits are averaged.
+//! Codes a bit under the average of two logistic mixers, as the PAQ compressors mix their models.
+//!
+//! Both mixers see the same inputs, but each selects its weight set by a different context.
 
 use crate::codec::parts::coder::Coder;
 use crate::codec::parts::mixing::{Mixer, Simd, error, squash};
 
-/// Codes `bit` under one set of each mixer, and trains both on their own errors.
+/// Codes `bit` with weight set `sets[i]` of mixer `i`, and trains each mixer on its own error.
 #[inline(always)]
 pub(crate) fn mix_and_code<S: Simd, const INPUTS: usize>(
     simd: S,

@@ -1,32 +1,50 @@
-//! Learns how large the next error will be, as a weighted sum of signs of trouble.
+//! Estimates the absolute size of the next prediction error, as a learned weighted sum of eight features.
 //!
-//! Each weight moves in proportion to its own term, so weights stay positive and the clues need no
-//! common unit. The step is the gradient of a Laplace distribution's coded length.
+//! A feature is any non-negative number that tends to grow with the error, such as a neighbour's error. The weights
+//! follow the gradient of the code length under a Laplace distribution. Each moves in proportion to its own term of
+//! the sum, so the weights stay positive and the features need no common unit.
+//!
+//! The bounds on the weights and the learning rates are empirical (see the `media` module).
 
 use super::{bit_len, map_array, shift_lanes};
 use crate::codec::parts::mixing::{LANES, Simd};
 
+/// Weights have this many fraction bits.
 const WEIGHT_BITS: u32 = 20;
-/// Only the weights' high bits take part in a sum, which so fits in 31 bits.
-const IDLE_BITS: i32 = 8;
-const SUM_BITS: u32 = WEIGHT_BITS - IDLE_BITS as u32;
-const LEAST_WEIGHT: i32 = 1 << 11;
-const MOST_WEIGHT: i32 = 2 << WEIGHT_BITS;
-const MOST_CLUE: i32 = (1 << 15) - 1;
-/// Clues are shifted down as far as it takes for the last scale to fit in this many bits.
+/// This many low bits of a weight only accumulate small updates. The sum leaves them out, to fit in 31 bits.
+const GUARD_BITS: i32 = 8;
+const SUM_BITS: u32 = WEIGHT_BITS - GUARD_BITS as u32;
+/// Updates are proportional to the weight, so one that fell to zero could never recover.
+const MIN_WEIGHT: i32 = 1 << 11;
+const MAX_WEIGHT: i32 = 2 << WEIGHT_BITS;
+const MAX_FEATURE: i32 = (1 << 15) - 1;
+/// Features are shifted down as far as it takes for the previous scale to fit in this many bits.
 const SCALE_BITS: u32 = 9;
 
-/// The rate of learning falls from 2^-4 to this.
-const LAST_RATE_SHIFT: u32 = 7;
+const MAX_SHIFT: u32 = 16;
 
+/// The learning rate is about 1 / sqrt(updates). It starts at 2 to the minus the first of these, and ends at the
+/// last.
+const FIRST_RATE_SHIFT: u32 = 4;
+const LAST_RATE_SHIFT: u32 = 7;
+/// An error counts as at most this many times the estimate, so that one outlier does little harm.
+const MAX_ERROR_RATIO: i64 = 4;
+/// The reciprocal of the scale has this many fraction bits.
+const INVERSE_BITS: u32 = 24;
+/// A weight's step is computed with this many extra fraction bits.
+const STEP_BITS: i32 = 8;
+
+/// Predicts the absolute error. Each call of `learn` refers to the latest call of `estimate`.
 #[derive(Clone)]
 pub(crate) struct ScaleEstimator {
     weights: [i32; LANES],
+    /// These are the products of weight and feature in the latest estimate.
     terms: [i32; LANES],
-    /// The last scale is `reduced << shift`.
+    /// The latest estimate is `reduced << shift`.
     reduced: u32,
     shift: u32,
-    seen: u32,
+    /// This counts updates until the learning rate stops falling.
+    updates: u32,
 }
 
 impl ScaleEstimator {
@@ -35,33 +53,38 @@ impl ScaleEstimator {
         terms: [0; LANES],
         reduced: 1,
         shift: 0,
-        seen: 256,
+        updates: 1 << (2 * FIRST_RATE_SHIFT),
     };
 
-    /// The expected absolute error, from 1 to 2^36. No clue is negative.
+    /// Returns the expected absolute error, from 1 to 2^36. No feature may be negative.
     #[inline(always)]
-    pub(crate) fn estimate<S: Simd>(&mut self, simd: S, clues: [i32; LANES]) -> i64 {
-        self.shift = (bit_len(self.reduced.into()) + self.shift).saturating_sub(SCALE_BITS).min(16);
-        // As arrays, the two cases would meet in memory, and the quick one would wait for the store.
-        let clues = simd.load(&clues);
-        let clues = if self.shift == 0 { clues } else { simd.load(&shift_lanes(simd.lanes(clues), self.shift)) };
-        let clues = simd.min(clues, simd.splat(MOST_CLUE));
-        let terms = simd.mul(simd.shift_right::<IDLE_BITS>(simd.load(&self.weights)), clues);
+    pub(crate) fn estimate<S: Simd>(&mut self, simd: S, features: [i32; LANES]) -> i64 {
+        self.shift = (bit_len(self.reduced.into()) + self.shift).saturating_sub(SCALE_BITS).min(MAX_SHIFT);
+        // Both branches yield a vector. Arrays would be merged through memory, which stalls the common case.
+        let features = simd.load(&features);
+        let features =
+            if self.shift == 0 { features } else { simd.load(&shift_lanes(simd.lanes(features), self.shift)) };
+        let features = simd.min(features, simd.splat(MAX_FEATURE));
+        let terms = simd.mul(simd.shift_right::<GUARD_BITS>(simd.load(&self.weights)), features);
         self.terms = simd.lanes(terms);
         self.reduced = (simd.sum(terms) as u32 >> SUM_BITS) + 1;
         i64::from(self.reduced) << self.shift
     }
 
+    /// Moves the weights so that the latest estimate would have been nearer to the size of `error`.
     #[inline(always)]
     pub(crate) fn learn<S: Simd>(&mut self, simd: S, error: i64) {
-        self.seen += u32::from(self.seen < 1 << (2 * LAST_RATE_SHIFT));
-        let (scale, inverse) = (i64::from(self.reduced), i64::from((1 << 24) / self.reduced));
-        let miss = ((error.abs() >> self.shift).min(4 * scale) - scale) * inverse;
-        // A term less its idle bits, times this, is its weight's step with 8 more fraction bits.
-        let gain = (miss * inverse) >> (48 - 2 * IDLE_BITS as u32 - 8 + (bit_len(self.seen.into()) - 1) / 2);
-        let terms = simd.shift_right::<IDLE_BITS>(simd.load(&self.terms));
-        let steps = simd.shift_right::<8>(simd.mul(terms, simd.splat(gain as i32)));
+        self.updates += u32::from(self.updates < 1 << (2 * LAST_RATE_SHIFT));
+        let scale = i64::from(self.reduced);
+        let inverse = i64::from((1 << INVERSE_BITS) / self.reduced);
+        let relative_miss = ((error.abs() >> self.shift).min(MAX_ERROR_RATIO * scale) - scale) * inverse;
+        let rate_shift = (bit_len(self.updates.into()) - 1) / 2;
+        // A term without its guard bits, times the gain, is its weight's step with `STEP_BITS` more fraction bits.
+        let gain =
+            (relative_miss * inverse) >> (2 * INVERSE_BITS - 2 * GUARD_BITS as u32 - STEP_BITS as u32 + rate_shift);
+        let terms = simd.shift_right::<GUARD_BITS>(simd.load(&self.terms));
+        let steps = simd.shift_right::<STEP_BITS>(simd.mul(terms, simd.splat(gain as i32)));
         let weights = simd.lanes(simd.add(simd.load(&self.weights), steps));
-        self.weights = simd.lanes(simd.load(&map_array(weights, |weight| weight.clamp(LEAST_WEIGHT, MOST_WEIGHT))));
+        self.weights = simd.lanes(simd.load(&map_array(weights, |weight| weight.clamp(MIN_WEIGHT, MAX_WEIGHT))));
     }
 }
