@@ -1,4 +1,7 @@
-//! What the media codecs share: finding the rows of samples, and keeping all that is not a sample.
+//! Turns a [`SampleCodec`], which sees only samples, into a [`Codec`] for whole files.
+//!
+//! The encoder finds the rows of samples, and stores the header, the trailer and the rows' padding as they are.
+//! It also writes down the geometry, so a decoder never parses a header.
 //!
 //! ```text
 //! stream = (without geometry in the parameters:) counted header | geometry | rows
@@ -13,24 +16,37 @@ use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
 use crate::codec::{Args, ArgsError, Buffer, Codec, Declined, DecodeError, Memory, Scratch};
 
+/// This flag says that the samples are in two's complement.
 const SIGNED: u8 = 1;
+/// This flag says that palette indices were replaced by their ranks in brightness, and that the ranks are stored.
 const RANKED: u8 = 2;
+/// This flag says that the rows' padding is stored, because it is not all zeros.
 const PADDING_KEPT: u8 = 4;
 
+/// A decoder refuses larger fields at once, before it asks whether the codec takes the geometry.
+const MAX_STORED_WIDTH: usize = 1 << 20;
+const MAX_STORED_CHANNELS: usize = 1 << 16;
+const MAX_SAMPLE_LEN: usize = 3;
+const MAX_PAD: usize = 3;
+
+const BLOCK_LEN: usize = 4 << 20;
+
+/// A kind is stored as its position in this list.
 const KINDS: [MediaKind; 3] = [MediaKind::Sound, MediaKind::Picture, MediaKind::Bilevel];
 
-/// A header and a trailer are kept as they are, so they may outweigh the samples by this much only.
-const MOST_EXCESS: usize = 2048;
+/// A header and a trailer are not compressed, so together they may exceed the samples by only this many bytes.
+const MAX_EXCESS_LEN: usize = 2048;
 
 /// The part of a media codec that sees samples alone.
 pub(super) trait SampleCodec: Send + Sync + 'static {
-    /// Moves at least one row from a source to an output, or from an input to a target.
+    /// Encodes `samples` to an output stream, or decodes an input stream into them. There is at least one row.
     fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError>;
 
-    /// The most memory needed for `len` bytes of samples, either way.
+    /// Returns the most memory needed to encode or decode `len` bytes of samples.
     fn memory(&self, len: usize) -> usize;
 }
 
+/// Builds the full codec around `inner`, after checking the geometry parameters.
 pub(super) fn wrap(args: &Args, inner: impl SampleCodec) -> Result<Box<dyn Codec>, ArgsError> {
     Geometry::check(args)?;
     Ok(Box::new(Envelope { args: args.clone(), inner: Box::new(inner) }))
@@ -42,8 +58,8 @@ struct Envelope {
 }
 
 impl Envelope {
-    /// The header of `input`, and the number of whole rows after it.
-    fn locate(&self, input: &[u8]) -> Result<(Header, usize), Declined> {
+    /// Returns the header of `input`, and the number of whole rows after it.
+    fn locate_rows(&self, input: &[u8]) -> Result<(Header, usize), Declined> {
         let header = match Geometry::of(&self.args) {
             Some(geometry) => Header { geometry, start: 0, len: None, ranks: None },
             None => Header::parse(input)?,
@@ -58,35 +74,50 @@ impl Envelope {
         let present = input.len().saturating_sub(header.start) as u64;
         let len = header.len.unwrap_or(present);
         let rows = len as usize / header.geometry.row_len();
-        match () {
-            // Other files are split by their geometry, but no parameter holds a palette.
-            () if len > present && header.ranks.is_some() => {
-                Err(Declined("its greys are out of order, and it is longer than a block or cut short"))
-            }
-            () if len > present => Err(Declined("it holds fewer samples than its header states")),
-            () if rows == 0 => Err(Declined("it holds no whole row or frame of samples")),
-            () if input.len() > 2 * len as usize + MOST_EXCESS => Err(Declined("most of it is not samples")),
-            () => Ok((header, rows)),
+        if len > present {
+            // Other long files are split into headerless blocks, but no parameter can hold a palette.
+            return Err(match header.ranks {
+                Some(_) => Declined("its greys are out of order, and it is longer than a block or cut short"),
+                None => Declined("it holds fewer samples than its header states"),
+            });
         }
+        if rows == 0 {
+            return Err(Declined("it holds no whole row or frame of samples"));
+        }
+        if input.len() > 2 * len as usize + MAX_EXCESS_LEN {
+            return Err(Declined("most of it is not samples"));
+        }
+        Ok((header, rows))
     }
 
     fn read_geometry(&self, cursor: &mut Cursor) -> Result<Geometry, DecodeError> {
         let mut field = |max| cursor.bounded(max, "geometry");
         let geometry = Geometry {
             kind: KINDS[field(KINDS.len() - 1)?],
-            width: field(1 << 20)?,
-            channels: field(1 << 16)?,
-            sample_len: field(3)?,
+            width: field(MAX_STORED_WIDTH)?,
+            channels: field(MAX_STORED_CHANNELS)?,
+            sample_len: field(MAX_SAMPLE_LEN)?,
             big_endian: field(1)? == 1,
-            pad: field(3)?,
+            pad: field(MAX_PAD)?,
         };
         geometry.fit(&self.args).map(|_| geometry).ok_or(DecodeError::Invalid("geometry"))
     }
 }
 
+/// Replaces each rank in `body` by the palette index that has this rank.
+fn restore_palette_indices(body: &mut [u8], ranks: &[u8; 256]) {
+    let mut indices = [0; 256];
+    for (&rank, index) in ranks.iter().zip(0..=u8::MAX) {
+        indices[usize::from(rank)] = index;
+    }
+    for byte in body {
+        *byte = indices[usize::from(*byte)];
+    }
+}
+
 impl Codec for Envelope {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        let (Header { geometry, start, ranks, .. }, rows) = self.locate(input)?;
+        let (Header { geometry, start, ranks, .. }, rows) = self.locate_rows(input)?;
         let Geometry { kind, width, channels, sample_len, big_endian, pad } = geometry;
         if Geometry::of(&self.args).is_none() {
             put_counted(output, &input[..start]);
@@ -105,9 +136,13 @@ impl Codec for Envelope {
         let flags = [(samples.signed, SIGNED), (ranks.is_some(), RANKED), (keeps_padding, PADDING_KEPT)];
         output.push(flags.iter().map(|&(is_set, flag)| u8::from(is_set) * flag).sum());
         output.extend_from_slice(trailer);
-        ranks.iter().for_each(|ranks| output.extend_from_slice(&ranks[..]));
+        if let Some(ranks) = &ranks {
+            output.extend_from_slice(&ranks[..]);
+        }
         if keeps_padding {
-            padding().for_each(|bytes| output.extend_from_slice(bytes));
+            for bytes in padding() {
+                output.extend_from_slice(bytes);
+            }
         }
         (self.inner.code(&mut samples, Stream::Output(output), scratch.cpu()))
             .map_err(|_| Declined("its samples cannot be coded"))
@@ -118,7 +153,8 @@ impl Codec for Envelope {
         let (head, geometry, rows) = match Geometry::of(&self.args) {
             Some(geometry) => (&[][..], geometry, output.len() / geometry.row_len()),
             None => {
-                let (head, geometry) = (cursor.counted()?, self.read_geometry(&mut cursor)?);
+                let head = cursor.counted()?;
+                let geometry = self.read_geometry(&mut cursor)?;
                 let room = output.len().checked_sub(head.len()).ok_or(DecodeError::WrongLength)?;
                 (head, geometry, cursor.bounded(room / geometry.row_len(), "row count")?)
             }
@@ -136,13 +172,12 @@ impl Codec for Envelope {
         let mut samples = Samples { bytes: SampleBytes::Target(body), geometry, rows, signed: flags & SIGNED != 0 };
         self.inner.code(&mut samples, Stream::Input(cursor.rest()), scratch.cpu())?;
         if let Some(ranks) = ranks {
-            let mut indices = [0; 256];
-            ranks.iter().zip(0..=u8::MAX).for_each(|(&rank, index)| indices[usize::from(rank)] = index);
-            body.iter_mut().for_each(|byte| *byte = indices[usize::from(*byte)]);
+            restore_palette_indices(body, &ranks);
         }
-        if let pad @ 1.. = geometry.pad {
+        let pad = geometry.pad;
+        if pad > 0 {
             for (at, row) in body.chunks_exact_mut(geometry.row_len()).enumerate() {
-                let bytes = padding.map_or(&[0; 3][..], |padding| &padding[at * pad..]);
+                let bytes = padding.map_or(&[0; MAX_PAD][..], |padding| &padding[at * pad..]);
                 row[geometry.row_len() - pad..].copy_from_slice(&bytes[..pad]);
             }
         }
@@ -155,6 +190,6 @@ impl Codec for Envelope {
     }
 
     fn block_len(&self) -> usize {
-        4 << 20
+        BLOCK_LEN
     }
 }

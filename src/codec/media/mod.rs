@@ -1,6 +1,13 @@
-//! Predictive and transform coders for raw images and sound.
+//! Predictive and transform codecs for raw images and sound. Ids 130 to 149 belong to this family.
 //!
-//! Ids 130 to 149 belong to this family.
+//! The five codecs are `audio`, `image`, `bilevel`, `wavelet` and `residual`. Each sees only rows of samples:
+//! `envelope` finds the rows, with the parsers in `header` or from the parameters in `geometry`, and stores the other
+//! bytes as they are. `samples` turns the rows into numbers. `model` holds the adaptive parts that the codecs share,
+//! and `plane` codes the bands of the two transform codecs. `docs/format/media.md` gives the streams.
+//!
+//! The models' learning rates, limits and sizes are empirical, and the data on which they were fitted is not
+//! recorded. `docs/performance.md` names the music, photos and fax pages on which the codecs are measured. A constant
+//! that a decoder uses is part of the format, so changing it takes a new id or parameter.
 
 mod audio;
 mod bilevel;

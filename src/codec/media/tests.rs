@@ -1,4 +1,4 @@
-//! What the shared suite cannot know: every shape of sample, and what each effort must gain.
+//! Tests what the shared codec suite cannot: every layout of samples, and the gain that each effort must bring.
 
 use crate::codec::suite::{Rng, round_trip, samples};
 use crate::codec::{Buffer, Content, Declined, Scratch};
@@ -31,31 +31,36 @@ fn declined(method: &str, input: &[u8]) -> Option<Declined> {
     chain.stages()[0].codec().encode(input, &mut Buffer::new(), &mut Scratch::new()).err()
 }
 
-/// Noise, and samples that jump between the ends of their range: the worst for every sum.
-fn hostile(len: usize, sample_len: usize) -> [Vec<u8>; 2] {
+/// Returns samples that jump between the ends of their range, and noise. These are the likeliest to overflow a sum.
+fn extreme_inputs(len: usize, sample_len: usize) -> [Vec<u8>; 2] {
     let mut rng = Rng::new(len as u64);
     let ends = (0..len / sample_len).flat_map(|_| vec![[0, 0xff][rng.below(2)]; sample_len]).collect();
     [ends, rng.bytes(len)]
 }
 
-/// A resonance driven by noise.
-fn hum(len: usize, seed: u64) -> Vec<i16> {
-    let (mut rng, mut last, mut before) = (Rng::new(seed), 0, 0);
-    let mut next = || {
-        (last, before) = ((last * 122 - before * 62) / 64 + rng.below(65) as i32 - 32, last);
-        last as i16
-    };
-    (0..len).map(|_| next()).collect()
+/// Returns noise passed through a two-pole resonator, which a linear predictor can undo.
+fn resonant_noise(len: usize, seed: u64) -> Vec<i16> {
+    let mut rng = Rng::new(seed);
+    let mut last = 0;
+    let mut before_last = 0;
+    let mut values = Vec::with_capacity(len);
+    for _ in 0..len {
+        let next = (last * 122 - before_last * 62) / 64 + rng.below(65) as i32 - 32;
+        before_last = last;
+        last = next;
+        values.push(next as i16);
+    }
+    values
 }
 
-fn little(values: impl IntoIterator<Item = i16>) -> Vec<u8> {
+fn little_endian(values: impl IntoIterator<Item = i16>) -> Vec<u8> {
     values.into_iter().flat_map(i16::to_le_bytes).collect()
 }
 
 #[test]
 fn sound_of_every_shape_round_trips() {
     for (sample_len, channels, frames) in [(1, 1, 1), (1, 3, 2100), (2, 2, 9), (2, 1, 8200), (3, 2, 2100), (3, 4, 33)] {
-        for input in hostile(sample_len * channels * frames, sample_len) {
+        for input in extreme_inputs(sample_len * channels * frames, sample_len) {
             let shape = format!("channels={channels},bits={}", sample_len * 8);
             for codec in ["audio:effort=1", "audio:effort=2,endian=big", "audio:effort=3", "residual:width=1"] {
                 coded(&format!("{codec},{shape}"), &input);
@@ -69,7 +74,7 @@ fn pictures_of_every_shape_round_trip() {
     let shapes =
         [(1, 1, 3, 1), (1, 40, 2, 2), (2, 70, 1, 1), (70, 1, 4, 1), (9, 9, 3, 2), (19, 12, 4, 2), (17, 9, 2, 1)];
     for (width, height, channels, sample_len) in shapes {
-        for input in hostile((width * channels * sample_len + 2) * height, sample_len) {
+        for input in extreme_inputs((width * channels * sample_len + 2) * height, sample_len) {
             for codec in PICTURE_CODECS {
                 coded(&format!("{codec},width={width},channels={channels},bits={},pad=2", sample_len * 8), &input);
             }
@@ -87,7 +92,7 @@ fn bilevel_pictures_of_every_shape_round_trip() {
     let sparse = samples::of(Content::Runs, 3000);
     let inverted = sparse.iter().map(|byte| !byte).collect();
     let long_runs = [vec![0; 700], vec![0xff; 1500], vec![0x55; 800]].concat();
-    for input in hostile(900, 1).into_iter().chain([sparse, inverted, long_runs]) {
+    for input in extreme_inputs(900, 1).into_iter().chain([sparse, inverted, long_runs]) {
         for (codec, width) in
             BILEVEL_CODECS.into_iter().flat_map(|codec| [1, 17, 240, 7200].map(|width| (codec, width)))
         {
@@ -116,32 +121,32 @@ fn more_effort_gives_fewer_bytes() {
 
 #[test]
 fn sound_comes_near_the_entropy_of_its_source() {
-    // The driving noise has 65 values: six bits, and a quarter more to a model that expects a bell.
-    let input = little(hum(20_000, 1));
+    // The driving noise has 65 values: six bits, and a quarter more to a model that expects a Gaussian.
+    let input = little_endian(resonant_noise(20_000, 1));
     assert!(size("audio:channels=1", &input) * 8 < 20_000 * 66 / 10);
     assert!(size("audio:channels=1,effort=2", &input) * 8 < 20_000 * 63 / 10);
 }
 
 #[test]
 fn a_pure_low_tone_gets_a_predictor_fine_enough_for_it() {
-    let tone = little((0..16_384).map(|at| ((f64::from(at) / 70.0).sin() * 16_000.0) as i16));
+    let tone = little_endian((0..16_384).map(|at| ((f64::from(at) / 70.0).sin() * 16_000.0) as i16));
     assert!(size("audio:channels=1", &tone) * 8 < 16_384 * 5 / 2);
 }
 
 #[test]
-fn idle_bits_equal_channels_silence_and_other_encodings_cost_next_to_nothing() {
-    let sound = hum(8192, 2);
+fn wasted_bits_equal_channels_silence_and_other_encodings_cost_next_to_nothing() {
+    let sound = resonant_noise(8192, 2);
     let widened: Vec<u8> =
         sound.iter().flat_map(|value| (i32::from(*value) << 8).to_le_bytes()[..3].to_vec()).collect();
     let variants = [
         ("channels=1,bits=24", widened),
-        ("channels=5", little(sound.iter().flat_map(|&value| [value; 5]))),
-        ("channels=1", little(sound.iter().copied().chain([0; 40_960]))),
-        ("channels=1", little(sound.iter().map(|value| value ^ i16::MIN))),
-        ("channels=1,endian=big", little(sound.iter().map(|value| value.swap_bytes()))),
+        ("channels=5", little_endian(sound.iter().flat_map(|&value| [value; 5]))),
+        ("channels=1", little_endian(sound.iter().copied().chain([0; 40_960]))),
+        ("channels=1", little_endian(sound.iter().map(|value| value ^ i16::MIN))),
+        ("channels=1,endian=big", little_endian(sound.iter().map(|value| value.swap_bytes()))),
     ];
     for effort in [1, 2] {
-        let plain = size(&format!("audio:effort={effort},channels=1"), &little(sound.clone()));
+        let plain = size(&format!("audio:effort={effort},channels=1"), &little_endian(sound.clone()));
         for (shape, input) in &variants {
             let len = size(&format!("audio:effort={effort},{shape}"), input);
             assert!(len < plain + plain / 16, "{shape} at effort {effort}: {len} against {plain}");
@@ -160,7 +165,7 @@ fn stretched_values_and_grey_kept_as_colour_cost_next_to_nothing() {
     }
 }
 
-/// 400 by 100 pixels.
+/// Returns a BMP of 400 by 100 pixels whose palette of greys is out of order.
 fn shuffled_bmp(grey: &[u8]) -> Vec<u8> {
     let fields = [0, 0, 1078, 40, 400, 100, 1 | 8 << 16, 0, 0, 0, 0, 0, 0].map(u32::to_le_bytes);
     let mut bmp = [b"BM", fields.as_flattened()].concat();
@@ -192,7 +197,8 @@ fn trailers_and_partial_rows_come_back() {
 
 #[test]
 fn what_is_not_a_codec_s_kind_is_declined_with_the_reason() {
-    let (sound, picture) = (samples::of(Content::Audio, 3000), samples::of(Content::Image, 3000));
+    let sound = samples::of(Content::Audio, 3000);
+    let picture = samples::of(Content::Image, 3000);
     let cases = [
         ("image", &sound[..], "this sound"),
         ("audio", &picture, "this picture"),

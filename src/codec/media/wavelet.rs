@@ -1,8 +1,11 @@
-//! `wavelet`: the reversible 5/3 transform of Le Gall and Tabatabai, as JPEG 2000 lifts it.
+//! `wavelet` codes pictures with the reversible 5/3 wavelet of Le Gall and Tabatabai, in JPEG 2000's lifting form.
 //!
-//! Each channel is split into four bands, and the low one again, until little is left of it. Bands
-//! are coded from coarse to fine, each value in the context of its neighbours, of the same place in
-//! the bands beside and above, and of the channels before.
+//! One level splits a plane into a low band of half the width and height, and three detail bands. The next level
+//! splits the low band again. Each lifting step changes every other value by a rounded function of the values between
+//! them, which it leaves alone, so the step can be undone exactly in integers.
+//!
+//! [`BandCoder`] codes the bands from coarse to fine. It predicts each value from its neighbours, and from the same
+//! position in the sibling bands, the parent band and the earlier channels.
 
 use super::envelope::{self, SampleCodec};
 use super::geometry::{ENDIAN, PAD, PIXEL_BITS, PIXEL_CHANNELS, WIDTH};
@@ -25,8 +28,8 @@ pub(super) static SPEC: Spec = Spec {
     build: |args| envelope::wrap(args, Wavelet { levels: args.get(&LEVELS) }),
 };
 
-/// The high bands of one level: horizontal, vertical and diagonal detail.
-const DETAILS: usize = 3;
+/// Each level has this many detail bands: horizontal, vertical and diagonal.
+const DETAIL_BANDS: usize = 3;
 
 struct Wavelet {
     levels: u32,
@@ -40,17 +43,18 @@ impl SampleCodec for Wavelet {
             let mut band_coder = BandCoder::new(samples.geometry.channels, cpu);
             for plane in Plane::load_all(samples) {
                 let mut bands = self.analyse(plane, is_source);
-                let mut models = [BandModel::NEW; DETAILS + 1];
+                let mut models = [BandModel::NEW; DETAIL_BANDS + 1];
                 for at in 0..bands.len() {
                     let (before, rest) = bands.split_at_mut(at);
                     let mut references =
                         ReferenceBands { channels: earlier_channels(&done, at), ..ReferenceBands::default() };
-                    let kind = at.checked_sub(1).map_or(DETAILS, |detail| detail % DETAILS);
+                    // Detail bands of one orientation share a model. The low band, which comes first, has the last.
+                    let orientation = at.checked_sub(1).map_or(DETAIL_BANDS, |detail| detail % DETAIL_BANDS);
                     if at > 0 {
-                        references.siblings = [0, 1].map(|sibling| before[at - kind..].get(sibling));
-                        references.parent = before[1..].iter().rev().nth(DETAILS - 1);
+                        references.siblings = [0, 1].map(|sibling| before[at - orientation..].get(sibling));
+                        references.parent = before[1..].iter().rev().nth(DETAIL_BANDS - 1);
                     }
-                    band_coder.code(coder, &mut rest[0], references, &mut models[kind], done.len())?;
+                    band_coder.code(coder, &mut rest[0], references, &mut models[orientation], done.len())?;
                 }
                 done.push(bands);
             }
@@ -63,22 +67,22 @@ impl SampleCodec for Wavelet {
     }
 
     fn memory(&self, len: usize) -> usize {
-        // All planes, and one of them again while it is split.
+        // All planes are held at once, and one of them twice while it is split.
         2 * len * size_of::<i32>() + BandCoder::MEMORY
     }
 }
 
 impl Wavelet {
-    /// The last low band, then the details from coarse to fine. A decoder wants only their sizes.
+    /// Returns the last low band, then the details from coarse to fine. A decoder gets zeros of the right sizes.
     fn analyse(&self, mut low: Plane, is_source: bool) -> Vec<Plane> {
         let mut bands = Vec::new();
         for _ in 0..self.levels {
-            let (width, height) = (low.width, low.height);
+            let Plane { width, height, .. } = low;
             let mut parts = [0, 1, 2, 3].map(|at| Plane::new((width + 1 - at % 2) / 2, (height + 1 - at / 2) / 2));
             if is_source {
-                lift(&mut low, Axis::Down, FORWARD);
-                lift(&mut low, Axis::Across, FORWARD);
-                pair_up(&mut low, &mut parts, |whole, part| *part = *whole);
+                lift(&mut low, LiftingAxis::Down, FORWARD);
+                lift(&mut low, LiftingAxis::Across, FORWARD);
+                zip_with_bands(&mut low, &mut parts, |whole, part| *part = *whole);
             }
             let [next, details @ ..] = parts;
             bands.splice(0..0, details);
@@ -89,63 +93,70 @@ impl Wavelet {
     }
 }
 
+/// Undoes [`Wavelet::analyse`].
 fn synthesise(bands: Vec<Plane>) -> Plane {
     let mut bands = bands.into_iter();
     let mut low = bands.next().unwrap_or_default();
-    while let [Some(across), Some(down), Some(diagonal)] = [(); DETAILS].map(|()| bands.next()) {
+    while let [Some(across), Some(down), Some(diagonal)] = [(); DETAIL_BANDS].map(|()| bands.next()) {
         let mut whole = Plane::new(low.width + across.width, low.height + down.height);
-        pair_up(&mut whole, &mut [low, across, down, diagonal], |whole, part| *whole = *part);
-        lift(&mut whole, Axis::Across, INVERSE);
-        lift(&mut whole, Axis::Down, INVERSE);
+        zip_with_bands(&mut whole, &mut [low, across, down, diagonal], |whole, part| *whole = *part);
+        lift(&mut whole, LiftingAxis::Across, INVERSE);
+        lift(&mut whole, LiftingAxis::Down, INVERSE);
         low = whole;
     }
     low
 }
 
-/// Visits each value of an interleaved plane with its place in one of the four bands.
-fn pair_up(whole: &mut Plane, parts: &mut [Plane; 4], visit: impl Fn(&mut i32, &mut i32)) {
+/// Calls `visit` with each value of an interleaved plane and its counterpart in one of the four bands.
+fn zip_with_bands(whole: &mut Plane, parts: &mut [Plane; 4], visit: impl Fn(&mut i32, &mut i32)) {
     for (at, part) in parts.iter_mut().enumerate() {
         for y in 0..part.height {
             let values = whole.row_mut(2 * y + at / 2).iter_mut().skip(at % 2).step_by(2);
-            values.zip(part.row_mut(y)).for_each(|(whole, part)| visit(whole, part));
+            for (whole, part) in values.zip(part.row_mut(y)) {
+                visit(whole, part);
+            }
         }
     }
 }
 
 #[derive(Clone, Copy)]
-enum Axis {
+enum LiftingAxis {
     Across,
     Down,
 }
 
-/// Adds to every other value a share of its two neighbours.
+/// A lifting step adds `sign * ((left + right + rounding) >> shift)` to every other value, from index `first` on.
 #[derive(Clone, Copy)]
-struct Step {
+struct LiftingStep {
     first: usize,
     rounding: i32,
     shift: u32,
     sign: i32,
 }
 
-const PREDICT: Step = Step { first: 1, rounding: 0, shift: 1, sign: -1 };
-const UPDATE: Step = Step { first: 0, rounding: 2, shift: 2, sign: 1 };
-const FORWARD: [Step; 2] = [PREDICT, UPDATE];
-const INVERSE: [Step; 2] = [Step { sign: -1, ..UPDATE }, Step { sign: 1, ..PREDICT }];
+/// This step turns each odd value into its difference from the mean of its neighbours.
+const PREDICT: LiftingStep = LiftingStep { first: 1, rounding: 0, shift: 1, sign: -1 };
+/// This step adds a quarter of the neighbouring differences to each even value, which low-pass filters it.
+const UPDATE: LiftingStep = LiftingStep { first: 0, rounding: 2, shift: 2, sign: 1 };
+const FORWARD: [LiftingStep; 2] = [PREDICT, UPDATE];
+const INVERSE: [LiftingStep; 2] = [LiftingStep { sign: -1, ..UPDATE }, LiftingStep { sign: 1, ..PREDICT }];
 
-/// Lifts in place: low values end in the even places. Past an edge, the line is mirrored.
-fn lift(plane: &mut Plane, axis: Axis, steps: [Step; 2]) {
-    // A line's places are `run` values long, and the plane is made of such lines.
+/// Lifts in place, leaving the low band at even indices. Past an edge, the line is mirrored.
+fn lift(plane: &mut Plane, axis: LiftingAxis, steps: [LiftingStep; 2]) {
+    // A line has `len` elements of `run` values each. Going down, an element is a whole row, so that all
+    // columns are lifted together and memory is read in order.
     let (len, run) = match axis {
-        Axis::Across => (plane.width, 1),
-        Axis::Down => (plane.height, plane.width),
+        LiftingAxis::Across => (plane.width, 1),
+        LiftingAxis::Down => (plane.height, plane.width),
     };
     if len < 2 {
         return;
     }
     for line in plane.values.chunks_exact_mut(len * run) {
-        for Step { first, rounding, shift, sign } in steps {
+        for LiftingStep { first, rounding, shift, sign } in steps {
             for at in (first..len).step_by(2) {
-                let (before, after) = (at.abs_diff(1), if at + 1 < len { at + 1 } else { at - 1 });
+                let before = at.abs_diff(1);
+                let after = if at + 1 < len { at + 1 } else { at - 1 };
                 for offset in 0..run {
                     let sum = line[before * run + offset].wrapping_add(line[after * run + offset]);
                     let value = &mut line[at * run + offset];
