@@ -1,42 +1,53 @@
-//! Vector quantisation of blocks of 16 values, with a codebook trained as Linde, Buzo and Gray do.
+//! Approximates each block of 16 values by the nearest codeword of a codebook, which is vector quantisation.
+//!
+//! The encoder trains the codebook on the plane itself, by the method of Linde, Buzo and Gray: it starts with one
+//! codeword, and alternates between splitting codewords and refining them by Lloyd's iteration (k-means). The
+//! codebook and the blocks' indices are both stored, so a decoder does no training.
 
-use super::{Base, Blocks, Plane};
+use super::{BlockGrid, LossyBase, Plane};
 
 const SIDE: usize = 4;
 const AREA: usize = SIDE * SIDE;
 
 /// Training looks at no more blocks than this.
-const MOST_TRAINING_BLOCKS: usize = 4096;
-const MOST_ROUNDS: usize = 8;
-/// A word costs its own values, so each needs this many blocks to serve.
-const LEAST_BLOCKS_PER_WORD: usize = 16;
+const MAX_TRAINING_BLOCKS: usize = 4096;
+/// Refinement stops after this many rounds, or once a round saves at most 1 / `MIN_GAIN_DIVISOR` of the distortion.
+const MAX_ROUNDS: usize = 8;
+const MIN_GAIN_DIVISOR: i128 = 64;
+/// A codeword has to be stored, so the codebook gets only one for this many blocks.
+const MIN_BLOCKS_PER_WORD: usize = 16;
 
-type Vector = [i32; AREA];
+type BlockVector = [i32; AREA];
 
-/// The place of the nearest word, and its squared distance.
-fn nearest(codebook: &[Vector], vector: &Vector) -> (usize, i64) {
-    let distance = |word: &Vector| word.iter().zip(vector).map(|(a, b)| i64::from(a - b).pow(2)).sum::<i64>();
+/// Returns the index of the nearest codeword, and its squared distance.
+fn nearest(codebook: &[BlockVector], vector: &BlockVector) -> (usize, i64) {
+    let distance = |word: &BlockVector| word.iter().zip(vector).map(|(a, b)| i64::from(a - b).pow(2)).sum::<i64>();
     codebook.iter().map(distance).enumerate().min_by_key(|&(_, distance)| distance).unwrap_or_default()
 }
 
-/// The vectors nearest to one word.
+/// Sums up the training vectors that are nearest to one codeword.
 #[derive(Clone, Default)]
-struct Cell {
+struct VoronoiCell {
     sums: [i64; AREA],
     count: i64,
+    /// This is the sum of the vectors' squared distances from the codeword.
     distortion: i128,
-    farthest: (i64, Vector),
+    /// This is the largest such distance, with its vector. A split moves the new codeword towards it.
+    farthest: (i64, BlockVector),
 }
 
-/// Moves each word to the centre of its cell until that hardly helps, and returns the last cells.
-fn refine(codebook: &mut [Vector], training: &[Vector]) -> Vec<Cell> {
-    let (mut cells, mut last) = (Vec::new(), i128::MAX);
-    for _ in 0..MOST_ROUNDS {
-        cells = vec![Cell::default(); codebook.len()];
+/// Moves each codeword to the centroid of its cell until that hardly helps, and returns the last cells.
+fn refine(codebook: &mut [BlockVector], training: &[BlockVector]) -> Vec<VoronoiCell> {
+    let mut cells = Vec::new();
+    let mut last_distortion = i128::MAX;
+    for _ in 0..MAX_ROUNDS {
+        cells = vec![VoronoiCell::default(); codebook.len()];
         for vector in training {
             let (at, distance) = nearest(codebook, vector);
             let cell = &mut cells[at];
-            cell.sums.iter_mut().zip(vector).for_each(|(sum, &value)| *sum += i64::from(value));
+            for (sum, &value) in cell.sums.iter_mut().zip(vector) {
+                *sum += i64::from(value);
+            }
             cell.count += 1;
             cell.distortion += i128::from(distance);
             cell.farthest = cell.farthest.max((distance, *vector));
@@ -45,17 +56,18 @@ fn refine(codebook: &mut [Vector], training: &[Vector]) -> Vec<Cell> {
             *word = cell.sums.map(|sum| (2 * sum + cell.count).div_euclid(2 * cell.count) as i32);
         }
         let distortion: i128 = cells.iter().map(|cell| cell.distortion).sum();
-        if last - distortion <= distortion / 64 {
+        if last_distortion - distortion <= distortion / MIN_GAIN_DIVISOR {
             break;
         }
-        last = distortion;
+        last_distortion = distortion;
     }
     cells
 }
 
-/// Grows the codebook by splitting the worse half of its words. It ends in order of brightness, so that
-/// neighbouring blocks get nearby indices.
-fn train(training: &[Vector], words: usize) -> Vec<Vector> {
+/// Grows a codebook to `words` codewords, each time splitting the half with the most distortion.
+///
+/// The result is sorted by brightness, so that similar blocks get nearby indices, which are easier to predict.
+fn train(training: &[BlockVector], words: usize) -> Vec<BlockVector> {
     let mut codebook = vec![[0; AREA]];
     loop {
         let cells = refine(&mut codebook, training);
@@ -66,7 +78,8 @@ fn train(training: &[Vector], words: usize) -> Vec<Vector> {
         let mut worst_first: Vec<usize> = (0..cells.len()).collect();
         worst_first.sort_by_key(|&at| -cells[at].distortion);
         for &at in worst_first.iter().take(cells.len().div_ceil(2).min(words - cells.len())) {
-            let (word, far) = (codebook[at], cells[at].farthest.1);
+            let word = codebook[at];
+            let (_, far) = cells[at].farthest;
             codebook.push(std::array::from_fn(|lane| word[lane] + (far[lane] - word[lane]) / 2));
         }
     }
@@ -76,30 +89,31 @@ pub(super) struct Vq {
     pub(super) words: usize,
 }
 
-impl Base for Vq {
+impl LossyBase for Vq {
     const SIDE: usize = SIDE;
 
-    /// The codebook, a word to a row, and each block's index.
-    fn empty_bands(&self, blocks: &Blocks) -> Vec<Plane> {
-        let words = self.words.min(blocks.count().div_ceil(LEAST_BLOCKS_PER_WORD));
-        vec![Plane::new(AREA, words), Plane::new(blocks.across, blocks.down)]
+    /// Returns two bands: the codebook, with one codeword in each row, and the blocks' indices.
+    fn empty_bands(&self, grid: &BlockGrid) -> Vec<Plane> {
+        let words = self.words.min(grid.count().div_ceil(MIN_BLOCKS_PER_WORD));
+        vec![Plane::new(AREA, words), Plane::new(grid.across, grid.down)]
     }
 
-    fn analyse(&self, plane: &Plane, blocks: &Blocks, bands: &mut [Plane]) {
+    fn analyse(&self, plane: &Plane, grid: &BlockGrid, bands: &mut [Plane]) {
         let vector = |block| {
             let mut vector = [0; AREA];
-            blocks.read(plane, block, &mut vector);
+            grid.read(plane, block, &mut vector);
             vector
         };
-        let stride = blocks.count().div_ceil(MOST_TRAINING_BLOCKS) | 1;
-        let codebook = train(&(0..blocks.count()).step_by(stride).map(vector).collect::<Vec<_>>(), bands[0].height);
+        let stride = grid.count().div_ceil(MAX_TRAINING_BLOCKS) | 1;
+        let training: Vec<_> = (0..grid.count()).step_by(stride).map(vector).collect();
+        let codebook = train(&training, bands[0].height);
         bands[0].values.copy_from_slice(codebook.as_flattened());
         for (block, index) in bands[1].values.iter_mut().enumerate() {
             *index = nearest(&codebook, &vector(block)).0 as i32;
         }
     }
 
-    fn approximate(&self, bands: &[Plane], _: &Blocks, block: usize, values: &mut [i32]) {
+    fn approximate(&self, bands: &[Plane], _: &BlockGrid, block: usize, values: &mut [i32]) {
         values.copy_from_slice(bands[0].row(bands[1].values[block] as usize % bands[0].height));
     }
 }
@@ -111,7 +125,7 @@ mod tests {
     #[test]
     fn training_finds_the_centres_of_clusters() {
         let centres = [-90, 0, 40, 300];
-        let training: Vec<Vector> = (0..120).map(|at| [centres[at % 4] + at as i32 % 3 - 1; AREA]).collect();
+        let training: Vec<BlockVector> = (0..120).map(|at| [centres[at % 4] + at as i32 % 3 - 1; AREA]).collect();
         assert_eq!(train(&training, 4), centres.map(|centre| [centre; AREA]));
     }
 }
