@@ -1,6 +1,7 @@
-//! Reads the headers of sound and image files, as far as needed to find the samples.
+//! Parses the headers of sound and image files, as far as is needed to find the samples.
 //!
-//! No decoder depends on these parsers: what they find is written down in the archive.
+//! The first bytes select the parser. Only encoders use these parsers: what they find is written into the stream, so
+//! a parser can change without affecting old archives.
 
 mod bmp;
 mod pnm;
@@ -9,27 +10,30 @@ mod sound;
 use super::Geometry;
 use crate::codec::Declined;
 
-/// Where a file's samples are.
+/// Says where a file's samples are, and how they are laid out.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Header {
     pub(crate) geometry: Geometry,
+    /// The first sample is at this offset in the file.
     pub(crate) start: usize,
-    /// The bytes of samples; `None` if they run to the end, as when the writer had a pipe.
+    /// The samples take this many bytes. `None` means that they run to the end, as when the file was written to a
+    /// pipe.
     pub(crate) len: Option<u64>,
-    /// For a palette of greys out of order, each index's rank by brightness.
+    /// If a palette of greys is not sorted, this gives each index's rank by brightness.
     pub(crate) ranks: Option<Box<[u8; 256]>>,
 }
 
-/// More bytes might make a header of these.
+/// The input ends inside the header, so a longer part of the same file might parse.
 pub(crate) const CUT_SHORT: Declined = Declined("its header is cut short");
 
 const UNKNOWN: Declined = Declined("it has no WAV, AIFF, PNM or BMP header");
 const MALFORMED: Declined = Declined("its header makes no sense");
 
-/// The most pixels in a row or a column that a header may state.
+/// A header may state at most this many pixels in a row or a column.
 const MAX_SIDE: usize = 1 << 24;
 
 impl Header {
+    /// Parses the header at the start of `bytes`. A header that is returned has rows of at least one byte.
     pub(crate) fn parse(bytes: &[u8]) -> Result<Self, Declined> {
         let header = match bytes {
             [b'R', b'I', b'F', b'F' | b'X', ..] | [b'R', b'F', b'6', b'4', ..] => sound::wav(bytes),
@@ -46,18 +50,19 @@ impl Header {
     }
 }
 
-/// Unsigned fields at fixed places.
+/// Reads fields at given offsets. A field past the end gives [`CUT_SHORT`].
 #[derive(Clone, Copy)]
-struct Fields<'a> {
+struct HeaderFields<'a> {
     bytes: &'a [u8],
     big_endian: bool,
 }
 
-impl<'a> Fields<'a> {
+impl<'a> HeaderFields<'a> {
     fn slice(self, at: usize, len: usize) -> Result<&'a [u8], Declined> {
         self.bytes.get(at..).and_then(|rest| rest.get(..len)).ok_or(CUT_SHORT)
     }
 
+    /// Reads an unsigned number of `len` bytes.
     fn number(self, at: usize, len: usize) -> Result<usize, Declined> {
         let bytes = self.slice(at, len)?.iter();
         let push = |number: usize, &byte: &u8| number << 8 | usize::from(byte);

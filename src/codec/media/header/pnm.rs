@@ -1,49 +1,60 @@
-//! The binary forms of netpbm: PBM, PGM, PPM and PAM.
+//! Parses the headers of the binary netpbm formats: PBM (`P4`), PGM (`P5`), PPM (`P6`) and PAM (`P7`).
+//!
+//! A header is text: words separated by white space, with comments from `#` to the end of the line. The samples start
+//! after the one separator that follows the last word.
 
 use super::{CUT_SHORT, Geometry, Header, MALFORMED, MAX_SIDE};
 use crate::codec::Declined;
 
-/// Bounds the search, which the scout makes on the reading thread.
+/// This bounds the time taken, because content detection parses headers on the thread that reads the input.
 const MAX_HEADER_LEN: usize = 1 << 16;
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Header, Declined> {
-    let mut words = Words { bytes: &bytes[..bytes.len().min(MAX_HEADER_LEN)], at: 0 };
-    let (mut width, mut height, mut channels, mut brightest) = (0, 0, 0, 0);
+    let mut words = PnmTokenizer { bytes: &bytes[..bytes.len().min(MAX_HEADER_LEN)], at: 0 };
+    let mut width = 0;
+    let mut height = 0;
+    let mut channels = 0;
+    let mut max_value = 0;
     match words.next()? {
         b"P4" => {
-            (width, height) = (words.number()?, words.number()?);
+            width = words.number()?;
+            height = words.number()?;
             return Ok(Header::of_rows(Geometry::bilevel(width), words.at, height));
         }
         magic @ (b"P5" | b"P6") => {
             channels = if magic == b"P5" { 1 } else { 3 };
-            (width, height, brightest) = (words.number()?, words.number()?, words.number()?);
+            width = words.number()?;
+            height = words.number()?;
+            max_value = words.number()?;
         }
         b"P7" => loop {
             match words.next()? {
                 b"WIDTH" => width = words.number()?,
                 b"HEIGHT" => height = words.number()?,
                 b"DEPTH" => channels = words.number()?,
-                b"MAXVAL" => brightest = words.number()?,
+                b"MAXVAL" => max_value = words.number()?,
                 b"ENDHDR" => break,
                 _ => {}
             }
         },
         _ => return Err(MALFORMED),
     }
-    if !(1..=0xffff).contains(&brightest) || channels > 4 {
+    if !(1..=0xffff).contains(&max_value) || channels > 4 {
         return Err(MALFORMED);
     }
-    let sample_len = if brightest > 0xff { 2 } else { 1 };
+    let sample_len = if max_value > 0xff { 2 } else { 1 };
     Ok(Header::of_rows(Geometry::picture(width, channels, sample_len, true), words.at, height))
 }
 
-struct Words<'a> {
+/// Splits a header into words. `at` is the offset of the first byte not yet consumed.
+struct PnmTokenizer<'a> {
     bytes: &'a [u8],
     at: usize,
 }
 
-impl<'a> Words<'a> {
-    /// Passes a word and the one separator after it: a white byte, or a comment to its line's end.
+impl<'a> PnmTokenizer<'a> {
+    /// Returns the next word, and consumes one separator after it: a white-space byte, or a comment with its line
+    /// end.
     fn next(&mut self) -> Result<&'a [u8], Declined> {
         loop {
             let rest = &self.bytes[self.at..];

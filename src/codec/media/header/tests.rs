@@ -1,3 +1,5 @@
+//! Tests the header parsers on small headers that are built here, whole and cut short.
+
 use super::*;
 
 fn words(words: &[u32]) -> Vec<u8> {
