@@ -1,6 +1,7 @@
-//! Channels that copy an earlier one, as in mono or stereo sound spread over more speakers.
+//! Finds channels that copy an earlier one, as when mono or stereo sound is spread over more speakers.
 //!
-//! Prediction looks only within a pair, so it would code such a channel all over again.
+//! Prediction looks only within a pair of channels, so it would code such a copy in full. A hash of part of each
+//! channel finds a candidate, and a comparison of all samples confirms it.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -15,16 +16,18 @@ const SPAN_LEN: usize = 1024;
 /// One span in this many goes into a channel's hash.
 const HASHED_STRIDE: usize = 16;
 
-/// For each channel, the first one that equals it.
-pub(super) struct Twins(Vec<usize>);
+/// Holds, for each channel, the earlier channel that it copies, or its own number if it copies none.
+pub(super) struct DuplicateChannels(Vec<usize>);
 
-impl Twins {
-    /// For the most channels that sound can have.
+impl DuplicateChannels {
+    /// This many bytes suffice for the most channels that sound can have.
     pub(super) const MEMORY: usize = 4 << 20;
 
     pub(super) fn find(samples: &Samples) -> Self {
         let channels = samples.geometry.channels;
-        let (mut firsts, mut own, mut other) = (HashMap::new(), Vec::new(), Vec::new());
+        let mut first_by_hash = HashMap::new();
+        let mut own = Vec::new();
+        let mut other = Vec::new();
         let load = |channel, span: &Range<usize>, values: &mut Vec<i32>| {
             values.resize(span.len(), 0);
             samples.load(channel, span.start, values);
@@ -35,8 +38,8 @@ impl Twins {
                 load(channel, &span, &mut own);
                 hash = own.iter().fold(hash, |hash, &value| scramble(hash.rotate_left(23) ^ value as u64));
             }
-            // The hash only names a candidate.
-            let first = *firsts.entry(hash).or_insert(channel);
+            // Equal hashes do not prove equal channels, so the samples are compared too.
+            let first = *first_by_hash.entry(hash).or_insert(channel);
             let is_equal = |span| {
                 load(channel, &span, &mut own);
                 load(first, &span, &mut other);
@@ -47,23 +50,28 @@ impl Twins {
         Self((0..channels).map(first_of).collect())
     }
 
-    /// How far back each channel after the first has its twin; 0 for none.
+    /// Writes, for each channel after the first, how many channels back its original is, or 0 if it has none.
     pub(super) fn write(&self, output: &mut Buffer) {
-        self.0.iter().enumerate().skip(1).for_each(|(channel, first)| put_varint(output, (channel - first) as u64));
+        for (channel, first) in self.0.iter().enumerate().skip(1) {
+            put_varint(output, (channel - first) as u64);
+        }
     }
 
     pub(super) fn read(cursor: &mut Cursor, channels: usize) -> Result<Self, DecodeError> {
-        let first_of =
-            |channel| Ok(if channel == 0 { 0 } else { channel - cursor.bounded(channel, "twin channel")? });
-        (0..channels).map(first_of).collect::<Result<_, _>>().map(Self)
+        let mut sources = Vec::new();
+        for channel in 0..channels {
+            let distance = if channel == 0 { 0 } else { cursor.bounded(channel, "twin channel")? };
+            sources.push(channel - distance);
+        }
+        Ok(Self(sources))
     }
 
-    /// The channels to be coded.
+    /// Returns the channels that copy no other, and so have to be coded.
     pub(super) fn originals(&self) -> Vec<usize> {
         (0..self.0.len()).filter(|&channel| self.0[channel] == channel).collect()
     }
 
-    /// In a decoder that has the originals, fills in the rest.
+    /// Fills in the copies once a decoder has the originals. It does nothing in an encoder.
     pub(super) fn copy(&self, samples: &mut Samples) {
         for (channel, &first) in self.0.iter().enumerate().filter(|(channel, first)| *first != channel) {
             samples.copy_channel(first, channel);

@@ -1,4 +1,4 @@
-//! The terms of a linear predictor, for a group of samples at once.
+//! Applies a linear predictor's weights, a finite impulse response (FIR) filter, to eight samples at once.
 //!
 //! `unsafe` is needed to call the intrinsics. Under link-time optimisation the compiler leaves the
 //! plain form scalar, and effort 1 then takes 1.35 times as long to encode music and 1.5 to decode it.
@@ -6,11 +6,13 @@
 
 use crate::codec::parts::cpu::Cpu;
 
-/// Samples are restored this many at a time; taps that reach behind the group go in parallel.
+/// Samples are predicted this many at a time.
 pub(super) const GROUP: usize = 8;
 
-/// For each sample of a group, `start` plus its weighted past. `past` ends with the samples that
-/// the first weight applies to, and each further weight reaches one sample further back.
+/// Returns, for each sample of a group, `start` plus the weighted sum of its past.
+///
+/// `past` ends with the eight samples that the first weight applies to. Each further weight reaches one sample
+/// further back.
 #[inline(always)]
 pub(super) fn sums(cpu: Cpu, start: i64, weights: &[i32], past: &[i32]) -> [i64; GROUP] {
     let terms = weights.iter().zip(past.windows(GROUP).rev()).rev();

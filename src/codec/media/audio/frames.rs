@@ -1,48 +1,61 @@
-//! Effort 1: frames that each bring their own predictors.
+//! Implements effort 1, in which each frame stores its own linear predictors and their Rice-coded errors.
 //!
-//! A pair is coded as two of left, right, mid and side. The second signal's errors then lose the
-//! share of the first's that they still hold.
+//! The rows are cut into spans, and each span into frames of one length that the encoder chooses. As in FLAC, a pair
+//! of channels is coded as the cheapest two of left, right, mid and side. What correlation remains is removed by
+//! subtracting a multiple of the first signal's errors, called the share, from the second's.
+//!
+//! A predictor reaches back into the previous frame, so every signal buffer starts with [`MAX_ORDER`] samples of
+//! history. `docs/format/media.md` gives the fields of a frame.
 
 use std::ops::Range;
 
 use super::super::model::dot;
 use super::super::samples::Samples;
-use super::lpc::{Correlator, MAX_ORDER, PRECISIONS, Predictor};
-use super::rice::{LONGEST_CODE_BYTES, Rice};
-use super::{idle_bits, spans};
+use super::lpc::{Autocorrelator, LinearPredictor, MAX_ORDER, PRECISIONS};
+use super::rice::{AdaptiveRice, LONGEST_CODE_BYTES};
+use super::{spans, wasted_bits};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
-/// A span of rows is halved into frames, up to this many times: lively sound wants short ones.
+/// A span has this many rows. It is halved into frames up to [`MAX_HALVINGS`] times, since sound that changes quickly
+/// needs short frames.
 const SPAN_LEN: usize = 8192;
-const MOST_HALVINGS: usize = 3;
+const MAX_HALVINGS: usize = 3;
+const HALVINGS_BITS: u32 = 2;
 
+/// These four index a frame's signals. A lone channel is coded as left.
 const LEFT: usize = 0;
 const RIGHT: usize = 1;
 const MID: usize = 2;
 const SIDE: usize = 3;
+/// A stereo mode says which two signals are coded.
 const STEREO_MODES: [[usize; 2]; 4] = [[LEFT, RIGHT], [LEFT, SIDE], [RIGHT, SIDE], [MID, SIDE]];
+const STEREO_MODE_BITS: u32 = 2;
 
-/// Counts of bits are sent in five bits. Before a run of Rice codes, the highest stands for all zeros.
+/// The number of wasted bits, and the starting size of a run of Rice codes, are fields of this many bits.
 const COUNT_BITS: u32 = 5;
+/// This starting size says that all values of the run are zero, and that no codes follow.
 const SILENT: u32 = 31;
 const ORDER_BITS: u32 = 6;
 /// The share is a signed byte, in 64ths.
 const SHARE_SHIFT: u32 = 6;
+const SHARE_BITS: u32 = 8;
 
-/// Left, right, mid and side, each with its history in front; and the errors of the two coded.
-struct Frame {
+/// The buffers for coding one frame after another.
+struct AudioFrame {
+    /// These hold left, right, mid and side, each with its history in front.
     signals: [Vec<i32>; 4],
+    /// These hold the prediction errors of the two signals that are coded.
     errors: [Vec<i32>; 2],
     len: usize,
     cpu: Cpu,
 }
 
-impl Frame {
+impl AudioFrame {
     fn new(samples: &Samples, cpu: Cpu) -> Self {
-        let room = Predictor::padded(samples.rows.min(SPAN_LEN));
+        let room = LinearPredictor::padded(samples.rows.min(SPAN_LEN));
         Self {
             signals: [(); 4].map(|()| vec![0; MAX_ORDER + room]),
             errors: [(); 2].map(|()| vec![0; room]),
@@ -51,7 +64,7 @@ impl Frame {
         }
     }
 
-    /// Makes the end of the last frame the history of `rows`.
+    /// Begins the frame of `rows`, with the end of the previous frame as its history.
     fn start(&mut self, rows: &Range<usize>) {
         for signal in &mut self.signals[..=RIGHT] {
             match rows.start {
@@ -62,6 +75,7 @@ impl Frame {
         self.len = rows.len();
     }
 
+    /// Returns where the frame's own samples lie in a signal, after the history.
     fn body(&self) -> Range<usize> {
         MAX_ORDER..MAX_ORDER + self.len
     }
@@ -90,14 +104,17 @@ impl Frame {
         }
     }
 
-    /// Shifts the signals of the pair down or, after the frame, up again.
+    /// Applies `shift` to the first `len` samples of left and right, to remove or restore their wasted bits.
     #[inline(always)]
     fn shift(&mut self, len: usize, shift: impl Fn(i32) -> i32) {
         for signal in &mut self.signals[..=RIGHT] {
-            signal[..len].iter_mut().for_each(|value| *value = shift(*value));
+            for value in &mut signal[..len] {
+                *value = shift(*value);
+            }
         }
     }
 
+    /// Adds `share` 64ths of the first errors to the second if `sign` is 1, and subtracts them if it is -1.
     #[inline(always)]
     fn add_share(&mut self, share: i32, sign: i32) {
         let [first, second] = &mut self.errors;
@@ -107,7 +124,7 @@ impl Frame {
         }
     }
 
-    /// The share of the first errors in the second, by least squares.
+    /// Returns the share that leaves the least energy in the second errors.
     #[inline(always)]
     fn best_share(&self) -> i8 {
         let [first, second] = self.errors.each_ref().map(|errors| &errors[..self.len]);
@@ -115,15 +132,16 @@ impl Frame {
     }
 
     #[inline(always)]
-    fn write(&mut self, channels: usize, correlator: &mut Correlator, writer: &mut BitWriter) {
+    fn write(&mut self, channels: usize, correlator: &mut Autocorrelator, writer: &mut BitWriter) {
         let body = self.body();
-        let idle = self.signals[..channels].iter().filter_map(|signal| idle_bits(&signal[body.clone()])).min();
-        let idle = idle.unwrap_or(0);
-        writer.write(idle.into(), COUNT_BITS);
-        self.shift(body.end, |value| value >> idle);
+        let wasted = self.signals[..channels].iter().filter_map(|signal| wasted_bits(&signal[body.clone()])).min();
+        let wasted = wasted.unwrap_or(0);
+        writer.write(wasted.into(), COUNT_BITS);
+        self.shift(body.end, |value| value >> wasted);
         self.derive_mid_and_side(body.end);
         let mut fits = Vec::with_capacity(self.signals.len());
-        for signal in &self.signals[..if channels == 2 { 4 } else { 1 }] {
+        let candidates = if channels == 2 { self.signals.len() } else { 1 };
+        for signal in &self.signals[..candidates] {
             fits.push(correlator.fit(&signal[body.clone()]));
         }
         let mut mode = 0;
@@ -132,35 +150,41 @@ impl Frame {
             mode = (0..STEREO_MODES.len()).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(0);
         }
         let coded = &STEREO_MODES[mode][..channels];
-        let predictors: Vec<_> = coded.iter().map(|&signal| fits[signal].rounded()).collect();
+        let predictors: Vec<_> = coded.iter().map(|&signal| fits[signal].quantise()).collect();
         for ((&signal, predictor), errors) in coded.iter().zip(&predictors).zip(&mut self.errors) {
-            predictor.subtract(self.cpu, &self.signals[signal], &mut errors[..Predictor::padded(self.len)]);
+            predictor.subtract(self.cpu, &self.signals[signal], &mut errors[..LinearPredictor::padded(self.len)]);
         }
         if channels == 2 {
             let share = self.best_share();
             self.add_share(share.into(), -1);
-            writer.write(mode as u64 | u64::from(share as u8) << 2, 10);
+            writer.write(mode as u64 | u64::from(share as u8) << STEREO_MODE_BITS, STEREO_MODE_BITS + SHARE_BITS);
         }
-        for (Predictor { precision, steps }, errors) in predictors.iter().zip(&self.errors) {
+        for (LinearPredictor { precision, coefficients }, errors) in predictors.iter().zip(&self.errors) {
             writer.write((*precision).into(), PRECISIONS.ilog2());
-            writer.write(steps.len() as u64, ORDER_BITS);
-            write_run(writer, steps);
+            writer.write(coefficients.len() as u64, ORDER_BITS);
+            write_run(writer, coefficients);
             write_run(writer, &errors[..self.len]);
         }
-        self.shift(body.end, |value| value << idle);
+        self.shift(body.end, |value| value << wasted);
     }
 
     #[inline(always)]
     fn read(&mut self, channels: usize, reader: &mut BitReader) -> Result<(), DecodeError> {
-        let idle = reader.read(COUNT_BITS);
-        self.shift(MAX_ORDER, |value| value >> idle);
+        let wasted = reader.read(COUNT_BITS);
+        self.shift(MAX_ORDER, |value| value >> wasted);
         self.derive_mid_and_side(MAX_ORDER);
-        let (mode, share) = if channels == 2 { (reader.read(2), reader.read(8) as i8) } else { (0, 0) };
-        let mut predictors = [Predictor::default(), Predictor::default()];
+        let mut mode = 0;
+        let mut share = 0;
+        if channels == 2 {
+            mode = reader.read(STEREO_MODE_BITS);
+            share = reader.read(SHARE_BITS) as i8;
+        }
+        let mut predictors = [LinearPredictor::default(), LinearPredictor::default()];
         for (predictor, errors) in predictors.iter_mut().zip(&mut self.errors).take(channels) {
             predictor.precision = reader.read(PRECISIONS.ilog2()) as u32;
-            predictor.steps.resize(reader.read(ORDER_BITS) as usize, 0);
-            read_run(reader, &mut predictor.steps);
+            let order = reader.read(ORDER_BITS) as usize;
+            predictor.coefficients.resize(order, 0);
+            read_run(reader, &mut predictor.coefficients);
             if !predictor.is_valid() {
                 return Err(DecodeError::Invalid("predictor"));
             }
@@ -169,32 +193,34 @@ impl Frame {
         self.add_share(share.into(), 1);
         let coded = STEREO_MODES[mode as usize];
         for ((signal, predictor), errors) in coded.into_iter().zip(predictors).zip(&self.errors).take(channels) {
-            predictor.restore(self.cpu, &mut self.signals[signal], &errors[..Predictor::padded(self.len)]);
+            predictor.restore(self.cpu, &mut self.signals[signal], &errors[..LinearPredictor::padded(self.len)]);
         }
         self.derive_left_and_right(coded);
-        self.shift(self.body().end, |value| value << idle);
+        self.shift(self.body().end, |value| value << wasted);
         reader.check()
     }
 }
 
+/// Writes the starting size for the Rice coder, and then `values` as Rice codes.
 #[inline(always)]
 fn write_run(writer: &mut BitWriter, values: &[i32]) {
-    if idle_bits(values).is_none() {
+    if wasted_bits(values).is_none() {
         return writer.write(SILENT.into(), COUNT_BITS);
     }
-    let bits = Rice::first_bits(values).min(SILENT - 1);
+    let bits = AdaptiveRice::starting_bits(values).min(SILENT - 1);
     writer.write(bits.into(), COUNT_BITS);
-    Rice::new(bits).write(writer, values);
+    AdaptiveRice::new(bits).write(writer, values);
 }
 
 #[inline(always)]
 fn read_run(reader: &mut BitReader, values: &mut [i32]) {
     match reader.read(COUNT_BITS) as u32 {
         SILENT => values.fill(0),
-        bits => Rice::new(bits).read(reader, values),
+        bits => AdaptiveRice::new(bits).read(reader, values),
     }
 }
 
+/// Splits a span into the rows of its frames.
 fn frames(span: Range<usize>, halvings: usize) -> impl Iterator<Item = Range<usize>> {
     let len = SPAN_LEN >> halvings;
     span.clone().step_by(len).map(move |first| first..span.end.min(first + len))
@@ -202,35 +228,38 @@ fn frames(span: Range<usize>, halvings: usize) -> impl Iterator<Item = Range<usi
 
 /// Halves the frames of `signal` for as long as that promises fewer bits.
 #[inline(always)]
-fn best_halvings(signal: &[i32], correlators: &mut [Correlator; MOST_HALVINGS + 1]) -> usize {
-    /// A frame's fixed fields, and the start of its Rice codes.
+fn best_halvings(signal: &[i32], correlators: &mut [Autocorrelator; MAX_HALVINGS + 1]) -> usize {
+    /// A frame's fixed fields and the start of its Rice codes cost about this many bits.
     const FRAME_COST: f64 = 40.0;
-    let mut least = f64::MAX;
+    let mut fewest_bits = f64::MAX;
     for (halvings, correlator) in correlators.iter_mut().enumerate() {
         let mut bits = 0.0;
         for frame in signal.chunks(SPAN_LEN >> halvings) {
             bits += correlator.fit(frame).bits + FRAME_COST;
         }
-        if bits > least {
+        if bits > fewest_bits {
             return halvings - 1;
         }
-        least = bits;
+        fewest_bits = bits;
     }
-    MOST_HALVINGS
+    MAX_HALVINGS
 }
 
 pub(super) fn encode(samples: &Samples, channels: &[usize], output: &mut Buffer, cpu: Cpu) {
-    let (mut frame, mut correlators, mut probe) = (Frame::new(samples, cpu), Default::default(), Vec::new());
+    let mut frame = AudioFrame::new(samples, cpu);
+    let mut correlators = Default::default();
+    // The frame length is chosen from the pair's first channel alone.
+    let mut probe = Vec::new();
     for (pair, span) in channels.chunks(2).flat_map(|pair| spans(samples, SPAN_LEN).map(move |span| (pair, span))) {
         probe.resize(span.len(), 0);
         samples.load(pair[0], span.start, &mut probe);
-        let most_codes = 2 * (span.len() + ((MAX_ORDER + 2) << MOST_HALVINGS));
-        let mut writer = BitWriter::new(output.spare(most_codes * LONGEST_CODE_BYTES + WRITE_SLACK));
+        let max_codes = 2 * (span.len() + ((MAX_ORDER + 2) << MAX_HALVINGS));
+        let mut writer = BitWriter::new(output.spare(max_codes * LONGEST_CODE_BYTES + WRITE_SLACK));
         let len = cpu.run(
             #[inline(always)]
             || {
                 let halvings = best_halvings(&probe, &mut correlators);
-                writer.write(halvings as u64, 2);
+                writer.write(halvings as u64, HALVINGS_BITS);
                 for rows in frames(span, halvings) {
                     frame.start(&rows);
                     for (signal, &channel) in frame.signals.iter_mut().zip(pair) {
@@ -246,14 +275,16 @@ pub(super) fn encode(samples: &Samples, channels: &[usize], output: &mut Buffer,
 }
 
 pub(super) fn decode(input: &[u8], samples: &mut Samples, channels: &[usize], cpu: Cpu) -> Result<(), DecodeError> {
-    let (mut frame, mut cursor) = (Frame::new(samples, cpu), Cursor::new(input));
+    let mut frame = AudioFrame::new(samples, cpu);
+    let mut cursor = Cursor::new(input);
     for pair in channels.chunks(2) {
         for span in spans(samples, SPAN_LEN) {
             let len = cpu.run(
                 #[inline(always)]
                 || {
                     let mut reader = BitReader::new(cursor.rest());
-                    for rows in frames(span, reader.read(2) as usize) {
+                    let halvings = reader.read(HALVINGS_BITS) as usize;
+                    for rows in frames(span, halvings) {
                         frame.start(&rows);
                         frame.read(pair.len(), &mut reader)?;
                         for (signal, &channel) in frame.signals.iter().zip(pair) {

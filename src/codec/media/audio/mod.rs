@@ -1,8 +1,9 @@
-//! `audio`: PCM sound, by linear prediction.
+//! `audio` codes PCM sound by linear prediction.
 //!
-//! Distinct channels are taken in pairs, one pair after the other. Effort 1 sends a predictor with
-//! each frame and Rice-codes what is left, as Shorten and FLAC do. The higher efforts send nothing:
-//! both ends learn a cascade of filters from the samples, and the range coder takes the errors.
+//! Channels that copy an earlier one are left out (`duplicates`). The others are coded in pairs, each pair whole
+//! before the next. Effort 1 (`frames`) stores a predictor with each frame and Rice-codes its errors, as Shorten and
+//! FLAC do. Efforts 2 and 3 (`cascade`) store no predictor: encoder and decoder both learn a cascade of filters from
+//! the samples so far, and the errors are range-coded.
 
 mod cascade;
 mod duplicates;
@@ -13,7 +14,7 @@ mod rice;
 
 use std::ops::Range;
 
-use self::duplicates::Twins;
+use self::duplicates::DuplicateChannels;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{EFFORT, ENDIAN, SOUND_BITS, SOUND_CHANNELS};
 use super::samples::Samples;
@@ -33,8 +34,13 @@ pub(super) static SPEC: Spec = Spec {
     build: |args| envelope::wrap(args, Audio { effort: args.get(&EFFORT) }),
 };
 
-/// Adaptive filters lose more than they learn on less, so shorter sound is coded as at effort 1.
-const FEWEST_ADAPTIVE_ROWS: usize = 2048;
+/// Sound with fewer rows is coded as at effort 1, because the adaptive filters would not have time to converge.
+const MIN_ADAPTIVE_ROWS: usize = 2048;
+
+/// This much memory covers the buffers and models, whatever the input's length.
+const FIXED_MEMORY: usize = 1 << 20;
+/// Finding duplicates takes at most this many bytes for a channel, and a channel has at least one byte of input.
+const MEMORY_PER_CHANNEL: usize = 64;
 
 struct Audio {
     effort: u32,
@@ -42,42 +48,45 @@ struct Audio {
 
 impl SampleCodec for Audio {
     fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError> {
-        let (twins, stream) = match stream {
+        let (duplicates, stream) = match stream {
             Stream::Output(output) => {
-                let twins = Twins::find(samples);
-                twins.write(output);
-                (twins, Stream::Output(output))
+                let duplicates = DuplicateChannels::find(samples);
+                duplicates.write(output);
+                (duplicates, Stream::Output(output))
             }
             Stream::Input(input) => {
                 let mut cursor = Cursor::new(input);
-                (Twins::read(&mut cursor, samples.geometry.channels)?, Stream::Input(cursor.rest()))
+                let duplicates = DuplicateChannels::read(&mut cursor, samples.geometry.channels)?;
+                (duplicates, Stream::Input(cursor.rest()))
             }
         };
-        let channels = &twins.originals();
+        let channels = &duplicates.originals();
         match stream {
-            _ if self.effort > 1 && samples.rows >= FEWEST_ADAPTIVE_ROWS => {
+            _ if self.effort > 1 && samples.rows >= MIN_ADAPTIVE_ROWS => {
                 Coder::over(stream, |coder| cascade::code(samples, channels, coder, self.effort, cpu))?;
             }
             Stream::Output(output) => frames::encode(samples, channels, output, cpu),
             Stream::Input(input) => frames::decode(input, samples, channels, cpu)?,
         }
-        twins.copy(samples);
+        duplicates.copy(samples);
         Ok(())
     }
 
     fn memory(&self, len: usize) -> usize {
-        (1 << 20) + len.saturating_mul(64).min(Twins::MEMORY)
+        FIXED_MEMORY + len.saturating_mul(MEMORY_PER_CHANNEL).min(DuplicateChannels::MEMORY)
     }
 }
 
-/// The rows, `len` at a time.
+/// Splits the rows into ranges of `len` rows. The last may be shorter.
 fn spans(samples: &Samples, len: usize) -> impl Iterator<Item = Range<usize>> + use<> {
     let rows = samples.rows;
     (0..rows).step_by(len).map(move |first| first..rows.min(first + len))
 }
 
-/// The low bits that are zero in all of `values`, as when 16 bits were widened to 24; `None` for silence.
+/// Counts the low bits that are zero in all of `values`, as when 16 bits were widened to 24. FLAC calls them wasted
+/// bits. Returns `None` for silence.
 #[inline(always)]
-fn idle_bits(values: &[i32]) -> Option<u32> {
-    Some(values.iter().fold(0, |all, value| all | value)).filter(|&all| all != 0).map(i32::trailing_zeros)
+fn wasted_bits(values: &[i32]) -> Option<u32> {
+    let used_bits = values.iter().fold(0, |all, value| all | value);
+    (used_bits != 0).then(|| used_bits.trailing_zeros())
 }
