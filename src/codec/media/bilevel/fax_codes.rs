@@ -1,15 +1,17 @@
-//! The codes of ITU-T T.4 and T.6: for runs of each colour, and for modes.
+//! Holds the fixed prefix codes of ITU-T T.4 and T.6, for the runs of each colour and for the coding modes.
 //!
-//! A code is written here as a number, its first bit highest, under a leading 1 that marks its length.
+//! A run is coded as make-up codes for multiples of 64 pixels, then one terminating code for the rest. In the tables
+//! here, a code is written with its first bit highest, after a leading 1 that marks its length: 0x17 is `0111`.
 
 use crate::codec::DecodeError;
 use crate::codec::parts::bits::{BitReader, BitWriter};
 
-/// Runs of 0 to 63, which end a run; then multiples of 64, of which those past 1728 have no colour.
+/// Each colour has this many codes: the terminating codes for runs of 0 to 63, and then the make-up codes.
 const RUN_CODES: usize = 104;
+/// This many codes differ between the colours. The make-up codes past 1728 pixels are shared.
 const OWN_CODES: usize = 91;
-const ENDING_CODES: usize = 64;
-const LONGEST_PIECE: usize = 2560;
+const TERMINATING_CODES: usize = 64;
+const MAX_MAKE_UP_LEN: usize = 2560;
 
 const WHITE: [u16; OWN_CODES] = [
     0x135, 0x47, 0x17, 0x18, 0x1b, 0x1c, 0x1e, 0x1f, 0x33, 0x34, 0x27, 0x28, 0x48, 0x43, 0x74, 0x75, 0x6a, 0x6b, 0xa7,
@@ -31,26 +33,30 @@ const BLACK: [u16; OWN_CODES] = [
 const SHARED: [u16; RUN_CODES - OWN_CODES] =
     [0x808, 0x80c, 0x80d, 0x1012, 0x1013, 0x1014, 0x1015, 0x1016, 0x1017, 0x101c, 0x101d, 0x101e, 0x101f];
 
-/// Vertical modes from three left to three right, then pass and horizontal.
+/// These are the vertical modes from three left to three right, then the pass and horizontal modes.
 const MODE_CODES: [u16; 9] = [0x82, 0x42, 0xa, 0x3, 0xb, 0x43, 0x83, 0x11, 0x9];
-pub(super) const MOST_SHIFT: usize = 3;
+/// A vertical mode moves a change by at most this many pixels. Its symbol is the offset plus this.
+pub(super) const MAX_VERTICAL_OFFSET: usize = 3;
 pub(super) const PASS: usize = 7;
 pub(super) const HORIZONTAL: usize = 8;
 
-pub(super) static MODES: Code<9, { 1 << 7 }> = Code::new(&MODE_CODES, &[]);
-/// White, then black.
-static RUNS: [Code<RUN_CODES, { 1 << 13 }>; 2] = [Code::new(&WHITE, &SHARED), Code::new(&BLACK, &SHARED)];
+pub(super) static MODES: FaxCodeTable<9, { 1 << 7 }> = FaxCodeTable::new(&MODE_CODES, &[]);
+/// The table for white runs comes first, then that for black ones.
+static RUNS: [FaxCodeTable<RUN_CODES, { 1 << 13 }>; 2] =
+    [FaxCodeTable::new(&WHITE, &SHARED), FaxCodeTable::new(&BLACK, &SHARED)];
 
-pub(super) struct Code<const SYMBOLS: usize, const WINDOWS: usize> {
-    /// Each symbol's bits, first lowest, and their count.
+/// A prefix code that decodes by one look-up. `WINDOWS` is 2 to the power of the longest code's length.
+pub(super) struct FaxCodeTable<const SYMBOLS: usize, const WINDOWS: usize> {
+    /// Each symbol has its bits, with the first lowest, and their count.
     codes: [(u16, u8); SYMBOLS],
-    /// The symbol that begins each window of bits; `u8::MAX` for none.
+    /// This gives the symbol whose code begins each window of bits, or `u8::MAX` if there is none.
     symbols: [u8; WINDOWS],
 }
 
-impl<const SYMBOLS: usize, const WINDOWS: usize> Code<SYMBOLS, WINDOWS> {
+impl<const SYMBOLS: usize, const WINDOWS: usize> FaxCodeTable<SYMBOLS, WINDOWS> {
     const fn new(first: &[u16], rest: &[u16]) -> Self {
-        let (mut table, mut symbol) = (Self { codes: [(0, 0); SYMBOLS], symbols: [u8::MAX; WINDOWS] }, 0);
+        let mut table = Self { codes: [(0, 0); SYMBOLS], symbols: [u8::MAX; WINDOWS] };
+        let mut symbol = 0;
         while symbol < SYMBOLS {
             let marked = if symbol < first.len() { first[symbol] } else { rest[symbol - first.len()] };
             let len = marked.ilog2();
@@ -76,16 +82,17 @@ impl<const SYMBOLS: usize, const WINDOWS: usize> Code<SYMBOLS, WINDOWS> {
     pub(super) fn read(&self, reader: &mut BitReader) -> Result<usize, DecodeError> {
         reader.refill();
         let symbol = usize::from(self.symbols[reader.window() as usize % WINDOWS]);
-        reader.consume(self.codes.get(symbol).ok_or(DecodeError::Invalid("fax code"))?.1.into());
+        let &(_, len) = self.codes.get(symbol).ok_or(DecodeError::Invalid("fax code"))?;
+        reader.consume(len.into());
         Ok(symbol)
     }
 }
 
 pub(super) fn write_run(writer: &mut BitWriter, colour: usize, mut len: usize) {
-    while len >= ENDING_CODES {
-        let multiple = len.min(LONGEST_PIECE) / ENDING_CODES;
-        RUNS[colour].write(writer, ENDING_CODES - 1 + multiple);
-        len -= multiple * ENDING_CODES;
+    while len >= TERMINATING_CODES {
+        let multiple = len.min(MAX_MAKE_UP_LEN) / TERMINATING_CODES;
+        RUNS[colour].write(writer, TERMINATING_CODES - 1 + multiple);
+        len -= multiple * TERMINATING_CODES;
     }
     RUNS[colour].write(writer, len);
 }
@@ -94,8 +101,8 @@ pub(super) fn read_run(reader: &mut BitReader, colour: usize) -> Result<usize, D
     let mut len = 0usize;
     loop {
         match RUNS[colour].read(reader)? {
-            last @ ..ENDING_CODES => return Ok(len.saturating_add(last)),
-            symbol => len = len.saturating_add((symbol + 1 - ENDING_CODES) * ENDING_CODES),
+            last @ ..TERMINATING_CODES => return Ok(len.saturating_add(last)),
+            symbol => len = len.saturating_add((symbol + 1 - TERMINATING_CODES) * TERMINATING_CODES),
         }
     }
 }

@@ -1,20 +1,24 @@
-//! The two-dimensional run coding of Group 4 fax (ITU-T T.6).
+//! Implements Modified Modified READ (MMR), the two-dimensional run-length coding of Group 4 fax (ITU-T T.6).
 //!
-//! A row is the list of places where its colour changes. Each change is coded as a small shift from
-//! the matching change in the row above, or else two of them as run lengths. After one byte that
-//! says whether black and white are swapped, the stream is T.6's, low bit first, without its end mark.
+//! A row is held as the rising list of columns where its colour changes, starting from white. Each change is coded
+//! against the row above, the reference line, in one of three modes. Vertical mode gives a small offset from the
+//! matching change above. Pass mode skips a run above that has no counterpart in this row. Horizontal mode gives the
+//! next two runs by their lengths.
+//!
+//! The stream starts with a byte that says whether black and white are swapped. The rest is T.6's codes, packed low
+//! bit first, without the end-of-block mark.
 
-use super::fax_codes::{HORIZONTAL, MODES, MOST_SHIFT, PASS, read_run, write_run};
+use super::fax_codes::{HORIZONTAL, MAX_VERTICAL_OFFSET, MODES, PASS, read_run, write_run};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
-/// Lists of changes end with the width this often, so that looking ahead needs no test.
+/// Each list of changes ends with this many copies of the width, so that looking ahead needs no bounds test.
 const END_MARKS: usize = 4;
-/// No change, with its share of passes, takes more.
-const MOST_BYTES_PER_CHANGE: usize = 4;
+/// No change takes more bytes than this, with its share of the pass codes.
+const MAX_BYTES_PER_CHANGE: usize = 4;
 
-/// Changes at even places in the list turn to black.
+/// Lists the columns where `row` changes colour. The changes at even indices turn to black.
 fn find_changes(row: &[u8], background: u8, changes: &mut Vec<usize>) {
     changes.clear();
     let mut last = 0;
@@ -29,16 +33,16 @@ fn find_changes(row: &[u8], background: u8, changes: &mut Vec<usize>) {
     changes.extend([row.len() * 8; END_MARKS]);
 }
 
-/// The changes of the row above, followed from left to right.
-struct Reference<'a> {
+/// Walks from left to right through the changes of the row above.
+struct ReferenceLine<'a> {
     changes: &'a [usize],
     passed: usize,
 }
 
-impl Reference<'_> {
-    /// T.6's b1 and b2: the first change from `from` on that ends a run of `colour`, and the next.
+impl ReferenceLine<'_> {
+    /// Returns T.6's b1 and b2: the first change at or after column `from` that ends a run of `colour`, and the next.
     #[inline(always)]
-    fn ahead(&mut self, from: usize, colour: usize) -> (usize, usize) {
+    fn next_changes(&mut self, from: usize, colour: usize) -> (usize, usize) {
         while self.changes[self.passed] < from {
             self.passed += 1;
         }
@@ -52,43 +56,53 @@ pub(super) fn encode(bytes: &[u8], row_len: usize, output: &mut Buffer) {
     let ones: usize = bytes.iter().map(|byte| byte.count_ones() as usize).sum();
     let background = if ones > bytes.len() * 4 { u8::MAX } else { 0 };
     output.push(background);
-    let (width, mut pending) = (row_len * 8, (0, 0));
-    let (mut above, mut changes) = (vec![width; END_MARKS], Vec::new());
+    let width = row_len * 8;
+    let mut pending_bits = 0;
+    let mut pending_len = 0;
+    let mut above = vec![width; END_MARKS];
+    let mut changes = Vec::new();
     for row in bytes.chunks_exact(row_len) {
         find_changes(row, background, &mut changes);
-        let room = output.spare((above.len() + changes.len()) * MOST_BYTES_PER_CHANGE + row_len + WRITE_SLACK);
+        let room = output.spare((above.len() + changes.len()) * MAX_BYTES_PER_CHANGE + row_len + WRITE_SLACK);
         let mut writer = BitWriter::new(room);
-        writer.put(pending.0, pending.1);
-        encode_row(&mut writer, &changes, Reference { changes: &above, passed: 0 }, width);
-        // Rows do not end with bytes, so the last bits go to the next writer.
+        writer.put(pending_bits, pending_len);
+        encode_row(&mut writer, &changes, ReferenceLine { changes: &above, passed: 0 }, width);
+        // A row need not end on a byte boundary, so its last bits are carried over to the next row's writer.
         let bit_len = writer.bit_len();
         writer.finish();
-        pending = (room[bit_len / 8].into(), bit_len as u32 % 8);
+        pending_bits = room[bit_len / 8].into();
+        pending_len = bit_len as u32 % 8;
         output.commit(bit_len / 8);
         std::mem::swap(&mut above, &mut changes);
     }
-    if pending.1 > 0 {
-        output.push(pending.0 as u8);
+    if pending_len > 0 {
+        output.push(pending_bits as u8);
     }
 }
 
-fn encode_row(writer: &mut BitWriter, changes: &[usize], mut above: Reference, width: usize) {
-    // The run at hand begins at `start`. Only a row's first change may lie there, and not after it.
-    let (mut start, mut from, mut next) = (0, 0, 0);
+fn encode_row(writer: &mut BitWriter, changes: &[usize], mut above: ReferenceLine, width: usize) {
+    // The current run begins at `start`, which is T.6's a0.
+    let mut start = 0;
+    // The next change lies at or after `from`. That is `start + 1`, except that a row's first change may be at 0.
+    let mut from = 0;
+    let mut next = 0;
     while start < width {
-        let (change, colour) = (changes[next], next % 2);
-        let (like, beyond) = above.ahead(from, colour);
-        if beyond < change {
+        let change = changes[next];
+        let colour = next % 2;
+        let (b1, b2) = above.next_changes(from, colour);
+        if b2 < change {
             MODES.write(writer, PASS);
-            start = beyond;
-        } else if change.abs_diff(like) <= MOST_SHIFT {
-            MODES.write(writer, change + MOST_SHIFT - like);
-            (start, next) = (change, next + 1);
+            start = b2;
+        } else if change.abs_diff(b1) <= MAX_VERTICAL_OFFSET {
+            MODES.write(writer, change + MAX_VERTICAL_OFFSET - b1);
+            start = change;
+            next += 1;
         } else {
             MODES.write(writer, HORIZONTAL);
             write_run(writer, colour, change - start);
             write_run(writer, 1 - colour, changes[next + 1] - change);
-            (start, next) = (changes[next + 1], next + 2);
+            start = changes[next + 1];
+            next += 2;
         }
         from = start + 1;
     }
@@ -96,12 +110,14 @@ fn encode_row(writer: &mut BitWriter, changes: &[usize], mut above: Reference, w
 
 pub(super) fn decode(input: &[u8], bytes: &mut [u8], row_len: usize) -> Result<(), DecodeError> {
     let mut cursor = Cursor::new(input);
-    let (background, width) = (cursor.byte()?, row_len * 8);
+    let background = cursor.byte()?;
+    let width = row_len * 8;
     let mut reader = BitReader::new(cursor.rest());
-    let (mut above, mut changes) = (vec![width; END_MARKS], Vec::new());
+    let mut above = vec![width; END_MARKS];
+    let mut changes = Vec::new();
     for row in bytes.chunks_exact_mut(row_len) {
-        decode_row(&mut reader, &mut changes, Reference { changes: &above, passed: 0 }, width)?;
-        paint(row, &changes, background);
+        decode_row(&mut reader, &mut changes, ReferenceLine { changes: &above, passed: 0 }, width)?;
+        fill_row(row, &changes, background);
         changes.extend([width; END_MARKS]);
         std::mem::swap(&mut above, &mut changes);
     }
@@ -111,16 +127,17 @@ pub(super) fn decode(input: &[u8], bytes: &mut [u8], row_len: usize) -> Result<(
 fn decode_row(
     reader: &mut BitReader,
     changes: &mut Vec<usize>,
-    mut above: Reference,
+    mut above: ReferenceLine,
     width: usize,
 ) -> Result<(), DecodeError> {
     changes.clear();
-    let (mut start, mut from) = (0, 0);
+    let mut start = 0;
+    let mut from = 0;
     while start < width {
         let colour = changes.len() % 2;
-        let (like, beyond) = above.ahead(from, colour);
+        let (b1, b2) = above.next_changes(from, colour);
         start = match MODES.read(reader)? {
-            PASS => beyond,
+            PASS => b2,
             HORIZONTAL => {
                 let first = start.saturating_add(read_run(reader, colour)?);
                 let second = first.saturating_add(read_run(reader, 1 - colour)?);
@@ -128,7 +145,7 @@ fn decode_row(
                 second
             }
             shift => {
-                let change = (like + shift).wrapping_sub(MOST_SHIFT);
+                let change = (b1 + shift).wrapping_sub(MAX_VERTICAL_OFFSET);
                 changes.push(change);
                 change
             }
@@ -141,7 +158,8 @@ fn decode_row(
     Ok(())
 }
 
-fn paint(row: &mut [u8], changes: &[usize], background: u8) {
+/// Turns a list of changes back into pixels.
+fn fill_row(row: &mut [u8], changes: &[usize], background: u8) {
     // Each change flips the rest of its byte; a byte's last pixel then carries into the next.
     row.fill(0);
     for &change in changes {
@@ -152,6 +170,7 @@ fn paint(row: &mut [u8], changes: &[usize], background: u8) {
     let mut carried = 0;
     for byte in row {
         let pixels = *byte ^ carried;
-        (*byte, carried) = (pixels ^ background, (pixels & 1).wrapping_neg());
+        *byte = pixels ^ background;
+        carried = (pixels & 1).wrapping_neg();
     }
 }

@@ -1,8 +1,10 @@
-//! `bilevel`: black-and-white pictures, such as scans and faxes.
+//! `bilevel` codes black-and-white pictures, such as scans and faxes.
 //!
-//! As in JBIG, the pixels above and before one select an adaptive state of the MQ coder. Higher
-//! efforts mix templates of many sizes. `mode=mmr` is the much older run coding of Group 4 fax.
-//! The bits that pad a row count as pixels, so they come back whatever they hold.
+//! At effort 1 (`template`), as in JBIG, the pixels above and to the left of a pixel select an adaptive context of
+//! the MQ arithmetic coder. Efforts 2 and 3 (`mixed`) mix the predictions of templates of several sizes. Both run
+//! under the same loop (`scan`). `mode=mmr` is the older run-length coding of Group 4 fax.
+//!
+//! The bits that pad a row to whole bytes count as pixels, so they are restored whatever they hold.
 
 mod fax_codes;
 mod mixed;
@@ -10,7 +12,7 @@ mod mmr;
 mod scan;
 mod template;
 
-use self::mixed::Mixed;
+use self::mixed::TemplateMixer;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{BILEVEL_WIDTH, EFFORT};
 use super::samples::{SampleBytes, Samples};
@@ -29,15 +31,26 @@ pub(super) static SPEC: Spec = Spec {
     about: "Pixel templates or fax coding for black-and-white PBM and BMP",
     suits: Content::Bilevel,
     params: &[EFFORT, MODE, BILEVEL_WIDTH],
-    build: |args| match (args.get(&MODE), args.get(&EFFORT)) {
-        (0, 1) => envelope::wrap(args, Bilevel::Template),
-        (0, 2) => envelope::wrap(args, Bilevel::FewTemplates),
-        (0, _) => envelope::wrap(args, Bilevel::ManyTemplates),
-        (_, 1) => envelope::wrap(args, Bilevel::Mmr),
-        _ => Err(ArgsError("mode=mmr has only one effort")),
+    build: |args| match (args.choice(&MODE, &[BilevelMode::Template, BilevelMode::Mmr]), args.get(&EFFORT)) {
+        (BilevelMode::Template, 1) => envelope::wrap(args, Bilevel::Template),
+        (BilevelMode::Template, 2) => envelope::wrap(args, Bilevel::FewTemplates),
+        (BilevelMode::Template, _) => envelope::wrap(args, Bilevel::ManyTemplates),
+        (BilevelMode::Mmr, 1) => envelope::wrap(args, Bilevel::Mmr),
+        (BilevelMode::Mmr, _) => Err(ArgsError("mode=mmr has only one effort")),
     },
 };
 
+/// The largest `width`, 2^20 pixels, makes a row of this many bytes.
+const MAX_ROW_LEN: usize = 1 << 17;
+
+/// The meanings of the `mode` parameter.
+#[derive(Clone, Copy)]
+enum BilevelMode {
+    Template,
+    Mmr,
+}
+
+/// The coding method that `mode` and `effort` select together.
 enum Bilevel {
     Template,
     FewTemplates,
@@ -55,10 +68,16 @@ impl SampleCodec for Bilevel {
                 || template::code(samples, stream),
             ),
             Self::FewTemplates => Coder::over(stream, |coder| {
-                with_simd!(cpu, |simd| scan::code(samples, &mut Mixed::<_, 4, 8>::new(coder, simd, mixed::FEW, len)))
+                with_simd!(cpu, |simd| scan::code(
+                    samples,
+                    &mut TemplateMixer::<_, 4, 8>::new(coder, simd, mixed::FEW_TEMPLATES, len)
+                ))
             }),
             Self::ManyTemplates => Coder::over(stream, |coder| {
-                with_simd!(cpu, |simd| scan::code(samples, &mut Mixed::<_, 8, 16>::new(coder, simd, mixed::MANY, len)))
+                with_simd!(cpu, |simd| scan::code(
+                    samples,
+                    &mut TemplateMixer::<_, 8, 16>::new(coder, simd, mixed::MANY_TEMPLATES, len)
+                ))
             }),
             Self::Mmr => match (&mut samples.bytes, stream) {
                 (SampleBytes::Source(bytes), Stream::Output(output)) => {
@@ -72,11 +91,11 @@ impl SampleCodec for Bilevel {
     }
 
     fn memory(&self, len: usize) -> usize {
-        let row_len = len.min(1 << 17) + 8;
+        let row_len = len.min(MAX_ROW_LEN) + 8;
         match self {
             Self::Template => 4 * row_len + template::MEMORY,
             Self::FewTemplates | Self::ManyTemplates => 8 * row_len + mixed::memory(len),
-            // Two growing lists with up to two changes for each pixel.
+            // There are two lists, each with up to two changes for a pixel and up to twice the capacity it needs.
             Self::Mmr => 2 * 2 * 2 * 8 * row_len * size_of::<usize>(),
         }
     }

@@ -1,7 +1,9 @@
-//! The walk over a bilevel picture, for any model of its pixels.
+//! Walks over a bilevel picture in raster order, and has a [`PixelModel`] code each pixel.
 //!
-//! Where all around a byte is of one colour, one flag says whether the byte is too; if it is not,
-//! further flags find its first other pixel. Most of a page so takes an eighth of the decisions.
+//! Most of a page is blank, so there is a shortcut, like JBIG's typical prediction but for one byte. If the pixels
+//! around a byte are uniform, which means all of one colour, one flag says whether the byte has a pixel of the other
+//! colour. If it has, further flags find the first such pixel, and the rest are coded one by one. A blank byte so
+//! takes one decision instead of eight. Pixels outside the picture are 0.
 
 use std::ops::Range;
 
@@ -9,54 +11,59 @@ use super::super::model::map_array;
 use super::super::samples::{SampleBytes, Samples};
 use crate::codec::DecodeError;
 
-/// Flags are by colour and by how far the calm reaches; then one for each place of a first pixel.
-pub(super) const FLAGS: usize = 8 + 8;
+/// The flag for a whole byte has a context for each of two colours and four extents of the uniform area.
+const BYTE_FLAGS: usize = 8;
+/// The remaining contexts are for the flags that find the first differing pixel, one for each position.
+pub(super) const FLAG_CONTEXTS: usize = BYTE_FLAGS + 8;
 
-/// In a row of a [`View`], the pixel straight above.
+/// In a row of a [`PixelWindow`], this bit is the pixel straight above the current one.
 pub(super) const ABOVE: u32 = 8;
 
-/// The rows above that must be calm, and their pixels: those over the byte and two to each side.
-const CALM_ROWS: usize = 2;
-const CALM_SPAN: u32 = 0x0003_ffc0;
-const CALM_BEFORE: u32 = 0xf;
+/// The shortcut needs this many uniform rows above the byte.
+const UNIFORM_ROWS: usize = 2;
+/// In those rows it tests the pixels over the byte, and two more to each side.
+const UNIFORM_ABOVE_MASK: u32 = 0x0003_ffc0;
+/// In the byte's own row it tests the four pixels before it.
+const UNIFORM_BEFORE_MASK: u32 = 0xf;
 
-/// The pixels around one. Higher bits lie further left.
+/// The known pixels around the current one, as one word for each row. Higher bits lie further left.
 #[derive(Clone, Copy)]
-pub(super) struct View<const ROWS: usize> {
+pub(super) struct PixelWindow<const ROWS: usize> {
     /// Bit 0 is the pixel just before.
     pub(super) before: u32,
-    /// Nearest first.
+    /// The nearest row comes first.
     pub(super) above: [u32; ROWS],
 }
 
-/// Each method takes what an encoder writes, and returns that or what a decoder read.
+/// Codes flags and pixels. `flag` and `pixel` take the bit that an encoder writes, and return the bit coded.
 pub(super) trait PixelModel<const ROWS: usize> {
     fn flag(&mut self, context: usize, flag: bool) -> bool;
-    fn pixel(&mut self, view: View<ROWS>, is_set: bool) -> bool;
-    /// Called after each row, with the bytes that it took.
+    fn pixel(&mut self, neighbours: PixelWindow<ROWS>, is_set: bool) -> bool;
+    /// Lets a decoder stop early on a damaged stream. It is called after each row, with that row's range of bytes.
     fn check(&mut self, row: Range<usize>) -> Result<(), DecodeError>;
 }
 
+/// Encodes or decodes the whole picture with a model that sees `ROWS` rows above.
 #[inline(always)]
 pub(super) fn code<const ROWS: usize>(
     samples: &mut Samples,
     model: &mut impl PixelModel<ROWS>,
 ) -> Result<(), DecodeError> {
     let row_len = samples.geometry.width;
-    // For each byte of a row and one past its end, the bytes above it.
+    // Each entry holds the bytes above one byte of the row, nearest first. A last entry of zeros lies past the edge.
     let mut columns = vec![[0u8; ROWS]; row_len + 1];
     let mut row = vec![0; row_len];
     for start in (0..samples.rows).map(|row| row * row_len) {
         if let SampleBytes::Source(bytes) = samples.bytes {
             row.copy_from_slice(&bytes[start..][..row_len]);
         }
-        let mut view = View { before: 0, above: columns[0].map(u32::from) };
+        let mut neighbours = PixelWindow { before: 0, above: columns[0].map(u32::from) };
         for (at, byte) in row.iter_mut().enumerate() {
-            for (line, &next) in view.above.iter_mut().zip(&columns[at + 1]) {
+            for (line, &next) in neighbours.above.iter_mut().zip(&columns[at + 1]) {
                 *line = *line << 8 | u32::from(next);
             }
-            *byte = code_byte(model, view, *byte);
-            view.before = view.before << 8 | u32::from(*byte);
+            *byte = code_byte(model, neighbours, *byte);
+            neighbours.before = neighbours.before << 8 | u32::from(*byte);
             let column = columns[at];
             columns[at] = std::array::from_fn(|up| if up == 0 { *byte } else { column[up - 1] });
         }
@@ -68,28 +75,41 @@ pub(super) fn code<const ROWS: usize>(
     Ok(())
 }
 
-/// The rows of `view` hold the byte above at bits 8 to 15.
+/// Codes one byte of pixels and returns it. The rows of `neighbours` hold the byte above at bits 8 to 15.
 #[inline(always)]
-fn code_byte<const ROWS: usize>(model: &mut impl PixelModel<ROWS>, view: View<ROWS>, byte: u8) -> u8 {
-    let colour = (view.before & 1).wrapping_neg();
-    let unlike = |lines: &[u32]| lines.iter().fold(0, |any, line| any | (line ^ colour));
-    let (near, far) = view.above.split_at(CALM_ROWS);
+fn code_byte<const ROWS: usize>(model: &mut impl PixelModel<ROWS>, neighbours: PixelWindow<ROWS>, byte: u8) -> u8 {
+    // The previous pixel's colour is repeated in all 32 bits.
+    let colour = (neighbours.before & 1).wrapping_neg();
+    let differing = |lines: &[u32]| lines.iter().fold(0, |any, line| any | (line ^ colour));
+    let (near, far) = neighbours.above.split_at(UNIFORM_ROWS);
     let is_set = |pixel: u32| byte << pixel & 0x80 != 0;
-    let (mut before, mut first) = (view.before, 0);
-    if unlike(near) & CALM_SPAN | (before ^ colour) & CALM_BEFORE == 0 {
-        let reach = usize::from(unlike(far) & CALM_SPAN == 0) + 2 * usize::from(unlike(near) | (before ^ colour) == 0);
-        if !model.flag(4 * (colour & 1) as usize + reach, byte != colour as u8) {
+    let mut before = neighbours.before;
+    let mut first = 0;
+    if differing(near) & UNIFORM_ABOVE_MASK | (before ^ colour) & UNIFORM_BEFORE_MASK == 0 {
+        let is_tall = differing(far) & UNIFORM_ABOVE_MASK == 0;
+        let is_wide = differing(near) | (before ^ colour) == 0;
+        let extent = usize::from(is_tall) + 2 * usize::from(is_wide);
+        let has_other_colour = model.flag(4 * (colour & 1) as usize + extent, byte != colour as u8);
+        if !has_other_colour {
             return colour as u8;
         }
-        while first < 7 && !model.flag(8 + first as usize, is_set(first) != (colour != 0)) {
+        // If none of the first seven pixels differs, the last must, so it needs no flag.
+        while first < 7 {
+            let differs = model.flag(BYTE_FLAGS + first as usize, is_set(first) != (colour != 0));
+            if differs {
+                break;
+            }
             first += 1;
         }
-        before = (before << first | colour & ((1 << first) - 1)) << 1 | !colour & 1;
+        // The flags have settled `first` pixels of the same colour, and then one of the other.
+        before = before << first | colour & ((1 << first) - 1);
+        before = before << 1 | !colour & 1;
         first += 1;
     }
     for pixel in first..8 {
-        let view = View { before, above: map_array(view.above, |line| line >> (7 - pixel)) };
-        before = before << 1 | u32::from(model.pixel(view, is_set(pixel)));
+        let neighbours = PixelWindow { before, above: map_array(neighbours.above, |line| line >> (7 - pixel)) };
+        let coded = model.pixel(neighbours, is_set(pixel));
+        before = before << 1 | u32::from(coded);
     }
     before as u8
 }

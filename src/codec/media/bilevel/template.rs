@@ -1,4 +1,6 @@
-//! Effort 1: one template of 15 pixels on the MQ coder.
+//! Implements effort 1, which codes each pixel with the MQ arithmetic coder, as JBIG2's generic regions do.
+//!
+//! The 15 pixels marked `x`, the template, form the number of the adaptive context for the pixel marked `?`.
 //!
 //! ```text
 //!       x x x
@@ -8,26 +10,26 @@
 //! ```
 
 use super::super::samples::Samples;
-use super::scan::{self, ABOVE, FLAGS, PixelModel, View};
+use super::scan::{self, ABOVE, FLAG_CONTEXTS, PixelModel, PixelWindow};
 use crate::codec::DecodeError;
 use crate::codec::parts::binary::{self, BitDecoder, BitEncoder, Mq};
 use crate::codec::parts::coder::Stream;
 
-type Context = binary::Context<Mq>;
+type MqContext = binary::Context<Mq>;
 
 const ROWS: usize = 3;
 const PATTERNS: usize = 1 << 15;
-pub(super) const MEMORY: usize = (PATTERNS + FLAGS) * size_of::<Context>();
+pub(super) const MEMORY: usize = (PATTERNS + FLAG_CONTEXTS) * size_of::<MqContext>();
 
-/// An end of the MQ coder.
-trait End {
-    fn code(&mut self, context: &mut Context, bit: bool) -> bool;
+/// One trait serves the MQ encoder and decoder, so that the model is written once.
+trait MqCoder {
+    fn code(&mut self, context: &mut MqContext, bit: bool) -> bool;
     fn check(&self) -> Result<(), DecodeError>;
 }
 
-impl End for BitEncoder<'_, Mq> {
+impl MqCoder for BitEncoder<'_, Mq> {
     #[inline(always)]
-    fn code(&mut self, context: &mut Context, bit: bool) -> bool {
+    fn code(&mut self, context: &mut MqContext, bit: bool) -> bool {
         self.encode_skewed(context, bit);
         bit
     }
@@ -37,9 +39,9 @@ impl End for BitEncoder<'_, Mq> {
     }
 }
 
-impl End for BitDecoder<'_, Mq> {
+impl MqCoder for BitDecoder<'_, Mq> {
     #[inline(always)]
-    fn code(&mut self, context: &mut Context, _: bool) -> bool {
+    fn code(&mut self, context: &mut MqContext, _: bool) -> bool {
         self.decode_skewed(context)
     }
 
@@ -49,40 +51,44 @@ impl End for BitDecoder<'_, Mq> {
     }
 }
 
-struct Template<'a, E> {
-    end: E,
-    contexts: &'a mut [Context],
+/// Has one context for each pattern of the template, followed by those of the flags.
+struct TemplateModel<'a, E> {
+    coder: E,
+    contexts: &'a mut [MqContext],
 }
 
-impl<E: End> PixelModel<ROWS> for Template<'_, E> {
+impl<E: MqCoder> PixelModel<ROWS> for TemplateModel<'_, E> {
     #[inline(always)]
     fn flag(&mut self, context: usize, flag: bool) -> bool {
-        self.end.code(&mut self.contexts[PATTERNS + context], flag)
+        self.coder.code(&mut self.contexts[PATTERNS + context], flag)
     }
 
     #[inline(always)]
-    fn pixel(&mut self, View { before, above }: View<ROWS>, is_set: bool) -> bool {
+    fn pixel(&mut self, PixelWindow { before, above }: PixelWindow<ROWS>, is_set: bool) -> bool {
         let centred = |row: u32, pixels: u32| row >> (ABOVE - pixels / 2) & ((1 << pixels) - 1);
         let pattern = before & 0xf | centred(above[0], 5) << 4 | centred(above[1], 3) << 9 | centred(above[2], 3) << 12;
-        self.end.code(&mut self.contexts[pattern as usize], is_set)
+        self.coder.code(&mut self.contexts[pattern as usize], is_set)
     }
 
     #[inline(always)]
     fn check(&mut self, _: std::ops::Range<usize>) -> Result<(), DecodeError> {
-        self.end.check()
+        self.coder.check()
     }
 }
 
 #[inline(always)]
 pub(super) fn code(samples: &mut Samples, stream: Stream) -> Result<(), DecodeError> {
-    let contexts = &mut vec![Context::default(); PATTERNS + FLAGS][..PATTERNS + FLAGS];
+    let contexts = &mut vec![MqContext::default(); PATTERNS + FLAG_CONTEXTS][..PATTERNS + FLAG_CONTEXTS];
     match stream {
         Stream::Output(output) => {
-            let mut model = Template { end: BitEncoder::<Mq>::new(output), contexts };
+            let mut model = TemplateModel { coder: BitEncoder::<Mq>::new(output), contexts };
             scan::code(samples, &mut model)?;
-            model.end.finish();
+            model.coder.finish();
             Ok(())
         }
-        Stream::Input(input) => scan::code(samples, &mut Template { end: BitDecoder::<Mq>::new(input), contexts }),
+        Stream::Input(input) => {
+            let mut model = TemplateModel { coder: BitDecoder::<Mq>::new(input), contexts };
+            scan::code(samples, &mut model)
+        }
     }
 }
