@@ -12,7 +12,7 @@ use std::ops::Range;
 use super::super::model::dot;
 use super::super::samples::Samples;
 use super::lpc::{Autocorrelator, LinearPredictor, MAX_ORDER, PRECISIONS};
-use super::rice::{AdaptiveRice, LONGEST_CODE_BYTES};
+use super::rice::{ErrorRiceCoder, LONGEST_CODE_BYTES};
 use super::{spans, wasted_bits};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::cpu::Cpu;
@@ -207,16 +207,16 @@ fn write_run(writer: &mut BitWriter, values: &[i32]) {
     if wasted_bits(values).is_none() {
         return writer.write(SILENT.into(), COUNT_BITS);
     }
-    let bits = AdaptiveRice::starting_bits(values).min(SILENT - 1);
+    let bits = ErrorRiceCoder::starting_bits(values).min(SILENT - 1);
     writer.write(bits.into(), COUNT_BITS);
-    AdaptiveRice::new(bits).write(writer, values);
+    ErrorRiceCoder::new(bits).write(writer, values);
 }
 
 #[inline(always)]
 fn read_run(reader: &mut BitReader, values: &mut [i32]) {
     match reader.read(COUNT_BITS) as u32 {
         SILENT => values.fill(0),
-        bits => AdaptiveRice::new(bits).read(reader, values),
+        bits => ErrorRiceCoder::new(bits).read(reader, values),
     }
 }
 

@@ -19,9 +19,9 @@ const MEAN_SHIFT: u32 = 5;
 
 /// The coder's state is a decaying sum of the folded errors: 2^[`MEAN_SHIFT`] times their mean.
 #[derive(Clone, Copy)]
-pub(super) struct AdaptiveRice(u64);
+pub(super) struct ErrorRiceCoder(u64);
 
-impl AdaptiveRice {
+impl ErrorRiceCoder {
     /// Expects errors of about `bits` bits, at most 31.
     pub(super) fn new(bits: u32) -> Self {
         Self(1 << (bits + MEAN_SHIFT))
