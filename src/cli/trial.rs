@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::sample::Sample;
 use crate::archive::memory_for_block;
 use crate::codec::Buffer;
-use crate::method::{Method, Outline, Scout, Survey, Workspace, decode_block, encode_block};
+use crate::method::{ContentDetector, Method, Outline, Regions, Workspace, decode_block, encode_block};
 
 /// A quick method runs again until it has taken this long, and its best time counts.
 const STEADY_TIME: Duration = Duration::from_millis(60);
@@ -44,20 +44,20 @@ impl Trial {
             chains,
             fell_back,
         };
-        let (mut scout, mut bench) = (Scout::new(method), Bench::default());
+        let (mut detector, mut bench) = (ContentDetector::new(method), Bench::default());
         for (at, block) in sample.bytes.chunks(block_len).enumerate() {
             let starts = sample.starts.iter().filter_map(|start| start.checked_sub(at * block_len));
             let starts: Vec<_> = starts.filter(|&start| start < block.len()).collect();
-            trial.add_block(method, block, &scout.survey(block, &starts), &mut bench)?;
+            trial.add_block(method, block, &detector.scan(block, &starts), &mut bench)?;
         }
         Ok(trial)
     }
 
-    fn add_block(&mut self, method: &Method, block: &[u8], survey: &Survey, bench: &mut Bench) -> Result<(), String> {
+    fn add_block(&mut self, method: &Method, block: &[u8], regions: &Regions, bench: &mut Bench) -> Result<(), String> {
         let Bench { workspace, coded, decoded } = bench;
         let (encoded, seconds) = best_time(|| {
             coded.clear();
-            encode_block(method, block, survey, coded, workspace)
+            encode_block(method, block, regions, coded, workspace)
         });
         self.encode_seconds += seconds;
         self.fell_back |= encoded.fallback.is_some();

@@ -1,12 +1,19 @@
-//! A chain: codecs that run one after the other.
+//! A chain is a list of codecs that run one after the other, each on the output of the one before.
+//!
+//! Each codec in it, with its parameters, is a stage. A stage holds its codec ready built, so a chain
+//! is cheap to clone. A chain with no stages stores its input.
 
 use std::fmt;
 use std::sync::Arc;
 
+use crate::codec::media::Geometry;
 use crate::codec::{Args, ArgsError, Codec, Memory, Role};
 
 /// The most stages in a chain, its tail included.
 pub const MAX_STAGES: usize = 8;
+
+/// The block length of a chain with no stages.
+const STORED_BLOCK_LEN: usize = 1 << 20;
 
 /// One codec of a chain, with its parameters.
 #[derive(Clone)]
@@ -72,11 +79,45 @@ impl Chain {
         &self.0
     }
 
-    pub(super) fn block_len(&self) -> usize {
-        self.0.iter().map(|stage| stage.codec.block_len()).max().unwrap_or(1 << 20)
+    /// Parses a chain that is written in this crate's source.
+    ///
+    /// Panics if the text is mistyped. No input reaches it, and tests parse every such text.
+    pub(super) fn built_in(text: &str) -> Self {
+        text.parse().unwrap_or_else(|error| panic!("the built-in chain {text:?} is mistyped: {error}"))
     }
 
-    /// The stages' scratch memory and the buffers between them.
+    /// This chain with one more stage in front. `filter` is built-in text, as for [`Self::built_in`].
+    pub(super) fn with_filter(&self, filter: &str) -> Self {
+        // Ending the text with `store` keeps the parser from adding the filter's usual tail.
+        let Self(mut stages) = Self::built_in(&format!("{filter}+store"));
+        stages.truncate(1);
+        stages.extend_from_slice(&self.0);
+        Self(stages)
+    }
+
+    /// This chain with `geometry` in the parameters of its first stage, if that can take it.
+    pub(super) fn with_geometry(&self, geometry: &Geometry) -> Option<Self> {
+        let args = geometry.fit(self.0.first()?.args())?;
+        let mut stages = self.0.clone();
+        stages[0] = Stage::new(args).ok()?;
+        Some(Self(stages))
+    }
+
+    pub(super) fn starts_with_media_codec(&self) -> bool {
+        self.0.first().is_some_and(|stage| stage.role() == Role::Media)
+    }
+
+    /// The codec and parameters of the first stage. The chain must have one.
+    pub(super) fn first_args(&self) -> &Args {
+        self.0[0].args()
+    }
+
+    /// The longest block that any stage asks for.
+    pub(super) fn block_len(&self) -> usize {
+        self.0.iter().map(|stage| stage.codec.block_len()).max().unwrap_or(STORED_BLOCK_LEN)
+    }
+
+    /// The stages' scratch memory, and the buffers between them, of which two at most are used in turns.
     pub(super) fn memory(&self, len: usize) -> Memory {
         let between = Memory::both(len * self.0.len().saturating_sub(1).min(2));
         self.0.iter().fold(between, |sum, stage| sum + stage.codec.memory(len))
@@ -87,6 +128,9 @@ impl fmt::Display for Chain {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Some((first, rest)) = self.0.split_first() else { return f.write_str("store") };
         write!(f, "{first}")?;
-        rest.iter().try_for_each(|stage| write!(f, "+{stage}"))
+        for stage in rest {
+            write!(f, "+{stage}")?;
+        }
+        Ok(())
     }
 }

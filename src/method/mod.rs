@@ -1,17 +1,21 @@
 //! Methods: chains of codecs, the levels that choose among them, and the coded form of a block.
+//!
+//! A [`Method`] is either a [`Chain`] that the user named (`chain`, `parse`) or a [`Level`] (`level`).
+//! To encode a block, `content` finds out what its bytes hold, `plan` gathers them into parts with
+//! one chain each, and `block` runs the chains and records what it did. Decoding needs only `block`.
 
 mod block;
 mod chain;
+mod content;
 mod level;
 mod parse;
 mod plan;
-mod scout;
 
 pub(crate) use block::{BlockError, Outline, Workspace, decode_block, encode_block};
 pub use chain::{Chain, MAX_STAGES, Stage};
+pub(crate) use content::{ContentDetector, Regions};
 pub use level::Level;
 pub use parse::MethodError;
-pub(crate) use scout::{Scout, Survey};
 
 use crate::codec::media::{Header, MediaKind};
 use crate::codec::{MAX_BLOCK_LEN, Memory};
@@ -41,24 +45,29 @@ impl Method {
             Self::Level(level) => level.block_len(input_len),
             Self::Chain(chain) => chain.block_len(),
         };
-        balanced(longest.min(MAX_BLOCK_LEN), input_len)
+        balance_block_len(longest.min(MAX_BLOCK_LEN), input_len)
     }
 
     /// What one worker needs for a block of `len` bytes, besides the block and its coded form.
     pub(crate) fn memory(&self, len: usize) -> Memory {
         match self {
-            Self::Level(level) => level.memory(len),
+            Self::Level(level) => content::memory(*level, len),
             Self::Chain(chain) => chain.memory(len),
         }
     }
 }
 
-/// Evens out an input of a few blocks into an even number of them, so that no core sits idle
-/// through the last one.
-fn balanced(longest: usize, input_len: Option<u64>) -> usize {
+/// Shortens the blocks of an input that has only a few, so that there is an even number of them, of
+/// equal length. Otherwise one of two cores would sit idle through the last block.
+fn balance_block_len(longest: usize, input_len: Option<u64>) -> usize {
+    /// With more blocks than this, the last one matters little.
+    const MAX_BALANCED_BLOCKS: u64 = 32;
+    const PAGE_LEN: usize = 4096;
     let Some(input_len) = input_len else { return longest };
     match input_len.div_ceil(longest as u64) {
-        blocks @ 2..=32 => (input_len.div_ceil(blocks.next_multiple_of(2)) as usize).next_multiple_of(4096),
+        blocks @ 2..=MAX_BALANCED_BLOCKS => {
+            (input_len.div_ceil(blocks.next_multiple_of(2)) as usize).next_multiple_of(PAGE_LEN)
+        }
         _ => longest,
     }
 }

@@ -1,4 +1,8 @@
-//! Reads a chain from text, and says what was meant when it cannot.
+//! Parses a chain from text such as `delta:stride=2,bits=16+rice`.
+//!
+//! Plus signs separate the stages. A stage is a codec's name, followed by `name=value` settings after
+//! colons or commas. Case does not matter. A chain that ends in a transform gets that transform's
+//! tail, the stages that usually follow it. Errors suggest the nearest valid name or value.
 
 use std::str::FromStr;
 
@@ -99,9 +103,10 @@ fn parse_stage(text: &str) -> Result<Stage, MethodError> {
     let mut args = Args::defaults(spec);
     for setting in words {
         let (name, value) = setting.split_once('=').unwrap_or((setting, ""));
-        let (param, value) = (find_param(spec, name.trim())?, value.trim());
-        args = (parse_value(param, value).and_then(|value| args.with(param.name, value)))
-            .ok_or_else(|| bad_value(spec, param, value))?;
+        let param = find_param(spec, name.trim())?;
+        let value = value.trim();
+        let updated = parse_value(param, value).and_then(|number| args.with(param.name, number));
+        args = updated.ok_or_else(|| bad_value(spec, param, value))?;
     }
     Stage::new(args).map_err(|reason| MethodError::Conflict { codec: spec.name, reason })
 }
@@ -110,13 +115,15 @@ fn find_param(spec: &'static Spec, name: &str) -> Result<&'static Param, MethodE
     if spec.params.is_empty() {
         return Err(MethodError::NoParams { codec: spec.name });
     }
-    (spec.params.iter().find(|param| param.name == name)).ok_or_else(|| MethodError::UnknownParam {
+    let param = spec.params.iter().find(|param| param.name == name);
+    param.ok_or_else(|| MethodError::UnknownParam {
         codec: spec.name,
         name: name.to_owned(),
         nearest: nearest(name, spec.params.iter().map(|param| param.name)),
     })
 }
 
+/// The number that `text` stands for. For a choice of words, that is the index of the word.
 fn parse_value(param: &Param, text: &str) -> Option<u32> {
     match param.values {
         Values::Range(..) => text.parse().ok(),
@@ -135,11 +142,14 @@ fn bad_value(spec: &Spec, param: &Param, value: &str) -> MethodError {
     MethodError::BadValue { codec: spec.name, param: param.name, allowed, value: value.to_owned(), nearest }
 }
 
-/// The name fewest edits away; a name that the text begins or extends counts as one edit away.
+/// The name that is the fewest edits away from `text`. If one is a prefix of the other, that counts
+/// as one edit, and the true number of edits breaks ties.
 fn nearest(text: &str, names: impl Iterator<Item = &'static str>) -> &'static str {
+    /// A shorter text is a prefix of too many names.
+    const MIN_PREFIX_LEN: usize = 3;
     let distance = |name: &&str| {
         let edits = strsim::damerau_levenshtein(text, name);
-        let shares_start = text.len() > 2 && (name.starts_with(text) || text.starts_with(name));
+        let shares_start = text.len() >= MIN_PREFIX_LEN && (name.starts_with(text) || text.starts_with(name));
         (if shares_start { 1 } else { edits }, edits)
     };
     names.min_by_key(distance).unwrap_or_default()

@@ -2,7 +2,7 @@
 
 use super::{RESOURCES, SAMPLES};
 use crate::codec::{Args, Buffer, Family, Role, Scratch, Spec, Values, registry};
-use crate::method::{Chain, Level, Method, Outline, Scout, Workspace, decode_block, encode_block};
+use crate::method::{Chain, ContentDetector, Level, Method, Outline, Workspace, decode_block, encode_block};
 
 /// The longest data for a slow codec. More would only make it slower.
 const SHORT_LEN: usize = 4096;
@@ -92,10 +92,10 @@ pub(super) fn round_trip_seeds() -> Vec<Vec<u8>> {
 
 /// Codes one file's blocks, and checks that each comes back.
 fn check_blocks<'a>(method: &Method, blocks: impl IntoIterator<Item = &'a [u8]>) {
-    let (mut scout, mut workspace) = (Scout::new(method), Workspace::default());
+    let (mut detector, mut workspace) = (ContentDetector::new(method), Workspace::default());
     for (at, block) in blocks.into_iter().filter(|block| !block.is_empty()).enumerate() {
-        let (survey, mut coded) = (scout.survey(block, &[0][..usize::from(at == 0)]), Buffer::new());
-        if encode_block(method, block, &survey, &mut coded, &mut workspace).outline.is_some() {
+        let (regions, mut coded) = (detector.scan(block, &[0][..usize::from(at == 0)]), Buffer::new());
+        if encode_block(method, block, &regions, &mut coded, &mut workspace).outline.is_some() {
             let mut decoded = vec![0; block.len()];
             decode_block(&Outline::read(&coded, block.len()).unwrap(), &coded, &mut decoded, &mut workspace).unwrap();
             assert!(decoded == block, "{method}");
@@ -139,9 +139,9 @@ pub(super) fn decode_outline(input: &[u8]) -> Option<()> {
 
 pub(super) fn outline_seed(chain: &str) -> Vec<u8> {
     let (method, block) = (Method::Chain(chain.parse().unwrap()), [&SAMPLES[3][..900], &SAMPLES[1][..900]].concat());
-    let (survey, mut seed) = (Scout::new(&method).survey(&block, &[0]), Buffer::new());
+    let (regions, mut seed) = (ContentDetector::new(&method).scan(&block, &[0]), Buffer::new());
     seed.extend_from_slice(&(block.len() as u16).to_le_bytes());
-    encode_block(&method, &block, &survey, &mut seed, &mut Workspace::default());
+    encode_block(&method, &block, &regions, &mut seed, &mut Workspace::default());
     seed.to_vec()
 }
 

@@ -10,14 +10,14 @@ use crate::archive::records::RecordWriter;
 use crate::archive::{BaseName, Error, Extent, Summary};
 use crate::codec::Buffer;
 use crate::container::{ArchiveHeader, BufferPool, FrameFlags, PooledBuffer};
-use crate::method::Scout;
+use crate::method::ContentDetector;
 
 /// Reads of about this length keep a progress bar moving.
 const STEP_LEN: usize = 4 << 20;
 
 pub(super) struct BlockBuilder<W: Write + Send + 'static> {
     coder: Coder<W>,
-    scout: Scout,
+    detector: ContentDetector,
     pool: BufferPool,
     block_len: usize,
     /// What to allocate at first: a small input should not pay for a whole block.
@@ -45,7 +45,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
         flags.set(FrameFlags::NAMELESS, options.shape == Shape::Stream);
         Self {
             coder: Coder::new(output, header, options, pool.clone()),
-            scout: Scout::new(&options.method),
+            detector: ContentDetector::new(&options.method),
             block_len,
             first_len: options
                 .expected_len
@@ -164,7 +164,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
         if !self.is_in_file && self.file_starts.last() != Some(&block.len()) {
             self.file_starts.push(block.len());
         }
-        let survey = if block.is_empty() { Default::default() } else { self.scout.survey(&block, &self.file_starts) };
+        let regions = if block.is_empty() { Default::default() } else { self.detector.scan(&block, &self.file_starts) };
         self.file_starts.clear();
         self.file_starts.extend(begins_next.then_some(0));
         self.number += u32::from(!block.is_empty());
@@ -172,6 +172,6 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
         let flags = self.flags;
         self.flags -= FrameFlags::FIRST;
         let records = std::mem::take(&mut self.records).finish(block.len(), &self.bases);
-        Job { records, block, survey, chunk_lists: std::mem::take(&mut self.chunk_lists), flags }
+        Job { records, block, regions, chunk_lists: std::mem::take(&mut self.chunk_lists), flags }
     }
 }

@@ -13,7 +13,7 @@ use crate::archive::{Error, FIXED_MEMORY, Resources, Summary};
 use crate::codec::Buffer;
 use crate::container::recovery::{GROUP_LEN, encoding_memory};
 use crate::container::{ArchiveHeader, BufferPool, FrameFlags, FrameHeader, FrameKind, FrameWriter, PooledBuffer};
-use crate::method::{Level, Method, Survey, encode_block};
+use crate::method::{Level, Method, Regions, encode_block};
 
 /// Media files each name their geometry, so the report lumps methods together past this many.
 const MAX_REPORTED_METHODS: usize = 64;
@@ -26,7 +26,7 @@ const LEAST_CODED_RECORDS: usize = 200;
 pub(super) struct Job {
     pub(super) records: Option<Buffer>,
     pub(super) block: PooledBuffer,
-    pub(super) survey: Survey,
+    pub(super) regions: Regions,
     pub(super) chunk_lists: Vec<Buffer>,
     pub(super) flags: FrameFlags,
 }
@@ -44,7 +44,7 @@ struct Sealer {
 }
 
 impl Sealer {
-    fn seal(&self, Job { records, mut block, survey, chunk_lists, flags }: Job) -> Sealed {
+    fn seal(&self, Job { records, mut block, regions, chunk_lists, flags }: Job) -> Sealed {
         let mut sealed = Sealed::default();
         let (mut records_flags, mut block_flags) = (flags, flags);
         records_flags.set(FrameFlags::LAST, flags.contains(FrameFlags::LAST) && block.is_empty());
@@ -53,7 +53,7 @@ impl Sealer {
         if !block.is_empty() {
             let mut coded = self.pool.take();
             let encoded =
-                with_workspace(|workspace| encode_block(&self.method, &block, &survey, &mut coded, workspace));
+                with_workspace(|workspace| encode_block(&self.method, &block, &regions, &mut coded, workspace));
             sealed.fallback =
                 encoded.fallback.map(|(codec, reason)| format!("{codec} fell back to a general method: {reason}"));
             if let Some(outline) = encoded.outline {
@@ -75,7 +75,7 @@ fn seal_records(records: Buffer, flags: FrameFlags, content: &Method) -> (FrameH
     let is_lean = matches!(content, Method::Level(level) if level.number() < ENTRIES_LEVEL);
     let method = Level::new(ENTRIES_LEVEL).filter(|_| !is_lean).map(Method::Level).unwrap_or_default();
     let mut coded = BufferPool::default().take();
-    let mut encode = |workspace: &mut _| encode_block(&method, &records, &Survey::default(), &mut coded, workspace);
+    let mut encode = |workspace: &mut _| encode_block(&method, &records, &Regions::default(), &mut coded, workspace);
     if records.len() >= LEAST_CODED_RECORDS && with_workspace(&mut encode).outline.is_some() {
         return (FrameHeader::seal_coded(FrameKind::ENTRIES, flags, &mut coded, &records), coded);
     }

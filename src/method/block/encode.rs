@@ -1,146 +1,237 @@
-//! Runs a block's plan, and leaves out whatever does not help.
+//! Encodes a block: plans its parts, runs each part through its chain, and appends the outline.
+//!
+//! Whatever does not help is left out. A stage that declines its input or does not shrink it is
+//! skipped, a part that does not shrink is stored, and so is a block that does not shrink.
+//!
+//! Copies are avoided where they can be. The first stage reads from the block itself if its part is
+//! one range, and the last stage writes straight into the output. Between them, the data alternates
+//! between the two buffers of the workspace.
 
-use super::outline::{CodedPart, Outline, Run};
-use super::{Workspace, longest_between};
-use crate::codec::{Buffer, Declined, Role};
-use crate::method::plan::Plan;
-use crate::method::{Chain, Level, Method, Stage, Survey};
+use super::outline::{CodedPart, CodedStage, Outline, PartRun};
+use super::{Workspace, max_intermediate_len};
+use crate::codec::{Buffer, CodecId, Declined, Role, Scratch};
+use crate::method::plan::BlockPlan;
+use crate::method::{Chain, Level, Method, Regions, Stage};
 
 /// The common coders make data that does not compress longer by less than one byte in this many.
-const OVERRUN_SHARE: usize = 64;
+const EXPANSION_DIVISOR: usize = 64;
+
+/// The id of the codec `store`, which ends a chain but never runs.
+const STORE_ID: CodecId = CodecId(0);
+
+/// The name of a media codec that did not take its input, and its reason.
+type MediaRefusal = (&'static str, Declined);
 
 /// What became of a block.
 #[derive(Debug, Default)]
-pub(crate) struct Encoded {
+pub(crate) struct EncodedBlock {
     /// `None` if the block did not shrink: it is to be stored, and the output is as it was.
     pub(crate) outline: Option<Outline>,
     /// A media codec that was named, and why some of the block went to a general method.
-    pub(crate) fallback: Option<(&'static str, Declined)>,
+    pub(crate) fallback: Option<MediaRefusal>,
 }
 
 /// Appends the coded form of `block` to `output`, if that is shorter than the block.
 pub(crate) fn encode_block(
     method: &Method,
     block: &[u8],
-    survey: &Survey,
+    regions: &Regions,
     output: &mut Buffer,
     workspace: &mut Workspace,
-) -> Encoded {
-    // A buffer that grew step by step would hold its old and its new storage at once.
-    output.spare(block.len() + block.len() / OVERRUN_SHARE);
-    let mut coded_len = |chain: &Chain, input: &[u8]| {
-        let stored_len = encode_part(chain, &[input], output, workspace).0.stored_len;
-        output.truncate(output.len() - stored_len);
-        stored_len
-    };
-    let survey = survey.vetted(method, block, &mut coded_len);
-    let plan = Plan::new(method, block, &survey, &mut coded_len);
-    if plan.parts.iter().all(|part| part.chain.stages().iter().all(is_store)) {
-        return Encoded::default();
-    }
+) -> EncodedBlock {
+    // Reserve all room now: a buffer that grew step by step would hold its old and new storage at once.
+    output.spare(block.len() + block.len() / EXPANSION_DIVISOR);
     let start = output.len();
-    let (mut outline, mut fallback) = (Outline::default(), None);
+    let mut coded_len = |chain: &Chain, input: &[u8]| {
+        let (trial, _) = encode_part(chain, &[input], output, workspace);
+        output.truncate(start);
+        trial.stored_len
+    };
+    let plan = BlockPlan::new(method, block, regions, &mut coded_len);
+    if plan.parts.iter().all(|part| part.chain.stages().iter().all(is_store)) {
+        return EncodedBlock::default();
+    }
+
+    let mut outline = Outline { parts: Vec::new(), runs: runs_in_order(&plan) };
+    let mut fallback = None;
     for part in &plan.parts {
+        let part_start = output.len();
         let pieces: Vec<_> = part.ranges.iter().map(|range| &block[range.clone()]).collect();
-        let (mut coded, declined) = encode_part(&part.chain, &pieces, output, workspace);
-        if declined.is_some() && coded.stages.is_empty() {
+        let (mut coded, refusal) = encode_part(&part.chain, &pieces, output, workspace);
+        if refusal.is_some() && coded.stages.is_empty() {
+            // What a media codec refuses may still compress, so a general chain gets it.
             let level = match method {
                 Method::Level(level) => *level,
                 Method::Chain(_) => {
-                    fallback = declined;
+                    fallback = refusal;
                     Level::DEFAULT
                 }
             };
-            output.truncate(output.len() - coded.stored_len);
-            coded = encode_part(&level.general(), &pieces, output, workspace).0;
+            output.truncate(part_start);
+            (coded, _) = encode_part(level.general_chain(), &pieces, output, workspace);
         }
         outline.parts.push(coded);
     }
-    outline.runs = runs_in_order(&plan);
     outline.write(output);
     if output.len() - start >= block.len() {
         output.truncate(start);
-        return Encoded { outline: None, fallback };
+        return EncodedBlock { outline: None, fallback };
     }
-    Encoded { outline: Some(outline), fallback }
+    EncodedBlock { outline: Some(outline), fallback }
 }
 
 fn is_store(stage: &Stage) -> bool {
-    stage.args().spec().id.0 == 0
+    stage.args().spec().id == STORE_ID
 }
 
-fn runs_in_order(plan: &Plan) -> Vec<Run> {
-    let mut runs: Vec<_> = (plan.parts.iter().enumerate())
-        .flat_map(|(at, part)| part.ranges.iter().map(move |range| (range.start, Run { part: at, len: range.len() })))
-        .collect();
+/// The ranges of all parts, in the order in which they stand in the block.
+fn runs_in_order(plan: &BlockPlan) -> Vec<PartRun> {
+    let mut runs = Vec::new();
+    for (index, part) in plan.parts.iter().enumerate() {
+        for range in &part.ranges {
+            runs.push((range.start, PartRun { part: index, len: range.len() }));
+        }
+    }
     runs.sort_unstable_by_key(|&(start, _)| start);
     runs.into_iter().map(|(_, run)| run).collect()
 }
 
-/// Copies `pieces` to `room`, which is as long as they are together, and returns it.
-fn join<'a>(pieces: &[&[u8]], room: &'a mut [u8]) -> &'a [u8] {
+/// Appends the part made of `pieces` to `output`, coded if that shrinks it and else as it is.
+fn encode_part(
+    chain: &Chain,
+    pieces: &[&[u8]],
+    output: &mut Buffer,
+    workspace: &mut Workspace,
+) -> (CodedPart, Option<MediaRefusal>) {
+    let start = output.len();
+    let mut encoder = PartEncoder::new(pieces, output, workspace);
+    let mut refusal = None;
+    for (index, stage) in chain.stages().iter().enumerate() {
+        if is_store(stage) {
+            continue;
+        }
+        let is_last = index + 1 == chain.stages().len();
+        if let Err(reason) = encoder.run(stage, is_last)
+            && stage.role() == Role::Media
+        {
+            refusal = Some((stage.args().spec().name, reason));
+        }
+    }
+    (encoder.finish(start), refusal)
+}
+
+/// Where a part stands after the stages that have run so far.
+#[derive(Clone, Copy, PartialEq)]
+enum PartLocation {
+    /// No stage has run, so the part is still its pieces of the block.
+    Block,
+    /// It is in the workspace's `current` buffer.
+    Workspace,
+    /// The last stage has appended it to the output.
+    Output,
+}
+
+/// Moves one part through the stages of a chain.
+struct PartEncoder<'a> {
+    pieces: &'a [&'a [u8]],
+    /// The length of all pieces together.
+    len: usize,
+    output: &'a mut Buffer,
+    workspace: &'a mut Workspace,
+    location: PartLocation,
+    stages: Vec<CodedStage>,
+}
+
+impl<'a> PartEncoder<'a> {
+    fn new(pieces: &'a [&'a [u8]], output: &'a mut Buffer, workspace: &'a mut Workspace) -> Self {
+        let len = pieces.iter().map(|piece| piece.len()).sum();
+        Self { pieces, len, output, workspace, location: PartLocation::Block, stages: Vec::new() }
+    }
+
+    /// Runs one more stage. If it fails, the part stays where and as it was.
+    fn run(&mut self, stage: &Stage, is_last: bool) -> Result<(), Declined> {
+        let Workspace { scratch, current, next } = &mut *self.workspace;
+        let is_first = self.location == PartLocation::Block;
+        let source: &[u8];
+        let target: &mut Buffer;
+        if is_first && is_last {
+            source = contiguous(self.pieces, || current.reset(self.len));
+            target = self.output;
+        } else if is_first {
+            // The output's spare room is free until the last stage, and saves filling a second buffer.
+            source = contiguous(self.pieces, || self.output.spare(self.len));
+            current.clear();
+            target = current;
+        } else if is_last {
+            source = current;
+            target = self.output;
+        } else {
+            source = current;
+            next.clear();
+            target = next;
+        }
+        encode_stage(stage, source, target, self.len, scratch)?;
+        self.stages.push(CodedStage { stage: stage.clone(), input_len: source.len() });
+        if !is_first && !is_last {
+            std::mem::swap(current, next);
+        }
+        self.location = if is_last { PartLocation::Output } else { PartLocation::Workspace };
+        Ok(())
+    }
+
+    /// Leaves the part in the output, from `start` on.
+    fn finish(mut self, start: usize) -> CodedPart {
+        if self.location == PartLocation::Workspace {
+            self.output.extend_from_slice(&self.workspace.current);
+        }
+        if self.location == PartLocation::Block || self.output.len() - start >= self.len {
+            self.stages.clear();
+            self.output.truncate(start);
+            copy_pieces(self.pieces, self.output.append(self.len));
+        }
+        CodedPart { stages: self.stages, stored_len: self.output.len() - start }
+    }
+}
+
+/// Appends what `stage` makes of `source` to `target`, or fails and leaves `target` as it was.
+/// A transform may grow its input up to the format's limit. Any other stage has to shrink it.
+fn encode_stage(
+    stage: &Stage,
+    source: &[u8],
+    target: &mut Buffer,
+    part_len: usize,
+    scratch: &mut Scratch,
+) -> Result<(), Declined> {
+    let max_len = match stage.role() {
+        Role::Transform { .. } => max_intermediate_len(part_len),
+        _ => source.len().saturating_sub(1),
+    };
+    let start = target.len();
+    let mut result = stage.codec().encode(source, target, scratch);
+    if result.is_ok() && target.len() - start > max_len {
+        result = Err(Declined("it does not shrink this data"));
+    }
+    if result.is_err() {
+        target.truncate(start);
+    }
+    result
+}
+
+/// Returns `pieces` as one slice. Only if there are several is `room` called, to hold a copy.
+fn contiguous<'a>(pieces: &[&'a [u8]], room: impl FnOnce() -> &'a mut [u8]) -> &'a [u8] {
+    if let [only] = pieces {
+        return only;
+    }
+    let room = room();
+    copy_pieces(pieces, room);
+    room
+}
+
+/// Fills `room`, which is as long as all `pieces` together.
+fn copy_pieces(pieces: &[&[u8]], room: &mut [u8]) {
     let mut at = 0;
     for piece in pieces {
         room[at..at + piece.len()].copy_from_slice(piece);
         at += piece.len();
     }
-    room
-}
-
-/// Appends the part made of `pieces`, coded or as it is. Also returns a media stage that did not take it.
-fn encode_part(
-    chain: &Chain,
-    pieces: &[&[u8]],
-    output: &mut Buffer,
-    Workspace { scratch, between: [current, next] }: &mut Workspace,
-) -> (CodedPart, Option<(&'static str, Declined)>) {
-    let (start, len) = (output.len(), pieces.iter().map(|piece| piece.len()).sum());
-    let (mut stages, mut declined, mut in_output) = (Vec::new(), None, false);
-    for (at, stage) in chain.stages().iter().enumerate().filter(|(_, stage)| !is_store(stage)) {
-        let (is_first, is_last) = (stages.is_empty(), at + 1 == chain.stages().len());
-        // The first stage's pieces are joined in whichever buffer it does not write to.
-        let (source, target): (&[u8], &mut Buffer) = match (pieces, is_first, is_last) {
-            (_, false, true) => (current, output),
-            (_, false, false) => (current, next),
-            ([whole], true, true) => (whole, output),
-            ([whole], true, false) => (whole, current),
-            (_, true, true) => (join(pieces, current.reset(len)), output),
-            (_, true, false) => (join(pieces, output.spare(len)), current),
-        };
-        if !is_last {
-            target.clear();
-        }
-        let before = target.len();
-        let longest = match stage.role() {
-            Role::Transform { .. } => longest_between(len),
-            _ => source.len().saturating_sub(1),
-        };
-        let outcome = stage.codec().encode(source, target, scratch).and_then(|()| {
-            (target.len() - before <= longest).then_some(()).ok_or(Declined("it does not shrink this data"))
-        });
-        match outcome {
-            Ok(()) => {
-                stages.push((stage.clone(), source.len()));
-                in_output = is_last;
-                if !is_first && !is_last {
-                    std::mem::swap(current, next);
-                }
-            }
-            Err(reason) => {
-                target.truncate(before);
-                if stage.role() == Role::Media {
-                    declined = Some((stage.args().spec().name, reason));
-                }
-            }
-        }
-    }
-    if !in_output && !stages.is_empty() {
-        output.extend_from_slice(current);
-    }
-    if stages.is_empty() || output.len() - start >= len {
-        stages.clear();
-        output.truncate(start);
-        join(pieces, output.append(len));
-    }
-    (CodedPart { stages, stored_len: output.len() - start }, declined)
 }

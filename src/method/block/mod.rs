@@ -1,5 +1,8 @@
 //! The coded form of a block: the bytes of its parts, then an outline that says how to undo them.
 //!
+//! A part is all the bytes that one chain coded together. They need not be adjacent in the block,
+//! so the outline also lists the block as runs, each of which takes the next bytes of one part.
+//!
 //! ```text
 //! block   = part bytes ... | outline | outline length
 //! outline = part count | part ... | (more than one part:) run count | (part number, length) ...
@@ -40,8 +43,10 @@ pub(crate) enum BlockError {
 #[derive(Default)]
 pub(crate) struct Workspace {
     scratch: Scratch,
-    /// A part on its way through a chain. Only encoding with three stages or more fills the second.
-    between: [Buffer; 2],
+    /// Holds a part between two stages.
+    current: Buffer,
+    /// Takes the output of a stage that reads `current`. Only encoding with three stages or more fills it.
+    next: Buffer,
 }
 
 impl Workspace {
@@ -51,7 +56,7 @@ impl Workspace {
     }
 }
 
-/// The most that a transform may make of a part of `len` bytes.
-fn longest_between(len: usize) -> usize {
+/// The most that a transform may make of a part of `len` bytes. This limit is part of the format.
+fn max_intermediate_len(len: usize) -> usize {
     len + len / 2 + 4096
 }

@@ -1,6 +1,9 @@
-//! Reads and writes the outline of a block.
+//! Reads and writes the outline of a block, whose layout is given in the parent module.
+//!
+//! A codec's id is one byte, and all other numbers are varints. Reading bounds every count and checks
+//! that the lengths add up, so the decoder can slice by them with no further checks.
 
-use super::{BlockError, longest_between};
+use super::{BlockError, max_intermediate_len};
 use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{Args, Buffer, CodecId, DecodeError, registry};
 use crate::method::plan::MAX_PARTS;
@@ -9,47 +12,59 @@ use crate::method::{Chain, MAX_STAGES, Stage};
 /// The most runs in a block.
 const MAX_RUNS: usize = 1 << 20;
 
+/// The most bytes in the varint that gives the outline's own length.
+const MAX_TRAILER_LEN: usize = 4;
+
 /// How a block was coded.
 #[derive(Debug, Default)]
 pub(crate) struct Outline {
     pub(super) parts: Vec<CodedPart>,
     /// The block, in order, as runs of its parts.
-    pub(super) runs: Vec<Run>,
+    pub(super) runs: Vec<PartRun>,
 }
 
+/// How one part was coded.
 #[derive(Debug)]
 pub(super) struct CodedPart {
-    /// The stages that ran, each with the length of its input.
-    pub(super) stages: Vec<(Stage, usize)>,
+    /// The stages that ran, in order. A part with none is stored as it is.
+    pub(super) stages: Vec<CodedStage>,
     pub(super) stored_len: usize,
 }
 
+/// A stage that ran, with the length of its input, which is what decoding it must give back.
+#[derive(Debug)]
+pub(super) struct CodedStage {
+    pub(super) stage: Stage,
+    pub(super) input_len: usize,
+}
+
+/// Says that the next `len` bytes of the block are the next `len` bytes of the part with this index.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Run {
+pub(super) struct PartRun {
     pub(super) part: usize,
     pub(super) len: usize,
 }
 
 impl CodedPart {
     pub(super) fn decoded_len(&self) -> usize {
-        self.stages.first().map_or(self.stored_len, |&(_, len)| len)
+        self.stages.first().map_or(self.stored_len, |coded| coded.input_len)
     }
 
     /// The most bytes that one stage hands to the next.
-    pub(super) fn longest_between(&self) -> usize {
-        self.stages.iter().skip(1).map(|&(_, len)| len).max().unwrap_or(0)
+    pub(super) fn longest_intermediate(&self) -> usize {
+        self.stages.iter().skip(1).map(|coded| coded.input_len).max().unwrap_or(0)
     }
 
     /// The room that decoding needs between the stages, which use two places in turns.
-    pub(super) fn between_len(&self) -> usize {
-        self.longest_between() * self.stages.len().saturating_sub(1).min(2)
+    pub(super) fn intermediate_room(&self) -> usize {
+        self.longest_intermediate() * self.stages.len().saturating_sub(1).min(2)
     }
 }
 
 impl Outline {
     /// Each part's chain and the bytes of the block that it codes.
     pub(crate) fn chains(&self) -> impl Iterator<Item = (Chain, usize)> {
-        let chain = |part: &CodedPart| Chain(part.stages.iter().map(|(stage, _)| stage.clone()).collect());
+        let chain = |part: &CodedPart| Chain(part.stages.iter().map(|coded| coded.stage.clone()).collect());
         self.parts.iter().map(move |part| (chain(part), part.decoded_len()))
     }
 
@@ -67,16 +82,19 @@ impl Outline {
     pub(crate) fn decode_memory(&self) -> usize {
         // Parts run one by one, and those of one codec reuse its scratch memory.
         let mut by_codec = [0; 256];
-        let (mut staging, longest) = (0, self.longest_part());
+        let mut buffer_len = 0;
+        let longest = self.longest_part();
         for (at, part) in self.parts.iter().enumerate() {
-            for (stage, len) in &part.stages {
+            for CodedStage { stage, input_len } in &part.stages {
                 let most = &mut by_codec[usize::from(stage.args().spec().id.0)];
-                *most = stage.codec().memory(*len).decode.max(*most);
+                *most = stage.codec().memory(*input_len).decode.max(*most);
             }
+            // A part of several runs is decoded into the buffer first, unless it is the longest.
             let may_be_joined = self.runs.len() > self.parts.len() && longest != Some(at);
-            staging = staging.max(part.between_len() + if may_be_joined { part.decoded_len() } else { 0 });
+            let joined_len = if may_be_joined { part.decoded_len() } else { 0 };
+            buffer_len = buffer_len.max(part.intermediate_room() + joined_len);
         }
-        by_codec.into_iter().fold(staging, usize::saturating_add)
+        by_codec.into_iter().fold(buffer_len, usize::saturating_add)
     }
 
     pub(super) fn write(&self, output: &mut Buffer) {
@@ -86,11 +104,13 @@ impl Outline {
         for part in &self.parts {
             put(output, part.stored_len);
             put(output, part.stages.len());
-            for (stage, len) in &part.stages {
+            for CodedStage { stage, input_len } in &part.stages {
                 output.push(stage.args().spec().id.0);
                 put(output, stage.args().values().len());
-                stage.args().values().iter().for_each(|&value| put_varint(output, value.into()));
-                put(output, *len);
+                for &value in stage.args().values() {
+                    put_varint(output, value.into());
+                }
+                put(output, *input_len);
             }
         }
         if self.parts.len() > 1 {
@@ -111,9 +131,10 @@ impl Outline {
         Self::read_tail(coded, coded.len(), len)
     }
 
-    /// As [`Self::read`], from the last bytes of the `coded_len`. It fails if they are too few.
+    /// As [`Self::read`], given only the `tail` of a coded block of `coded_len` bytes. It fails if the
+    /// tail does not hold the whole outline.
     pub(crate) fn read_tail(tail: &[u8], coded_len: usize, len: usize) -> Result<Self, BlockError> {
-        let trailer: Vec<u8> = tail.iter().rev().take(4).copied().collect();
+        let trailer: Vec<u8> = tail.iter().rev().take(MAX_TRAILER_LEN).copied().collect();
         let mut cursor = Cursor::new(&trailer);
         let outline_len = cursor.bounded(coded_len, "length")?;
         let end = tail.len() - (trailer.len() - cursor.rest().len());
@@ -123,31 +144,48 @@ impl Outline {
 
         let count = cursor.bounded(MAX_PARTS, "part count")?;
         let parts = (0..count).map(|_| read_part(&mut cursor, len)).collect::<Result<Vec<_>, _>>()?;
-        let runs = match count {
-            0 => Vec::new(),
-            1 => vec![Run { part: 0, len }],
-            _ => (0..cursor.bounded(MAX_RUNS, "run count")?)
-                .map(|_| Ok(Run { part: cursor.bounded(count - 1, "part")?, len: cursor.bounded(len, "run")? }))
-                .collect::<Result<_, DecodeError>>()?,
-        };
+        let runs = read_runs(&mut cursor, count, len)?;
+
         let mut part_lens = vec![0u64; count];
-        runs.iter().for_each(|run| part_lens[run.part] += run.len as u64);
-        let adds_up = parts.iter().map(|part| part.stored_len as u64).sum::<u64>() == stored_len as u64
-            && part_lens.iter().sum::<u64>() == len as u64
-            && parts.iter().zip(&part_lens).all(|(part, &len)| len > 0 && part.decoded_len() as u64 == len);
-        if !adds_up || !cursor.is_empty() {
+        for run in &runs {
+            part_lens[run.part] += run.len as u64;
+        }
+        let parts_fill_input = parts.iter().map(|part| part.stored_len as u64).sum::<u64>() == stored_len as u64;
+        let runs_fill_block = part_lens.iter().sum::<u64>() == len as u64;
+        let runs_match_parts =
+            parts.iter().zip(&part_lens).all(|(part, &len)| len > 0 && part.decoded_len() as u64 == len);
+        if !(parts_fill_input && runs_fill_block && runs_match_parts && cursor.is_empty()) {
             return Err(DecodeError::WrongLength.into());
         }
         Ok(Self { parts, runs })
     }
 }
 
+/// Runs are written only for two parts or more. A single part is the whole block.
+fn read_runs(cursor: &mut Cursor, part_count: usize, block_len: usize) -> Result<Vec<PartRun>, DecodeError> {
+    let mut runs = Vec::new();
+    match part_count {
+        0 => {}
+        1 => runs.push(PartRun { part: 0, len: block_len }),
+        _ => {
+            for _ in 0..cursor.bounded(MAX_RUNS, "run count")? {
+                let part = cursor.bounded(part_count - 1, "part")?;
+                let len = cursor.bounded(block_len, "run")?;
+                runs.push(PartRun { part, len });
+            }
+        }
+    }
+    Ok(runs)
+}
+
 fn read_part(cursor: &mut Cursor, block_len: usize) -> Result<CodedPart, BlockError> {
     let stored_len = cursor.bounded(block_len, "stored length")?;
     let mut stages = Vec::new();
     for _ in 0..cursor.bounded(MAX_STAGES, "stage count")? {
-        let longest = stages.first().map_or(block_len, |&(_, len)| longest_between(len));
-        stages.push((read_stage(cursor)?, cursor.bounded(longest, "stage length")?));
+        let longest = stages.first().map_or(block_len, |first: &CodedStage| max_intermediate_len(first.input_len));
+        let stage = read_stage(cursor)?;
+        let input_len = cursor.bounded(longest, "stage length")?;
+        stages.push(CodedStage { stage, input_len });
     }
     Ok(CodedPart { stages, stored_len })
 }

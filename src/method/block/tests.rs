@@ -1,15 +1,17 @@
-//! Blocks through whole methods.
+//! Tests that blocks come back through whole methods, and that damaged outlines are refused.
 
 use super::*;
 use crate::codec::suite::{Rng, samples};
 use crate::codec::{Role, registry};
-use crate::method::{Level, Method, Survey};
+use crate::method::{Level, Method, Regions};
 
 /// Asserts that `block` comes back, and returns its coded form and the chains that ran.
 fn round_trip(method: &Method, block: &[u8]) -> Option<(Buffer, Vec<String>)> {
-    let (mut coded, mut workspace) = (Buffer::new(), Workspace::default());
-    encode_block(method, block, &Survey::default(), &mut coded, &mut workspace).outline?;
-    let (outline, mut decoded) = (Outline::read(&coded, block.len()).unwrap(), vec![0; block.len()]);
+    let mut coded = Buffer::new();
+    let mut workspace = Workspace::default();
+    encode_block(method, block, &Regions::default(), &mut coded, &mut workspace).outline?;
+    let outline = Outline::read(&coded, block.len()).unwrap();
+    let mut decoded = vec![0; block.len()];
     decode_block(&outline, &coded, &mut decoded, &mut workspace).unwrap();
     assert!(decoded == block && coded.len() < block.len(), "{method}");
     Some((coded, outline.chains().map(|(chain, _)| chain.to_string()).collect()))
@@ -57,7 +59,9 @@ fn every_transform_has_a_tail_that_ends_in_a_coder() {
 
 #[test]
 fn a_damaged_outline_ends_in_an_error_or_in_output() {
-    let (block, mut rng, mut refused) = (samples::mixed(3000), Rng::new(2), 0);
+    let block = samples::mixed(3000);
+    let mut rng = Rng::new(2);
+    let mut refused = 0;
     let (coded, _) = round_trip(&chain("delta:stride=2+lzb+canonical"), &block).unwrap();
     for _ in 0..3000 {
         let mut damaged = coded.to_vec();

@@ -1,10 +1,18 @@
+//! Tests which regions are found for images and sound, and which of them the trials keep.
+
+use std::ops::Range;
+
 use super::*;
 use crate::codec::suite::{Rng, samples};
 use crate::codec::{Buffer, Content};
-use crate::method::{Level, Workspace, encode_block};
+use crate::method::{ContentDetector, Level, Regions, Workspace, encode_block};
 
 fn level(number: u8) -> Method {
     Method::Level(Level::new(number).unwrap())
+}
+
+fn proposed(regions: Regions) -> Vec<Region> {
+    regions.by_kind.into_iter().flat_map(|(_, regions)| regions).collect()
 }
 
 fn named(chain: &str) -> Method {
@@ -13,13 +21,15 @@ fn named(chain: &str) -> Method {
 
 /// The regions of `files` in blocks of `block_len`, placed in the whole input, with their chains.
 fn found(method: &Method, files: &[&[u8]], block_len: usize) -> Vec<(Range<usize>, String)> {
-    let (input, mut scout, mut regions) = (files.concat(), Scout::new(method), Vec::new());
+    let input = files.concat();
+    let mut detector = ContentDetector::new(method);
+    let mut regions = Vec::new();
     let starts: Vec<usize> = (0..files.len()).map(|count| files[..count].concat().len()).collect();
     for (block, base) in input.chunks(block_len).zip((0..).step_by(block_len)) {
         let mut own: Vec<_> =
             starts.iter().filter_map(|start| start.checked_sub(base)).filter(|&at| at < block.len()).collect();
         own.extend((base + block.len() == input.len()).then_some(block.len()));
-        for Region { range, chain } in scout.survey(block, &own).regions {
+        for Region { range, chain } in proposed(detector.scan(block, &own)) {
             regions.push((base + range.start..base + range.end, chain.to_string()));
         }
     }
@@ -32,11 +42,12 @@ fn ranges(method: &Method, files: &[&[u8]], block_len: usize) -> Vec<(usize, usi
 
 /// The codecs that a level ends up with for `files` in one block.
 fn chosen(number: u8, files: &[Vec<u8>]) -> String {
-    let (method, block) = (level(number), files.concat());
+    let method = level(number);
+    let block = files.concat();
     let starts: Vec<usize> = (0..=files.len()).map(|count| files[..count].iter().map(Vec::len).sum()).collect();
-    let survey = Scout::new(&method).survey(&block, &starts);
-    assert_eq!(survey.regions.len(), files.len());
-    let outline = encode_block(&method, &block, &survey, &mut Buffer::new(), &mut Workspace::default()).outline;
+    let regions = ContentDetector::new(&method).scan(&block, &starts);
+    assert_eq!(regions.by_kind[0].1.len(), files.len());
+    let outline = encode_block(&method, &block, &regions, &mut Buffer::new(), &mut Workspace::default()).outline;
     outline.unwrap().chains().map(|(chain, _)| format!("{chain} ")).collect()
 }
 

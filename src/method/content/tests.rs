@@ -1,16 +1,18 @@
-//! What the levels choose.
+//! Tests which chains the levels choose for each kind of content.
 
 use super::*;
 use crate::codec::suite::{Rng, samples};
 use crate::codec::{Buffer, Content};
-use crate::method::{Method, Outline, Survey, Workspace, decode_block, encode_block};
+use crate::method::plan::BlockPlan;
+use crate::method::{Chain, Method, Outline, Regions, Workspace, decode_block, encode_block};
 
 const KIB: usize = 1 << 10;
+const MIB: usize = 1 << 20;
 
 /// Each part's first stage and its bytes, as planned.
 fn choices(level: u8, block: &[u8]) -> Vec<(String, usize)> {
     let mut trial = |chain: &Chain, sample: &[u8]| coded_len_by(&Method::Chain(chain.clone()), sample);
-    let plan = Plan::new(&Method::Level(Level(level)), block, &Survey::default(), &mut trial);
+    let plan = BlockPlan::new(&Method::Level(Level::new(level).unwrap()), block, &Regions::default(), &mut trial);
     let first_stage = |chain: &Chain| chain.to_string().split('+').next().unwrap().to_owned();
     plan.parts.iter().map(|part| (first_stage(&part.chain), part.ranges.iter().map(Range::len).sum())).collect()
 }
@@ -23,14 +25,15 @@ fn assert_choices(level: u8, block: &[u8], expected: &[(&str, usize)]) {
 
 #[track_caller]
 fn coded_len(level: u8, block: &[u8]) -> usize {
-    coded_len_by(&Method::Level(Level(level)), block)
+    coded_len_by(&Method::Level(Level::new(level).unwrap()), block)
 }
 
 /// Also asserts that the block comes back.
 #[track_caller]
 fn coded_len_by(method: &Method, block: &[u8]) -> usize {
-    let (mut coded, mut workspace) = (Buffer::new(), Workspace::default());
-    let encoded = encode_block(method, block, &Survey::default(), &mut coded, &mut workspace);
+    let mut coded = Buffer::new();
+    let mut workspace = Workspace::default();
+    let encoded = encode_block(method, block, &Regions::default(), &mut coded, &mut workspace);
     if encoded.outline.is_none() {
         return block.len();
     }
@@ -55,7 +58,8 @@ fn walks(len: usize, channels: usize, width: usize) -> Vec<u8> {
 
 /// Instructions that vary as real ones do, with a call to one of 200 functions among them.
 fn program(len: usize) -> Vec<u8> {
-    let (mut rng, mut code) = (Rng::new(4), Vec::new());
+    let mut rng = Rng::new(4);
+    let mut code = Vec::new();
     while code.len() < len {
         code.extend((0..20).map(|_| 0x80 + rng.below(16) as u8).chain([0xe8]));
         code.extend((rng.below(200) as i32 * 1000 - code.len() as i32).to_le_bytes());
@@ -65,17 +69,29 @@ fn program(len: usize) -> Vec<u8> {
 }
 
 #[test]
-fn every_row_names_its_chain_in_full() {
-    for level in Level::all() {
-        assert_eq!(level.general().to_string(), level.row().general);
-        assert_eq!(level.chains().code.to_string(), format!("x86+{}", level.row().general));
+fn a_filter_goes_before_the_whole_general_chain() {
+    for general in Level::all().map(Level::general_chain) {
+        assert_eq!(general.with_filter("x86").to_string(), format!("x86+{general}"));
     }
+}
+
+#[test]
+fn where_regions_overlap_the_earlier_kind_keeps_its_own() {
+    let region = |range| Region { range, chain: Chain::default() };
+    let first = vec![region(10..20), region(40..50)];
+    let second = vec![region(0..10), region(15..25), region(25..30), region(35..60)];
+    let regions = Regions { by_kind: vec![(KINDS[0], first), (KINDS[1], second)] };
+    let confirmed = regions.confirm(&Method::Chain(Chain::default()), &[0; 60], &mut |_, bytes| bytes.len());
+    let ranges: Vec<_> = confirmed.into_iter().map(|region| region.range).collect();
+    assert_eq!(ranges, [0..10, 10..20, 25..30, 40..50]);
 }
 
 #[test]
 fn noise_is_stored_at_every_level() {
     let noise = Rng::new(1).bytes(300 * KIB);
-    (1..=9).for_each(|level| assert_choices(level, &noise, &[("store", noise.len())]));
+    for level in 1..=9 {
+        assert_choices(level, &noise, &[("store", noise.len())]);
+    }
 }
 
 #[test]
@@ -105,7 +121,9 @@ fn flat_data_with_structure_is_not_stored() {
 #[test]
 fn a_slight_skew_is_kept_only_by_the_thorough_levels() {
     let mut block = Rng::new(1).bytes(128 * KIB);
-    block.iter_mut().step_by(97).for_each(|byte| *byte = 0);
+    for byte in block.iter_mut().step_by(97) {
+        *byte = 0;
+    }
     assert_choices(3, &block, &[("store", block.len())]);
     assert_choices(6, &block, &[("lzp", block.len())]);
 }
@@ -152,7 +170,9 @@ fn copies_of_one_program_are_not_filtered() {
 fn a_block_of_every_kind_round_trips_at_every_level() {
     let kinds = [program(70 * KIB), Rng::new(1).bytes(130 * KIB), walks(270 * KIB + 2, 1, 2), samples::mixed(9999)];
     let block = kinds.concat();
-    (1..=9).for_each(|level| assert!(coded_len(level, &block) < block.len(), "level {level}"));
+    for level in 1..=9 {
+        assert!(coded_len(level, &block) < block.len(), "level {level}");
+    }
 }
 
 #[test]
@@ -165,27 +185,16 @@ fn short_blocks_of_every_kind_round_trip() {
 }
 
 #[test]
-fn blocks_scale_with_the_input() {
-    for level in Level::all() {
-        let block_len = |input_len| Method::Level(level).block_len(Some(input_len));
-        assert!(block_len(10_000) <= MIB && block_len(0) > 0);
-        assert!(block_len(20_000_000) < 10_500_000);
-    }
-}
-
-#[test]
-fn the_slow_levels_cut_a_known_length_into_equal_blocks() {
-    for level in [8, 9] {
-        assert_eq!(Method::Level(Level(level)).block_len(Some(108 << 20)), 27 * MIB);
-    }
-}
-
-#[test]
 fn two_workers_and_their_blocks_fit_the_level_s_memory() {
     for (level, megabytes) in Level::all().zip([64, 64, 64, 128, 300, 300, 300, 1536, 1536]) {
         let len = level.block_len(Some(u64::MAX));
-        let (Memory { encode, decode }, blocks) = (level.own_memory(len), if level <= Level(2) { 4 } else { 3 });
+        // The limits are for blocks that hold no images or sound.
+        let with_media = memory(level, len);
+        let media = media::Media.memory(level, len).coding;
+        let encode = with_media.encode - media.encode;
+        let decode = with_media.decode - media.decode;
+        let blocks = if level.number() <= 2 { 4 } else { 3 };
         let total = 2 * encode.max(decode) + 2 * blocks * len;
-        assert!(total <= megabytes * MIB, "level {} takes {} MiB", level.0, total / MIB);
+        assert!(total <= megabytes * MIB, "level {} takes {} MiB", level.number(), total / MIB);
     }
 }

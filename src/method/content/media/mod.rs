@@ -1,0 +1,42 @@
+//! Finds images and sound by their headers, and gives their samples to the media codecs.
+//!
+//! The `scanner` reads headers on the reading thread, also those of files inside a tar file. On a
+//! worker, a `trial` then rejects the regions on which the level's general chain does better.
+
+mod scanner;
+mod tar;
+#[cfg(test)]
+mod tests;
+mod trial;
+
+use self::scanner::MediaScanner;
+use super::kind::{BlockContext, ContentKind, KindMemory, Region, RegionScanner};
+use crate::codec::Memory;
+use crate::method::{Level, Method};
+
+pub(super) struct Media;
+
+impl ContentKind for Media {
+    fn scanner(&self, method: &Method) -> Option<Box<dyn RegionScanner>> {
+        Some(Box::new(MediaScanner::new(method)?))
+    }
+
+    fn confirm_regions(&self, proposed: &[Region], context: &mut BlockContext) -> Vec<Region> {
+        trial::confirm_by_trial(proposed, context)
+    }
+
+    fn memory(&self, level: Level, block_len: usize) -> KindMemory {
+        if level.media_chains().is_empty() {
+            return KindMemory::default();
+        }
+        // The codecs run one at a time and keep nothing, so only the largest need counts.
+        let mut coding = Memory::default();
+        for chain in level.media_chains() {
+            let need = chain.memory(block_len);
+            coding.encode = coding.encode.max(need.encode);
+            coding.decode = coding.decode.max(need.decode);
+        }
+        let trials = Memory { encode: trial::memory(block_len), decode: 0 };
+        KindMemory { coding: coding + trials, ..KindMemory::default() }
+    }
+}

@@ -1,0 +1,123 @@
+//! Chooses chains for the bytes of a block by what they hold.
+//!
+//! Each kind of content implements [`ContentKind`] and has a row in [`KINDS`]. A block passes
+//! through three steps, and each step asks every kind in the order of that table:
+//!
+//! 1. On the reading thread, [`ContentDetector::scan`] reads headers and proposes regions.
+//! 2. On a worker, [`Regions::confirm`] keeps the regions on which their chain wins a trial.
+//! 3. On the same worker, [`classify`] cuts the other bytes into spans, and lets the kinds claim
+//!    them. A kind looks at a small sample of each span first, so ordinary data costs little.
+//!
+//! What no kind claims goes to the level's general chain.
+
+mod kind;
+mod media;
+mod noise;
+mod period;
+mod samples;
+mod span;
+#[cfg(test)]
+mod tests;
+mod x86;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use self::kind::{BlockContext, ContentKind, RegionScanner};
+pub(super) use self::kind::{Region, TrialEncoder};
+use self::span::Span;
+use super::{Level, Method};
+use crate::codec::Memory;
+use crate::codec::parts::cpu::Cpu;
+
+/// Every kind of content. Where two kinds want the same bytes in one step, the earlier gets them.
+static KINDS: &[&dyn ContentKind] = &[
+    // Images and sound with a known header.
+    &media::Media,
+    // Data that does not compress.
+    &noise::Noise,
+    // Machine code.
+    &x86::X86Code,
+    // Samples with no header, and binary tables of numbers.
+    &samples::NumericSamples,
+];
+
+/// Runs the sequential stage of every kind over the blocks of one input.
+pub(crate) struct ContentDetector {
+    scanners: Vec<(&'static dyn ContentKind, Box<dyn RegionScanner>)>,
+}
+
+impl ContentDetector {
+    pub(crate) fn new(method: &Method) -> Self {
+        Self { scanners: KINDS.iter().filter_map(|&kind| Some((kind, kind.scanner(method)?))).collect() }
+    }
+
+    /// Looks at the next block. Files begin at `file_starts`, in order; bytes before the first of
+    /// them continue the file that ended the last block. A start at the block's end says that the
+    /// last file ends there.
+    pub(crate) fn scan(&mut self, block: &[u8], file_starts: &[usize]) -> Regions {
+        let mut by_kind = Vec::new();
+        for (kind, scanner) in &mut self.scanners {
+            let regions = scanner.scan(block, file_starts);
+            if !regions.is_empty() {
+                by_kind.push((*kind, regions));
+            }
+        }
+        Regions { by_kind }
+    }
+}
+
+/// The regions that the sequential stage proposes for one block.
+#[derive(Default)]
+pub(crate) struct Regions {
+    by_kind: Vec<(&'static dyn ContentKind, Vec<Region>)>,
+}
+
+impl Regions {
+    /// Returns the regions to use, in order and with no overlap. A level keeps those that their
+    /// kind confirms. A named chain runs as named, so its regions are not tried.
+    pub(super) fn confirm(&self, method: &Method, block: &[u8], coded_len: TrialEncoder) -> Vec<Region> {
+        let mut by_start = BTreeMap::<usize, Region>::new();
+        for (kind, proposed) in &self.by_kind {
+            let confirmed = match *method {
+                Method::Level(level) => {
+                    kind.confirm_regions(proposed, &mut BlockContext { block, level, cpu: Cpu::detect(), coded_len })
+                }
+                Method::Chain(_) => proposed.clone(),
+            };
+            for region in confirmed {
+                let previous = by_start.range(..region.range.end).next_back();
+                let overlaps = previous.is_some_and(|(_, previous)| previous.range.end > region.range.start);
+                if !overlaps {
+                    by_start.insert(region.range.start, region);
+                }
+            }
+        }
+        by_start.into_values().collect()
+    }
+}
+
+/// Cuts `ranges` of `block` into spans, in order, and sets the chain of those that a kind claims.
+pub(super) fn classify(level: Level, block: &[u8], ranges: &[Range<usize>], coded_len: TrialEncoder) -> Vec<Span> {
+    let mut context = BlockContext { block, level, cpu: Cpu::detect(), coded_len };
+    let mut spans = span::cut(ranges);
+    for kind in KINDS {
+        kind.claim_spans(&mut spans, &mut context);
+    }
+    spans
+}
+
+/// What one worker needs at `level` for a block of `len` bytes, whatever the block holds.
+pub(super) fn memory(level: Level, len: usize) -> Memory {
+    let needs: Vec<_> = KINDS.iter().map(|kind| kind.memory(level, len)).collect();
+    let mut longest_chain = level.general_chain().clone();
+    if needs.iter().any(|need| need.adds_filter) {
+        // A filter needs only a buffer between stages, so any one of them can stand for all.
+        longest_chain = longest_chain.with_filter("x86");
+    }
+    // The ranges of a part are joined in the buffer between stages, if there is one.
+    let join_buffer = Memory::both(if longest_chain.stages().len() == 1 { len } else { 0 });
+    let temporary = needs.iter().map(|need| need.temporary).max().unwrap_or(0);
+    let shared = longest_chain.memory(len) + join_buffer + Memory { encode: temporary, decode: 0 };
+    needs.into_iter().fold(shared, |sum, need| sum + need.coding)
+}

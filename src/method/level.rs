@@ -1,0 +1,224 @@
+//! The levels, and the one table that holds all their settings.
+//!
+//! A level has a general chain, for data of no particular kind, and a longest block. The other
+//! settings say which kinds of content it looks for, and how closely. The `content` module does the
+//! looking. Chains stand in the table as text, and are parsed when a level is first used.
+
+use std::sync::OnceLock;
+
+use super::Chain;
+
+const KIB: usize = 1 << 10;
+const MIB: usize = 1 << 20;
+
+/// A trade between speed and size, from fastest (1) to smallest (9).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Level(u8);
+
+/// One row of the table of levels.
+pub(super) struct LevelSettings {
+    /// The chain for data of no particular kind.
+    general: &'static str,
+    max_block_len: usize,
+    /// The codecs for images and sound. Below level 5, a codec is listed only where it compresses
+    /// as fast as the general chain.
+    media: &'static [&'static str],
+    pub(super) noise: NoiseTest,
+    /// Whether the `x86` filter may go before the general chain.
+    pub(super) x86: bool,
+    /// How the `delta` filter is tried, if it is.
+    pub(super) delta: Option<DeltaTrial>,
+}
+
+/// How closely a level looks before it stores data as incompressible.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum NoiseTest {
+    /// Only a sample is counted, at a loss of up to about 1%. This suits coders that pass quickly
+    /// over noise themselves, so noise is stored only where a block has much of it.
+    Sampled,
+    /// Every byte is counted, and about 0.1% is given up.
+    FullCount,
+}
+
+/// How a level decides whether to use the `delta` filter.
+pub(super) struct DeltaTrial {
+    /// What the filter must gain on a sample. Block sorting gains more from a long input than
+    /// `delta` does, so a short sample overstates the filter's gain there.
+    pub(super) min_gain_percent: usize,
+    /// A level whose general chain is also tried after the filter.
+    pub(super) second_coder: Option<Level>,
+}
+
+/// The longest block with which two workers fit in 64 MB. With what a coder may add to data that
+/// does not compress, it stays within three huge pages.
+const LZ_BLOCK_LEN: usize = 6000 * KIB;
+
+#[rustfmt::skip]
+static LEVELS: [LevelSettings; 9] = [
+    LevelSettings {
+        general: "lzb", max_block_len: MIB,
+        media: &[],
+        noise: NoiseTest::Sampled, x86: false, delta: None,
+    },
+    LevelSettings {
+        general: "lzh:effort=1", max_block_len: 2 * MIB,
+        media: &[],
+        noise: NoiseTest::Sampled, x86: false, delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
+    },
+    LevelSettings {
+        general: "lzh", max_block_len: LZ_BLOCK_LEN,
+        media: &[],
+        noise: NoiseTest::Sampled, x86: true, delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
+    },
+    // Two workers fit in 128 MB.
+    LevelSettings {
+        general: "lzh:effort=4", max_block_len: 2 * LZ_BLOCK_LEN,
+        media: &["audio", "bilevel"],
+        noise: NoiseTest::Sampled, x86: true, delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
+    },
+    // At levels 5 to 7, two block-sorting workers fit in 300 MB.
+    LevelSettings {
+        general: "lzp:shortest=48+bwt+rank", max_block_len: 10 * MIB,
+        media: &["audio", "image", "bilevel"],
+        noise: NoiseTest::FullCount, x86: true, delta: Some(DeltaTrial { min_gain_percent: 2, second_coder: Some(Level(3)) }),
+    },
+    LevelSettings {
+        general: "lzp+bwt+adaptive-rank", max_block_len: 10 * MIB,
+        media: &["audio", "image", "bilevel:effort=2"],
+        noise: NoiseTest::FullCount, x86: true, delta: Some(DeltaTrial { min_gain_percent: 5, second_coder: Some(Level(3)) }),
+    },
+    // Level 7 goes closer to that limit, since size counts for more there.
+    LevelSettings {
+        general: "lzp+bwt+runmix", max_block_len: 12 * MIB,
+        media: &["audio:effort=2", "image", "bilevel:effort=2"],
+        noise: NoiseTest::FullCount, x86: true, delta: Some(DeltaTrial { min_gain_percent: 8, second_coder: Some(Level(3)) }),
+    },
+    // `cm` models samples itself, so it needs no `delta`.
+    LevelSettings {
+        general: "cm:model=light", max_block_len: 32 * MIB,
+        media: &["audio:effort=2", "image:effort=2", "bilevel:effort=3"],
+        noise: NoiseTest::FullCount, x86: true, delta: None,
+    },
+    LevelSettings {
+        general: "cm", max_block_len: 32 * MIB,
+        media: &["audio:effort=3", "image:effort=3", "bilevel:effort=3"],
+        noise: NoiseTest::FullCount, x86: true, delta: None,
+    },
+];
+
+/// An input this long is cut in two even if it fits one block, to use a second core.
+const MIN_HALVED_LEN: usize = 8 * MIB;
+
+/// The chains of one row of the table, parsed.
+struct LevelChains {
+    general: Chain,
+    media: Vec<Chain>,
+}
+
+impl LevelChains {
+    /// Panics if the row is mistyped, which would otherwise only show as worse compression.
+    fn parse(settings: &LevelSettings) -> Self {
+        let media: Vec<_> = settings.media.iter().map(|text| Chain::built_in(text)).collect();
+        for chain in &media {
+            assert!(chain.starts_with_media_codec(), "the table of levels lists {chain} as a media codec");
+        }
+        Self { general: Chain::built_in(settings.general), media }
+    }
+}
+
+impl Level {
+    /// The level that the program uses unless told otherwise.
+    pub const DEFAULT: Self = Self(3);
+
+    /// `None` unless `number` is from 1 to 9.
+    pub const fn new(number: u8) -> Option<Self> {
+        if matches!(number, 1..=9) { Some(Self(number)) } else { None }
+    }
+
+    /// Every level, from the fastest.
+    pub fn all() -> impl Iterator<Item = Self> {
+        (1..=9).map(Self)
+    }
+
+    /// From 1 to 9.
+    pub const fn number(self) -> u8 {
+        self.0
+    }
+
+    pub(super) fn settings(self) -> &'static LevelSettings {
+        &LEVELS[usize::from(self.0 - 1)]
+    }
+
+    /// The chain for data of no particular kind.
+    pub(super) fn general_chain(self) -> &'static Chain {
+        &self.chains().general
+    }
+
+    /// The chains for images and sound, with no geometry in their parameters yet.
+    pub(super) fn media_chains(self) -> &'static [Chain] {
+        &self.chains().media
+    }
+
+    /// The longest block for an input of about `input_len` bytes.
+    pub(super) fn block_len(self, input_len: Option<u64>) -> usize {
+        let max_len = self.settings().max_block_len;
+        let Some(input_len) = input_len else { return max_len };
+        let input_len = input_len.min(2 * max_len as u64) as usize;
+        let wanted = if input_len >= MIN_HALVED_LEN { input_len.div_ceil(2) } else { input_len + 1 };
+        wanted.next_multiple_of(MIB).min(max_len)
+    }
+
+    fn chains(self) -> &'static LevelChains {
+        static CHAINS: [OnceLock<LevelChains>; LEVELS.len()] = [const { OnceLock::new() }; LEVELS.len()];
+        CHAINS[usize::from(self.0 - 1)].get_or_init(|| LevelChains::parse(self.settings()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::method::Method;
+
+    #[test]
+    fn every_row_parses_and_names_its_chains_in_full() {
+        for level in Level::all() {
+            assert_eq!(level.general_chain().to_string(), level.settings().general);
+            let media: Vec<_> = level.media_chains().iter().map(Chain::to_string).collect();
+            assert_eq!(media, level.settings().media);
+        }
+    }
+
+    #[test]
+    #[should_panic(expected = "lzh:efort=1")]
+    fn a_mistyped_general_chain_panics() {
+        LevelChains::parse(&LevelSettings { general: "lzh:efort=1", delta: None, ..LEVELS[0] });
+    }
+
+    #[test]
+    #[should_panic(expected = "adio")]
+    fn a_mistyped_media_chain_panics() {
+        LevelChains::parse(&LevelSettings { media: &["adio"], delta: None, ..LEVELS[0] });
+    }
+
+    #[test]
+    #[should_panic(expected = "lists lzh as a media codec")]
+    fn a_general_codec_among_the_media_chains_panics() {
+        LevelChains::parse(&LevelSettings { media: &["lzh"], delta: None, ..LEVELS[0] });
+    }
+
+    #[test]
+    fn blocks_scale_with_the_input() {
+        for level in Level::all() {
+            let block_len = |input_len| Method::Level(level).block_len(Some(input_len));
+            assert!(block_len(10_000) <= MIB && block_len(0) > 0);
+            assert!(block_len(20_000_000) < 10_500_000);
+        }
+    }
+
+    #[test]
+    fn the_slow_levels_cut_a_known_length_into_equal_blocks() {
+        for level in [8, 9] {
+            assert_eq!(Method::Level(Level(level)).block_len(Some(108 << 20)), 27 * MIB);
+        }
+    }
+}
