@@ -63,35 +63,41 @@ static LEVELS: [LevelSettings; 9] = [
     LevelSettings {
         general: "lzh:effort=1", max_block_len: 2 * MIB,
         media: &[],
-        noise: NoiseTest::Sampled, x86: false, delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
+        noise: NoiseTest::Sampled, x86: false,
+        delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
     },
     LevelSettings {
         general: "lzh", max_block_len: LZ_BLOCK_LEN,
         media: &[],
-        noise: NoiseTest::Sampled, x86: true, delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
+        noise: NoiseTest::Sampled, x86: true,
+        delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
     },
     // Two workers fit in 128 MB.
     LevelSettings {
         general: "lzh:effort=4", max_block_len: 2 * LZ_BLOCK_LEN,
         media: &["audio", "bilevel"],
-        noise: NoiseTest::Sampled, x86: true, delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
+        noise: NoiseTest::Sampled, x86: true,
+        delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
     },
     // At levels 5 to 7, two block-sorting workers fit in 300 MB.
     LevelSettings {
         general: "lzp:shortest=48+bwt+rank", max_block_len: 10 * MIB,
         media: &["audio", "image", "bilevel"],
-        noise: NoiseTest::FullCount, x86: true, delta: Some(DeltaTrial { min_gain_percent: 2, second_coder: Some(Level(3)) }),
+        noise: NoiseTest::FullCount, x86: true,
+        delta: Some(DeltaTrial { min_gain_percent: 2, second_coder: Some(Level(3)) }),
     },
     LevelSettings {
         general: "lzp+bwt+adaptive-rank", max_block_len: 10 * MIB,
         media: &["audio", "image", "bilevel:effort=2"],
-        noise: NoiseTest::FullCount, x86: true, delta: Some(DeltaTrial { min_gain_percent: 5, second_coder: Some(Level(3)) }),
+        noise: NoiseTest::FullCount, x86: true,
+        delta: Some(DeltaTrial { min_gain_percent: 5, second_coder: Some(Level(3)) }),
     },
     // Level 7 goes closer to that limit, since size counts for more there.
     LevelSettings {
         general: "lzp+bwt+runmix", max_block_len: 12 * MIB,
         media: &["audio:effort=2", "image", "bilevel:effort=2"],
-        noise: NoiseTest::FullCount, x86: true, delta: Some(DeltaTrial { min_gain_percent: 8, second_coder: Some(Level(3)) }),
+        noise: NoiseTest::FullCount, x86: true,
+        delta: Some(DeltaTrial { min_gain_percent: 8, second_coder: Some(Level(3)) }),
     },
     // `cm` models samples itself, so it needs no `delta`.
     LevelSettings {
