@@ -30,7 +30,7 @@ mod sorting;
 pub use buffer::Buffer;
 pub use error::{ArgsError, Declined, DecodeError};
 pub use scratch::Scratch;
-pub(crate) use spec::Content;
+pub(crate) use spec::DataKind;
 pub use spec::{Args, CodecId, Family, Param, Role, Spec, Values};
 
 /// The most bytes in a block. A [`Codec`] takes up to twice this, since a stage may lengthen its input.

@@ -24,7 +24,7 @@ pub struct Spec {
     /// One line on what it is good for.
     pub about: &'static str,
     /// The kind of data that it shrinks best. For a media codec, also the kind of file that it takes.
-    pub(crate) suits: Content,
+    pub(crate) suits: DataKind,
     /// Its settings. Archives store their values by position, so a new one goes last.
     pub params: &'static [Param],
     /// Makes the codec. Call it through [`Args::build`], which adds the limit on lengths.
@@ -101,7 +101,7 @@ pub enum Role {
 
 /// A kind of data that a codec is meant for. The test suite generates a sample of each kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Content {
+pub(crate) enum DataKind {
     /// Nothing in particular: the codec does not shrink.
     Any,
     /// Natural language.

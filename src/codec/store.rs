@@ -1,6 +1,6 @@
 //! `store` copies the bytes unchanged. It is also the smallest example of a codec.
 
-use super::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use super::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(0),
@@ -8,7 +8,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Plain,
     role: Role::Coder,
     about: "No compression; ends a chain to keep a transform bare",
-    suits: Content::Any,
+    suits: DataKind::Any,
     params: &[],
     build: |_| Ok(Box::new(Store)),
 };

@@ -17,7 +17,7 @@ pub(crate) use content::{ContentDetector, Regions};
 pub use level::Level;
 pub use parse::MethodError;
 
-use crate::codec::media::{Header, MediaKind};
+use crate::codec::media::{MediaHeader, MediaKind};
 use crate::codec::{MAX_BLOCK_LEN, Memory};
 
 /// How to compress: by a level, which looks at the data, or by a chain that runs as named.
@@ -74,7 +74,7 @@ fn balance_block_len(longest: usize, input_len: Option<u64>) -> usize {
 
 /// What a file that begins with `head` holds, if it is one that the media codecs know.
 pub(crate) fn media_kind(head: &[u8]) -> Option<&'static str> {
-    Some(match Header::parse(head).ok()?.geometry.kind {
+    Some(match MediaHeader::parse(head).ok()?.geometry.kind {
         MediaKind::Sound => "audio",
         MediaKind::Picture => "image",
         MediaKind::Bilevel => "bilevel image",

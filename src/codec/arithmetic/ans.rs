@@ -7,7 +7,7 @@
 use crate::codec::parts::rans::{self, order1};
 use crate::codec::parts::segments;
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const ORDER: Param = Param::range("order", (0, 1), 0, "The number of earlier bytes that choose the table");
@@ -18,7 +18,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Arithmetic,
     role: Role::Coder,
     about: "Interleaved rANS; fractions of a bit at nearly Huffman's speed",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[ORDER],
     build: |args| match args.get(&ORDER) {
         0 => Ok(Box::new(AnsOrder0)),

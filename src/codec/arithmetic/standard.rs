@@ -10,9 +10,10 @@ use std::marker::PhantomData;
 
 use super::contexts::{self, ModelsByContext, order_param};
 use crate::codec::parts::CHECK_INTERVAL;
-use crate::codec::parts::binary::{BinaryCoder, BitDecoder, BitEncoder, Context, M, Mq, Qm};
+use crate::codec::parts::binary::{DecisionContext, DecisionDecoder, DecisionEncoder, M, Mq, Qm, StandardCoder};
 use crate::codec::{
-    Args, ArgsError, Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Args, ArgsError, Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch,
+    Spec,
 };
 
 const ORDER: Param = order_param(1);
@@ -23,14 +24,14 @@ pub(super) static MQ: Spec = spec::<Mq>(33, "mq", "The binary arithmetic coder o
 pub(super) static MCODER: Spec =
     spec::<M>(34, "mcoder", "The binary arithmetic coder of H.264, on the bits of each byte");
 
-const fn spec<C: BinaryCoder>(id: u8, name: &'static str, about: &'static str) -> Spec {
+const fn spec<C: StandardCoder>(id: u8, name: &'static str, about: &'static str) -> Spec {
     Spec {
         id: CodecId(id),
         name,
         family: Family::Arithmetic,
         role: Role::Coder,
         about,
-        suits: Content::Text,
+        suits: DataKind::Text,
         params: &[ORDER],
         build: BitTreeCodec::<C>::build,
     }
@@ -42,22 +43,22 @@ struct BitTreeCodec<C> {
     coder: PhantomData<C>,
 }
 
-impl<C: BinaryCoder> BitTreeCodec<C> {
+impl<C: StandardCoder> BitTreeCodec<C> {
     fn build(args: &Args) -> Result<Box<dyn Codec>, ArgsError> {
         Ok(Box::new(Self { order: args.get(&ORDER), coder: PhantomData }))
     }
 }
 
 /// The adaptive states for the bits of one byte. The root is node 1, and node n has the children 2n and 2n + 1.
-type BitTreeStates<C> = [Context<C>; 256];
+type BitTreeStates<C> = [DecisionContext<C>; 256];
 
-impl<C: BinaryCoder> Codec for BitTreeCodec<C> {
+impl<C: StandardCoder> Codec for BitTreeCodec<C> {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
         scratch.with(|trees: &mut Vec<BitTreeStates<C>>, scratch| {
-            let contexts = ModelsByContext::new(self.order, input.len(), [Context::default(); _], trees);
+            let contexts = ModelsByContext::new(self.order, input.len(), [DecisionContext::default(); _], trees);
             scratch.cpu().run(
                 #[inline(always)]
-                || encode_bytes(input, contexts, BitEncoder::new(output)),
+                || encode_bytes(input, contexts, DecisionEncoder::new(output)),
             );
         });
         Ok(())
@@ -65,10 +66,10 @@ impl<C: BinaryCoder> Codec for BitTreeCodec<C> {
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
         scratch.with(|trees: &mut Vec<BitTreeStates<C>>, scratch| {
-            let contexts = ModelsByContext::new(self.order, output.len(), [Context::default(); _], trees);
+            let contexts = ModelsByContext::new(self.order, output.len(), [DecisionContext::default(); _], trees);
             scratch.cpu().run(
                 #[inline(always)]
-                || decode_bytes(BitDecoder::new(input), contexts, output),
+                || decode_bytes(DecisionDecoder::new(input), contexts, output),
             )
         })
     }
@@ -83,10 +84,10 @@ impl<C: BinaryCoder> Codec for BitTreeCodec<C> {
 }
 
 #[inline(always)]
-fn encode_bytes<C: BinaryCoder>(
+fn encode_bytes<C: StandardCoder>(
     input: &[u8],
     mut contexts: ModelsByContext<BitTreeStates<C>>,
-    mut encoder: BitEncoder<C>,
+    mut encoder: DecisionEncoder<C>,
 ) {
     for &byte in input {
         let tree = contexts.current();
@@ -107,8 +108,8 @@ fn encode_bytes<C: BinaryCoder>(
 }
 
 #[inline(always)]
-fn decode_bytes<C: BinaryCoder>(
-    mut decoder: BitDecoder<C>,
+fn decode_bytes<C: StandardCoder>(
+    mut decoder: DecisionDecoder<C>,
     mut contexts: ModelsByContext<BitTreeStates<C>>,
     output: &mut [u8],
 ) -> Result<(), DecodeError> {

@@ -9,10 +9,10 @@
 //! room after each byte is enough. The output is one range-coded stream of bits.
 
 use crate::codec::parts::CHECK_INTERVAL;
-use crate::codec::parts::coder::{self, Coder, Stream};
+use crate::codec::parts::coder::{self, CodedBytes, RangeCoder};
 use crate::codec::parts::cpu::prefetch;
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const EDGE: Param = Param::range("edge", (1, 100), 4, "Uses of an edge before the state that it leads to is cloned");
@@ -25,7 +25,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Context,
     role: Role::Coder,
     about: "Dynamic Markov compression: a bit-level state machine that grows by cloning",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[EDGE, OTHERS, MEMORY],
     build: |args| {
         let most_states = ((args.get(&MEMORY) as usize) << 20) / size_of::<MarkovState>();
@@ -73,8 +73,8 @@ impl Dmc {
         self.most_states.min(FIRST_STATES + MOST_CLONES_PER_BYTE * (len + 1))
     }
 
-    /// Codes all of `data`; see [`Coder`].
-    fn code(self, data: &mut [u8], coder: &mut Coder) -> Result<(), DecodeError> {
+    /// Codes all of `data`; see [`RangeCoder`].
+    fn code(self, data: &mut [u8], coder: &mut RangeCoder) -> Result<(), DecodeError> {
         let capacity = self.capacity(data.len());
         let mut states = Vec::with_capacity(capacity);
         let mut current = restart(&mut states, 0);
@@ -147,7 +147,7 @@ impl Codec for Dmc {
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], _: &mut Scratch) -> Result<(), DecodeError> {
-        Coder::over(Stream::Input(input), |coder| self.code(output, coder))
+        RangeCoder::over(CodedBytes::Input(input), |coder| self.code(output, coder))
     }
 
     fn memory(&self, len: usize) -> Memory {

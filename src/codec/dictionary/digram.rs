@@ -10,7 +10,7 @@ use std::hint::select_unpredictable;
 
 use crate::codec::parts::histogram;
 use crate::codec::parts::wire::Cursor;
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(53),
@@ -18,7 +18,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Dictionary,
     role: Role::Coder,
     about: "One byte for each frequent pair; very quick, at best halves text",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[],
     build: |_| Ok(Box::new(DigramCodec)),
 };

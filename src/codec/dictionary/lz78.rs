@@ -6,7 +6,7 @@
 //! that pair gets a filler byte, which the decoder drops.
 
 use super::adaptive::{AdaptiveDictionaryCodec, DictionaryVariant, bits_param};
-use crate::codec::{CodecId, Content, Family, Param, Role, Spec};
+use crate::codec::{CodecId, DataKind, Family, Param, Role, Spec};
 
 const BITS: Param = bits_param(18);
 
@@ -16,7 +16,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Dictionary,
     role: Role::Coder,
     about: "Pairs of a known phrase and a new byte; the parent of lzw",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[BITS],
     build: |args| Ok(Box::new(AdaptiveDictionaryCodec::<Lz78Variant>::new(args.get(&BITS)))),
 };

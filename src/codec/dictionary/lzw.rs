@@ -6,7 +6,7 @@
 //! handle a code that names the very phrase that it completes.
 
 use super::adaptive::{AdaptiveDictionaryCodec, DictionaryVariant, bits_param};
-use crate::codec::{CodecId, Content, Family, Param, Role, Spec};
+use crate::codec::{CodecId, DataKind, Family, Param, Role, Spec};
 
 const BITS: Param = bits_param(17);
 
@@ -16,7 +16,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Dictionary,
     role: Role::Coder,
     about: "The method of Unix compress and GIF; quick both ways, best on text",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[BITS],
     build: |args| Ok(Box::new(AdaptiveDictionaryCodec::<LzwVariant>::new(args.get(&BITS)))),
 };

@@ -7,9 +7,9 @@
 //! folded (zigzag-coded), so that small ones of either sign have high bytes of zero. Each byte position of the frame is
 //! then gathered into a plane of its own, so that a byte coder sees one distribution at a time.
 
-use crate::codec::parts::fold::unfold;
+use crate::codec::parts::zigzag::unzigzag;
 use crate::codec::{
-    Args, Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Args, Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const STRIDE: Param =
@@ -23,7 +23,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Filter,
     role: Role::Transform { tail: "adaptive-rank" },
     about: "Differences between samples; goes before a coder on measurements and tables of numbers",
-    suits: Content::Signal,
+    suits: DataKind::Signal,
     params: &[STRIDE, BITS, LAYOUT],
     build: |args| Ok(build(args)),
 };
@@ -156,7 +156,7 @@ fn encode_planes<const WIDTH: usize>(samples: &[[u8; WIDTH]], planes: &mut [u8],
         for byte in 0..WIDTH {
             let plane = &mut planes[(channel * WIDTH + byte) * frames + first..][..len];
             for ((coded, value), &before) in plane.iter_mut().zip(&values[1..]).zip(&values) {
-                *coded = (fold::<WIDTH>(value.wrapping_sub(before)) >> (8 * byte)) as u8;
+                *coded = (zigzag::<WIDTH>(value.wrapping_sub(before)) >> (8 * byte)) as u8;
             }
         }
     }
@@ -172,7 +172,7 @@ fn decode_planes<const WIDTH: usize>(planes: &[u8], samples: &mut [[u8; WIDTH]],
         let planes: [&[u8]; WIDTH] = std::array::from_fn(plane);
         for (at, difference) in differences[..len].iter_mut().enumerate() {
             let folded = planes.iter().rev().fold(0, |folded, plane| folded << 8 | u32::from(plane[at]));
-            *difference = unfold(folded) as u32;
+            *difference = unzigzag(folded) as u32;
         }
         let mut value = first.checked_sub(1).map_or(0, |before| load(samples[before * stride + channel]));
         for (frame, &difference) in samples[first * stride..].chunks_exact_mut(stride).zip(&differences) {
@@ -199,7 +199,7 @@ fn store<const WIDTH: usize>(value: u32) -> [u8; WIDTH] {
 /// Maps the differences 0, -1, 1, -2 and so on to 0, 1, 2, 3. Only the low `WIDTH` bytes of the argument and of
 /// the result have meaning.
 #[inline(always)]
-fn fold<const WIDTH: usize>(difference: u32) -> u32 {
+fn zigzag<const WIDTH: usize>(difference: u32) -> u32 {
     let sign_mask = ((difference << (32 - 8 * WIDTH)) as i32 >> 31) as u32;
     difference << 1 ^ sign_mask
 }

@@ -12,8 +12,8 @@
 //! - The scan skips an operand even when it leaves it unchanged. Otherwise a match that starts inside the
 //!   operand could alter that top byte.
 
-use crate::codec::parts::marks::marks;
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::parts::positions::matching_positions;
+use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(111),
@@ -21,7 +21,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Filter,
     role: Role::Transform { tail: "bwt" },
     about: "Makes call and data addresses absolute; goes before a general codec on x86 programs",
-    suits: Content::Executable,
+    suits: DataKind::Executable,
     params: &[],
     build: |_| Ok(Box::new(X86Filter)),
 };
@@ -80,7 +80,7 @@ impl Codec for X86Filter {
 #[inline(always)]
 pub(crate) fn for_each_operand(code: &[u8], mut visit: impl FnMut(usize, u32)) {
     let mut resume = 0;
-    for start in marks(code, begins_instruction) {
+    for start in matching_positions(code, begins_instruction) {
         if start < resume {
             continue;
         }

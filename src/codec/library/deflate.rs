@@ -5,7 +5,7 @@
 use flate2::{Compress, Compression, Decompress, FlushCompress, FlushDecompress, Status};
 
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const LEVEL: Param = Param::range("level", (1, 9), 6, "as in gzip");
@@ -16,7 +16,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Library,
     role: Role::Coder,
     about: "The method of gzip and zip, from the library zlib-rs; for comparison",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[LEVEL],
     build: |args| Ok(Box::new(Deflate { level: Compression::new(args.get(&LEVEL)) })),
 };

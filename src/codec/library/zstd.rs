@@ -3,7 +3,7 @@
 //! The work is done by libzstd, through the `zstd` crate.
 
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const LEVEL: Param = Param::range("level", (1, 19), 3, "as in zstd");
@@ -14,7 +14,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Library,
     role: Role::Coder,
     about: "Zstandard, from the library libzstd; for comparison",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[LEVEL],
     build: |args| Ok(Box::new(Zstd { level: args.get(&LEVEL) as i32 })),
 };

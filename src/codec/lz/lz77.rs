@@ -12,7 +12,7 @@ use super::find::{RowMatchFinder, RowStore};
 use super::window::{ExpGolombCode, SlidingWindow, params};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::copy::copy_match;
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(62),
@@ -20,7 +20,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Lz,
     role: Role::Coder,
     about: "The original sliding window: triples of offset, length and next byte",
-    suits: Content::Repeats,
+    suits: DataKind::Repeats,
     // A greedy parse searches at fewer places than that of `lzss`, so it can look harder at each.
     params: &params(4),
     build: |args| Ok(Box::new(Lz77 { window: SlidingWindow::new(args) })),

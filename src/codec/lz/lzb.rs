@@ -25,7 +25,7 @@ use super::parse::{CHUNK_LEN, CHUNK_MEMORY, Match, SingleHashParser, parse_in_ch
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::copy::{Sequence, copy_literals};
 use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(60),
@@ -33,7 +33,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Lz,
     role: Role::Coder,
     about: "Byte-aligned LZ77: the fastest way to shrink general data",
-    suits: Content::Repeats,
+    suits: DataKind::Repeats,
     params: &[],
     build: |_| Ok(Box::new(Lzb)),
 };

@@ -11,7 +11,7 @@ use super::window::{ExpGolombCode, SlidingWindow, params};
 use crate::codec::parts::bits::{BitReader, BitWriter, MAX_BITS, WRITE_SLACK};
 use crate::codec::parts::copy::{LITERAL_STEP, copy_literals, copy_match};
 use crate::codec::parts::wire::{Cursor, put_counted};
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(63),
@@ -19,7 +19,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Lz,
     role: Role::Coder,
     about: "A sliding window with flagged literals and matches; quick to decode",
-    suits: Content::Repeats,
+    suits: DataKind::Repeats,
     params: &params(3),
     build: |args| Ok(Box::new(Lzss { window: SlidingWindow::new(args) })),
 };

@@ -8,10 +8,10 @@
 //!          then flags | trailer | (if flagged:) ranks, padding | the codec's own stream
 //! ```
 
-use super::header::Header;
+use super::header::MediaHeader;
 use super::samples::{SampleBytes, Samples};
 use super::{Geometry, MediaKind};
-use crate::codec::parts::coder::Stream;
+use crate::codec::parts::coder::CodedBytes;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
 use crate::codec::{Args, ArgsError, Buffer, Codec, Declined, DecodeError, Memory, Scratch};
@@ -40,7 +40,7 @@ const MAX_EXCESS_LEN: usize = 2048;
 /// The part of a media codec that sees samples alone.
 pub(super) trait SampleCodec: Send + Sync + 'static {
     /// Encodes `samples` to an output stream, or decodes an input stream into them. There is at least one row.
-    fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError>;
+    fn code(&self, samples: &mut Samples, stream: CodedBytes, cpu: Cpu) -> Result<(), DecodeError>;
 
     /// Returns the most memory needed to encode or decode `len` bytes of samples.
     fn memory(&self, len: usize) -> usize;
@@ -59,10 +59,10 @@ struct Envelope {
 
 impl Envelope {
     /// Returns the header of `input`, and the number of whole rows after it.
-    fn locate_rows(&self, input: &[u8]) -> Result<(Header, usize), Declined> {
+    fn locate_rows(&self, input: &[u8]) -> Result<(MediaHeader, usize), Declined> {
         let header = match Geometry::of(&self.args) {
-            Some(geometry) => Header { geometry, start: 0, len: None, ranks: None },
-            None => Header::parse(input)?,
+            Some(geometry) => MediaHeader { geometry, start: 0, len: None, ranks: None },
+            None => MediaHeader::parse(input)?,
         };
         if header.geometry.fit(&self.args).is_none() {
             return Err(match header.geometry.kind {
@@ -117,7 +117,7 @@ fn restore_palette_indices(body: &mut [u8], ranks: &[u8; 256]) {
 
 impl Codec for Envelope {
     fn encode(&self, input: &[u8], output: &mut Buffer, scratch: &mut Scratch) -> Result<(), Declined> {
-        let (Header { geometry, start, ranks, .. }, rows) = self.locate_rows(input)?;
+        let (MediaHeader { geometry, start, ranks, .. }, rows) = self.locate_rows(input)?;
         let Geometry { kind, width, channels, sample_len, big_endian, pad } = geometry;
         if Geometry::of(&self.args).is_none() {
             put_counted(output, &input[..start]);
@@ -144,7 +144,7 @@ impl Codec for Envelope {
                 output.extend_from_slice(bytes);
             }
         }
-        (self.inner.code(&mut samples, Stream::Output(output), scratch.cpu()))
+        (self.inner.code(&mut samples, CodedBytes::Output(output), scratch.cpu()))
             .map_err(|_| Declined("its samples cannot be coded"))
     }
 
@@ -170,7 +170,7 @@ impl Codec for Envelope {
         let padding = (flags & PADDING_KEPT != 0).then(|| cursor.take(rows * geometry.pad)).transpose()?;
 
         let mut samples = Samples { bytes: SampleBytes::Target(body), geometry, rows, signed: flags & SIGNED != 0 };
-        self.inner.code(&mut samples, Stream::Input(cursor.rest()), scratch.cpu())?;
+        self.inner.code(&mut samples, CodedBytes::Input(cursor.rest()), scratch.cpu())?;
         if let Some(ranks) = ranks {
             restore_palette_indices(body, &ranks);
         }

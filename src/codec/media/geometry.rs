@@ -4,7 +4,7 @@
 //! are defined here because several codecs share them. A codec accepts exactly the geometries that its parameters can
 //! state, so [`Geometry::fit`] also serves to validate one.
 
-use crate::codec::{Args, ArgsError, CodecId, Content, Param};
+use crate::codec::{Args, ArgsError, CodecId, DataKind, Param};
 
 /// The id of `residual`, the only picture codec that also takes sound.
 pub(super) const RESIDUAL_ID: CodecId = CodecId(134);
@@ -73,14 +73,14 @@ impl Geometry {
 
     /// Returns the geometry that a media codec's parameters state, or `None` if a header is to give it.
     pub(crate) fn of(args: &Args) -> Option<Self> {
-        if args.spec().suits == Content::Audio {
+        if args.spec().suits == DataKind::Audio {
             return Self::of_sound(args);
         }
         let width = args.get(&WIDTH) as usize;
         if width == 0 {
             return None;
         }
-        if args.spec().suits == Content::Bilevel {
+        if args.spec().suits == DataKind::Bilevel {
             return Some(Self::bilevel(width));
         }
         let channels = args.get(&PIXEL_CHANNELS) as usize;
@@ -107,10 +107,10 @@ impl Geometry {
         let pixel_bits = (&PIXEL_BITS, sample_len.checked_sub(1)?);
         let endian = (&ENDIAN, usize::from(big_endian));
         let settings: &[(&Param, usize)] = match (args.spec().suits, kind) {
-            (Content::Audio, MediaKind::Sound) => &[(&SOUND_CHANNELS, channels), (&SOUND_BITS, sample_len), endian],
-            (Content::Bilevel, MediaKind::Bilevel) => &[(&BILEVEL_WIDTH, width * 8)],
-            (Content::Image, MediaKind::Sound) if args.spec().id != RESIDUAL_ID => return None,
-            (Content::Image, MediaKind::Picture | MediaKind::Sound) => {
+            (DataKind::Audio, MediaKind::Sound) => &[(&SOUND_CHANNELS, channels), (&SOUND_BITS, sample_len), endian],
+            (DataKind::Bilevel, MediaKind::Bilevel) => &[(&BILEVEL_WIDTH, width * 8)],
+            (DataKind::Image, MediaKind::Sound) if args.spec().id != RESIDUAL_ID => return None,
+            (DataKind::Image, MediaKind::Picture | MediaKind::Sound) => {
                 &[(&WIDTH, width), (&PIXEL_CHANNELS, channels), pixel_bits, endian, (&PAD, pad)]
             }
             _ => return None,
@@ -133,7 +133,7 @@ impl Geometry {
             return Ok(());
         }
         Err(match args.spec().suits {
-            Content::Audio => ArgsError("endian describes headerless data: give channels or bits too"),
+            DataKind::Audio => ArgsError("endian describes headerless data: give channels or bits too"),
             _ => ArgsError("channels, bits, endian and pad describe headerless data: give width too"),
         })
     }

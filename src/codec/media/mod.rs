@@ -24,7 +24,7 @@ mod tests;
 mod wavelet;
 
 pub(crate) use geometry::{Geometry, MediaKind};
-pub(crate) use header::{CUT_SHORT, Header};
+pub(crate) use header::{CUT_SHORT, MediaHeader};
 
 use super::Spec;
 

@@ -11,9 +11,9 @@ use super::model::{
 };
 use super::samples::Samples;
 use crate::codec::DecodeError;
-use crate::codec::parts::coder::Coder;
+use crate::codec::parts::coder::RangeCoder;
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::mixing::{Simd, with_simd};
+use crate::codec::parts::simd::{Simd, with_simd};
 
 /// No transform of 24-bit samples gives a larger value. A decoder clamps to it, so that sums cannot overflow.
 const MAX_VALUE: i32 = 1 << 29;
@@ -188,7 +188,7 @@ impl BandCoder {
     /// Encodes `band`, or decodes into it. `context` selects the set of token tables.
     pub(super) fn code(
         &mut self,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
         band: &mut Plane,
         references: ReferenceBands,
         model: &mut BandModel,
@@ -221,7 +221,7 @@ impl BandCoder {
     fn code_row<S: Simd>(
         &mut self,
         simd: S,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
         row: &mut [i32],
         model: &mut BandModel,
         context: usize,

@@ -1,7 +1,7 @@
 //! Tests what the shared codec suite cannot: every layout of samples, and the gain that each effort must bring.
 
 use crate::codec::suite::{Rng, round_trip, samples};
-use crate::codec::{Buffer, Content, Declined, Scratch};
+use crate::codec::{Buffer, DataKind, Declined, Scratch};
 use crate::method::Chain;
 
 const PICTURE_CODECS: [&str; 7] = [
@@ -84,12 +84,12 @@ fn pictures_of_every_shape_round_trip() {
 
 #[test]
 fn a_band_wider_than_a_strip_round_trips() {
-    coded("wavelet:levels=2,width=33001", &samples::of(Content::Signal, 2 * 33_001));
+    coded("wavelet:levels=2,width=33001", &samples::of(DataKind::Signal, 2 * 33_001));
 }
 
 #[test]
 fn bilevel_pictures_of_every_shape_round_trip() {
-    let sparse = samples::of(Content::Runs, 3000);
+    let sparse = samples::of(DataKind::Runs, 3000);
     let inverted = sparse.iter().map(|byte| !byte).collect();
     let long_runs = [vec![0; 700], vec![0xff; 1500], vec![0x55; 800]].concat();
     for input in extreme_inputs(900, 1).into_iter().chain([sparse, inverted, long_runs]) {
@@ -112,7 +112,7 @@ fn mmr_writes_the_codes_of_group_4() {
 
 #[test]
 fn more_effort_gives_fewer_bytes() {
-    for (codec, kind) in [("audio", Content::Audio), ("image", Content::Image), ("bilevel", Content::Bilevel)] {
+    for (codec, kind) in [("audio", DataKind::Audio), ("image", DataKind::Image), ("bilevel", DataKind::Bilevel)] {
         let input = samples::of(kind, 40_000);
         let [least, most] = [1, 3].map(|effort| size(&format!("{codec}:effort={effort}"), &input));
         assert!(most < least, "{codec}: {most} against {least}");
@@ -156,7 +156,7 @@ fn wasted_bits_equal_channels_silence_and_other_encodings_cost_next_to_nothing()
 
 #[test]
 fn stretched_values_and_grey_kept_as_colour_cost_next_to_nothing() {
-    let grey = samples::of(Content::Signal, 40_000);
+    let grey = samples::of(DataKind::Signal, 40_000);
     let plain = size("image:width=400", &grey);
     for (shape, copies) in [("bits=16", 2), ("channels=3", 3)] {
         let input: Vec<u8> = grey.iter().flat_map(|&byte| vec![byte; copies]).collect();
@@ -177,7 +177,7 @@ fn shuffled_bmp(grey: &[u8]) -> Vec<u8> {
 
 #[test]
 fn a_shuffled_palette_of_greys_is_put_in_order() {
-    let grey = samples::of(Content::Signal, 40_000);
+    let grey = samples::of(DataKind::Signal, 40_000);
     assert!(size("image", &shuffled_bmp(&grey)) < size("image:width=400", &grey) + 1078 + 256 + 16);
 }
 
@@ -189,7 +189,7 @@ fn a_shuffled_palette_is_blamed_when_its_picture_outruns_the_block() {
 
 #[test]
 fn trailers_and_partial_rows_come_back() {
-    for (codec, kind) in [("audio", Content::Audio), ("wavelet", Content::Image), ("bilevel", Content::Bilevel)] {
+    for (codec, kind) in [("audio", DataKind::Audio), ("wavelet", DataKind::Image), ("bilevel", DataKind::Bilevel)] {
         coded(codec, &[samples::of(kind, 3000), b"a trailer".to_vec()].concat());
     }
     coded("image:width=7,channels=3", &samples::PROSE[..100]);
@@ -197,8 +197,8 @@ fn trailers_and_partial_rows_come_back() {
 
 #[test]
 fn what_is_not_a_codec_s_kind_is_declined_with_the_reason() {
-    let sound = samples::of(Content::Audio, 3000);
-    let picture = samples::of(Content::Image, 3000);
+    let sound = samples::of(DataKind::Audio, 3000);
+    let picture = samples::of(DataKind::Image, 3000);
     let cases = [
         ("image", &sound[..], "this sound"),
         ("audio", &picture, "this picture"),

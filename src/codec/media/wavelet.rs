@@ -11,9 +11,9 @@ use super::envelope::{self, SampleCodec};
 use super::geometry::{ENDIAN, PAD, PIXEL_BITS, PIXEL_CHANNELS, WIDTH};
 use super::plane::{BandCoder, BandModel, Plane, ReferenceBands, earlier_channels};
 use super::samples::Samples;
-use crate::codec::parts::coder::{Coder, Stream};
+use crate::codec::parts::coder::{CodedBytes, RangeCoder};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::{CodecId, Content, DecodeError, Family, Param, Role, Spec};
+use crate::codec::{CodecId, DataKind, DecodeError, Family, Param, Role, Spec};
 
 const LEVELS: Param = Param::range("levels", (1, 8), 5, "How many times the low band is split");
 
@@ -23,7 +23,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Media,
     role: Role::Media,
     about: "The reversible 5/3 wavelet of JPEG 2000, for pictures",
-    suits: Content::Image,
+    suits: DataKind::Image,
     params: &[LEVELS, WIDTH, PIXEL_CHANNELS, PIXEL_BITS, ENDIAN, PAD],
     build: |args| envelope::wrap(args, Wavelet { levels: args.get(&LEVELS) }),
 };
@@ -36,10 +36,10 @@ struct Wavelet {
 }
 
 impl SampleCodec for Wavelet {
-    fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError> {
+    fn code(&self, samples: &mut Samples, stream: CodedBytes, cpu: Cpu) -> Result<(), DecodeError> {
         let is_source = samples.is_source();
         let mut done: Vec<Vec<Plane>> = Vec::new();
-        Coder::over(stream, |coder| {
+        RangeCoder::over(stream, |coder| {
             let mut band_coder = BandCoder::new(samples.geometry.channels, cpu);
             for plane in Plane::load_all(samples) {
                 let mut bands = self.analyse(plane, is_source);

@@ -187,7 +187,7 @@ pub(crate) fn window_at(input: &[u8], bit: usize) -> u64 {
 
 /// Returns a code of `len` bits as textbooks print it, first bit first.
 #[cfg(test)]
-pub(crate) fn spelt((code, len): (u64, u32)) -> String {
+pub(crate) fn bit_string((code, len): (u64, u32)) -> String {
     (0..len).map(|at| (code >> at & 1).to_string()).collect()
 }
 

@@ -4,7 +4,7 @@
 //! argument. A decoder ignores the argument and returns what it read. A model that learns only from the
 //! returned values therefore stays the same in both directions.
 //!
-//! A small model is generic over [`End`], and is compiled for each direction. A large one takes a [`Coder`],
+//! A small model is generic over [`BitCoder`], and is compiled for each direction. A large one takes a [`RangeCoder`],
 //! which picks the direction at run time, and is compiled only once.
 
 use std::ops::Range;
@@ -21,15 +21,15 @@ const CHECKPOINT_VALUE: u32 = 0b01;
 const CHECKPOINT_BITS: u32 = 2;
 
 /// A range encoder or decoder, where the direction is known at compile time.
-pub(crate) trait End {
+pub(crate) trait BitCoder {
     /// Codes one bit. The probability is in units of 2^-16, from 1 to 65535.
     fn bit(&mut self, bit: bool, probability_of_one: u32) -> bool;
 
     /// Codes the low `count` bits of `value`, at most [`MAX_RAW_BITS`], as equally likely.
-    fn short(&mut self, value: u32, count: u32) -> u32;
+    fn raw_bits(&mut self, value: u32, count: u32) -> u32;
 }
 
-impl End for RangeEncoder<'_> {
+impl BitCoder for RangeEncoder<'_> {
     #[inline(always)]
     fn bit(&mut self, bit: bool, probability_of_one: u32) -> bool {
         self.encode_bit(bit, probability_of_one);
@@ -37,47 +37,47 @@ impl End for RangeEncoder<'_> {
     }
 
     #[inline(always)]
-    fn short(&mut self, value: u32, count: u32) -> u32 {
+    fn raw_bits(&mut self, value: u32, count: u32) -> u32 {
         let value = value & ((1 << count) - 1);
         self.encode_raw(value, count);
         value
     }
 }
 
-impl End for RangeDecoder<'_> {
+impl BitCoder for RangeDecoder<'_> {
     #[inline(always)]
     fn bit(&mut self, _: bool, probability_of_one: u32) -> bool {
         self.decode_bit(probability_of_one)
     }
 
     #[inline(always)]
-    fn short(&mut self, _: u32, count: u32) -> u32 {
+    fn raw_bits(&mut self, _: u32, count: u32) -> u32 {
         self.decode_raw(count)
     }
 }
 
 /// The coded bytes: a buffer to encode into, or a slice to decode from.
-pub(crate) enum Stream<'a> {
+pub(crate) enum CodedBytes<'a> {
     Output(&'a mut Buffer),
     Input(&'a [u8]),
 }
 
 /// A range encoder or decoder, where the direction is known at run time.
-pub(crate) enum Coder<'a> {
+pub(crate) enum RangeCoder<'a> {
     Encoding(RangeEncoder<'a>),
     Decoding(RangeDecoder<'a>),
 }
 
-impl<'a> Coder<'a> {
+impl<'a> RangeCoder<'a> {
     /// Runs `work` on a coder over `stream`, and ends the stream.
     #[inline(always)]
     pub(crate) fn over(
-        stream: Stream<'a>,
+        stream: CodedBytes<'a>,
         work: impl FnOnce(&mut Self) -> Result<(), DecodeError>,
     ) -> Result<(), DecodeError> {
         let mut coder = match stream {
-            Stream::Output(output) => Self::Encoding(RangeEncoder::new(output)),
-            Stream::Input(input) => Self::Decoding(RangeDecoder::new(input)),
+            CodedBytes::Output(output) => Self::Encoding(RangeEncoder::new(output)),
+            CodedBytes::Input(input) => Self::Decoding(RangeDecoder::new(input)),
         };
         work(&mut coder)?;
         coder.check()?;
@@ -115,10 +115,10 @@ impl<'a> Coder<'a> {
         const HALF: u32 = MAX_RAW_BITS;
         match count {
             0 => 0,
-            1..=HALF => self.short(value, count),
+            1..=HALF => self.raw_bits(value, count),
             _ => {
-                let low = self.short(value, HALF);
-                let high = self.short(value >> HALF, count - HALF);
+                let low = self.raw_bits(value, HALF);
+                let high = self.raw_bits(value >> HALF, count - HALF);
                 low | high << HALF
             }
         }
@@ -165,10 +165,10 @@ impl<'a> Coder<'a> {
     }
 
     #[inline(always)]
-    fn short(&mut self, value: u32, count: u32) -> u32 {
+    fn raw_bits(&mut self, value: u32, count: u32) -> u32 {
         match self {
-            Self::Encoding(encoder) => encoder.short(value, count),
-            Self::Decoding(decoder) => decoder.short(value, count),
+            Self::Encoding(encoder) => encoder.raw_bits(value, count),
+            Self::Decoding(decoder) => decoder.raw_bits(value, count),
         }
     }
 }
@@ -180,7 +180,7 @@ impl<'a> Coder<'a> {
 #[inline(always)]
 pub(crate) fn encode(
     output: &mut Buffer,
-    work: impl FnOnce(&mut Coder) -> Result<(), DecodeError>,
+    work: impl FnOnce(&mut RangeCoder) -> Result<(), DecodeError>,
 ) -> Result<(), Declined> {
-    Coder::over(Stream::Output(output), work).map_err(|_| Declined("its model cannot code it"))
+    RangeCoder::over(CodedBytes::Output(output), work).map_err(|_| Declined("its model cannot code it"))
 }

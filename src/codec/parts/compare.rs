@@ -13,7 +13,7 @@ use portable::equal_prefix;
 use sse2::equal_prefix;
 
 /// The bytes that are compared at once.
-pub(crate) const SPAN: usize = 32;
+pub(crate) const COMPARE_LEN: usize = 32;
 
 /// Returns the `N` bytes at `at`, which must exist.
 #[inline(always)]
@@ -21,7 +21,7 @@ pub(crate) fn bytes_at<const N: usize>(input: &[u8], at: usize) -> &[u8; N] {
     &input[at..at + N].as_chunks().0[0]
 }
 
-/// Works as [`match_len`], but counts no further than [`SPAN`]. That many bytes must lie ahead of `at`.
+/// Works as [`match_len`], but counts no further than [`COMPARE_LEN`]. That many bytes must lie ahead of `at`.
 #[inline(always)]
 pub(crate) fn short_match_len(input: &[u8], at: usize, offset: usize) -> usize {
     equal_prefix(bytes_at(input, at), bytes_at(input, at - offset))
@@ -31,10 +31,10 @@ pub(crate) fn short_match_len(input: &[u8], at: usize, offset: usize) -> usize {
 #[inline(always)]
 pub(crate) fn match_len(input: &[u8], at: usize, offset: usize) -> usize {
     let mut end = at;
-    while end + SPAN <= input.len() {
+    while end + COMPARE_LEN <= input.len() {
         let len = short_match_len(input, end, offset);
         end += len;
-        if len < SPAN {
+        if len < COMPARE_LEN {
             return end - at;
         }
     }
@@ -44,11 +44,11 @@ pub(crate) fn match_len(input: &[u8], at: usize, offset: usize) -> usize {
 
 #[cfg(any(test, not(target_arch = "x86_64")))]
 mod portable {
-    use super::SPAN;
+    use super::COMPARE_LEN;
 
     /// Returns the number of equal bytes at the front.
     #[inline(always)]
-    pub(super) fn equal_prefix(left: &[u8; SPAN], right: &[u8; SPAN]) -> usize {
+    pub(super) fn equal_prefix(left: &[u8; COMPARE_LEN], right: &[u8; COMPARE_LEN]) -> usize {
         let halves = left.as_chunks().0.iter().zip(right.as_chunks().0);
         let equal =
             halves.map(|(left, right)| (u128::from_le_bytes(*left) ^ u128::from_le_bytes(*right)).trailing_zeros());
@@ -61,11 +61,11 @@ mod portable {
 mod sse2 {
     use std::arch::x86_64::*;
 
-    use super::SPAN;
+    use super::COMPARE_LEN;
 
     /// Returns the number of equal bytes at the front.
     #[inline(always)]
-    pub(super) fn equal_prefix(left: &[u8; SPAN], right: &[u8; SPAN]) -> usize {
+    pub(super) fn equal_prefix(left: &[u8; COMPARE_LEN], right: &[u8; COMPARE_LEN]) -> usize {
         // SAFETY: SSE2 is part of x86-64, and each array holds the two vectors read from it.
         let equal = unsafe {
             let left = left.as_ptr().cast::<__m128i>();
@@ -84,10 +84,10 @@ mod tests {
 
     #[test]
     fn both_forms_find_the_first_difference() {
-        for len in 0..=SPAN {
+        for len in 0..=COMPARE_LEN {
             let other = std::array::from_fn(|at| u8::from(at == len || at == len + 17));
-            assert_eq!(equal_prefix(&[0; SPAN], &other), len);
-            assert_eq!(portable::equal_prefix(&[0; SPAN], &other), len);
+            assert_eq!(equal_prefix(&[0; COMPARE_LEN], &other), len);
+            assert_eq!(portable::equal_prefix(&[0; COMPARE_LEN], &other), len);
         }
     }
 }

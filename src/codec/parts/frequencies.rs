@@ -24,21 +24,21 @@ const MAX_SIZE_WIDTH: u32 = 8;
 
 /// The part of the total that belongs to one byte. Each unit of the total is called a slot.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Share {
+pub(crate) struct SymbolRange {
     /// The sum of the counts of all smaller bytes.
     pub(crate) below: u16,
     /// The byte's scaled frequency, which is 0 only if the byte is unused.
     pub(crate) count: u16,
 }
 
-impl Share {
+impl SymbolRange {
     pub(crate) fn slots(self) -> std::ops::Range<usize> {
         usize::from(self.below)..usize::from(self.below) + usize::from(self.count)
     }
 }
 
 /// The range of each byte. The ranges are in order, and together they fill the total.
-pub(crate) type Shares = [Share; 256];
+pub(crate) type FrequencyTable = [SymbolRange; 256];
 
 /// Chooses the order of the exponential Golomb code, which is the number of low bits that are stored raw.
 #[derive(Default)]
@@ -59,7 +59,7 @@ impl GolombOrder {
 
 /// Appends a table for `counts`, which are not all 0, and returns the counts scaled to a total of
 /// `1 << total_bits`. `total_bits` is from 9 to 15.
-pub(crate) fn write(counts: &Histogram, total_bits: u32, output: &mut Buffer) -> Shares {
+pub(crate) fn write(counts: &Histogram, total_bits: u32, output: &mut Buffer) -> FrequencyTable {
     let levels = counts.map(|count| count.isqrt().div_ceil(2));
     let mut writer = BitWriter::new(output.spare(MAX_TABLE_LEN + WRITE_SLACK));
     let mut rest = &levels[..];
@@ -87,7 +87,7 @@ pub(crate) fn write(counts: &Histogram, total_bits: u32, output: &mut Buffer) ->
 }
 
 /// Reads what [`write()`] wrote, and returns the same scaled counts.
-pub(crate) fn read(input: &mut Cursor, total_bits: u32) -> Result<Shares, DecodeError> {
+pub(crate) fn read(input: &mut Cursor, total_bits: u32) -> Result<FrequencyTable, DecodeError> {
     const INVALID: DecodeError = DecodeError::Invalid("table of frequencies");
     let mut reader = BitReader::new(input.rest());
     let mut levels = [0; 256];
@@ -118,13 +118,13 @@ pub(crate) fn read(input: &mut Cursor, total_bits: u32) -> Result<Shares, Decode
 }
 
 /// Turns levels into ranges that fill `1 << total_bits` exactly. Every byte in use gets at least one slot.
-fn scale(levels: &[u32; 256], total_bits: u32) -> Shares {
+fn scale(levels: &[u32; 256], total_bits: u32) -> FrequencyTable {
     let mut counts = proportional_counts(levels, total_bits);
     correct_sum(&mut counts, 1 << total_bits);
-    let mut ranges = [Share::default(); 256];
+    let mut ranges = [SymbolRange::default(); 256];
     let mut below = 0;
     for (range, count) in ranges.iter_mut().zip(counts) {
-        *range = Share { below: below as u16, count: count as u16 };
+        *range = SymbolRange { below: below as u16, count: count as u16 };
         below += count;
     }
     ranges
@@ -186,11 +186,11 @@ mod tests {
                 std::array::from_fn(|_| (rng.next() >> 32 >> least_shift >> rng.below(spread)) as u32);
             counts[rng.below(256)] |= 1 << rng.below(32);
             let mut table = Buffer::new();
-            let shares = write(&counts, total_bits, &mut table);
-            assert_eq!(shares[255].slots().end, 1 << total_bits);
-            assert!(counts.iter().zip(shares).all(|(&count, share)| (count > 0) == (share.count > 0)));
+            let ranges = write(&counts, total_bits, &mut table);
+            assert_eq!(ranges[255].slots().end, 1 << total_bits);
+            assert!(counts.iter().zip(ranges).all(|(&count, range)| (count > 0) == (range.count > 0)));
             let mut cursor = Cursor::new(&table);
-            assert!(read(&mut cursor, total_bits) == Ok(shares) && cursor.is_empty());
+            assert!(read(&mut cursor, total_bits) == Ok(ranges) && cursor.is_empty());
         }
     }
 }

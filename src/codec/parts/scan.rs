@@ -26,7 +26,7 @@ pub(super) fn pack_flags(flags: u64) -> u64 {
 
 /// Returns a bit for each of the first 64 `bytes`, or fewer, that is set where it equals `byte`.
 #[inline(always)]
-pub(crate) fn mask_of(bytes: &[u8], byte: u8) -> u64 {
+pub(crate) fn equality_mask(bytes: &[u8], byte: u8) -> u64 {
     let mut padded = [!byte; 64];
     let bytes = match bytes.first_chunk() {
         Some(whole) => whole,

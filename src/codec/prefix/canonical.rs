@@ -6,7 +6,7 @@
 
 use super::segmented::SegmentedPrefixCodec;
 use crate::codec::parts::huffman::{FAST_LEN, optimal_lengths};
-use crate::codec::{CodecId, Content, Family, Role, Spec};
+use crate::codec::{CodecId, DataKind, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(10),
@@ -14,7 +14,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Prefix,
     role: Role::Coder,
     about: "Length-limited canonical Huffman codes; the fastest entropy coder",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[],
     build: |_| Ok(Box::new(SegmentedPrefixCodec { code_lengths: package_merge_lengths })),
 };

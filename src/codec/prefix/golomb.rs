@@ -13,11 +13,11 @@ use crate::codec::parts::bits::{BitWriter, MAX_BITS, window_at};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram::{self, Histogram};
 use crate::codec::parts::huffman::FAST_LEN;
-use crate::codec::parts::huffman::streams::{self, ByteCodes, Table};
+use crate::codec::parts::huffman::streams::{self, ByteCodes, ByteDecoder};
 use crate::codec::parts::wire::Cursor;
 use crate::codec::parts::{segments, slice};
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const M: Param = Param::range("m", (0, 256), 0, "The divisor; 0 chooses the best for each segment");
@@ -29,7 +29,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Prefix,
     role: Role::Coder,
     about: "Golomb codes; the best prefix codes where counts fall geometrically",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[M, RANK],
     build: |args| {
         let divisor = match args.get(&M) {
@@ -179,7 +179,7 @@ impl Golomb {
             let (number, len) = code.read(body, at);
             (bytes_by_number[number as usize % bytes_by_number.len()], len)
         };
-        let table = Table { entries: &entries, longest: code.codeword(used - 1).1, read };
+        let table = ByteDecoder { entries: &entries, longest: code.codeword(used - 1).1, read };
         streams::decode(body, 8 * (body.len() - header.rest().len()), &table, output, cpu)
     }
 }
@@ -206,12 +206,12 @@ impl Codec for Golomb {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::parts::bits::spelt;
+    use crate::codec::parts::bits::bit_string;
     use crate::codec::suite::{Rng, round_trip};
 
     #[test]
     fn a_divisor_of_five_gives_the_textbook_codes() {
-        let codes = [0, 3, 7, 13, 21].map(|number| spelt(GolombCode::new(5).codeword(number)));
+        let codes = [0, 3, 7, 13, 21].map(|number| bit_string(GolombCode::new(5).codeword(number)));
         assert_eq!(codes, ["000", "0110", "1010", "110110", "1111001"]);
     }
 

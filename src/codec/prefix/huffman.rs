@@ -10,11 +10,11 @@
 use super::segmented::SegmentedPrefixCodec;
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::huffman::{
-    Decoder, Encoder, MAX_LEN, coded_bits, lengths_bound, limited_lengths, read_lengths, write_lengths,
+    HuffmanDecoder, HuffmanEncoder, MAX_LEN, coded_bits, lengths_bound, limited_lengths, read_lengths, write_lengths,
 };
 use crate::codec::parts::{segments, slice};
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const TUPLE: Param = Param::range("tuple", (1, 2), 1, "The bytes in a symbol");
@@ -25,7 +25,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Prefix,
     role: Role::Coder,
     about: "Static Huffman codes, the shortest whole-bit codes for bytes or pairs",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[TUPLE],
     build: |args| match args.get(&TUPLE) {
         1 => Ok(Box::new(SegmentedPrefixCodec { code_lengths: huffman_lengths })),
@@ -48,7 +48,7 @@ const ENCODE_MEMORY_PER_PAIR: usize = 40;
 const DECODE_MEMORY_PER_PAIR: usize = 24;
 
 /// Codes of pairs are long, so the first look-up is wider than for bytes.
-type PairDecoder = Decoder<{ 1 << 13 }>;
+type PairDecoder = HuffmanDecoder<{ 1 << 13 }>;
 
 /// The codec for `tuple=2`, whose symbols are pairs of bytes.
 struct PairHuffman;
@@ -92,7 +92,7 @@ fn encode_pairs(bytes: &[u8], output: &mut Buffer) -> Option<()> {
     let mut writer =
         BitWriter::new(output.spare(lengths_bound(PAIR_ALPHABET_LEN) + code_len + odd_byte.len() + WRITE_SLACK));
     write_lengths(&lengths, &mut writer);
-    let encoder = Encoder::new(&lengths);
+    let encoder = HuffmanEncoder::new(&lengths);
     for symbol in symbols {
         encoder.put(&mut writer, symbol);
         writer.flush();

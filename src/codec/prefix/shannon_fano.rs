@@ -6,7 +6,7 @@
 
 use super::segmented::SegmentedPrefixCodec;
 use crate::codec::parts::huffman::{MAX_LEN, ranked_lengths};
-use crate::codec::{CodecId, Content, Family, Role, Spec};
+use crate::codec::{CodecId, DataKind, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(12),
@@ -14,7 +14,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Prefix,
     role: Role::Coder,
     about: "Huffman's forerunner: codes from splitting the symbols in halves",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[],
     build: |_| Ok(Box::new(SegmentedPrefixCodec { code_lengths: fano_lengths })),
 };
@@ -51,7 +51,7 @@ fn split_group(weights: &[u64], total: u64, depth: u32, lengths: &mut [u8]) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::parts::huffman::Decoder;
+    use crate::codec::parts::huffman::HuffmanDecoder;
 
     #[test]
     fn the_even_cut_is_taken_even_where_huffman_does_better() {
@@ -67,6 +67,6 @@ mod tests {
         let mut lengths = [0; 32];
         fano_lengths(&counts, &mut lengths);
         assert_eq!(lengths.iter().max(), Some(&(MAX_LEN as u8)));
-        assert!(<Decoder>::new(&lengths).is_ok());
+        assert!(<HuffmanDecoder>::new(&lengths).is_ok());
     }
 }

@@ -7,8 +7,8 @@
 
 use std::hint::select_unpredictable;
 
-use crate::codec::parts::scan::mask_of;
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::parts::scan::equality_mask;
+use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(2),
@@ -16,7 +16,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Run,
     role: Role::Transform { tail: "ans" },
     about: "Shortens runs of zeros to a few digits; for use after mtf",
-    suits: Content::Runs,
+    suits: DataKind::Runs,
     params: &[],
     build: |_| Ok(Box::new(ZeroRunLength)),
 };
@@ -87,7 +87,7 @@ fn encode_runs(input: &[u8], output: &mut [u8]) -> usize {
     let mut len = 0;
     let mut run_start = 0;
     for (chunk, base) in input.chunks(MASK_LEN).zip((0..).step_by(MASK_LEN)) {
-        let mut nonzero_mask = !mask_of(chunk, 0) & u64::MAX >> (MASK_LEN - chunk.len());
+        let mut nonzero_mask = !equality_mask(chunk, 0) & u64::MAX >> (MASK_LEN - chunk.len());
         while nonzero_mask != 0 {
             let at = base + nonzero_mask.trailing_zeros() as usize;
             nonzero_mask &= nonzero_mask - 1;

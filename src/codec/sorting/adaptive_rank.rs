@@ -19,11 +19,11 @@
 use super::class_coder::{ClassCoder, TOTAL_BITS};
 use super::class_history::ClassHistory;
 use super::classes::{CLASSES, LENGTHS, RANKS};
-use super::lanes::{I16x16, Lanes};
 use super::mtf_list::MtfList;
 use super::run_coder::{RunCoder, RunModel};
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
-use crate::codec::{CodecId, Content, Family, Role, Spec};
+use crate::codec::parts::simd::{I16x16, Simd};
+use crate::codec::{CodecId, DataKind, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(84),
@@ -31,7 +31,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Sorting,
     role: Role::Coder,
     about: "Ranks and run lengths under an adaptive model; follows bwt at level 6",
-    suits: Content::Runs,
+    suits: DataKind::Runs,
     params: &[],
     build: |_| Ok(Box::new(ADAPTIVE_RANK)),
 };
@@ -127,25 +127,25 @@ impl CdfMixer {
 
     /// Codes `class` under the distributions that `contexts` select, and updates them.
     #[inline(always)]
-    fn code<L: Lanes>(
+    fn code<S: Simd>(
         &mut self,
-        lanes: L,
+        simd: S,
         coder: &mut impl ClassCoder,
         class: usize,
         contexts: [usize; TABLES],
     ) -> usize {
-        let mut cumulative = lanes.load(&ONE_EACH);
+        let mut cumulative = simd.load_i16(&ONE_EACH);
         for (table, context) in self.0.iter().zip(contexts) {
-            let distribution = lanes.load(&table.distributions[context % CONTEXTS]);
-            cumulative = lanes.add(cumulative, lanes.mul(distribution, lanes.splat(table.params.weight)));
+            let distribution = simd.load_i16(&table.distributions[context % CONTEXTS]);
+            cumulative = simd.add_i16(cumulative, simd.mul_i16(distribution, simd.splat_i16(table.params.weight)));
         }
-        let class = coder.code_class(lanes, class, cumulative);
-        let certain = lanes.load(&CERTAIN[class % CLASSES]);
+        let class = coder.code_class(simd, class, cumulative);
+        let certain = simd.load_i16(&CERTAIN[class % CLASSES]);
         for (table, context) in self.0.iter_mut().zip(contexts) {
             let row = &mut table.distributions[context % CONTEXTS];
             let rate = &mut table.rates[context % CONTEXTS];
             // However this rounds, the counts stay in order.
-            lanes.add_product(row, lanes.sub(certain, lanes.load(row)), lanes.splat(*rate));
+            simd.add_product_i16(row, simd.sub_i16(certain, simd.load_i16(row)), simd.splat_i16(*rate));
             if *rate > table.params.final_rate {
                 // The rate falls from 1/n to about 1/(n + 1), so a young distribution is the mean of what it
                 // has seen.
@@ -185,17 +185,17 @@ impl RunModel for AdaptiveRankModel {
     }
 
     #[inline(always)]
-    fn encode<L: Lanes>(&mut self, lanes: L, encoder: &mut RangeEncoder, byte: u8, len: usize) {
+    fn encode<S: Simd>(&mut self, simd: S, encoder: &mut RangeEncoder, byte: u8, len: usize) {
         let rank = self.mtf_list.encode(byte);
-        self.code_rank(lanes, encoder, rank);
-        self.code_len(lanes, encoder, byte, len);
+        self.code_rank(simd, encoder, rank);
+        self.code_len(simd, encoder, byte, len);
     }
 
     #[inline(always)]
-    fn decode<L: Lanes>(&mut self, lanes: L, decoder: &mut RangeDecoder) -> (u8, usize) {
-        let rank = self.code_rank(lanes, decoder, 0);
+    fn decode<S: Simd>(&mut self, simd: S, decoder: &mut RangeDecoder) -> (u8, usize) {
+        let rank = self.code_rank(simd, decoder, 0);
         let byte = self.mtf_list.decode(rank);
-        let len = self.code_len(lanes, decoder, byte, 0);
+        let len = self.code_len(simd, decoder, byte, 0);
         (byte, len)
     }
 }
@@ -203,20 +203,20 @@ impl RunModel for AdaptiveRankModel {
 impl AdaptiveRankModel {
     /// Codes the move-to-front rank of a run's byte. A decoder ignores `rank`.
     #[inline(always)]
-    fn code_rank<L: Lanes>(&mut self, lanes: L, coder: &mut impl ClassCoder, rank: u8) -> u8 {
+    fn code_rank<S: Simd>(&mut self, simd: S, coder: &mut impl ClassCoder, rank: u8) -> u8 {
         let ranks = self.ranks;
         let lens = self.lens;
         let average_and_len = ranks.quantized_average(1, 32) * 8 + lens.class(0).min(7);
         let last_two_ranks = ranks.class(0) * CLASSES + ranks.class(1);
         let contexts = [average_and_len, self.byte, last_two_ranks, 0];
-        let class = self.rank_mixer.code(lanes, coder, RANKS.class(rank.into()), contexts);
+        let class = self.rank_mixer.code(simd, coder, RANKS.class(rank.into()), contexts);
         self.ranks.push(class);
         coder.code_extra_bits(rank.into(), class, &RANKS) as u8
     }
 
     /// Codes the length of a run of `byte`. A decoder ignores `len`.
     #[inline(always)]
-    fn code_len<L: Lanes>(&mut self, lanes: L, coder: &mut impl ClassCoder, byte: u8, len: usize) -> usize {
+    fn code_len<S: Simd>(&mut self, simd: S, coder: &mut impl ClassCoder, byte: u8, len: usize) -> usize {
         self.byte = byte.into();
         let rank = self.ranks.class(0);
         let lens = self.lens;
@@ -224,7 +224,7 @@ impl AdaptiveRankModel {
         let last_len_of_byte = usize::from(self.last_lens[self.byte]);
         let recent_lens_and_rank = last_len_of_byte * CLASSES + lens.class(0).min(3) * 4 + rank.min(3);
         let contexts = [average_and_rank, self.byte, recent_lens_and_rank, rank];
-        let class = self.len_mixer.code(lanes, coder, LENGTHS.class(len), contexts);
+        let class = self.len_mixer.code(simd, coder, LENGTHS.class(len), contexts);
         self.lens.push(class);
         self.last_lens[self.byte] = class as u8;
         coder.code_extra_bits(len, class, &LENGTHS)

@@ -20,7 +20,7 @@ use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::histogram;
 use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
 use crate::codec::{
-    Args, Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Args, Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const TREE: Param =
@@ -32,7 +32,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Sorting,
     role: Role::Coder,
     about: "Levels and paths in a complete binary tree of the bytes by frequency",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[TREE],
     build: |args| Ok(Box::new(Bccbt::new(ByteRanking::Frequency, args))),
 };
@@ -43,7 +43,7 @@ pub(super) static ADAPTIVE_SPEC: Spec = Spec {
     family: Family::Sorting,
     role: Role::Coder,
     about: "Levels and paths in a complete binary tree of the bytes by recency",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[TREE],
     build: |args| Ok(Box::new(Bccbt::new(ByteRanking::MoveToFront, args))),
 };

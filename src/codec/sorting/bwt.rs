@@ -19,7 +19,7 @@ use libsais::bwt::AuxIndicesSamplingRate;
 use crate::codec::parts::cpu::prefetch;
 use crate::codec::parts::histogram;
 use crate::codec::parts::wire::Cursor;
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(80),
@@ -27,7 +27,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Sorting,
     role: Role::Transform { tail: "adaptive-rank" },
     about: "Block sorting: turns repeated contexts into runs; strong on text",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[],
     build: |_| Ok(Box::new(Bwt)),
 };

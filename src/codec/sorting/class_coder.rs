@@ -4,18 +4,18 @@
 //! which a decoder ignores, and returns the value that was coded.
 
 use super::classes::{CLASSES, SizeClasses};
-use super::lanes::{I16x16, Lanes};
-use crate::codec::parts::coder::End;
+use crate::codec::parts::coder::BitCoder;
 use crate::codec::parts::range::{MAX_RAW_BITS, RangeDecoder, RangeEncoder};
+use crate::codec::parts::simd::{I16x16, Simd};
 
 /// The counts of all classes add up to 2 to this power.
 pub(super) const TOTAL_BITS: u32 = 15;
 
 /// A range encoder or decoder that can code the classes of a [`SizeClasses`].
-pub(super) trait ClassCoder: End {
+pub(super) trait ClassCoder: BitCoder {
     /// Codes `class` in one step of the range coder. Lane `n` of `cumulative` is the sum of the counts of the
     /// classes before `n`; the lanes must rise strictly from 0.
-    fn code_class<L: Lanes>(&mut self, lanes: L, class: usize, cumulative: L::Vector) -> usize;
+    fn code_class<S: Simd>(&mut self, simd: S, class: usize, cumulative: S::VectorI16) -> usize;
 
     /// Codes the extra bits that tell `number` from the others of its `class`, and returns the number.
     #[inline(always)]
@@ -25,10 +25,10 @@ pub(super) trait ClassCoder: End {
         let extra = number.wrapping_sub(least) as u32;
         match count {
             0 => least,
-            1..=MAX_RAW_BITS => least + self.short(extra, count) as usize,
+            1..=MAX_RAW_BITS => least + self.raw_bits(extra, count) as usize,
             _ => {
-                let high = self.short(extra >> MAX_RAW_BITS, count - MAX_RAW_BITS) as usize;
-                least + (high << MAX_RAW_BITS) + self.short(extra, MAX_RAW_BITS) as usize
+                let high = self.raw_bits(extra >> MAX_RAW_BITS, count - MAX_RAW_BITS) as usize;
+                least + (high << MAX_RAW_BITS) + self.raw_bits(extra, MAX_RAW_BITS) as usize
             }
         }
     }
@@ -45,8 +45,8 @@ fn interval(class: usize, I16x16(cumulative): &I16x16) -> (u32, u32) {
 
 impl ClassCoder for RangeEncoder<'_> {
     #[inline(always)]
-    fn code_class<L: Lanes>(&mut self, lanes: L, class: usize, cumulative: L::Vector) -> usize {
-        let (start, count) = interval(class, &lanes.row(cumulative));
+    fn code_class<S: Simd>(&mut self, simd: S, class: usize, cumulative: S::VectorI16) -> usize {
+        let (start, count) = interval(class, &simd.store_i16(cumulative));
         self.encode_shifted(start, count, TOTAL_BITS);
         class
     }
@@ -54,10 +54,10 @@ impl ClassCoder for RangeEncoder<'_> {
 
 impl ClassCoder for RangeDecoder<'_> {
     #[inline(always)]
-    fn code_class<L: Lanes>(&mut self, lanes: L, _: usize, cumulative: L::Vector) -> usize {
+    fn code_class<S: Simd>(&mut self, simd: S, _: usize, cumulative: S::VectorI16) -> usize {
         let target = self.target_shifted(TOTAL_BITS) as i16;
-        let class = CLASSES - 1 - lanes.count_above(cumulative, target);
-        let (start, count) = interval(class, &lanes.row(cumulative));
+        let class = CLASSES - 1 - simd.count_above_i16(cumulative, target);
+        let (start, count) = interval(class, &simd.store_i16(cumulative));
         self.consume(start, count);
         class
     }

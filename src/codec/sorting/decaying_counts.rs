@@ -9,8 +9,8 @@
 //! increments grow, and everything is shifted down when the total reaches a limit. Rounding down keeps every
 //! sum at or above its parts and at or below the total, so 16 bits suffice.
 
-use super::lanes::{I16x16, Lanes};
 use super::nibble::{BRANCH_MASKS, HIGH_NIBBLE_TREE, NIBBLE_TREES};
+use crate::codec::parts::simd::{I16x16, Simd};
 
 /// All counts are shifted down once the total reaches this, and no run adds more than this.
 const LIMIT: u32 = 16_000;
@@ -50,17 +50,17 @@ impl DecayingCounts {
 
     /// Returns the logarithm of the odds of a 1, for each decision of the nibble tree `tree`.
     #[inline(always)]
-    pub(super) fn log_odds<L: Lanes>(&self, lanes: L, tree: usize, decay: &DecayParams) -> L::Vector {
-        let prior = lanes.splat(self.part_of_total(decay.prior_fraction) as i16 + 1);
+    pub(super) fn log_odds<S: Simd>(&self, simd: S, tree: usize, decay: &DecayParams) -> S::VectorI16 {
+        let prior = simd.splat_i16(self.part_of_total(decay.prior_fraction) as i16 + 1);
         let [zeros, ones] = &self.branch_sums[tree];
-        lanes.log_ratio(lanes.add(lanes.load(ones), prior), lanes.add(lanes.load(zeros), prior))
+        simd.log_ratio_i16(simd.add_i16(simd.load_i16(ones), prior), simd.add_i16(simd.load_i16(zeros), prior))
     }
 
     /// Begins a run of `byte`: the previous run's byte returns to the sums, and `byte` leaves them.
     #[inline(always)]
-    pub(super) fn begin_run<L: Lanes>(&mut self, lanes: L, byte: u8) {
-        self.add_to_branches(lanes, self.last, self.counts[usize::from(self.last)]);
-        self.add_to_branches(lanes, byte, -self.counts[usize::from(byte)]);
+    pub(super) fn begin_run<S: Simd>(&mut self, simd: S, byte: u8) {
+        self.add_to_branches(simd, self.last, self.counts[usize::from(self.last)]);
+        self.add_to_branches(simd, byte, -self.counts[usize::from(byte)]);
         self.last = byte;
     }
 
@@ -96,13 +96,14 @@ impl DecayingCounts {
 
     /// Adds `amount` to the branch that leads to `byte`, at each of its eight decisions.
     #[inline(always)]
-    fn add_to_branches<L: Lanes>(&mut self, lanes: L, byte: u8, amount: i16) {
+    fn add_to_branches<S: Simd>(&mut self, simd: S, byte: u8, amount: i16) {
         let high = usize::from(byte >> 4);
         let low = usize::from(byte & 15);
-        let amount = lanes.splat(amount);
+        let amount = simd.splat_i16(amount);
         for (tree, nibble) in [(HIGH_NIBBLE_TREE, high), (high, low)] {
             for (sums, masks) in self.branch_sums[tree].iter_mut().zip(&BRANCH_MASKS) {
-                *sums = lanes.row(lanes.add(lanes.load(sums), lanes.and(amount, lanes.load(&masks[nibble]))));
+                *sums = simd
+                    .store_i16(simd.add_i16(simd.load_i16(sums), simd.and_i16(amount, simd.load_i16(&masks[nibble]))));
             }
         }
     }
@@ -111,7 +112,7 @@ impl DecayingCounts {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::parts::mixing::Portable;
+    use crate::codec::parts::simd::Portable;
     use crate::codec::suite::Rng;
 
     const DECAY: DecayParams =

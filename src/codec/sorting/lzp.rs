@@ -13,12 +13,12 @@
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::compare::match_len;
 use crate::codec::parts::copy::copy_match;
-use crate::codec::parts::hash::scramble;
+use crate::codec::parts::hash::fibonacci_hash;
 use crate::codec::parts::histogram;
-use crate::codec::parts::marks::marks;
+use crate::codec::parts::positions::matching_positions;
 use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const SHORTEST: Param = Param::range("shortest", (8, 4096), 128, "The shortest repeat that is replaced, in bytes");
@@ -29,7 +29,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Sorting,
     role: Role::Transform { tail: "bwt" },
     about: "Strips long repeats, which speeds up a bwt after it",
-    suits: Content::Repeats,
+    suits: DataKind::Repeats,
     params: &[SHORTEST],
     build: |args| Ok(Box::new(Lzp { shortest: args.get(&SHORTEST) as usize })),
 };
@@ -85,7 +85,8 @@ impl Codec for Lzp {
         // Positions from here on are not yet in the table. They are entered only when a match needs them.
         let mut entered = CONTEXT_LEN;
         loop {
-            let literals = marks(input.rest(), |[byte]| byte == escape).next().unwrap_or(input.rest().len());
+            let literals =
+                matching_positions(input.rest(), |[byte]| byte == escape).next().unwrap_or(input.rest().len());
             let destination = output.get_mut(at..at + literals).ok_or(DecodeError::WrongLength)?;
             destination.copy_from_slice(input.take(literals)?);
             at += literals;
@@ -132,7 +133,7 @@ impl Lzp {
         // Not trying again inside a match that proved too short keeps the time linear.
         let mut mismatch = 0;
         for (at, (context, end)) in (from..).zip(contexts.zip(ends)) {
-            let check = (scramble(load_padded(end, 0)) >> 32) as u32;
+            let check = (fibonacci_hash(load_padded(end, 0)) >> 32) as u32;
             let candidate =
                 std::mem::replace(table.slot(load_padded(context, 0)), CheckedPosition { at: at as u32, check });
             if candidate.check == check && candidate.at > 0 && at >= mismatch {
@@ -160,7 +161,7 @@ impl<T: Clone + Default> PredictionTable<T> {
 
     #[inline(always)]
     fn slot(&mut self, context: u64) -> &mut T {
-        &mut self.slots[(scramble(context) >> self.shift) as usize]
+        &mut self.slots[(fibonacci_hash(context) >> self.shift) as usize]
     }
 }
 
@@ -185,7 +186,7 @@ fn rare_byte(input: &[u8]) -> u8 {
 /// Appends `literals`, with a 0 after each one that equals the escape.
 fn put_literals(literals: &[u8], escape: u8, output: &mut Buffer) {
     let mut start = 0;
-    for at in marks(literals, |[byte]| byte == escape) {
+    for at in matching_positions(literals, |[byte]| byte == escape) {
         output.extend_from_slice(&literals[start..=at]);
         output.push(0);
         start = at + 1;

@@ -14,7 +14,6 @@ mod class_coder;
 mod class_history;
 mod classes;
 mod decaying_counts;
-mod lanes;
 mod lzp;
 mod mtf;
 mod mtf_list;

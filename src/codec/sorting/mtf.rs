@@ -6,8 +6,8 @@
 
 use super::mtf_list::MtfList;
 use super::runs::{RunWriter, runs};
-use crate::codec::parts::marks::marks;
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::parts::positions::matching_positions;
+use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(81),
@@ -15,7 +15,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Sorting,
     role: Role::Transform { tail: "rank:input=ranks" },
     about: "Move-to-front: turns bytes seen lately into small numbers; follows bwt",
-    suits: Content::Runs,
+    suits: DataKind::Runs,
     params: &[],
     build: |_| Ok(Box::new(Mtf)),
 };
@@ -51,7 +51,7 @@ impl Codec for Mtf {
                 let mut writer = RunWriter::new(output);
                 let mut byte = 0;
                 let mut start = 0;
-                for at in marks(input, |[rank]| rank != 0) {
+                for at in matching_positions(input, |[rank]| rank != 0) {
                     writer.put(byte, at - start)?;
                     byte = list.decode(input[at]);
                     start = at;

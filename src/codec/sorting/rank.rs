@@ -19,7 +19,7 @@ use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::huffman;
 use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const INPUT: Param = Param::choice("input", &["bytes", "ranks"], "Whether mtf has already turned the bytes into ranks");
@@ -30,7 +30,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Sorting,
     role: Role::Coder,
     about: "Ranks and run lengths under Huffman codes; follows bwt at level 5",
-    suits: Content::Runs,
+    suits: DataKind::Runs,
     params: &[INPUT],
     build: |args| match args.choice(&INPUT, &[InputForm::Bytes, InputForm::Ranks]) {
         InputForm::Bytes => Ok(Box::new(RankCoder::<false>)),

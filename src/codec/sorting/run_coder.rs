@@ -7,10 +7,9 @@
 
 use std::marker::PhantomData;
 
-use super::lanes::Lanes;
 use super::runs::{RunWriter, put_leading_zeros, runs};
-use crate::codec::parts::mixing::with_simd;
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
+use crate::codec::parts::simd::{Simd, with_simd};
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, Codec, Declined, DecodeError, Memory, Scratch};
 
@@ -21,10 +20,10 @@ pub(super) trait RunModel: Send + Sync {
 
     fn new() -> Self;
 
-    fn encode<L: Lanes>(&mut self, lanes: L, encoder: &mut RangeEncoder, byte: u8, len: usize);
+    fn encode<S: Simd>(&mut self, simd: S, encoder: &mut RangeEncoder, byte: u8, len: usize);
 
     /// Returns the byte and the length of the next run.
-    fn decode<L: Lanes>(&mut self, lanes: L, decoder: &mut RangeDecoder) -> (u8, usize);
+    fn decode<S: Simd>(&mut self, simd: S, decoder: &mut RangeDecoder) -> (u8, usize);
 }
 
 /// The codec that codes every run with a model `M`, which starts afresh for each block.
@@ -39,11 +38,11 @@ impl<M: RunModel> Codec for RunCoder<M> {
         // Reserving the space now avoids reallocating as the range coder appends.
         output.spare(input.len());
         let input = put_leading_zeros(input, output);
-        with_simd!(scratch.cpu(), |lanes| {
+        with_simd!(scratch.cpu(), |simd| {
             let mut encoder = RangeEncoder::new(output);
             let mut model = M::new();
             for (byte, len) in runs(input) {
-                model.encode(lanes, &mut encoder, byte, len);
+                model.encode(simd, &mut encoder, byte, len);
             }
             encoder.finish();
         });
@@ -52,12 +51,12 @@ impl<M: RunModel> Codec for RunCoder<M> {
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
         let mut input = Cursor::new(input);
-        with_simd!(scratch.cpu(), |lanes| {
+        with_simd!(scratch.cpu(), |simd| {
             let mut writer = RunWriter::after_leading_zeros(&mut input, output)?;
             let mut decoder = RangeDecoder::new(input.rest());
             let mut model = M::new();
             while !writer.is_full() {
-                let (byte, len) = model.decode(lanes, &mut decoder);
+                let (byte, len) = model.decode(simd, &mut decoder);
                 writer.put(byte, len)?;
                 decoder.check()?;
             }

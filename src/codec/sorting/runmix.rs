@@ -20,14 +20,14 @@ use super::class_coder::ClassCoder;
 use super::class_history::ClassHistory;
 use super::classes::{CLASSES, LENGTHS, RANKS};
 use super::decaying_counts::{DecayParams, DecayingCounts};
-use super::lanes::{I16x16, Lanes};
 use super::mtf_list::MtfList;
 use super::nibble::{
     HIGH_NIBBLE_TREE, LearningRates, NIBBLE_TREES, NibbleInputs, code_nibble, stretch, update_counters,
 };
 use super::run_coder::{RunCoder, RunModel};
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
-use crate::codec::{CodecId, Content, Family, Role, Spec};
+use crate::codec::parts::simd::{I16x16, Simd};
+use crate::codec::{CodecId, DataKind, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(85),
@@ -35,7 +35,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Sorting,
     role: Role::Coder,
     about: "Runs under a bitwise mixing model; follows bwt at level 7",
-    suits: Content::Runs,
+    suits: DataKind::Runs,
     params: &[],
     build: |_| Ok(Box::new(RunCoder::<RunMixModel>::NEW)),
 };
@@ -167,34 +167,34 @@ impl RunModel for RunMixModel {
     }
 
     #[inline(always)]
-    fn encode<L: Lanes>(&mut self, lanes: L, encoder: &mut RangeEncoder, byte: u8, len: usize) {
-        self.code(lanes, encoder, byte, len);
+    fn encode<S: Simd>(&mut self, simd: S, encoder: &mut RangeEncoder, byte: u8, len: usize) {
+        self.code(simd, encoder, byte, len);
     }
 
     #[inline(always)]
-    fn decode<L: Lanes>(&mut self, lanes: L, decoder: &mut RangeDecoder) -> (u8, usize) {
-        self.code(lanes, decoder, 0, 0)
+    fn decode<S: Simd>(&mut self, simd: S, decoder: &mut RangeDecoder) -> (u8, usize) {
+        self.code(simd, decoder, 0, 0)
     }
 }
 
 impl RunMixModel {
     /// Codes one run and learns from it. A decoder ignores `byte` and `len`.
     #[inline(always)]
-    fn code<L: Lanes>(&mut self, lanes: L, coder: &mut impl ClassCoder, byte: u8, len: usize) -> (u8, usize) {
+    fn code<S: Simd>(&mut self, simd: S, coder: &mut impl ClassCoder, byte: u8, len: usize) -> (u8, usize) {
         let last_high = usize::from(self.last >> 4);
         let last_low = usize::from(self.last & 15);
-        let high = self.code_byte_nibble(lanes, coder, usize::from(byte >> 4), HIGH_NIBBLE_TREE, CLASSES + last_high);
+        let high = self.code_byte_nibble(simd, coder, usize::from(byte >> 4), HIGH_NIBBLE_TREE, CLASSES + last_high);
         let last_nibble_context = std::hint::select_unpredictable(high == last_high, last_low, OTHER_HIGH_NIBBLE);
-        let low = self.code_byte_nibble(lanes, coder, usize::from(byte & 15), high, last_nibble_context);
+        let low = self.code_byte_nibble(simd, coder, usize::from(byte & 15), high, last_nibble_context);
         let byte = (high << 4 | low) as u8;
         self.second_last = self.last;
         self.last = byte;
         let rank = self.mtf_list.encode(byte);
         self.ranks.push(RANKS.class(rank.into()));
-        self.fast_counts.begin_run(lanes, byte);
-        self.slow_counts.begin_run(lanes, byte);
+        self.fast_counts.begin_run(simd, byte);
+        self.slow_counts.begin_run(simd, byte);
 
-        let class = self.code_len_class(lanes, coder, LENGTHS.class(len));
+        let class = self.code_len_class(simd, coder, LENGTHS.class(len));
         self.fast_counts.end_run(class, &FAST_DECAY);
         self.slow_counts.end_run(class, &SLOW_DECAY);
         self.rate_surplus -= self.rate_surplus >> RATE_DECAY_BITS;
@@ -209,26 +209,26 @@ impl RunMixModel {
 
     /// Codes one nibble of a run's byte in the nibble tree `tree`.
     #[inline(always)]
-    fn code_byte_nibble<L: Lanes>(
+    fn code_byte_nibble<S: Simd>(
         &mut self,
-        lanes: L,
+        simd: S,
         coder: &mut impl ClassCoder,
         nibble: usize,
         tree: usize,
         last_nibble_context: usize,
     ) -> usize {
         let rate_scale = self.rate_scale();
-        let scale = lanes.splat(BYTE_COUNTER_SCALE);
+        let scale = simd.splat_i16(BYTE_COUNTER_SCALE);
         let last = &mut self.after_last[usize::from(self.last)][tree];
         let second_last = &mut self.after_second_last[usize::from(self.second_last)][tree];
         let counters = [&mut self.order0[tree], &mut last.counter, second_last];
         let nibble_inputs = NibbleInputs {
             inputs: [
-                lanes.mul(lanes.load(counters[0]), scale),
-                lanes.mul(lanes.load(counters[1]), scale),
-                lanes.mul(lanes.load(counters[2]), scale),
-                self.slow_counts.log_odds(lanes, tree, &SLOW_DECAY),
-                self.fast_counts.log_odds(lanes, tree, &FAST_DECAY),
+                simd.mul_i16(simd.load_i16(counters[0]), scale),
+                simd.mul_i16(simd.load_i16(counters[1]), scale),
+                simd.mul_i16(simd.load_i16(counters[2]), scale),
+                self.slow_counts.log_odds(simd, tree, &SLOW_DECAY),
+                self.fast_counts.log_odds(simd, tree, &FAST_DECAY),
             ],
             weights: [
                 &mut self.weights_by_ranks[self.ranks.quantized_average(0, CLASSES)]
@@ -239,14 +239,14 @@ impl RunMixModel {
             biases: [&mut last.bias],
             rate_scale,
         };
-        let nibble = code_nibble(lanes, coder, nibble, nibble_inputs, &BYTE_RATES);
-        update_counters(lanes, nibble, counters, BYTE_COUNTER_RATES);
+        let nibble = code_nibble(simd, coder, nibble, nibble_inputs, &BYTE_RATES);
+        update_counters(simd, nibble, counters, BYTE_COUNTER_RATES);
         nibble
     }
 
     /// Codes the class of the current run's length.
     #[inline(always)]
-    fn code_len_class<L: Lanes>(&mut self, lanes: L, coder: &mut impl ClassCoder, class: usize) -> usize {
+    fn code_len_class<S: Simd>(&mut self, simd: S, coder: &mut impl ClassCoder, class: usize) -> usize {
         let byte = usize::from(self.last);
         let rank = self.ranks.class(0);
         let rate_scale = self.rate_scale();
@@ -256,7 +256,7 @@ impl RunMixModel {
         let capped = |class: usize| class.min(SMALL_CLASSES - 1);
         let counters = [&mut self.len_order0.counter, &mut self.len_counters_by_byte[byte]];
         let nibble_inputs = NibbleInputs {
-            inputs: [stretch(lanes, counters[0]), stretch(lanes, counters[1])],
+            inputs: [stretch(simd, counters[0]), stretch(simd, counters[1])],
             weights: [&mut self.len_weights[rank]],
             biases: [
                 &mut self.len_bias_by_history[len_history][capped(rank)],
@@ -266,8 +266,8 @@ impl RunMixModel {
             ],
             rate_scale,
         };
-        let class = code_nibble(lanes, coder, class, nibble_inputs, &LENGTH_RATES);
-        update_counters(lanes, class, counters, LENGTH_COUNTER_RATES);
+        let class = code_nibble(simd, coder, class, nibble_inputs, &LENGTH_RATES);
+        update_counters(simd, class, counters, LENGTH_COUNTER_RATES);
         self.len_history[byte] = (len_history << 4 | class) as u8;
         class
     }

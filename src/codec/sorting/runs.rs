@@ -3,7 +3,7 @@
 //! A run's byte differs from the one before it, and the byte before the input counts as 0. Zeros at the very
 //! start are therefore not a run: their number is stored first, as a varint.
 
-use crate::codec::parts::marks::marks;
+use crate::codec::parts::positions::matching_positions;
 use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
@@ -24,7 +24,7 @@ pub(super) fn ranked_runs(ranks: &[u8]) -> impl Iterator<Item = (u8, usize)> {
 /// length of each piece.
 #[inline(always)]
 fn split_between(bytes: &[u8], is_boundary: impl Fn([u8; 2]) -> bool) -> impl Iterator<Item = (u8, usize)> {
-    let mut ends = marks(bytes, is_boundary);
+    let mut ends = matching_positions(bytes, is_boundary);
     let mut start = 0;
     std::iter::from_fn(
         #[inline(always)]

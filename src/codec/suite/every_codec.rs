@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use super::{Rng, round_trip, samples};
-use crate::codec::{Args, Buffer, Codec, Content, Role, Scratch, Spec, Values, registry};
+use crate::codec::{Args, Buffer, Codec, DataKind, Role, Scratch, Spec, Values, registry};
 use crate::method::Chain;
 
 /// Returns the settings to test: the defaults, then each parameter alone at each of its words or at both ends
@@ -130,7 +130,7 @@ fn generated_inputs_round_trip() {
 
 #[test]
 fn suitable_data_shrinks_by_a_fifth() {
-    for spec in registry::all().filter(|spec| spec.suits != Content::Any) {
+    for spec in registry::all().filter(|spec| spec.suits != DataKind::Any) {
         let input = samples::of(spec.suits, 100_000);
         let mut data = input.clone();
         for stage in spec.name.parse::<Chain>().unwrap().stages() {

@@ -1,7 +1,7 @@
 //! Sample data for tests. Text and tables come from `corpus/`, and the other kinds are generated from a seed.
 
 use super::Rng;
-use crate::codec::Content;
+use crate::codec::DataKind;
 
 pub(crate) const PROSE: &[u8] = include_bytes!("../../../corpus/prose.txt");
 pub(crate) const SOURCE: &[u8] = include_bytes!("../../../corpus/source.c");
@@ -10,32 +10,32 @@ pub(crate) const TABLE: &[u8] = include_bytes!("../../../corpus/table.csv");
 pub(crate) const RECORDS: &[u8] = include_bytes!("../../../corpus/records.bin");
 
 /// Returns about `len` bytes of the given kind.
-pub(crate) fn of(kind: Content, len: usize) -> Vec<u8> {
+pub(crate) fn of(kind: DataKind, len: usize) -> Vec<u8> {
     let mut rng = Rng::new(7);
     match kind {
-        Content::Any | Content::Text => PROSE.iter().copied().cycle().take(len).collect(),
-        Content::Runs => generate(len, |bytes| {
+        DataKind::Any | DataKind::Text => PROSE.iter().copied().cycle().take(len).collect(),
+        DataKind::Runs => generate(len, |bytes| {
             bytes.resize(bytes.len() + rng.below(60), 0);
             bytes.resize(bytes.len() + rng.below(6), rng.next() as u8);
         }),
-        Content::Repeats => rng.bytes(len / 8 + 1).repeat(8),
-        Content::Signal => (0..len).map(|at| (triangle_wave(at, 400, 200) + rng.below(3)) as u8).collect(),
-        Content::Executable => generate(len, |bytes| {
+        DataKind::Repeats => rng.bytes(len / 8 + 1).repeat(8),
+        DataKind::Signal => (0..len).map(|at| (triangle_wave(at, 400, 200) + rng.below(3)) as u8).collect(),
+        DataKind::Executable => generate(len, |bytes| {
             // A move, an xor, and a relative call to one of eight functions.
             bytes.extend_from_slice(&[0x48, 0x89, 0xc0 + rng.below(4) as u8, 0x31, 0xc0, 0xe8]);
             let target = rng.below(8) as i32 * 320;
             bytes.extend_from_slice(&(target - bytes.len() as i32 - 4).to_le_bytes());
         }),
-        Content::Audio => wav(len / 4, &mut rng),
-        Content::Image => ppm((len / 3).isqrt(), &mut rng),
-        Content::Bilevel => pbm((len * 8).isqrt()),
+        DataKind::Audio => wav(len / 4, &mut rng),
+        DataKind::Image => ppm((len / 3).isqrt(), &mut rng),
+        DataKind::Bilevel => pbm((len * 8).isqrt()),
     }
 }
 
 /// Returns text, tables, runs and noise in turns, so that the statistics drift.
 pub(crate) fn mixed(len: usize) -> Vec<u8> {
     let mut rng = Rng::new(8);
-    let runs = of(Content::Runs, 20_000);
+    let runs = of(DataKind::Runs, 20_000);
     let noise = rng.bytes(20_000);
     generate(len, |bytes| {
         let source = [PROSE, SOURCE, LOG, TABLE, RECORDS, &runs, &noise][rng.below(7)];

@@ -11,9 +11,9 @@ use super::kind::{BlockContext, ContentKind, KindMemory};
 use super::period::find_period;
 use super::span::{PROBE_LEN, Span};
 use crate::codec::parts::bits::load_padded;
-use crate::codec::parts::hash::scramble;
+use crate::codec::parts::hash::fibonacci_hash;
 use crate::codec::parts::histogram::{self, Histogram};
-use crate::codec::parts::marks::marks;
+use crate::codec::parts::positions::matching_positions;
 use crate::method::level::NoiseTest;
 use crate::method::{Chain, Level};
 
@@ -137,8 +137,8 @@ fn count_anchors(block: &[u8], spans: &[Span]) -> Vec<AnchorCounts> {
     let mask = slots.len() - 1;
     for (index, span) in spans.iter().enumerate() {
         let bytes = &block[span.range.clone()];
-        for anchor in marks(bytes, |[byte, next]| byte ^ next == ANCHOR_XOR) {
-            let hash = (scramble(load_padded(bytes, anchor)) >> 32) as u32 | 1;
+        for anchor in matching_positions(bytes, |[byte, next]| byte ^ next == ANCHOR_XOR) {
+            let hash = (fibonacci_hash(load_padded(bytes, anchor)) >> 32) as u32 | 1;
             let slot = &mut slots[(hash >> 8) as usize & mask];
             let previous = std::mem::replace(slot, AnchorSlot { hash, span_index: index as u32 });
             counts[index].anchors += 1;

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::codec::suite::{Rng, samples};
-use crate::codec::{Buffer, Content};
+use crate::codec::{Buffer, DataKind};
 use crate::method::plan::BlockPlan;
 use crate::method::{Chain, Method, Outline, Regions, Workspace, decode_block, encode_block};
 
@@ -96,7 +96,7 @@ fn noise_is_stored_at_every_level() {
 
 #[test]
 fn noise_is_parted_from_text() {
-    let block = [samples::of(Content::Text, 128 * KIB), Rng::new(1).bytes(192 * KIB)].concat();
+    let block = [samples::of(DataKind::Text, 128 * KIB), Rng::new(1).bytes(192 * KIB)].concat();
     assert_choices(3, &block, &[("lzh", 128 * KIB), ("store", 192 * KIB)]);
 }
 
@@ -156,7 +156,7 @@ fn samples_that_repeat_are_left_to_the_coder() {
 
 #[test]
 fn machine_code_is_filtered_and_the_text_beside_it_is_not() {
-    let block = [program(192 * KIB), samples::of(Content::Text, 128 * KIB)].concat();
+    let block = [program(192 * KIB), samples::of(DataKind::Text, 128 * KIB)].concat();
     assert_choices(3, &block, &[("x86", 192 * KIB), ("lzh", 128 * KIB)]);
 }
 

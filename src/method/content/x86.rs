@@ -9,7 +9,7 @@ use super::kind::{BlockContext, ContentKind, KindMemory};
 use super::span::{PROBE_LEN, Span, group_by_label};
 use crate::codec::filter::x86::for_each_operand;
 use crate::codec::parts::bits::load_padded;
-use crate::codec::parts::hash::scramble;
+use crate::codec::parts::hash::fibonacci_hash;
 use crate::method::Level;
 
 /// A span is a candidate if its probes hold this many operands.
@@ -114,7 +114,7 @@ impl RepeatCounter {
     #[inline(always)]
     fn add(&mut self, value: u64) {
         // Adding one keeps the common value 0 from matching an empty slot.
-        let hash = (scramble(value.wrapping_add(1)) >> 32) as usize;
+        let hash = (fibonacci_hash(value.wrapping_add(1)) >> 32) as usize;
         let check = hash as u16;
         let previous = std::mem::replace(&mut self.checks[hash / SLOTS], check);
         self.repeats += usize::from(previous == check);

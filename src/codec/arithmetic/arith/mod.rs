@@ -9,7 +9,7 @@ mod fixed;
 mod two_streams;
 
 use super::contexts::order_param;
-use crate::codec::{Args, ArgsError, Codec, CodecId, Content, Family, Param, Role, Spec};
+use crate::codec::{Args, ArgsError, Codec, CodecId, DataKind, Family, Param, Role, Spec};
 
 const MODEL: Param = Param::choice("model", &["adaptive", "static"], "Learn while coding, or store the frequencies");
 const ORDER: Param = order_param(0);
@@ -20,7 +20,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Arithmetic,
     role: Role::Coder,
     about: "Arithmetic coding; reaches the entropy even of very skewed data",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[MODEL, ORDER],
     build,
 };

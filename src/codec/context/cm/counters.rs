@@ -8,7 +8,7 @@
 use super::history::hash_to_index;
 use super::tree::CLUSTER_NODES;
 use crate::codec::parts::cpu::prefetch;
-use crate::codec::parts::mixing::{LANES, Simd};
+use crate::codec::parts::simd::{LANES, Simd};
 
 const COUNT_MASK: i32 = 1023;
 
@@ -24,7 +24,7 @@ pub(super) fn inputs<S: Simd>(simd: S, counters: &[i32; LANES]) -> [[i32; LANES]
     let offset = simd.shift_right::<16>(simd.load(counters));
     let ones = simd.log2(simd.add(simd.splat((1 << 15) + 1), offset));
     let zeros = simd.log2(simd.sub(simd.splat(1 << 15), offset));
-    [simd.lanes(simd.shift_right::<15>(simd.sub(ones, zeros))), simd.lanes(simd.shift_right::<5>(offset))]
+    [simd.store(simd.shift_right::<15>(simd.sub(ones, zeros))), simd.store(simd.shift_right::<5>(offset))]
 }
 
 /// Moves each counter toward `bit` by about 1 / (count + 2), rounded to a power of two, and raises its count up
@@ -41,7 +41,7 @@ pub(super) fn updated<S: Simd>(simd: S, counters: &[i32; LANES], limits: &[i32; 
     let target = simd.splat(std::hint::select_unpredictable(bit, TARGET, -TARGET));
     let steps = simd.shift_right_each(simd.sub(target, simd.shift_right::<1>(counters)), shifts);
     let moved = simd.and(simd.add(counters, steps), simd.splat(!COUNT_MASK));
-    simd.lanes(simd.add(moved, simd.min(simd.add(counts, simd.splat(1)), simd.load(limits))))
+    simd.store(simd.add(moved, simd.min(simd.add(counts, simd.splat(1)), simd.load(limits))))
 }
 
 const LINE_LEN: usize = CLUSTER_NODES + 1;
@@ -98,7 +98,7 @@ impl CounterTable {
 mod tests {
     use super::*;
     use crate::codec::parts::cpu::Cpu;
-    use crate::codec::parts::mixing::{Portable, with_simd};
+    use crate::codec::parts::simd::{Portable, with_simd};
     use crate::codec::suite::Rng;
 
     #[test]

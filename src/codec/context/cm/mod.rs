@@ -33,10 +33,10 @@ mod tree;
 
 use self::model_size::{Full, Light, ModelSize};
 use self::segmentation::Segmentation;
-use crate::codec::parts::coder::{self, Coder, Stream};
+use crate::codec::parts::coder::{self, CodedBytes, RangeCoder};
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const MODEL: Param = Param::choice("model", &["full", "light"], "16 predictions for each decision, or 6");
@@ -47,7 +47,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Context,
     role: Role::Coder,
     about: "Context mixing: the smallest output on most data, and slow both ways",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[MODEL],
     build: |args| match args.choice(&MODEL, &[ModelChoice::Full, ModelChoice::Light]) {
         ModelChoice::Full => Ok(Box::new(Cm(Full))),
@@ -80,7 +80,7 @@ impl<S: ModelSize> Codec for Cm<S> {
         let segmentation = Segmentation::read(&mut cursor, output.len())?;
         // The decoder reads the trees from the stream, so it needs no counts.
         let no_counts = vec![[[0; 256]; 2]; segmentation.kinds.len()];
-        Coder::over(Stream::Input(cursor.rest()), |coder| {
+        RangeCoder::over(CodedBytes::Input(cursor.rest()), |coder| {
             model::code::<S>(scratch.cpu(), &segmentation, &no_counts, output, coder)
         })?;
         segmentation.swap_samples(output);

@@ -12,10 +12,11 @@ use super::predictor::{ByteContext, ContextTables, GroupModel};
 use super::segmentation::{BlockSegment, MAX_GROUPS, SegmentKind, Segmentation, phase};
 use crate::codec::DecodeError;
 use crate::codec::parts::CHECK_INTERVAL;
-use crate::codec::parts::coder::Coder;
+use crate::codec::parts::coder::RangeCoder;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram::Histogram;
-use crate::codec::parts::mixing::{Counter, Simd, with_simd};
+use crate::codec::parts::mixing::Counter;
+use crate::codec::parts::simd::{Simd, with_simd};
 
 /// This many counters, selected by a hash, learn how often a long match is right.
 const SHORTCUT_CONTEXTS: usize = 1 << 14;
@@ -28,13 +29,13 @@ pub(super) fn memory<M: ModelSize>(len: usize) -> usize {
     fixed + ContextTables::memory::<M>(len) + M::MATCHES * MatchModel::memory(len)
 }
 
-/// Codes each group's trees, which an encoder builds from `counts`, and then all of `data`; see [`Coder`].
+/// Codes each group's trees, which an encoder builds from `counts`, and then all of `data`; see [`RangeCoder`].
 pub(super) fn code<M: ModelSize>(
     cpu: Cpu,
     segmentation: &Segmentation,
     counts: &[[Histogram; 2]],
     data: &mut [u8],
-    coder: &mut Coder,
+    coder: &mut RangeCoder,
 ) -> Result<(), DecodeError> {
     let mut groups = Vec::with_capacity(segmentation.kinds.len());
     for (&kind, counts) in segmentation.kinds.iter().zip(counts) {
@@ -73,7 +74,7 @@ impl BlockModel {
         group: &mut GroupModel<M>,
         segment: &BlockSegment,
         data: &mut [u8],
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> Result<(), DecodeError> {
         for at in segment.range.clone() {
             if at % CHECK_INTERVAL == 0 {
@@ -98,7 +99,7 @@ impl BlockModel {
         segment: &BlockSegment,
         past: &[u8],
         byte: u8,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> u8 {
         let mut predictions = [MatchPrediction::default(); MOST_MATCHERS];
         for (prediction, matcher) in predictions.iter_mut().zip(&self.matchers).take(M::MATCHES) {

@@ -6,8 +6,9 @@
 //!
 //! Learning rates are in units of 2^-16. They are empirical, like the other constants of `cm`.
 
-use crate::codec::parts::coder::Coder;
-use crate::codec::parts::mixing::{Apm, LANES, Mixer, Simd, error, squash};
+use crate::codec::parts::coder::RangeCoder;
+use crate::codec::parts::mixing::{Apm, Mixer, scaled_error, squash};
+use crate::codec::parts::simd::{LANES, Simd};
 
 /// A network mixes at most this many predictions, one from each lane; see `predictor`.
 pub(super) const MOST_LANES: usize = 16;
@@ -34,14 +35,14 @@ pub(super) trait Network {
 
     fn new() -> Self;
 
-    /// Codes `bit`; see [`Coder`].
+    /// Codes `bit`; see [`RangeCoder`].
     fn code<S: Simd>(
         &mut self,
         simd: S,
         inputs: &NetworkInputs,
         selectors: WeightSelectors,
         bit: bool,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> bool;
 }
 
@@ -97,14 +98,14 @@ impl Network for OneLayerNetwork {
         inputs: &NetworkInputs,
         selectors: WeightSelectors,
         bit: bool,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> bool {
         let inputs = &inputs.as_chunks().0[0];
         let sets = [selectors[0], WEIGHT_SETS + selectors[1]];
         let probability = squash(self.mixer.mix(simd, sets[0], inputs) + self.mixer.mix(simd, sets[1], inputs));
         let bit = coder.bit(bit, probability);
         let rate = self.rate.step();
-        let error = error(bit, probability, rate);
+        let error = scaled_error(bit, probability, rate);
         for set in sets {
             self.mixer.train(simd, set, inputs, error);
         }
@@ -155,7 +156,7 @@ impl Network for TwoLayerNetwork {
         inputs: &NetworkInputs,
         selectors: WeightSelectors,
         bit: bool,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> bool {
         let mut logits = [0; LANES];
         for mixer in 0..MIXERS {
@@ -169,10 +170,10 @@ impl Network for TwoLayerNetwork {
         self.apms[0].update(bit, APM_RATE_SHIFT);
         self.apms[1].update(bit, APM_RATE_SHIFT);
         if mixed.abs_diff(u32::from(bit) << 16) >= NEGLIGIBLE_ERROR {
-            self.last.train(simd, 0, &logits, error(bit, mixed, LAST_MIXER_RATE));
+            self.last.train(simd, 0, &logits, scaled_error(bit, mixed, LAST_MIXER_RATE));
             let rate = self.rate.step();
             for mixer in 0..MIXERS {
-                let error = error(bit, squash(logits[mixer]), rate);
+                let error = scaled_error(bit, squash(logits[mixer]), rate);
                 self.first.train(simd, mixer * WEIGHT_SETS + selectors[mixer], inputs, error);
             }
         }

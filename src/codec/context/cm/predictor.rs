@@ -16,10 +16,10 @@ use super::model_size::ModelSize;
 use super::network::{MOST_LANES, Network, WeightSelectors};
 use super::segmentation::SegmentKind;
 use super::tree::{BRANCH_OUTCOMES, DecisionNode, DecisionTree, LEAF};
-use crate::codec::parts::coder::Coder;
-use crate::codec::parts::hash::scramble;
+use crate::codec::parts::coder::RangeCoder;
+use crate::codec::parts::hash::fibonacci_hash;
 use crate::codec::parts::histogram::Histogram;
-use crate::codec::parts::mixing::{LANES, Simd};
+use crate::codec::parts::simd::{LANES, Simd};
 
 /// A state map's initial probability weighs as much as this many bits.
 const PRIOR_COUNT: i32 = 6;
@@ -53,7 +53,7 @@ impl<M: ModelSize> GroupModel<M> {
     pub(super) const MEMORY: usize = size_of::<Self>() + 2 * size_of::<DecisionTree>() + M::Network::MEMORY;
 
     /// Codes the group's trees, and starts the rest of its model untrained.
-    pub(super) fn new(kind: SegmentKind, counts: &[Histogram; 2], coder: &mut Coder) -> Self {
+    pub(super) fn new(kind: SegmentKind, counts: &[Histogram; 2], coder: &mut RangeCoder) -> Self {
         let phases = if kind == SegmentKind::Samples { 2 } else { 1 };
         let mut trees = Vec::with_capacity(phases);
         for counts in &counts[..phases] {
@@ -125,7 +125,7 @@ impl ClusterStats {
     /// misses overlap.
     #[inline(always)]
     fn find<M: ModelSize>(tables: &mut ContextTables, contexts: &ContextSet, root: u8) -> Self {
-        let hash = |context: u64| scramble(context ^ u64::from(root));
+        let hash = |context: u64| fibonacci_hash(context ^ u64::from(root));
         for lane in 0..M::HASHED {
             tables.histories.prefetch(hash(contexts.hashed[lane]));
         }
@@ -164,7 +164,7 @@ impl<M: ModelSize> GroupModel<M> {
     /// The lanes in use fill this many vectors.
     const VECTORS: usize = (M::HASHED + M::DIRECT + M::MATCHES).div_ceil(LANES);
 
-    /// Codes `byte`; see [`Coder`].
+    /// Codes `byte`; see [`RangeCoder`].
     #[inline(always)]
     pub(super) fn code_byte<S: Simd>(
         &mut self,
@@ -172,7 +172,7 @@ impl<M: ModelSize> GroupModel<M> {
         tables: &mut ContextTables,
         byte_context: &ByteContext,
         byte: u8,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> u8 {
         let mut node = self.trees[byte_context.phase].0[0];
         loop {
@@ -210,7 +210,7 @@ impl<M: ModelSize> GroupModel<M> {
         cluster: &mut ClusterStats,
         byte_context: &ByteContext,
         TreeStep { node, bit }: TreeStep,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> bool {
         let cell = usize::from(node.cell) % size_of::<HistorySlot>();
         let predicted_branches = byte_context.predictions.map(|prediction| node.branch_to(prediction.byte));

@@ -95,8 +95,10 @@ fn unlike_texts_get_a_tree_each_only_when_they_are_long() {
 #[test]
 fn prose_takes_under_five_decisions_a_byte() {
     let mut output = Buffer::new();
-    let tree =
-        DecisionTree::code(&mut Coder::Encoding(RangeEncoder::new(&mut output)), &histogram::count(samples::PROSE));
+    let tree = DecisionTree::code(
+        &mut RangeCoder::Encoding(RangeEncoder::new(&mut output)),
+        &histogram::count(samples::PROSE),
+    );
     let mut decisions = 0;
     for &byte in samples::PROSE {
         let mut child = 0;

@@ -10,7 +10,7 @@
 
 use std::collections::VecDeque;
 
-use crate::codec::parts::coder::Coder;
+use crate::codec::parts::coder::RangeCoder;
 use crate::codec::parts::histogram::Histogram;
 use crate::codec::parts::mixing::Counter;
 
@@ -55,7 +55,7 @@ pub(super) struct DecisionTree(pub(super) [DecisionNode; 256]);
 
 impl DecisionTree {
     /// Builds the tree for `counts` and codes it. A decoder reads the tree, and ignores `counts`.
-    pub(super) fn code(coder: &mut Coder, counts: &Histogram) -> Self {
+    pub(super) fn code(coder: &mut RangeCoder, counts: &Histogram) -> Self {
         let alphabet = code_alphabet(coder, counts);
         let mut tree = Self([DecisionNode::default(); 256]);
         tree.code_subtree(coder, counts, &alphabet, &mut 0);
@@ -64,7 +64,7 @@ impl DecisionTree {
     }
 
     /// Codes the subtree over `bytes`, and returns it as a child. `nodes` counts the nodes so far.
-    fn code_subtree(&mut self, coder: &mut Coder, counts: &Histogram, bytes: &[u8], nodes: &mut u16) -> u16 {
+    fn code_subtree(&mut self, coder: &mut RangeCoder, counts: &Histogram, bytes: &[u8], nodes: &mut u16) -> u16 {
         let low = bytes[0];
         let high = bytes[bytes.len() - 1];
         if low == high {
@@ -99,7 +99,7 @@ impl DecisionTree {
 
 /// Codes which bytes occur, and returns them in order. A tree needs two leaves, so 0 and 1 are added to a
 /// smaller alphabet.
-fn code_alphabet(coder: &mut Coder, counts: &Histogram) -> Vec<u8> {
+fn code_alphabet(coder: &mut RangeCoder, counts: &Histogram) -> Vec<u8> {
     let mut after = [Counter::EVEN; 2];
     let mut occurs = false;
     let mut alphabet = Vec::new();

@@ -7,7 +7,7 @@
 use super::Estimator;
 use super::exclusion::{ExclusionSet, code_among};
 use super::trie::{ContextId, ContextTrie, EntryPosition, TrieCell};
-use crate::codec::parts::coder::Coder;
+use crate::codec::parts::coder::RangeCoder;
 
 /// Counts are halved when one passes this.
 const COUNT_LIMIT: u16 = 30_000;
@@ -52,7 +52,7 @@ impl Estimator for ClassicEstimator {
         context: ContextId,
         exclusion: &mut ExclusionSet,
         byte: u8,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> Option<usize> {
         let entries = trie.context(context).entries;
         let weight = |entry: &TrieCell| self.weight(exclusion.count(entry));

@@ -5,7 +5,7 @@
 
 use super::trie::TrieCell;
 use crate::codec::DecodeError;
-use crate::codec::parts::coder::Coder;
+use crate::codec::parts::coder::RangeCoder;
 
 /// The bytes that are ruled out while one byte is being coded.
 pub(super) struct ExclusionSet {
@@ -51,7 +51,7 @@ impl ExclusionSet {
 
     /// Codes a byte that no context offered. All bytes that are not excluded are equally likely.
     #[cold]
-    pub(super) fn code_unseen(&self, byte: u8, coder: &mut Coder) -> Result<u8, DecodeError> {
+    pub(super) fn code_unseen(&self, byte: u8, coder: &mut RangeCoder) -> Result<u8, DecodeError> {
         let left = || (0..=255).filter(|&byte| self.masks[usize::from(byte)] != 0);
         let total = left().count().max(1) as u32;
         let rank = coder.uniform(left().take_while(|&other| other < byte).count() as u32, total);
@@ -100,20 +100,20 @@ pub(super) fn code_among(
     total: u32,
     escape: u32,
     byte: u8,
-    coder: &mut Coder,
+    coder: &mut RangeCoder,
 ) -> Option<usize> {
     let bounds = |interval: Option<SymbolInterval>| {
         interval.map_or((total, escape), |interval| (interval.below, interval.weight))
     };
     let interval;
     match coder {
-        Coder::Encoding(encoder) => {
+        RangeCoder::Encoding(encoder) => {
             interval = SymbolInterval::find(entries, weight, |entry, _| entry.byte() == byte)
                 .filter(|interval| interval.weight > 0);
             let (start, width) = bounds(interval);
             encoder.encode(start, width, total + escape);
         }
-        Coder::Decoding(decoder) => {
+        RangeCoder::Decoding(decoder) => {
             let target = decoder.target(total + escape);
             interval = SymbolInterval::find(entries, weight, |_, end| end > target);
             let (start, width) = bounds(interval);

@@ -14,7 +14,7 @@
 use super::Estimator;
 use super::exclusion::{ExclusionSet, code_among};
 use super::trie::{ContextId, ContextTrie, ContextView, EntryPosition, TrieCell};
-use crate::codec::parts::coder::Coder;
+use crate::codec::parts::coder::RangeCoder;
 use crate::codec::parts::mixing::Counter;
 
 /// One occurrence adds this to a count, in a context with several bytes.
@@ -94,7 +94,7 @@ impl EscapeCounters {
     }
 
     #[inline(always)]
-    fn code(&mut self, features: EscapeFeatures, escapes: bool, coder: &mut Coder) -> bool {
+    fn code(&mut self, features: EscapeFeatures, escapes: bool, coder: &mut RangeCoder) -> bool {
         let index = (class(features.count) * CLASSES + class(features.size)) << 6 | features.flags;
         coder.counted_bit(escapes, &mut self.0[index % ESCAPE_COUNTERS], ESCAPE_LIMIT)
     }
@@ -117,7 +117,7 @@ impl RepeatCounters {
     }
 
     #[inline(always)]
-    fn code(&mut self, latest: TrieCell, total: u16, hits: usize, byte: u8, coder: &mut Coder) -> bool {
+    fn code(&mut self, latest: TrieCell, total: u16, hits: usize, byte: u8, coder: &mut RangeCoder) -> bool {
         let fraction = (u32::from(latest.count) * FRACTION_STEPS as u32 / (u32::from(total) + 1)) as usize;
         let weight = (u32::BITS - u32::from(total / 8).leading_zeros()).min(7) as usize;
         let index = fraction << 8 | weight << 5 | usize::from(latest.repeats() & 7) << 2 | hits & 3;
@@ -172,7 +172,7 @@ impl LearnedEstimator {
         context: ContextView,
         only: TrieCell,
         byte: u8,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> Option<usize> {
         let flags = (self.hits & 7) << 2 | letter_flag(self.last_byte) << 1 | letter_flag(only.byte());
         let features = EscapeFeatures { count: only.count.into(), size: context.suffix_len, flags };
@@ -188,7 +188,7 @@ impl LearnedEstimator {
         context: ContextView,
         exclusion: &ExclusionSet,
         byte: u8,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> Option<usize> {
         let entries = context.entries;
         if exclusion.len() == 0 {
@@ -237,7 +237,7 @@ impl Estimator for LearnedEstimator {
         id: ContextId,
         exclusion: &mut ExclusionSet,
         byte: u8,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> Option<usize> {
         let context = trie.context(id);
         if context.entries.len() == exclusion.len() {

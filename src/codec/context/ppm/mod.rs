@@ -21,10 +21,10 @@ use self::exclusion::ExclusionSet;
 use self::learned::LearnedEstimator;
 use self::trie::{ContextId, ContextTrie, EntryPosition, MAX_ORDER, ROOT};
 use crate::codec::parts::CHECK_INTERVAL;
-use crate::codec::parts::coder::{self, Coder, Stream};
+use crate::codec::parts::coder::{self, CodedBytes, RangeCoder};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const ORDER: Param = Param::range("order", (1, MAX_ORDER as u32), 6, "Bytes in the longest context");
@@ -38,7 +38,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Context,
     role: Role::Coder,
     about: "Prediction by partial match: strong on text, and as slow to extract as to compress",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[ORDER, ESCAPE, MEMORY],
     build: |args| {
         let estimators = [
@@ -66,7 +66,7 @@ trait Estimator {
         context: ContextId,
         exclusion: &mut ExclusionSet,
         byte: u8,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
     ) -> Option<usize>;
 
     /// Counts `byte`, which was coded at `found` after escapes from `escaped`, longest first.
@@ -94,7 +94,7 @@ struct Ppm {
 }
 
 impl Ppm {
-    fn code(&self, cpu: Cpu, data: &mut [u8], coder: &mut Coder) -> Result<(), DecodeError> {
+    fn code(&self, cpu: Cpu, data: &mut [u8], coder: &mut RangeCoder) -> Result<(), DecodeError> {
         match self.classic {
             Some(classic) => self.code_with(classic, data, coder),
             None => cpu.run(
@@ -104,9 +104,14 @@ impl Ppm {
         }
     }
 
-    /// Codes all of `data`; see [`Coder`].
+    /// Codes all of `data`; see [`RangeCoder`].
     #[inline(always)]
-    fn code_with<E: Estimator>(&self, mut estimator: E, data: &mut [u8], coder: &mut Coder) -> Result<(), DecodeError> {
+    fn code_with<E: Estimator>(
+        &self,
+        mut estimator: E,
+        data: &mut [u8],
+        coder: &mut RangeCoder,
+    ) -> Result<(), DecodeError> {
         let mut trie = ContextTrie::new(self.order, self.memory, data.len());
         let mut context = ROOT;
         let mut order = 0;
@@ -155,7 +160,7 @@ impl Codec for Ppm {
     }
 
     fn decode(&self, input: &[u8], output: &mut [u8], scratch: &mut Scratch) -> Result<(), DecodeError> {
-        Coder::over(Stream::Input(input), |coder| self.code(scratch.cpu(), output, coder))
+        RangeCoder::over(CodedBytes::Input(input), |coder| self.code(scratch.cpu(), output, coder))
     }
 
     fn memory(&self, len: usize) -> Memory {

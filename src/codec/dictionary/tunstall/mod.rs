@@ -16,10 +16,10 @@ use self::alphabet::TunstallAlphabet;
 use self::tree::{ChildNode, InnerNode, MAX_WORD_LEN, TunstallTree};
 use crate::codec::parts::bits::{BitReader, BitWriter, MAX_BITS, WRITE_SLACK};
 use crate::codec::parts::histogram;
-use crate::codec::parts::scan::mask_of;
+use crate::codec::parts::scan::equality_mask;
 use crate::codec::parts::wire::{Cursor, put_counted};
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const MAX_CODE_BITS: u32 = 16;
@@ -36,7 +36,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Dictionary,
     role: Role::Coder,
     about: "Fixed-width codes for words of bytes; quick to decode, for skewed bytes",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[BITS],
     build: |args| Ok(Box::new(Tunstall { bits: args.get(&BITS) })),
 };
@@ -257,7 +257,7 @@ impl TunstallDecoder {
 fn restore_escaped(segment: &mut [u8], escape: u8, escaped: &[u8]) -> Result<(), DecodeError> {
     let mut escaped = Cursor::new(escaped);
     for chunk in segment.chunks_mut(u64::BITS as usize) {
-        let mut places = mask_of(chunk, escape);
+        let mut places = equality_mask(chunk, escape);
         while places != 0 {
             chunk[places.trailing_zeros() as usize] = escaped.byte()?;
             places &= places - 1;

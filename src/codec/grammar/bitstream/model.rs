@@ -4,7 +4,7 @@
 //! reader call the same methods, so their counters cannot diverge.
 
 use super::classes::{CLASS_BITS, CLASSES};
-use crate::codec::parts::coder::End;
+use crate::codec::parts::coder::BitCoder;
 use crate::codec::parts::mixing::ShiftCounter;
 
 /// After each bit, its counter moves 2^-`RATE_SHIFT` of the way towards that bit.
@@ -12,7 +12,7 @@ const RATE_SHIFT: u32 = 7;
 
 /// Codes a bit with the probability in `counter`, updates the counter, and returns the bit.
 #[inline(always)]
-fn code_bit(coder: &mut impl End, bit: bool, counter: &mut ShiftCounter) -> bool {
+fn code_bit(coder: &mut impl BitCoder, bit: bool, counter: &mut ShiftCounter) -> bool {
     let bit = coder.bit(bit, counter.probability());
     counter.update(bit, RATE_SHIFT);
     bit
@@ -69,19 +69,19 @@ impl GrammarModel {
 
     /// Codes whether the next symbol is the definition of a new rule.
     #[inline(always)]
-    pub(super) fn code_open(&mut self, coder: &mut impl End, position: BodyPosition, opens: bool) -> bool {
+    pub(super) fn code_open(&mut self, coder: &mut impl BitCoder, position: BodyPosition, opens: bool) -> bool {
         code_bit(coder, opens, &mut self.opens[usize::from(position.0)])
     }
 
     /// Codes whether the current rule ends here. Nothing is coded where it cannot end.
     #[inline(always)]
-    pub(super) fn code_close(&mut self, coder: &mut impl End, position: BodyPosition, closes: bool) -> bool {
+    pub(super) fn code_close(&mut self, coder: &mut impl BitCoder, position: BodyPosition, closes: bool) -> bool {
         position.may_close() && code_bit(coder, closes, &mut self.closes[usize::from(position.0)])
     }
 
     /// Codes the frequency class of a reference, highest bit first.
     #[inline(always)]
-    pub(super) fn code_class(&mut self, coder: &mut impl End, position: BodyPosition, class: usize) -> usize {
+    pub(super) fn code_class(&mut self, coder: &mut impl BitCoder, position: BodyPosition, class: usize) -> usize {
         let tree = &mut self.classes[usize::from(position.0)];
         let mut node = 1;
         for shift in (0..CLASS_BITS).rev() {
@@ -95,7 +95,7 @@ impl GrammarModel {
     #[inline(always)]
     pub(super) fn code_is_last(
         &mut self,
-        coder: &mut impl End,
+        coder: &mut impl BitCoder,
         position: BodyPosition,
         class: usize,
         is_last: bool,

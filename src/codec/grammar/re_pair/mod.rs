@@ -17,7 +17,7 @@ use self::pairs::{PREFETCH_DISTANCE, PairQueue, UNIQUE};
 use self::sequence::{SENTINEL, SequenceCell, SymbolSequence};
 use super::GrammarCodec;
 use super::rules::{Grammar, GrammarSymbol};
-use crate::codec::{CodecId, Content, Family, Role, Spec};
+use crate::codec::{CodecId, DataKind, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(70),
@@ -25,7 +25,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Grammar,
     role: Role::Coder,
     about: "A grammar from the most frequent pairs; slow to build, good on repetitive data",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[],
     build: |_| Ok(Box::new(GrammarCodec { infer, memory_per_byte: MEMORY_PER_BYTE })),
 };

@@ -5,7 +5,7 @@
 //! of its nodes changes.
 
 use super::nodes::{LinkedRules, NodeId, SymbolPair};
-use crate::codec::parts::hash::scramble;
+use crate::codec::parts::hash::fibonacci_hash;
 
 /// This marks an empty slot. Node 0 is the start rule's guard, so no digram starts there.
 const VACANT: NodeId = 0;
@@ -30,7 +30,7 @@ pub(super) struct DigramIndex {
 const REMIX_MULTIPLIER: u64 = 0xbf58_476d_1ce4_e5b9;
 
 fn hash([first, second]: SymbolPair) -> u32 {
-    let mixed = scramble(u64::from(first) << 32 | u64::from(second));
+    let mixed = fibonacci_hash(u64::from(first) << 32 | u64::from(second));
     ((mixed ^ mixed >> 32).wrapping_mul(REMIX_MULTIPLIER) >> 32) as u32
 }
 

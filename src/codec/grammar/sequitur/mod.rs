@@ -20,7 +20,7 @@ use self::index::DigramIndex;
 use self::nodes::{LinkedRules, NodeId, START, SymbolPair};
 use super::GrammarCodec;
 use super::rules::{FIRST_RULE, Grammar};
-use crate::codec::{CodecId, Content, Family, Role, Spec};
+use crate::codec::{CodecId, DataKind, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(71),
@@ -28,7 +28,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Grammar,
     role: Role::Coder,
     about: "A grammar built in one pass, in which no pair of symbols repeats",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[],
     build: |_| Ok(Box::new(GrammarCodec { infer, memory_per_byte: MEMORY_PER_BYTE })),
 };

@@ -13,7 +13,7 @@
 mod rows;
 mod table;
 
-pub(super) use crate::codec::parts::compare::{SPAN, bytes_at, match_len, short_match_len};
+pub(super) use crate::codec::parts::compare::{COMPARE_LEN, bytes_at, match_len, short_match_len};
 pub(super) use rows::{MAX_CANDIDATES, RowMatchFinder, RowStore, SearchSettings};
 pub(super) use table::{PositionHash, ProbeTable, SlotStore};
 

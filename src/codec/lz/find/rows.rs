@@ -13,7 +13,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::{MULTIPLIER, SPAN, match_len, short_match_len, table_bits};
+use super::{COMPARE_LEN, MULTIPLIER, match_len, short_match_len, table_bits};
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::prefetch;
 
@@ -184,8 +184,9 @@ impl<'a> RowMatchFinder<'a> {
         while hits != 0 {
             let offset = self.offsets.as_flattened()[hits.trailing_zeros() as usize] as usize;
             hits &= hits - 1;
-            let mut len = if at + SPAN <= bounded.len() { short_match_len(bounded, at, offset) } else { SPAN };
-            if len == SPAN {
+            let mut len =
+                if at + COMPARE_LEN <= bounded.len() { short_match_len(bounded, at, offset) } else { COMPARE_LEN };
+            if len == COMPARE_LEN {
                 // To beat the longest match so far, this one must agree at the byte where that one ended.
                 if bounded.get(at + longest).is_none_or(|&byte| byte != bounded[at + longest - offset]) {
                     continue;

@@ -24,7 +24,7 @@ use optimal::OptimalParser;
 use super::find::{RowMatchFinder, RowStore, SearchSettings, SlotStore};
 use super::parse::{CHUNK_MEMORY, DoubleHashParser, LazyParser, SingleHashParser};
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const EFFORT: Param = Param::range("effort", (1, 9), 2, "1 and 2 probe, 3 to 6 parse lazily, 7 to 9 optimally");
@@ -35,7 +35,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Lz,
     role: Role::Coder,
     about: "LZ77 with Huffman-coded streams: general data, quick to decode at any effort",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[EFFORT],
     build: |args| Ok(Box::new(EFFORTS[args.get(&EFFORT) as usize - 1])),
 };

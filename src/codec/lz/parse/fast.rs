@@ -10,11 +10,12 @@ use std::ops::Range;
 
 use super::{MAX_BACKWARD_OVERLAP, Match, MatchParser, gain, push_extended, step_after_miss};
 use crate::codec::lz::find::{
-    PositionHash, ProbeTable, SPAN, SlotStore, bytes_at, is_valid_offset, match_len, match_len_before, short_match_len,
+    COMPARE_LEN, PositionHash, ProbeTable, SlotStore, bytes_at, is_valid_offset, match_len, match_len_before,
+    short_match_len,
 };
 
 /// The last bytes of the input start no match, so that loads of a fixed size fit.
-const MARGIN: usize = SPAN + 8;
+const MARGIN: usize = COMPARE_LEN + 8;
 
 /// Shorter matches are not worth a token.
 const MIN_LEN: usize = 4;
@@ -35,10 +36,10 @@ fn has_match(input: &[u8], at: usize, offset: usize) -> bool {
     bytes_at::<MIN_LEN>(input, at) == bytes_at(input, at - offset)
 }
 
-/// Returns the match at its full length, given a `len` that was measured only up to [`SPAN`].
+/// Returns the match at its full length, given a `len` that was measured only up to [`COMPARE_LEN`].
 #[inline(always)]
 fn full_match(input: &[u8], at: usize, len: usize, offset: usize) -> Match {
-    let len = if len == SPAN { SPAN + match_len(input, at + SPAN, offset) } else { len };
+    let len = if len == COMPARE_LEN { COMPARE_LEN + match_len(input, at + COMPARE_LEN, offset) } else { len };
     Match::new(at, len, offset)
 }
 

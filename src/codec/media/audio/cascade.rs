@@ -16,9 +16,9 @@ use super::super::model::{
 use super::super::samples::Samples;
 use super::{spans, wasted_bits};
 use crate::codec::DecodeError;
-use crate::codec::parts::coder::Coder;
+use crate::codec::parts::coder::RangeCoder;
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::mixing::{Simd, with_simd};
+use crate::codec::parts::simd::{Simd, with_simd};
 
 const SPAN_LEN: usize = 4096;
 
@@ -221,7 +221,14 @@ impl ChannelPairModel {
 
     /// Codes one sample of each channel. Samples lie within ±`limit`.
     #[inline(always)]
-    fn code<S: Simd>(&mut self, simd: S, coder: &mut Coder, tokens: &mut TokenCoder, values: &mut [i32], limit: i32) {
+    fn code<S: Simd>(
+        &mut self,
+        simd: S,
+        coder: &mut RangeCoder,
+        tokens: &mut TokenCoder,
+        values: &mut [i32],
+        limit: i32,
+    ) {
         let channels = values.len();
         // The new samples are the regressions' targets. Their entries are filled in as they become known.
         for _ in 0..channels {
@@ -282,7 +289,7 @@ impl ChannelPairModel {
 pub(super) fn code(
     samples: &mut Samples,
     channels: &[usize],
-    coder: &mut Coder,
+    coder: &mut RangeCoder,
     effort: u32,
     cpu: Cpu,
 ) -> Result<(), DecodeError> {

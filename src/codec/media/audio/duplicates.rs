@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::super::samples::Samples;
 use super::spans;
-use crate::codec::parts::hash::scramble;
+use crate::codec::parts::hash::fibonacci_hash;
 use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
@@ -36,7 +36,7 @@ impl DuplicateChannels {
             let mut hash = 0u64;
             for span in spans(samples, SPAN_LEN).step_by(HASHED_STRIDE) {
                 load(channel, &span, &mut own);
-                hash = own.iter().fold(hash, |hash, &value| scramble(hash.rotate_left(23) ^ value as u64));
+                hash = own.iter().fold(hash, |hash, &value| fibonacci_hash(hash.rotate_left(23) ^ value as u64));
             }
             // Equal hashes do not prove equal channels, so the samples are compared too.
             let first = *first_by_hash.entry(hash).or_insert(channel);

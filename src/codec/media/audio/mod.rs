@@ -18,10 +18,10 @@ use self::duplicates::DuplicateChannels;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{EFFORT, ENDIAN, SOUND_BITS, SOUND_CHANNELS};
 use super::samples::Samples;
-use crate::codec::parts::coder::{Coder, Stream};
+use crate::codec::parts::coder::{CodedBytes, RangeCoder};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::wire::Cursor;
-use crate::codec::{CodecId, Content, DecodeError, Family, Role, Spec};
+use crate::codec::{CodecId, DataKind, DecodeError, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(130),
@@ -29,7 +29,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Media,
     role: Role::Media,
     about: "Linear prediction of PCM sound in WAV and AIFF",
-    suits: Content::Audio,
+    suits: DataKind::Audio,
     params: &[EFFORT, SOUND_CHANNELS, SOUND_BITS, ENDIAN],
     build: |args| envelope::wrap(args, Audio { effort: args.get(&EFFORT) }),
 };
@@ -47,26 +47,26 @@ struct Audio {
 }
 
 impl SampleCodec for Audio {
-    fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError> {
+    fn code(&self, samples: &mut Samples, stream: CodedBytes, cpu: Cpu) -> Result<(), DecodeError> {
         let (duplicates, stream) = match stream {
-            Stream::Output(output) => {
+            CodedBytes::Output(output) => {
                 let duplicates = DuplicateChannels::find(samples);
                 duplicates.write(output);
-                (duplicates, Stream::Output(output))
+                (duplicates, CodedBytes::Output(output))
             }
-            Stream::Input(input) => {
+            CodedBytes::Input(input) => {
                 let mut cursor = Cursor::new(input);
                 let duplicates = DuplicateChannels::read(&mut cursor, samples.geometry.channels)?;
-                (duplicates, Stream::Input(cursor.rest()))
+                (duplicates, CodedBytes::Input(cursor.rest()))
             }
         };
         let channels = &duplicates.originals();
         match stream {
             _ if self.effort > 1 && samples.rows >= MIN_ADAPTIVE_ROWS => {
-                Coder::over(stream, |coder| cascade::code(samples, channels, coder, self.effort, cpu))?;
+                RangeCoder::over(stream, |coder| cascade::code(samples, channels, coder, self.effort, cpu))?;
             }
-            Stream::Output(output) => frames::encode(samples, channels, output, cpu),
-            Stream::Input(input) => frames::decode(input, samples, channels, cpu)?,
+            CodedBytes::Output(output) => frames::encode(samples, channels, output, cpu),
+            CodedBytes::Input(input) => frames::decode(input, samples, channels, cpu)?,
         }
         duplicates.copy(samples);
         Ok(())

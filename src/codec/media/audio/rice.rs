@@ -6,7 +6,7 @@
 
 use super::super::model::bit_len;
 use crate::codec::parts::bits::{BitReader, BitWriter};
-use crate::codec::parts::fold::{fold, unfold};
+use crate::codec::parts::zigzag::{unzigzag, zigzag};
 
 /// This quotient bounds a code at 56 bits, which one refill of the bit reader provides.
 const ESCAPE: u32 = 23;
@@ -30,7 +30,7 @@ impl ErrorRiceCoder {
     /// Returns the argument for [`Self::new`] that suits the start of `errors`, which must not be empty.
     pub(super) fn starting_bits(errors: &[i32]) -> u32 {
         let first = &errors[..errors.len().min(1 << MEAN_SHIFT)];
-        let sum: u64 = first.iter().map(|&error| u64::from(fold(error))).sum();
+        let sum: u64 = first.iter().map(|&error| u64::from(zigzag(error))).sum();
         let mean = sum / first.len() as u64;
         (mean | 1).ilog2()
     }
@@ -38,7 +38,7 @@ impl ErrorRiceCoder {
     #[inline(always)]
     pub(super) fn write(mut self, writer: &mut BitWriter, errors: &[i32]) {
         for &error in errors {
-            let folded = u64::from(fold(error));
+            let folded = u64::from(zigzag(error));
             let bits = self.low_bits();
             match (folded >> bits) as u32 {
                 zeros @ ..ESCAPE => writer.write(((folded & ((1 << bits) - 1)) << 1 | 1) << zeros, zeros + 1 + bits),
@@ -60,7 +60,7 @@ impl ErrorRiceCoder {
             } else {
                 reader.take(ESCAPED_BITS) as u32
             };
-            *error = unfold(folded);
+            *error = unzigzag(folded);
             self.learn(folded.into());
         }
     }

@@ -10,9 +10,10 @@
 use super::super::model::mix_and_code;
 use super::scan::{ABOVE, FLAG_CONTEXTS, PixelModel, PixelWindow};
 use crate::codec::DecodeError;
-use crate::codec::parts::coder::Coder;
-use crate::codec::parts::hash::GOLDEN;
-use crate::codec::parts::mixing::{Counter, Mixer, Simd, stretch};
+use crate::codec::parts::coder::RangeCoder;
+use crate::codec::parts::hash::GOLDEN_RATIO;
+use crate::codec::parts::mixing::{Counter, Mixer, stretch};
+use crate::codec::parts::simd::Simd;
 
 const ROWS: usize = 7;
 /// A 128-bit window holds this many pixels of each row, with the current row in the lowest bits.
@@ -85,7 +86,7 @@ impl PatternSlot {
 
 /// The mixing model. `INPUTS` must be twice `TEMPLATES`, since each template gives two predictions.
 pub(super) struct TemplateMixer<'a, 'b, S, const TEMPLATES: usize, const INPUTS: usize> {
-    coder: &'a mut Coder<'b>,
+    coder: &'a mut RangeCoder<'b>,
     simd: S,
     templates: [u128; TEMPLATES],
     flags: [Counter; FLAG_CONTEXTS],
@@ -106,7 +107,7 @@ pub(super) fn memory(len: usize) -> usize {
 }
 
 impl<'a, 'b, S: Simd, const TEMPLATES: usize, const INPUTS: usize> TemplateMixer<'a, 'b, S, TEMPLATES, INPUTS> {
-    pub(super) fn new(coder: &'a mut Coder<'b>, simd: S, templates: [u128; TEMPLATES], len: usize) -> Self {
+    pub(super) fn new(coder: &'a mut RangeCoder<'b>, simd: S, templates: [u128; TEMPLATES], len: usize) -> Self {
         Self {
             coder,
             simd,
@@ -137,7 +138,7 @@ impl<S: Simd, const TEMPLATES: usize, const INPUTS: usize> PixelModel<ROWS>
         for at in 0..TEMPLATES {
             let pattern = window & self.templates[at];
             let high = ((pattern >> 64) as u64 + at as u64).wrapping_mul(HIGH_HALF_MULTIPLIER);
-            let hash = u128::from(pattern as u64 ^ high) * u128::from(GOLDEN);
+            let hash = u128::from(pattern as u64 ^ high) * u128::from(GOLDEN_RATIO);
             let hash = (hash >> 64) as u64 ^ hash as u64;
             slot_indices[at] = (hash >> 32) as usize & (self.slots.len() - 1);
             let slot = &mut self.slots[slot_indices[at]];

@@ -16,10 +16,10 @@ use self::mixed::TemplateMixer;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{BILEVEL_WIDTH, EFFORT};
 use super::samples::{SampleBytes, Samples};
-use crate::codec::parts::coder::{Coder, Stream};
+use crate::codec::parts::coder::{CodedBytes, RangeCoder};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::mixing::with_simd;
-use crate::codec::{ArgsError, CodecId, Content, DecodeError, Family, Param, Role, Spec};
+use crate::codec::parts::simd::with_simd;
+use crate::codec::{ArgsError, CodecId, DataKind, DecodeError, Family, Param, Role, Spec};
 
 const MODE: Param = Param::choice("mode", &["template", "mmr"], "Pixel templates, or the run coding of Group 4 fax");
 
@@ -29,7 +29,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Media,
     role: Role::Media,
     about: "Pixel templates or fax coding for black-and-white PBM and BMP",
-    suits: Content::Bilevel,
+    suits: DataKind::Bilevel,
     params: &[EFFORT, MODE, BILEVEL_WIDTH],
     build: |args| match (args.choice(&MODE, &[BilevelMode::Template, BilevelMode::Mmr]), args.get(&EFFORT)) {
         (BilevelMode::Template, 1) => envelope::wrap(args, Bilevel::Template),
@@ -59,7 +59,7 @@ enum Bilevel {
 }
 
 impl SampleCodec for Bilevel {
-    fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError> {
+    fn code(&self, samples: &mut Samples, stream: CodedBytes, cpu: Cpu) -> Result<(), DecodeError> {
         let row_len = samples.geometry.width;
         let len = row_len * samples.rows;
         match self {
@@ -67,24 +67,24 @@ impl SampleCodec for Bilevel {
                 #[inline(always)]
                 || template::code(samples, stream),
             ),
-            Self::FewTemplates => Coder::over(stream, |coder| {
+            Self::FewTemplates => RangeCoder::over(stream, |coder| {
                 with_simd!(cpu, |simd| scan::code(
                     samples,
                     &mut TemplateMixer::<_, 4, 8>::new(coder, simd, mixed::FEW_TEMPLATES, len)
                 ))
             }),
-            Self::ManyTemplates => Coder::over(stream, |coder| {
+            Self::ManyTemplates => RangeCoder::over(stream, |coder| {
                 with_simd!(cpu, |simd| scan::code(
                     samples,
                     &mut TemplateMixer::<_, 8, 16>::new(coder, simd, mixed::MANY_TEMPLATES, len)
                 ))
             }),
             Self::Mmr => match (&mut samples.bytes, stream) {
-                (SampleBytes::Source(bytes), Stream::Output(output)) => {
+                (SampleBytes::Source(bytes), CodedBytes::Output(output)) => {
                     mmr::encode(bytes, row_len, output);
                     Ok(())
                 }
-                (SampleBytes::Target(bytes), Stream::Input(input)) => mmr::decode(input, bytes, row_len),
+                (SampleBytes::Target(bytes), CodedBytes::Input(input)) => mmr::decode(input, bytes, row_len),
                 _ => Err(DecodeError::Invalid("direction")),
             },
         }

@@ -12,10 +12,10 @@
 use super::super::samples::Samples;
 use super::scan::{self, ABOVE, FLAG_CONTEXTS, PixelModel, PixelWindow};
 use crate::codec::DecodeError;
-use crate::codec::parts::binary::{self, BitDecoder, BitEncoder, Mq};
-use crate::codec::parts::coder::Stream;
+use crate::codec::parts::binary::{DecisionContext, DecisionDecoder, DecisionEncoder, Mq};
+use crate::codec::parts::coder::CodedBytes;
 
-type MqContext = binary::Context<Mq>;
+type MqContext = DecisionContext<Mq>;
 
 const ROWS: usize = 3;
 const PATTERNS: usize = 1 << 15;
@@ -27,7 +27,7 @@ trait MqCoder {
     fn check(&self) -> Result<(), DecodeError>;
 }
 
-impl MqCoder for BitEncoder<'_, Mq> {
+impl MqCoder for DecisionEncoder<'_, Mq> {
     #[inline(always)]
     fn code(&mut self, context: &mut MqContext, bit: bool) -> bool {
         self.encode_skewed(context, bit);
@@ -39,7 +39,7 @@ impl MqCoder for BitEncoder<'_, Mq> {
     }
 }
 
-impl MqCoder for BitDecoder<'_, Mq> {
+impl MqCoder for DecisionDecoder<'_, Mq> {
     #[inline(always)]
     fn code(&mut self, context: &mut MqContext, _: bool) -> bool {
         self.decode_skewed(context)
@@ -47,7 +47,7 @@ impl MqCoder for BitDecoder<'_, Mq> {
 
     #[inline(always)]
     fn check(&self) -> Result<(), DecodeError> {
-        BitDecoder::check(self)
+        DecisionDecoder::check(self)
     }
 }
 
@@ -77,17 +77,17 @@ impl<E: MqCoder> PixelModel<ROWS> for TemplateModel<'_, E> {
 }
 
 #[inline(always)]
-pub(super) fn code(samples: &mut Samples, stream: Stream) -> Result<(), DecodeError> {
+pub(super) fn code(samples: &mut Samples, stream: CodedBytes) -> Result<(), DecodeError> {
     let contexts = &mut vec![MqContext::default(); PATTERNS + FLAG_CONTEXTS][..PATTERNS + FLAG_CONTEXTS];
     match stream {
-        Stream::Output(output) => {
-            let mut model = TemplateModel { coder: BitEncoder::<Mq>::new(output), contexts };
+        CodedBytes::Output(output) => {
+            let mut model = TemplateModel { coder: DecisionEncoder::<Mq>::new(output), contexts };
             scan::code(samples, &mut model)?;
             model.coder.finish();
             Ok(())
         }
-        Stream::Input(input) => {
-            let mut model = TemplateModel { coder: BitDecoder::<Mq>::new(input), contexts };
+        CodedBytes::Input(input) => {
+            let mut model = TemplateModel { coder: DecisionDecoder::<Mq>::new(input), contexts };
             scan::code(samples, &mut model)
         }
     }

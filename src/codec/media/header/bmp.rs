@@ -4,7 +4,7 @@
 //! padded to a multiple of four bytes. An 8-bit picture is accepted only if its palette is grey, because indices of
 //! colours cannot be predicted as numbers.
 
-use super::{Geometry, Header, HeaderFields, MALFORMED, MAX_SIDE, UNKNOWN};
+use super::{Geometry, HeaderFields, MALFORMED, MAX_SIDE, MediaHeader, UNKNOWN};
 use crate::codec::Declined;
 
 /// The file header gives the offset of the pixels here.
@@ -47,7 +47,7 @@ fn read_info(fields: HeaderFields, info_len: usize) -> Result<BmpInfo, Declined>
     })
 }
 
-pub(super) fn parse(bytes: &[u8]) -> Result<Header, Declined> {
+pub(super) fn parse(bytes: &[u8]) -> Result<MediaHeader, Declined> {
     let fields = HeaderFields { bytes, big_endian: false };
     let start = fields.number(PIXEL_OFFSET_AT, 4)?;
     let info_len = fields.number(INFO_AT, 4)?;
@@ -64,7 +64,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Header, Declined> {
         }
         _ => return Err(Declined("its pixels are not of 1, 8, 24 or 32 bits")),
     };
-    let mut header = Header::of_rows(geometry, start, height);
+    let mut header = MediaHeader::of_rows(geometry, start, height);
     if bits == 8 {
         let entry_len = if info_len == CORE_INFO_LEN { 3 } else { 4 };
         let palette = fields.slice(INFO_AT + info_len, (start - INFO_AT - info_len).min(256 * entry_len))?;

@@ -12,7 +12,7 @@ use crate::codec::Declined;
 
 /// Says where a file's samples are, and how they are laid out.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Header {
+pub(crate) struct MediaHeader {
     pub(crate) geometry: Geometry,
     /// The first sample is at this offset in the file.
     pub(crate) start: usize,
@@ -32,7 +32,7 @@ const MALFORMED: Declined = Declined("its header makes no sense");
 /// A header may state at most this many pixels in a row or a column.
 const MAX_SIDE: usize = 1 << 24;
 
-impl Header {
+impl MediaHeader {
     /// Parses the header at the start of `bytes`. A header that is returned has rows of at least one byte.
     pub(crate) fn parse(bytes: &[u8]) -> Result<Self, Declined> {
         let header = match bytes {

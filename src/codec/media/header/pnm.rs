@@ -3,13 +3,13 @@
 //! A header is text: words separated by white space, with comments from `#` to the end of the line. The samples start
 //! after the one separator that follows the last word.
 
-use super::{CUT_SHORT, Geometry, Header, MALFORMED, MAX_SIDE};
+use super::{CUT_SHORT, Geometry, MALFORMED, MAX_SIDE, MediaHeader};
 use crate::codec::Declined;
 
 /// This bounds the time taken, because content detection parses headers on the thread that reads the input.
 const MAX_HEADER_LEN: usize = 1 << 16;
 
-pub(super) fn parse(bytes: &[u8]) -> Result<Header, Declined> {
+pub(super) fn parse(bytes: &[u8]) -> Result<MediaHeader, Declined> {
     let mut words = PnmTokenizer { bytes: &bytes[..bytes.len().min(MAX_HEADER_LEN)], at: 0 };
     let mut width = 0;
     let mut height = 0;
@@ -19,7 +19,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Header, Declined> {
         b"P4" => {
             width = words.number()?;
             height = words.number()?;
-            return Ok(Header::of_rows(Geometry::bilevel(width), words.at, height));
+            return Ok(MediaHeader::of_rows(Geometry::bilevel(width), words.at, height));
         }
         magic @ (b"P5" | b"P6") => {
             channels = if magic == b"P5" { 1 } else { 3 };
@@ -43,7 +43,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Header, Declined> {
         return Err(MALFORMED);
     }
     let sample_len = if max_value > 0xff { 2 } else { 1 };
-    Ok(Header::of_rows(Geometry::picture(width, channels, sample_len, true), words.at, height))
+    Ok(MediaHeader::of_rows(Geometry::picture(width, channels, sample_len, true), words.at, height))
 }
 
 /// Splits a header into words. `at` is the offset of the first byte not yet consumed.

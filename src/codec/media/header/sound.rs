@@ -3,7 +3,7 @@
 //! Both formats are a list of chunks, each with a four-letter name and a length. One chunk describes the samples
 //! (`fmt ` or `COMM`), and another holds them (`data` or `SSND`).
 
-use super::{CUT_SHORT, Geometry, Header, HeaderFields, MALFORMED, UNKNOWN};
+use super::{CUT_SHORT, Geometry, HeaderFields, MALFORMED, MediaHeader, UNKNOWN};
 use crate::codec::Declined;
 
 const NOT_PCM: Declined = Declined("its samples are not PCM of 8, 16 or 24 bits");
@@ -33,7 +33,7 @@ const WAVE_EXTENSIBLE: usize = 0xfffe;
 /// A program that writes to a pipe cannot go back to fill in the length. It leaves zero, or a value from here up.
 const MIN_PLACEHOLDER_LEN: usize = 0x7e00_0000;
 
-pub(super) fn wav(bytes: &[u8]) -> Result<Header, Declined> {
+pub(super) fn wav(bytes: &[u8]) -> Result<MediaHeader, Declined> {
     let fields = HeaderFields { bytes, big_endian: bytes.starts_with(b"RIFX") };
     if fields.slice(FORM_TYPE_AT, 4)? != b"WAVE" {
         return Err(UNKNOWN);
@@ -56,7 +56,7 @@ pub(super) fn wav(bytes: &[u8]) -> Result<Header, Declined> {
     pcm_header(Geometry::sound(channels, sample_len, fields.big_endian), start, len)
 }
 
-pub(super) fn aiff(bytes: &[u8]) -> Result<Header, Declined> {
+pub(super) fn aiff(bytes: &[u8]) -> Result<MediaHeader, Declined> {
     let fields = HeaderFields { bytes, big_endian: true };
     let is_aifc = match fields.slice(FORM_TYPE_AT, 4)? {
         b"AIFF" => false,
@@ -78,11 +78,11 @@ pub(super) fn aiff(bytes: &[u8]) -> Result<Header, Declined> {
     pcm_header(geometry, sound.saturating_add(skipped), len.saturating_sub(skipped))
 }
 
-fn pcm_header(geometry: Geometry, start: usize, len: usize) -> Result<Header, Declined> {
+fn pcm_header(geometry: Geometry, start: usize, len: usize) -> Result<MediaHeader, Declined> {
     if geometry.sample_len > 3 {
         return Err(NOT_PCM);
     }
-    Ok(Header { geometry, start, len: (1..MIN_PLACEHOLDER_LEN).contains(&len).then_some(len as u64), ranks: None })
+    Ok(MediaHeader { geometry, start, len: (1..MIN_PLACEHOLDER_LEN).contains(&len).then_some(len as u64), ranks: None })
 }
 
 /// Returns the start and the stated length of the body of the first chunk called `name`.

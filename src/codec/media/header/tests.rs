@@ -30,9 +30,9 @@ fn bmp(info_len: u32, width: u32, height: i32, bits: u32, coding: u32, palette: 
 /// Asserts that the samples follow `bytes`, and that no shorter start of them passes for a header.
 #[track_caller]
 fn check(bytes: &[u8], geometry: Geometry, len: Option<u64>) {
-    assert_eq!(Header::parse(bytes), Ok(Header { geometry, start: bytes.len(), len, ranks: None }));
+    assert_eq!(MediaHeader::parse(bytes), Ok(MediaHeader { geometry, start: bytes.len(), len, ranks: None }));
     for cut in 4..bytes.len() {
-        let outcome = Header::parse(&bytes[..cut]).map(|header| header.start);
+        let outcome = MediaHeader::parse(&bytes[..cut]).map(|header| header.start);
         assert!(outcome == Err(CUT_SHORT) || outcome == Ok(bytes.len()), "cut at {cut}: {outcome:?}");
     }
 }
@@ -54,7 +54,7 @@ fn an_odd_chunk_may_lack_its_padding() {
 fn extensible_wav_is_judged_by_its_subformat() {
     let extensible = |tag| wav(&[(b"fmt ", &[format(0xfffe, 6, 24), words(&[22, 0x3f, tag, 0, 0, 0])].concat())], 180);
     check(&extensible(1), Geometry::sound(6, 3, false), Some(180));
-    assert!(Header::parse(&extensible(3)).is_err());
+    assert!(MediaHeader::parse(&extensible(3)).is_err());
 }
 
 #[test]
@@ -84,7 +84,7 @@ fn pnm_headers_may_have_comments_anywhere() {
 
 #[test]
 fn samples_that_look_like_white_space_are_samples() {
-    assert_eq!(Header::parse(b"P5 2 1 255\n\n#").map(|header| header.start), Ok(11));
+    assert_eq!(MediaHeader::parse(b"P5 2 1 255\n\n#").map(|header| header.start), Ok(11));
 }
 
 #[test]
@@ -99,12 +99,12 @@ fn bmp_rows_are_padded_whichever_way_up() {
 #[test]
 fn only_a_palette_of_greys_makes_a_picture() {
     let ranks = |greys: [u8; 3]| {
-        let header = Header::parse(&bmp(40, 4, 1, 8, 0, greys.map(|grey| [grey, grey, grey, 0]).as_flattened()));
+        let header = MediaHeader::parse(&bmp(40, 4, 1, 8, 0, greys.map(|grey| [grey, grey, grey, 0]).as_flattened()));
         header.unwrap().ranks.map(|ranks| ranks[..3].to_vec())
     };
     assert_eq!(ranks([0, 7, 200]), None);
     assert_eq!(ranks([90, 200, 7]), Some(vec![1, 2, 0]));
-    assert!(Header::parse(&bmp(40, 4, 1, 8, 0, &[1, 2, 3, 0])).is_err());
+    assert!(MediaHeader::parse(&bmp(40, 4, 1, 8, 0, &[1, 2, 3, 0])).is_err());
 }
 
 #[test]
@@ -114,6 +114,6 @@ fn senseless_headers_are_declined() {
     let texts = ["P5 0 1 255\n", "P5 1 1 0\n", "P5 1 1 65536\n", "P6 99999999999999999999 1 255\n", "P5x 1 1 9\n"];
     let sounds = sounds.map(|format| wav(&[(b"fmt ", &format)], 8));
     for bytes in sounds.into_iter().chain(pictures).chain(texts.map(Vec::from)) {
-        assert!(Header::parse(&bytes).is_err_and(|reason| reason != CUT_SHORT), "{bytes:?}");
+        assert!(MediaHeader::parse(&bytes).is_err_and(|reason| reason != CUT_SHORT), "{bytes:?}");
     }
 }

@@ -13,7 +13,7 @@ use super::super::model::{CholeskySolver, Moments, ONE, Regression, push_weighte
 use super::MAX_CHANNELS;
 use super::neighbours::Neighbourhood;
 use super::predictor::PixelPredictor;
-use crate::codec::parts::mixing::LANES;
+use crate::codec::parts::simd::LANES;
 
 /// A narrower picture gets no least squares, because it would need a solution for nearly every pixel.
 const MIN_PICTURE_WIDTH: usize = 8;

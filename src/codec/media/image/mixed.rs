@@ -16,10 +16,11 @@ use super::super::model::{
 };
 use super::MAX_CHANNELS;
 use super::least_squares::CANDIDATES;
-use crate::codec::parts::coder::Coder;
-use crate::codec::parts::fold::{fold, unfold};
-use crate::codec::parts::hash::scramble;
-use crate::codec::parts::mixing::{Counter, Mixer, Simd, squash, stretch};
+use crate::codec::parts::coder::RangeCoder;
+use crate::codec::parts::hash::fibonacci_hash;
+use crate::codec::parts::mixing::{Counter, Mixer, squash, stretch};
+use crate::codec::parts::simd::Simd;
+use crate::codec::parts::zigzag::{unzigzag, zigzag};
 
 /// After this many ranks, the rest of the rank is sent raw, as a bit length and then that many bits.
 const UNARY_RANKS: usize = 64;
@@ -140,7 +141,7 @@ impl MixingCoder {
     pub(super) fn code<S: Simd>(
         &mut self,
         simd: S,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
         prediction: SamplePrediction,
         sample_context: &SampleContext,
         highest: i32,
@@ -160,10 +161,10 @@ impl MixingCoder {
         // A decision covers 2^low_bits values, centred on `value`. Groups that lie out of range are skipped.
         let half_step = 1 << low_bits >> 1;
         let distance = (sample - centre) * sign + half_step;
-        let true_rank = fold(distance >> low_bits);
+        let true_rank = zigzag(distance >> low_bits);
         let mut rank = 0;
         while rank < UNARY_RANKS {
-            let value = centre + (unfold(rank as u32) << low_bits) * sign;
+            let value = centre + (unzigzag(rank as u32) << low_bits) * sign;
             if (-half_step..=highest + half_step).contains(&value) {
                 let sets = [
                     sample_context.channel * MIXER_RANKS + rank.min(MIXER_RANKS - 1),
@@ -186,7 +187,7 @@ impl MixingCoder {
             rank += rest - 1;
         }
         let within_group = coder.raw(distance as u32, low_bits) as i32;
-        let distance = unfold(rank) << low_bits | within_group;
+        let distance = unzigzag(rank) << low_bits | within_group;
         centre.wrapping_add(distance.wrapping_sub(half_step).wrapping_mul(sign))
     }
 
@@ -224,7 +225,7 @@ impl MixingCoder {
             ([west + i64::from(offset), north - west, green], 0),
         ];
         let key = |parts: [i64; 3]| {
-            let mix = |hash: u64, &part: &i64| scramble(hash.rotate_left(29) ^ part as u64);
+            let mix = |hash: u64, &part: &i64| fibonacci_hash(hash.rotate_left(29) ^ part as u64);
             (parts.iter().fold(channel as u64 + 1, mix) >> 40) as usize
         };
         std::array::from_fn(|at| match at.checked_sub(RANK_CONTEXTS) {
@@ -238,7 +239,7 @@ impl MixingCoder {
     fn code_decision<S: Simd>(
         &mut self,
         simd: S,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
         keys: &[usize; CONTEXTS],
         indices: DecisionIndices,
         bit: bool,

@@ -19,10 +19,10 @@ use self::value_map::ValueMap;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{EFFORT, ENDIAN, PAD, PIXEL_BITS, PIXEL_CHANNELS, WIDTH};
 use super::samples::Samples;
-use crate::codec::parts::coder::{Coder, Stream};
+use crate::codec::parts::coder::{CodedBytes, RangeCoder};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::mixing::with_simd;
-use crate::codec::{CodecId, Content, DecodeError, Family, Param, Role, Spec};
+use crate::codec::parts::simd::with_simd;
+use crate::codec::{CodecId, DataKind, DecodeError, Family, Param, Role, Spec};
 
 const PREDICTOR: Param = Param::choice("predictor", PixelPredictor::NAMES, "How a sample follows from its neighbours");
 
@@ -32,7 +32,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Media,
     role: Role::Media,
     about: "Prediction and context coding of pictures in PGM, PPM, PAM and BMP",
-    suits: Content::Image,
+    suits: DataKind::Image,
     params: &[EFFORT, PREDICTOR, WIDTH, PIXEL_CHANNELS, PIXEL_BITS, ENDIAN, PAD],
     build: |args| {
         let predictor = args.choice(&PREDICTOR, &PixelPredictor::ALL);
@@ -48,8 +48,8 @@ struct Image {
 }
 
 impl SampleCodec for Image {
-    fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError> {
-        Coder::over(stream, |coder| {
+    fn code(&self, samples: &mut Samples, stream: CodedBytes, cpu: Cpu) -> Result<(), DecodeError> {
+        RangeCoder::over(stream, |coder| {
             let value_map = ValueMap::code(samples, coder)?;
             let mut row_coder = RowCoder::new(samples, self.predictor, self.effort, value_map.highest());
             let mut lines = vec![vec![0; samples.geometry.width]; samples.geometry.channels];

@@ -4,7 +4,7 @@
 //! needs a special case there. Neighbours are named by the compass: west is the previous sample, and north is above.
 
 use super::super::model::{FRACTION_BITS, windows};
-use crate::codec::parts::mixing::LANES;
+use crate::codec::parts::simd::LANES;
 
 /// Neighbours lie at most this far up and to either side.
 pub(super) const REACH: usize = 3;

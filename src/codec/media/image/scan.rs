@@ -23,8 +23,8 @@ use super::least_squares::{CANDIDATES, LeastSquaresBlend};
 use super::mixed::{MixingCoder, SampleContext};
 use super::neighbours::{Neighbourhood, REACH, RowHistory, SPAN};
 use super::predictor::PixelPredictor;
-use crate::codec::parts::coder::Coder;
-use crate::codec::parts::mixing::{LANES, Simd};
+use crate::codec::parts::coder::RangeCoder;
+use crate::codec::parts::simd::{LANES, Simd};
 
 /// This is the number of values that [`area_class`] returns.
 const AREA_CLASSES: usize = 4;
@@ -158,7 +158,7 @@ impl RowCoder {
 
     /// Codes the next row, given as one line for each channel. A decoder fills the lines in.
     #[inline(always)]
-    pub(super) fn code_row<S: Simd>(&mut self, simd: S, coder: &mut Coder, lines: &mut [Vec<i32>]) {
+    pub(super) fn code_row<S: Simd>(&mut self, simd: S, coder: &mut RangeCoder, lines: &mut [Vec<i32>]) {
         // Green is coded first, because the other colours are predicted relative to it.
         let has_colour = lines.len() >= 3;
         if has_colour {
@@ -197,7 +197,7 @@ impl RowCoder {
     fn code_pixel<S: Simd, const LEARNED_SCALE: bool, const HIGH_EFFORT: bool>(
         &mut self,
         simd: S,
-        coder: &mut Coder,
+        coder: &mut RangeCoder,
         lines: &mut [Vec<i32>],
         x: usize,
     ) {

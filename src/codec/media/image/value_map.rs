@@ -6,7 +6,7 @@
 
 use super::super::samples::Samples;
 use crate::codec::DecodeError;
-use crate::codec::parts::coder::Coder;
+use crate::codec::parts::coder::RangeCoder;
 use crate::codec::parts::mixing::Counter;
 
 /// Gaps may be due to chance unless each value in use has this many samples on average.
@@ -29,7 +29,7 @@ impl ValueMap {
     pub(super) const MEMORY: usize = 1 << 20;
 
     /// Finds and writes the map in an encoder, and reads it in a decoder.
-    pub(super) fn code(samples: &Samples, coder: &mut Coder) -> Result<Self, DecodeError> {
+    pub(super) fn code(samples: &Samples, coder: &mut RangeCoder) -> Result<Self, DecodeError> {
         let half_range = samples.half_range();
         let mut used = vec![false; 2 * half_range as usize];
         let mut map = Self { half_range, values: Vec::new(), indices: Vec::new() };

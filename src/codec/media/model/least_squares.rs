@@ -9,7 +9,7 @@
 //! is too ill-conditioned for 31 bits gives poor weights, but the same ones on every machine.
 
 use super::map_array;
-use crate::codec::parts::mixing::LANES;
+use crate::codec::parts::simd::LANES;
 
 /// Weights have this many fraction bits.
 const WEIGHT_BITS: u32 = 20;

@@ -13,7 +13,7 @@ mod nlms;
 mod scale;
 mod tokens;
 
-use crate::codec::parts::mixing::LANES;
+use crate::codec::parts::simd::LANES;
 
 pub(super) use least_squares::{CholeskySolver, Moments, Regression, dot, push_weighted};
 pub(super) use mixers::mix_and_code;

@@ -8,7 +8,7 @@
 //! The limit on errors and the regularisation are empirical (see the `media` module).
 
 use super::{ONE, bit_len, map_array, shift_lanes};
-use crate::codec::parts::mixing::{LANES, Simd};
+use crate::codec::parts::simd::{LANES, Simd};
 
 /// Weights have this many fraction bits.
 const WEIGHT_BITS: u32 = 26;
@@ -36,7 +36,7 @@ impl NlmsInputs {
     /// Takes inputs with fraction bits. Inputs past 2^28 give poor predictions, but do no other harm.
     #[inline(always)]
     pub(crate) fn new<S: Simd>(simd: S, inputs: [i32; LANES]) -> Self {
-        let inputs = simd.lanes(simd.load(&inputs));
+        let inputs = simd.store(simd.load(&inputs));
         let magnitude = simd.sum(simd.load(&map_array(inputs, i32::wrapping_abs))) as u32;
         if magnitude >> INPUT_BITS == 0 {
             return Self { inputs, shift: 0, magnitude: magnitude.into() };
@@ -86,6 +86,6 @@ impl NlmsFilter {
         let magnitude = u64::from(((group.magnitude + nlms_error.regularisation) >> group.shift) as u32);
         let shift = bit_len(magnitude * magnitude) + group.shift + rate_shift;
         let gain = (nlms_error.error.wrapping_shr(shift - 1) + 1) >> 1;
-        self.0 = simd.lanes(simd.add(simd.load(&self.0), simd.mul(simd.load(&group.inputs), simd.splat(gain as i32))));
+        self.0 = simd.store(simd.add(simd.load(&self.0), simd.mul(simd.load(&group.inputs), simd.splat(gain as i32))));
     }
 }

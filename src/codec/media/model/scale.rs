@@ -7,7 +7,7 @@
 //! The bounds on the weights and the learning rates are empirical (see the `media` module).
 
 use super::{bit_len, map_array, shift_lanes};
-use crate::codec::parts::mixing::{LANES, Simd};
+use crate::codec::parts::simd::{LANES, Simd};
 
 /// Weights have this many fraction bits.
 const WEIGHT_BITS: u32 = 20;
@@ -63,10 +63,10 @@ impl ScaleEstimator {
         // Both branches yield a vector. Arrays would be merged through memory, which stalls the common case.
         let features = simd.load(&features);
         let features =
-            if self.shift == 0 { features } else { simd.load(&shift_lanes(simd.lanes(features), self.shift)) };
+            if self.shift == 0 { features } else { simd.load(&shift_lanes(simd.store(features), self.shift)) };
         let features = simd.min(features, simd.splat(MAX_FEATURE));
         let terms = simd.mul(simd.shift_right::<GUARD_BITS>(simd.load(&self.weights)), features);
-        self.terms = simd.lanes(terms);
+        self.terms = simd.store(terms);
         self.reduced = (simd.sum(terms) as u32 >> SUM_BITS) + 1;
         i64::from(self.reduced) << self.shift
     }
@@ -84,7 +84,7 @@ impl ScaleEstimator {
             (relative_miss * inverse) >> (2 * INVERSE_BITS - 2 * GUARD_BITS as u32 - STEP_BITS as u32 + rate_shift);
         let terms = simd.shift_right::<GUARD_BITS>(simd.load(&self.terms));
         let steps = simd.shift_right::<STEP_BITS>(simd.mul(terms, simd.splat(gain as i32)));
-        let weights = simd.lanes(simd.add(simd.load(&self.weights), steps));
-        self.weights = simd.lanes(simd.load(&map_array(weights, |weight| weight.clamp(MIN_WEIGHT, MAX_WEIGHT))));
+        let weights = simd.store(simd.add(simd.load(&self.weights), steps));
+        self.weights = simd.store(simd.load(&map_array(weights, |weight| weight.clamp(MIN_WEIGHT, MAX_WEIGHT))));
     }
 }

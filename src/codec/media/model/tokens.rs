@@ -9,8 +9,8 @@
 //! halving point are empirical (see the `media` module).
 
 use super::{ONE, SamplePrediction, fold_sign, fraction_class, noise_bits, quarter_octaves};
-use crate::codec::parts::coder::Coder;
-use crate::codec::parts::fold::{fold, unfold};
+use crate::codec::parts::coder::RangeCoder;
+use crate::codec::parts::zigzag::{unzigzag, zigzag};
 
 const TOKENS: usize = 32;
 /// The first tokens stand for themselves.
@@ -103,9 +103,9 @@ impl TokenTable {
     }
 
     #[inline(always)]
-    fn code(&mut self, coder: &mut Coder, number: u32) -> u32 {
+    fn code(&mut self, coder: &mut RangeCoder, number: u32) -> u32 {
         let token = match coder {
-            Coder::Encoding(encoder) => {
+            RangeCoder::Encoding(encoder) => {
                 let token = match number {
                     plain if (plain as usize) < PLAIN_TOKENS => plain as usize,
                     _ => TOKEN_BASES.iter().map(|&first| u32::from(first <= number)).sum::<u32>() as usize - 1,
@@ -114,7 +114,7 @@ impl TokenTable {
                 encoder.encode_shifted(cumulative, count, TOTAL_BITS);
                 token
             }
-            Coder::Decoding(decoder) => {
+            RangeCoder::Decoding(decoder) => {
                 let target = decoder.target_shifted(TOTAL_BITS) as i16;
                 // Counting over the whole table has no branches and vectorises, unlike a search.
                 let passed =
@@ -149,7 +149,13 @@ impl TokenCoder {
 
     /// Codes any `value`. The prediction's scale must be at most 2^36.
     #[inline(always)]
-    pub(crate) fn code(&mut self, coder: &mut Coder, context: usize, prediction: SamplePrediction, value: i32) -> i32 {
+    pub(crate) fn code(
+        &mut self,
+        coder: &mut RangeCoder,
+        context: usize,
+        prediction: SamplePrediction,
+        value: i32,
+    ) -> i32 {
         let (centre, fraction) = prediction.centre();
         let level = quarter_octaves(prediction.scale);
         let low_bits = noise_bits(level);
@@ -160,9 +166,9 @@ impl TokenCoder {
             table.rebuild((2 * prediction.scale) >> low_bits);
         }
         let sign = fold_sign(fraction);
-        let folded = fold(value.wrapping_sub(centre).wrapping_mul(sign));
+        let folded = zigzag(value.wrapping_sub(centre).wrapping_mul(sign));
         let high = table.code(coder, folded >> low_bits);
         let low = coder.raw(folded, low_bits);
-        centre.wrapping_add(unfold(high << low_bits | low).wrapping_mul(sign))
+        centre.wrapping_add(unzigzag(high << low_bits | low).wrapping_mul(sign))
     }
 }

@@ -11,9 +11,9 @@ use super::envelope::{self, SampleCodec};
 use super::geometry::{DEEP_BITS, ENDIAN, PAD, PIXEL_CHANNELS, RESIDUAL_ID, WIDTH};
 use super::plane::{BandCoder, BandModel, Plane, ReferenceBands, earlier_channels};
 use super::samples::Samples;
-use crate::codec::parts::coder::{Coder, Stream};
+use crate::codec::parts::coder::{CodedBytes, RangeCoder};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::{Content, DecodeError, Family, Param, Role, Spec};
+use crate::codec::{DataKind, DecodeError, Family, Param, Role, Spec};
 
 const BASE: Param = Param::choice("base", &["dct", "vq"], "The lossy method");
 const STEP: Param = Param::range("step", (1, 4096), 48, "The quantiser's step, for base=dct");
@@ -25,7 +25,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Media,
     role: Role::Media,
     about: "A lossy DCT or vector quantiser plus the exact difference, for pictures and sound",
-    suits: Content::Image,
+    suits: DataKind::Image,
     params: &[BASE, STEP, WORDS, WIDTH, PIXEL_CHANNELS, DEEP_BITS, ENDIAN, PAD],
     build: |args| match args.choice(&BASE, &[BaseMethod::Dct, BaseMethod::Vq]) {
         BaseMethod::Dct => envelope::wrap(args, Residual(dct::Dct { step: args.get(&STEP).into() })),
@@ -119,12 +119,12 @@ impl<B: LossyBase> Residual<B> {
 }
 
 impl<B: LossyBase> SampleCodec for Residual<B> {
-    fn code(&self, samples: &mut Samples, stream: Stream, cpu: Cpu) -> Result<(), DecodeError> {
+    fn code(&self, samples: &mut Samples, stream: CodedBytes, cpu: Cpu) -> Result<(), DecodeError> {
         let is_source = samples.is_source();
         let limit = 2 * samples.half_range();
         // Each finished channel has the base's bands, and then the difference.
         let mut done: Vec<Vec<Plane>> = Vec::new();
-        Coder::over(stream, |coder| {
+        RangeCoder::over(stream, |coder| {
             let mut band_coder = BandCoder::new(2 * samples.geometry.channels, cpu);
             for mut plane in Plane::load_all(samples) {
                 let grid = BlockGrid::new(&plane, B::SIDE);

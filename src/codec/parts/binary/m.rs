@@ -4,9 +4,9 @@
 //! which approximates a multiplication. A stream ends as a slice of H.264 does, with the terminate decision
 //! and the stop bit.
 
-use super::states::{Context, M_STATES, StateTable};
+use super::states::{DecisionContext, M_STATES, StateTable};
 use super::word_register::WordRegister;
-use super::{BinaryCoder, RANGE_BITS};
+use super::{RANGE_BITS, StandardCoder};
 use crate::codec::Buffer;
 
 const M_RANGE_BITS: u32 = 9;
@@ -15,7 +15,7 @@ const M_RANGE_BITS: u32 = 9;
 #[derive(Clone, Copy)]
 pub(crate) struct M;
 
-impl BinaryCoder for M {
+impl StandardCoder for M {
     type Register = WordRegister;
     type LpsSizes = u32;
     const STATES: &'static StateTable = &M_STATES;
@@ -25,7 +25,7 @@ impl BinaryCoder for M {
     const IS_Q_CODER: bool = false;
 
     #[inline(always)]
-    fn lps_size(context: Context<Self>, range: u64) -> u64 {
+    fn lps_size(context: DecisionContext<Self>, range: u64) -> u64 {
         // The two bits after the range's top one select a byte of the sizes. The shift is eight times their value.
         let shift = (range >> (61 - 3)) as u32 & (0b11 << 3);
         u64::from(context.lps_sizes.wrapping_shr(shift) as u8) << (64 - M_RANGE_BITS)

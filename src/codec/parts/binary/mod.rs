@@ -1,12 +1,12 @@
 //! The multiplication-free binary arithmetic coders of the image and video standards: QM, MQ and M.
 //!
-//! Each codes one *decision*, a bit, at a time. The caller keeps a [`Context`] for each situation and passes it
+//! Each codes one *decision*, a bit, at a time. The caller keeps a [`DecisionContext`] for each situation and passes it
 //! with the decision. A context says which bit is the more probable symbol (MPS) and which the less probable
 //! (LPS), and holds a state that estimates how probable the LPS is.
 //!
 //! All three coders take the size of the LPS's part of the range from a table, keep the part of the symbol that
 //! occurred, and renormalise: they double the range until its top bit is set. They differ in their tables, in
-//! which part lies lower, and in how bytes are written. [`BinaryCoder`] describes those differences.
+//! which part lies lower, and in how bytes are written. [`StandardCoder`] describes those differences.
 //!
 //! The standards' range has 16 bits, or 9 for M. Here it is kept at the top of a 64-bit word, so that one count
 //! of leading zeros gives the number of doublings.
@@ -25,7 +25,7 @@ use std::marker::PhantomData;
 pub(crate) use self::m::M;
 pub(crate) use self::mq::Mq;
 pub(crate) use self::qm::Qm;
-pub(crate) use self::states::Context;
+pub(crate) use self::states::DecisionContext;
 use self::states::{LpsSizes, StateTable};
 use crate::codec::{Buffer, DecodeError};
 
@@ -48,7 +48,7 @@ const RANGE_MASK: u64 = (1 << RANGE_BITS) - 1;
 const MAX_OVERRUN: usize = 16;
 
 /// The rules in which the three coders differ.
-pub(crate) trait BinaryCoder: Copy + Send + Sync + 'static {
+pub(crate) trait StandardCoder: Copy + Send + Sync + 'static {
     /// How the encoder turns the low end of its interval into bytes.
     type Register: CodeRegister;
     /// The sizes of the LPS that a context keeps, if they depend on the range.
@@ -66,7 +66,7 @@ pub(crate) trait BinaryCoder: Copy + Send + Sync + 'static {
 
     /// Returns the size of the LPS's part of the range.
     #[inline(always)]
-    fn lps_size(context: Context<Self>, _range: u64) -> u64 {
+    fn lps_size(context: DecisionContext<Self>, _range: u64) -> u64 {
         u64::from(context.qe()) << RANGE_SHIFT
     }
 
@@ -92,7 +92,7 @@ struct RangeSplit {
 
 impl RangeSplit {
     #[inline(always)]
-    fn new<C: BinaryCoder>(range: u64, context: Context<C>) -> Self {
+    fn new<C: StandardCoder>(range: u64, context: DecisionContext<C>) -> Self {
         let lps = C::lps_size(context, range);
         // QM's first range is 2^16, which wraps to 0.
         let mps = range.wrapping_sub(lps);
@@ -102,7 +102,7 @@ impl RangeSplit {
 
     /// Takes one part and updates the context. Returns the part's size and the doublings that renormalise it.
     #[inline(always)]
-    fn take<C: BinaryCoder>(&self, is_upper: bool, context: &mut Context<C>) -> (u64, u32) {
+    fn take<C: StandardCoder>(&self, is_upper: bool, context: &mut DecisionContext<C>) -> (u64, u32) {
         let range = select_unpredictable(is_upper, self.upper, self.lower);
         let next = context.after(is_upper != self.mps_is_upper);
         *context = select_unpredictable(C::IS_Q_CODER && range >= MIN_RANGE, *context, next);
@@ -111,14 +111,14 @@ impl RangeSplit {
 
     /// Returns the offset and the size of the MPS's part, if taking it needs no renormalisation and no change of state.
     #[inline(always)]
-    fn mps_without_renormalization<C: BinaryCoder>(&self) -> Option<(u64, u64)> {
+    fn mps_without_renormalization<C: StandardCoder>(&self) -> Option<(u64, u64)> {
         let (below, size) = if C::LPS_BELOW { (self.lower, self.upper) } else { (0, self.lower) };
         (C::IS_Q_CODER && size >= MIN_RANGE).then_some((below, size))
     }
 }
 
 /// Encodes decisions with the coder `C`. For speed, keep it in a local variable, in code under `Cpu::run`.
-pub(crate) struct BitEncoder<'a, C: BinaryCoder> {
+pub(crate) struct DecisionEncoder<'a, C: StandardCoder> {
     output: &'a mut Buffer,
     /// Where the stream begins in `output`.
     start: usize,
@@ -126,7 +126,7 @@ pub(crate) struct BitEncoder<'a, C: BinaryCoder> {
     register: C::Register,
 }
 
-impl<'a, C: BinaryCoder> BitEncoder<'a, C> {
+impl<'a, C: StandardCoder> DecisionEncoder<'a, C> {
     /// Starts a stream at the end of `output`.
     #[inline(always)]
     pub(crate) fn new(output: &'a mut Buffer) -> Self {
@@ -135,7 +135,7 @@ impl<'a, C: BinaryCoder> BitEncoder<'a, C> {
 
     /// Codes a decision without branching on it.
     #[inline(always)]
-    pub(crate) fn encode(&mut self, context: &mut Context<C>, bit: bool) {
+    pub(crate) fn encode(&mut self, context: &mut DecisionContext<C>, bit: bool) {
         let split = RangeSplit::new::<C>(self.range, *context);
         let is_upper = (bit == context.mps()) == split.mps_is_upper;
         let (range, shift) = split.take::<C>(is_upper, context);
@@ -146,7 +146,7 @@ impl<'a, C: BinaryCoder> BitEncoder<'a, C> {
 
     /// Works as [`Self::encode`], but branches, which is quicker where nearly every decision is the MPS.
     #[inline(always)]
-    pub(crate) fn encode_skewed(&mut self, context: &mut Context<C>, bit: bool) {
+    pub(crate) fn encode_skewed(&mut self, context: &mut DecisionContext<C>, bit: bool) {
         match RangeSplit::new::<C>(self.range, *context).mps_without_renormalization::<C>() {
             Some((below, size)) if bit == context.mps() => {
                 self.range = size;
@@ -166,7 +166,7 @@ impl<'a, C: BinaryCoder> BitEncoder<'a, C> {
 }
 
 /// Decodes decisions with the coder `C`. For speed, keep it in a local variable, in code under `Cpu::run`.
-pub(crate) struct BitDecoder<'a, C> {
+pub(crate) struct DecisionDecoder<'a, C> {
     input: &'a [u8],
     at: usize,
     range: u64,
@@ -177,7 +177,7 @@ pub(crate) struct BitDecoder<'a, C> {
     coder: PhantomData<C>,
 }
 
-impl<'a, C: BinaryCoder> BitDecoder<'a, C> {
+impl<'a, C: StandardCoder> DecisionDecoder<'a, C> {
     #[inline(always)]
     pub(crate) fn new(input: &'a [u8]) -> Self {
         let (offset, spare_bits, at) = refill::<C>(input, 0, C::LEADING_BITS - RANGE_BITS as i32, 0);
@@ -186,7 +186,7 @@ impl<'a, C: BinaryCoder> BitDecoder<'a, C> {
 
     /// Decodes a decision without branching on it.
     #[inline(always)]
-    pub(crate) fn decode(&mut self, context: &mut Context<C>) -> bool {
+    pub(crate) fn decode(&mut self, context: &mut DecisionContext<C>) -> bool {
         let split = RangeSplit::new::<C>(self.range, *context);
         let is_upper = self.offset >= split.lower;
         let bit = context.mps() ^ split.mps_is_upper ^ is_upper;
@@ -203,7 +203,7 @@ impl<'a, C: BinaryCoder> BitDecoder<'a, C> {
 
     /// Works as [`Self::decode`], but branches, which is quicker where nearly every decision is the MPS.
     #[inline(always)]
-    pub(crate) fn decode_skewed(&mut self, context: &mut Context<C>) -> bool {
+    pub(crate) fn decode_skewed(&mut self, context: &mut DecisionContext<C>) -> bool {
         match RangeSplit::new::<C>(self.range, *context).mps_without_renormalization::<C>() {
             Some((below, size)) if self.offset.wrapping_sub(below) < size => {
                 self.range = size;
@@ -228,7 +228,7 @@ impl<'a, C: BinaryCoder> BitDecoder<'a, C> {
 ///
 /// It takes and returns them by value, so that the decoder can stay in registers.
 #[cold]
-fn refill<C: BinaryCoder>(input: &[u8], mut offset: u64, mut spare_bits: i32, mut at: usize) -> (u64, i32, usize) {
+fn refill<C: StandardCoder>(input: &[u8], mut offset: u64, mut spare_bits: i32, mut at: usize) -> (u64, i32, usize) {
     // A fixed number of bytes keeps the loop predictable.
     for _ in 0..RANGE_SHIFT / 8 {
         let (byte, bits) = C::next_byte(input, &mut at);

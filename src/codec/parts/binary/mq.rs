@@ -5,7 +5,7 @@
 //! this encoder, unlike the other two, writes each byte exactly when the standard does.
 
 use super::states::{MQ_STATES, StateTable};
-use super::{BinaryCoder, CodeRegister, HALF_RANGE, MIN_RANGE, RANGE_MASK};
+use super::{CodeRegister, HALF_RANGE, MIN_RANGE, RANGE_MASK, StandardCoder};
 use crate::codec::Buffer;
 
 /// After FF, a byte above this is a marker.
@@ -21,7 +21,7 @@ const CARRY_BIT: i32 = 27;
 #[derive(Clone, Copy)]
 pub(crate) struct Mq;
 
-impl BinaryCoder for Mq {
+impl StandardCoder for Mq {
     type Register = StuffingRegister;
     type LpsSizes = ();
     const STATES: &'static StateTable = &MQ_STATES;

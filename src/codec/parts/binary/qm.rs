@@ -5,7 +5,7 @@
 
 use super::states::{QM_STATES, StateTable};
 use super::word_register::WordRegister;
-use super::{BinaryCoder, HALF_RANGE, RANGE_MASK};
+use super::{HALF_RANGE, RANGE_MASK, StandardCoder};
 use crate::codec::Buffer;
 
 /// The most trailing zero bytes that are dropped. The standard allows any number, but then a decoder could
@@ -16,7 +16,7 @@ const MAX_DROPPED_ZEROS: usize = 4;
 #[derive(Clone, Copy)]
 pub(crate) struct Qm;
 
-impl BinaryCoder for Qm {
+impl StandardCoder for Qm {
     type Register = WordRegister;
     type LpsSizes = ();
     const STATES: &'static StateTable = &QM_STATES;

@@ -2,14 +2,14 @@
 //!
 //! Each standard defines a finite state machine. A state gives the size of the less probable symbol's (LPS's)
 //! part of the range, called Qe, and the states that follow each symbol. The tables at the end of this file
-//! are the standards' own. At compile time they become a [`StateTable`], which maps a whole [`Context`] to the
+//! are the standards' own. At compile time they become a [`StateTable`], which maps a whole [`DecisionContext`] to the
 //! next, so that one look-up also covers a change of the more probable symbol (MPS).
 
-use super::BinaryCoder;
+use super::StandardCoder;
 
 /// What a coder has learnt about the decisions in one situation: a state and the MPS.
 #[derive(Clone, Copy)]
-pub(crate) struct Context<C: BinaryCoder> {
+pub(crate) struct DecisionContext<C: StandardCoder> {
     /// The top bit is the MPS, and the seven below it are the state's number. The low half is a copy of the
     /// state's Qe, so that a decision need not wait for a look-up.
     word: u32,
@@ -22,13 +22,13 @@ const MPS_BIT: u32 = 31;
 /// State numbers are below this.
 const MAX_STATES: usize = 1 << (MPS_BIT - STATE_SHIFT);
 
-impl<C: BinaryCoder> Default for Context<C> {
+impl<C: StandardCoder> Default for DecisionContext<C> {
     fn default() -> Self {
         Self::new(C::STATES.initial)
     }
 }
 
-impl<C: BinaryCoder> Context<C> {
+impl<C: StandardCoder> DecisionContext<C> {
     #[inline(always)]
     fn new(word: u32) -> Self {
         Self { word, lps_sizes: C::LpsSizes::of_row((word >> STATE_SHIFT) as usize) }
@@ -210,9 +210,9 @@ mod tests {
 
     /// Visits every context that can be reached, and returns the number of states among them.
     /// `expected` gives a state's LPS sizes, its two successors and whether it flips the MPS.
-    fn walk<C: BinaryCoder>(sizes: fn(Context<C>) -> Vec<u32>, expected: &[Vec<u32>]) -> usize {
-        let state_and_mps = |context: Context<C>| [context.row() as u32 % 128, context.mps().into()];
-        let mut open = vec![Context::<C>::default()];
+    fn walk<C: StandardCoder>(sizes: fn(DecisionContext<C>) -> Vec<u32>, expected: &[Vec<u32>]) -> usize {
+        let state_and_mps = |context: DecisionContext<C>| [context.row() as u32 % 128, context.mps().into()];
+        let mut open = vec![DecisionContext::<C>::default()];
         let mut seen = HashSet::new();
         while let Some(context) = open.pop() {
             let [state, mps] = state_and_mps(context);

@@ -11,12 +11,12 @@ fn hex(digits: &str) -> Vec<u8> {
 }
 
 /// Codes the decisions in both of the encoder's ways, which must agree.
-fn encoded<C: BinaryCoder>(decisions: &[Decision]) -> Vec<u8> {
+fn encoded<C: StandardCoder>(decisions: &[Decision]) -> Vec<u8> {
     let [plain, skewed] = [false, true].map(|is_skewed| {
         let mut output = Buffer::new();
-        let mut contexts = [Context::default(); 2];
-        let mut encoder = BitEncoder::<C>::new(&mut output);
-        let encode = if is_skewed { BitEncoder::encode_skewed } else { BitEncoder::encode };
+        let mut contexts = [DecisionContext::default(); 2];
+        let mut encoder = DecisionEncoder::<C>::new(&mut output);
+        let encode = if is_skewed { DecisionEncoder::encode_skewed } else { DecisionEncoder::encode };
         for &(context, bit) in decisions {
             encode(&mut encoder, &mut contexts[context], bit);
         }
@@ -28,10 +28,10 @@ fn encoded<C: BinaryCoder>(decisions: &[Decision]) -> Vec<u8> {
 }
 
 #[track_caller]
-fn assert_decodes<C: BinaryCoder>(coded: &[u8], decisions: &[Decision]) {
-    for decode in [BitDecoder::decode, BitDecoder::decode_skewed] {
-        let mut decoder = BitDecoder::<C>::new(coded);
-        let mut contexts = [Context::default(); 2];
+fn assert_decodes<C: StandardCoder>(coded: &[u8], decisions: &[Decision]) {
+    for decode in [DecisionDecoder::decode, DecisionDecoder::decode_skewed] {
+        let mut decoder = DecisionDecoder::<C>::new(coded);
+        let mut contexts = [DecisionContext::default(); 2];
         for &(context, bit) in decisions {
             assert_eq!(decode(&mut decoder, &mut contexts[context]), bit);
         }
@@ -43,7 +43,7 @@ fn assert_decodes<C: BinaryCoder>(coded: &[u8], decisions: &[Decision]) {
 ///
 /// All arguments are in hex. `input` and `contexts` have a bit for each decision, and missing contexts are 0.
 #[track_caller]
-fn assert_sequence<C: BinaryCoder>(input: &str, contexts: &str, output: &str, marker: &str) {
+fn assert_sequence<C: StandardCoder>(input: &str, contexts: &str, output: &str, marker: &str) {
     let bit = |bytes: &[u8], at: usize| bytes.get(at / 8).is_some_and(|byte| byte << (at % 8) >= 0x80);
     let input = hex(input);
     let contexts = hex(contexts);
@@ -93,7 +93,7 @@ fn the_m_coder_ends_with_the_terminate_decision_and_the_stop_bit() {
 
 #[test]
 fn decisions_of_every_skew_round_trip() {
-    fn check<C: BinaryCoder>(decisions: &[Decision]) {
+    fn check<C: StandardCoder>(decisions: &[Decision]) {
         assert_decodes::<C>(&encoded::<C>(decisions), decisions);
     }
     let mut rng = Rng::new(1);

@@ -81,12 +81,12 @@ pub(super) fn for_each_code(lengths: &[u8], mut each: impl FnMut(usize, u32, u32
 
 /// Writes symbols in a canonical code.
 #[derive(Clone, Default)]
-pub(crate) struct Encoder {
+pub(crate) struct HuffmanEncoder {
     /// For each symbol, its reversed code and its length; see [`ENTRY_SHIFT`].
     entries: Vec<u32>,
 }
 
-impl Encoder {
+impl HuffmanEncoder {
     /// Builds the table. `lengths` must make a complete code, as those from this module's functions do.
     pub(crate) fn new(lengths: &[u8]) -> Self {
         let mut entries = vec![0; lengths.len()];
@@ -108,7 +108,7 @@ impl Encoder {
 /// An entry holds a symbol and its code's length; see [`ENTRY_SHIFT`]. A link has, from the low end, six zero
 /// bits where the length would be, four bits for the width of its subtable's index, and the subtable's start.
 #[derive(Clone)]
-pub(crate) struct Decoder<const SLOTS: usize = { 1 << FAST_LEN }> {
+pub(crate) struct HuffmanDecoder<const SLOTS: usize = { 1 << FAST_LEN }> {
     /// This is boxed because moving the table takes longer than filling it.
     primary: Box<[u32; SLOTS]>,
     /// All subtables, one after another.
@@ -121,13 +121,13 @@ const LINK_WIDTH_SHIFT: u32 = 6;
 const LINK_WIDTH_MASK: u32 = 0b1111;
 const LINK_START_SHIFT: u32 = 10;
 
-impl<const SLOTS: usize> Default for Decoder<SLOTS> {
+impl<const SLOTS: usize> Default for HuffmanDecoder<SLOTS> {
     fn default() -> Self {
         Self { primary: vec![1; SLOTS].try_into().expect("the lengths are equal"), subtables: Vec::new() }
     }
 }
 
-impl<const SLOTS: usize> Decoder<SLOTS> {
+impl<const SLOTS: usize> HuffmanDecoder<SLOTS> {
     /// The width of the primary table's index.
     const BITS: u32 = SLOTS.ilog2();
 
@@ -211,22 +211,22 @@ impl<const SLOTS: usize> Decoder<SLOTS> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::parts::bits::spelt;
+    use crate::codec::parts::bits::bit_string;
     use crate::codec::parts::huffman::limited_lengths;
     use crate::codec::suite::Rng;
 
     #[test]
     fn textbook_lengths_give_the_textbook_codes() {
-        let encoder = Encoder::new(&[2, 1, 3, 4, 4]);
+        let encoder = HuffmanEncoder::new(&[2, 1, 3, 4, 4]);
         let codes =
-            encoder.entries.iter().map(|entry| spelt((u64::from(entry >> ENTRY_SHIFT), entry & ENTRY_LOW_MASK)));
+            encoder.entries.iter().map(|entry| bit_string((u64::from(entry >> ENTRY_SHIFT), entry & ENTRY_LOW_MASK)));
         assert_eq!(codes.collect::<Vec<_>>(), ["10", "0", "110", "1110", "1111"]);
     }
 
     #[test]
     fn codes_that_leave_a_gap_or_overlap_are_refused() {
         for lengths in [&[1, 2][..], &[1, 1, 1], &[0, 0], &[1, 25, 1]] {
-            assert_eq!(<Decoder>::new(lengths).err(), Some(INVALID));
+            assert_eq!(<HuffmanDecoder>::new(lengths).err(), Some(INVALID));
         }
     }
 
@@ -236,8 +236,8 @@ mod tests {
         let counts: Vec<u32> = (0..20_000).map(|_| 1 + (rng.next() as u32 >> 8 >> rng.below(24))).collect();
         let mut lengths = vec![0; counts.len()];
         limited_lengths(&counts, MAX_LEN, &mut lengths);
-        let decoder = <Decoder>::new(&lengths).unwrap();
-        for (symbol, entry) in Encoder::new(&lengths).entries.into_iter().enumerate() {
+        let decoder = <HuffmanDecoder>::new(&lengths).unwrap();
+        for (symbol, entry) in HuffmanEncoder::new(&lengths).entries.into_iter().enumerate() {
             let len = entry & ENTRY_LOW_MASK;
             assert_eq!(decoder.look_up(u64::from(entry >> ENTRY_SHIFT) | rng.next() << len), (symbol, len));
         }

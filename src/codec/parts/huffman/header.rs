@@ -6,7 +6,7 @@
 //! then the tokens. A gap or a run is followed by its size in Elias's gamma code. There is no count of tokens:
 //! the list ends when the lengths make a complete code.
 
-use super::{Decoder, Encoder, MAX_LEN, MAX_SYMBOLS, limited_lengths};
+use super::{HuffmanDecoder, HuffmanEncoder, MAX_LEN, MAX_SYMBOLS, limited_lengths};
 use crate::codec::DecodeError;
 use crate::codec::parts::bits::{BitReader, BitWriter};
 
@@ -49,7 +49,7 @@ pub(crate) fn write_lengths(lengths: &[u8], writer: &mut BitWriter) {
     for &len in token_lengths.iter() {
         writer.write(len.into(), TOKEN_LEN_BITS);
     }
-    let encoder = Encoder::new(token_lengths);
+    let encoder = HuffmanEncoder::new(token_lengths);
     for (token, size) in tokens {
         encoder.put(writer, token.into());
         if size > 0 {
@@ -95,7 +95,7 @@ pub(crate) fn read_lengths(source: &mut BitReader, lengths: &mut [u8]) -> Result
     for len in token_lengths.iter_mut() {
         *len = reader.read(TOKEN_LEN_BITS) as u8;
     }
-    let decoder = Decoder::<{ 1 << MAX_TOKEN_LEN }>::new(token_lengths)?;
+    let decoder = HuffmanDecoder::<{ 1 << MAX_TOKEN_LEN }>::new(token_lengths)?;
     lengths.fill(0);
     let mut at = 0;
     let mut last_len = 0;

@@ -5,7 +5,7 @@
 //!
 //! 1. [`limited_lengths`] or [`optimal_lengths`] turns counts into lengths.
 //! 2. [`write_lengths`] and [`read_lengths`] carry the lengths in the stream.
-//! 3. An [`Encoder`] and a [`Decoder`] are built from the lengths.
+//! 3. A [`HuffmanEncoder`] and a [`HuffmanDecoder`] are built from the lengths.
 //!
 //! Every code is *complete*: any string of bits starts with some symbol's code, so decoding a symbol cannot
 //! fail. That takes at least two symbols, so where fewer are in use, unused ones are given codes too.
@@ -16,7 +16,7 @@ mod lengths;
 mod slice;
 pub(crate) mod streams;
 
-pub(crate) use code::{Decoder, Encoder};
+pub(crate) use code::{HuffmanDecoder, HuffmanEncoder};
 pub(crate) use header::{lengths_bound, read_lengths, write_lengths};
 pub(crate) use lengths::{coded_bits, limited_lengths, optimal_lengths, ranked_lengths};
 pub(crate) use slice::{decode, encode, encode_with, fast_lengths};

@@ -4,8 +4,8 @@
 //! the bytes as interleaved [`streams`].
 
 use super::code::for_each_code;
-use super::streams::{self, ByteCodes, Table};
-use super::{Decoder, FAST_LEN, lengths_bound, limited_lengths, read_lengths, write_lengths};
+use super::streams::{self, ByteCodes, ByteDecoder};
+use super::{FAST_LEN, HuffmanDecoder, lengths_bound, limited_lengths, read_lengths, write_lengths};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK, window_at};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram::{self, Histogram};
@@ -58,13 +58,13 @@ pub(crate) fn decode(input: &mut Cursor, output: &mut [u8], cpu: Cpu) -> Result<
         let mut reader = BitReader::new(body);
         let mut lengths = [0; 256];
         read_lengths(&mut reader, &mut lengths)?;
-        let decoder = <Decoder>::new(&lengths)?;
+        let decoder = <HuffmanDecoder>::new(&lengths)?;
         let longest = lengths.iter().fold(0, |longest, &len| len.max(longest));
         let read = |bit| {
             let (byte, len) = decoder.look_up(window_at(body, bit));
             (byte as u8, len as usize)
         };
-        let table = Table { entries: decoder.primary(), longest: longest.into(), read };
+        let table = ByteDecoder { entries: decoder.primary(), longest: longest.into(), read };
         streams::decode(body, reader.bits_read(), &table, output, cpu)
     })
 }

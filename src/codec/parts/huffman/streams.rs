@@ -146,7 +146,7 @@ fn write_stream<'a, const LONG_CODES: bool>(
 }
 
 /// The means to decode a prefix code over bytes: a table for short codes, and a function for all codes.
-pub(crate) struct Table<'a, F> {
+pub(crate) struct ByteDecoder<'a, F> {
     /// For the next bits of a stream, the byte above eight bits of code length. A length of 0 marks a longer code.
     pub(crate) entries: &'a [u32; 1 << FAST_LEN],
     /// The length of the longest code.
@@ -159,7 +159,7 @@ pub(crate) struct Table<'a, F> {
 pub(crate) fn decode<F: Fn(usize) -> (u8, usize)>(
     body: &[u8],
     header_bits: usize,
-    table: &Table<F>,
+    table: &ByteDecoder<F>,
     output: &mut [u8],
     cpu: Cpu,
 ) -> Result<(), DecodeError> {
@@ -191,7 +191,7 @@ pub(crate) fn decode<F: Fn(usize) -> (u8, usize)>(
 /// Fills `rounds`, and advances each stream's bit position in `at`.
 fn read_rounds<const STREAMS: usize, const LONG_CODES: bool, F: Fn(usize) -> (u8, usize)>(
     body: &[u8],
-    table: &Table<F>,
+    table: &ByteDecoder<F>,
     at: &mut [usize; MANY_STREAMS],
     rounds: &mut [u8],
     cpu: Cpu,
@@ -238,7 +238,7 @@ fn decode_short_code(entries: &[u32; 1 << FAST_LEN], window: &mut u64, byte: &mu
 
 /// Fills `output` one code at a time from the bit position `at`, and returns the position after the last.
 #[cold]
-fn read_slowly(table: &Table<impl Fn(usize) -> (u8, usize)>, mut at: usize, output: &mut [u8]) -> usize {
+fn read_slowly(table: &ByteDecoder<impl Fn(usize) -> (u8, usize)>, mut at: usize, output: &mut [u8]) -> usize {
     for byte in output {
         let (decoded, len) = (table.read)(at);
         *byte = decoded;

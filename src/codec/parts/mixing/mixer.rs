@@ -6,11 +6,12 @@
 //! A weight has 28 fraction bits, so that the small errors of predictable data still move it. Only its high
 //! 16 bits take part in the sum, which allows a fast 16-bit multiplication.
 
-use super::{LANES, MAX_LOGIT, Simd};
+use super::MAX_LOGIT;
+use crate::codec::parts::simd::{LANES, Simd};
 
 const WEIGHT_FRACTION_BITS: u32 = 28;
 
-/// An input has 8 fraction bits and an [`error`] has 24. This shift leaves their product with those of a weight.
+/// An input has 8 fraction bits and an [`scaled_error`] has 24. This shift leaves their product with those of a weight.
 const STEP_SHIFT: i32 = 8 + 24 - WEIGHT_FRACTION_BITS as i32;
 
 /// One weight for each input, aligned for vector loads.
@@ -47,13 +48,13 @@ impl<const N: usize> Mixer<N> {
         (simd.sum(sums) >> (WEIGHT_FRACTION_BITS - 16)).clamp(-MAX_LOGIT, MAX_LOGIT)
     }
 
-    /// Adjusts the weights of `set` to reduce the [`error`] that they made on `inputs`.
+    /// Adjusts the weights of `set` to reduce the [`scaled_error`] that they made on `inputs`.
     #[inline(always)]
     pub(crate) fn train<S: Simd>(&mut self, simd: S, set: usize, inputs: &[i32; N], error: i32) {
         let error = simd.splat(error);
         for (weights, inputs) in self.sets[set].0.as_chunks_mut().0.iter_mut().zip(inputs.as_chunks().0) {
             let step = simd.shift_right::<STEP_SHIFT>(simd.mul(simd.load(inputs), error));
-            *weights = simd.lanes(simd.add(simd.load(weights), step));
+            *weights = simd.store(simd.add(simd.load(weights), step));
         }
     }
 }
@@ -62,7 +63,7 @@ impl<const N: usize> Mixer<N> {
 ///
 /// The rate is in units of 2^-16 and at most 2048. From 100 to 500 suits most data.
 #[inline(always)]
-pub(crate) fn error(bit: bool, probability: u32, rate: i32) -> i32 {
+pub(crate) fn scaled_error(bit: bool, probability: u32, rate: i32) -> i32 {
     let miss = (i32::from(bit) << 16) - probability as i32;
     (miss * rate + 128) >> 8
 }
@@ -72,9 +73,10 @@ mod tests {
     use proptest::prelude::*;
     use proptest::test_runner::{Config, RngSeed};
 
-    use super::super::{Portable, squash, with_simd};
+    use super::super::squash;
     use super::*;
     use crate::codec::parts::cpu::Cpu;
+    use crate::codec::parts::simd::{Portable, with_simd};
     use crate::codec::suite::Rng;
 
     fn logits_and_weights<S: Simd>(simd: S, steps: &[([i32; 16], i32)]) -> (Vec<i32>, [i32; 16]) {
@@ -111,7 +113,7 @@ mod tests {
             let bit = inputs[5] > 0;
             let probability = squash(mixer.mix(Portable, 0, &inputs));
             assert!(turn < 2000 || probability.abs_diff(u32::from(bit) << 16) < 1000);
-            mixer.train(Portable, 0, &inputs, error(bit, probability, 1000));
+            mixer.train(Portable, 0, &inputs, scaled_error(bit, probability, 1000));
         }
     }
 }

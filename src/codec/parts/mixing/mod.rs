@@ -14,10 +14,8 @@ mod apm;
 mod counter;
 mod logistic;
 mod mixer;
-mod simd;
 
 pub(crate) use apm::Apm;
 pub(crate) use counter::{Counter, ShiftCounter};
 pub(crate) use logistic::{MAX_LOGIT, squash, stretch};
-pub(crate) use mixer::{Mixer, error};
-pub(crate) use simd::{LANES, Portable, Simd, with_simd};
+pub(crate) use mixer::{Mixer, scaled_error};

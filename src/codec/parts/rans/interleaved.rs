@@ -17,7 +17,7 @@ use std::hint::select_unpredictable;
 
 use crate::codec::parts::bits::{WHOLE_BYTES_MASK, load_padded};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::frequencies::{Share, Shares};
+use crate::codec::parts::frequencies::{FrequencyTable, SymbolRange};
 use crate::codec::{Buffer, DecodeError};
 
 pub(super) const LANES: usize = 6;
@@ -80,8 +80,8 @@ pub(super) struct SymbolEncoders {
 }
 
 impl SymbolEncoders {
-    pub(super) fn new<const TOTAL_BITS: u32>(shares: &Shares) -> Self {
-        let encoders = shares.map(SymbolEncoder::new::<TOTAL_BITS>);
+    pub(super) fn new<const TOTAL_BITS: u32>(ranges: &FrequencyTable) -> Self {
+        let encoders = ranges.map(SymbolEncoder::new::<TOTAL_BITS>);
         Self {
             reciprocals: encoders.each_ref().map(|encoder| encoder.reciprocal),
             shifts: encoders.each_ref().map(|encoder| encoder.shift),
@@ -106,7 +106,7 @@ impl SymbolEncoders {
 
 impl SymbolEncoder {
     #[inline(always)]
-    pub(super) fn new<const TOTAL_BITS: u32>(Share { below, count }: Share) -> Self {
+    pub(super) fn new<const TOTAL_BITS: u32>(SymbolRange { below, count }: SymbolRange) -> Self {
         let at = usize::from(count);
         let complement = (1 << TOTAL_BITS) - u64::from(count);
         // For a count of 1 the quotient comes out one too small, which the bias makes up for.
@@ -260,7 +260,7 @@ mod tests {
         let mut rng = Rng::new(1);
         for count in 1..=4096u64 {
             let below = 4096 - count;
-            let encoder = SymbolEncoder::new::<12>(Share { below: below as u16, count: count as u16 });
+            let encoder = SymbolEncoder::new::<12>(SymbolRange { below: below as u16, count: count as u16 });
             let bound = count << (STATE_BITS - 12);
             for state in [1, count, bound - count, bound - 1, 1 + rng.next() % (bound - 1)] {
                 assert_eq!(encoder.apply(state), state / count * 4096 + state % count + below);

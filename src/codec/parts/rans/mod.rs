@@ -21,11 +21,11 @@ const TOTAL_BITS: u32 = 12;
 pub(crate) fn encode(bytes: &[u8], counts: &Histogram, output: &mut Buffer, cpu: Cpu) {
     slice::encode(bytes, output, |output| {
         let start = output.len();
-        let shares = frequencies::write(counts, TOTAL_BITS, output);
+        let ranges = frequencies::write(counts, TOTAL_BITS, output);
         if output.len() - start + (entropy_bits(counts) / 8) as usize >= bytes.len() {
             return None;
         }
-        let encoders = SymbolEncoders::new::<TOTAL_BITS>(&shares);
+        let encoders = SymbolEncoders::new::<TOTAL_BITS>(&ranges);
         interleaved::encode::<TOTAL_BITS>(bytes, |_, byte| encoders.get(byte), output, cpu)
     });
 }
@@ -35,12 +35,12 @@ pub(crate) fn decode(input: &mut Cursor, output: &mut [u8], cpu: Cpu) -> Result<
     slice::decode(input, output, |body, output| {
         let mut body = Cursor::new(body);
         let mut tables = Order0Tables { counts: [0; _], offsets: [0; _], bytes: [0; _] };
-        for (byte, share) in frequencies::read(&mut body, TOTAL_BITS)?.into_iter().enumerate() {
-            tables.counts[share.slots()].fill(share.count);
-            for (entry, offset) in tables.offsets[share.slots()].iter_mut().zip(0..share.count) {
+        for (byte, range) in frequencies::read(&mut body, TOTAL_BITS)?.into_iter().enumerate() {
+            tables.counts[range.slots()].fill(range.count);
+            for (entry, offset) in tables.offsets[range.slots()].iter_mut().zip(0..range.count) {
                 *entry = offset;
             }
-            tables.bytes[share.slots()].fill(byte as u8);
+            tables.bytes[range.slots()].fill(byte as u8);
         }
         interleaved::decode::<TOTAL_BITS>(body.rest(), &tables, output, cpu)
     })

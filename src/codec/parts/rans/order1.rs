@@ -7,7 +7,7 @@
 
 use super::interleaved::{self, LANES, SlotLookup, SymbolEncoder};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::frequencies::{self, Share, Shares};
+use crate::codec::parts::frequencies::{self, FrequencyTable, SymbolRange};
 use crate::codec::parts::slice;
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
@@ -36,18 +36,18 @@ pub(crate) fn encode(bytes: &[u8], output: &mut Buffer, cpu: Cpu) {
                 before = byte;
             }
         }
-        let mut shares = vec![[Share::default(); 256]; 256];
+        let mut ranges = vec![[SymbolRange::default(); 256]; 256];
         // The bitmap is filled in once the tables are written.
         let mut used = [0u8; BITMAP_LEN];
         let used_at = output.len();
         output.extend_from_slice(&used);
         for (before, counts) in counts.iter().enumerate().filter(|(_, counts)| **counts != [0; 256]) {
             used[before / 8] |= 1 << (before % 8);
-            shares[before] = frequencies::write(counts, TOTAL_BITS, output);
+            ranges[before] = frequencies::write(counts, TOTAL_BITS, output);
         }
         output[used_at..][..used.len()].copy_from_slice(&used);
         let encoder_for =
-            |before: u8, byte: u8| SymbolEncoder::new::<TOTAL_BITS>(shares[usize::from(before)][usize::from(byte)]);
+            |before: u8, byte: u8| SymbolEncoder::new::<TOTAL_BITS>(ranges[usize::from(before)][usize::from(byte)]);
         interleaved::encode::<TOTAL_BITS>(&transposed, encoder_for, output, cpu)
     });
 }
@@ -57,11 +57,11 @@ pub(crate) fn decode(input: &mut Cursor, output: &mut [u8], cpu: Cpu) -> Result<
     slice::decode(input, output, |body, output| {
         let mut body = Cursor::new(body);
         let used: [u8; BITMAP_LEN] = body.array()?;
-        let mut tables = Order1Tables { bytes: vec![[0; _]; 256], shares: vec![[Share::default(); 256]; 256] };
+        let mut tables = Order1Tables { bytes: vec![[0; _]; 256], ranges: vec![[SymbolRange::default(); 256]; 256] };
         for before in (0..256).filter(|before| used[before / 8] >> (before % 8) & 1 == 1) {
-            tables.shares[before] = frequencies::read(&mut body, TOTAL_BITS)?;
-            for (byte, share) in tables.shares[before].iter().enumerate() {
-                tables.bytes[before][share.slots()].fill(byte as u8);
+            tables.ranges[before] = frequencies::read(&mut body, TOTAL_BITS)?;
+            for (byte, range) in tables.ranges[before].iter().enumerate() {
+                tables.bytes[before][range.slots()].fill(byte as u8);
             }
         }
         interleaved::decode::<TOTAL_BITS>(body.rest(), &tables, output, cpu)?;
@@ -81,14 +81,14 @@ pub(crate) fn decode(input: &mut Cursor, output: &mut [u8], cpu: Cpu) -> Result<
 struct Order1Tables {
     /// The byte that owns each slot.
     bytes: Vec<[u8; 1 << TOTAL_BITS]>,
-    shares: Vec<Shares>,
+    ranges: Vec<FrequencyTable>,
 }
 
 impl SlotLookup for Order1Tables {
     #[inline(always)]
     fn look_up(&self, before: u8, slot: usize) -> (u8, u64, u64) {
         let byte = self.bytes[usize::from(before)][slot];
-        let share = self.shares[usize::from(before)][usize::from(byte)];
-        (byte, share.count.into(), slot as u64 - u64::from(share.below))
+        let range = self.ranges[usize::from(before)][usize::from(byte)];
+        (byte, range.count.into(), slot as u64 - u64::from(range.below))
     }
 }

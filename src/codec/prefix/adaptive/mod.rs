@@ -8,7 +8,7 @@ mod tree;
 
 use self::tree::FgkTree;
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
-use crate::codec::{Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
+use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(13),
@@ -16,7 +16,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Prefix,
     role: Role::Coder,
     about: "One-pass Huffman codes (FGK) that follow the data and store no table",
-    suits: Content::Text,
+    suits: DataKind::Text,
     params: &[],
     build: |_| Ok(Box::new(AdaptiveHuffman)),
 };

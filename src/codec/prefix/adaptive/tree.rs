@@ -237,7 +237,7 @@ impl FgkTree {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::parts::bits::spelt;
+    use crate::codec::parts::bits::bit_string;
     use crate::codec::suite::samples;
 
     #[test]
@@ -247,7 +247,7 @@ mod tests {
         let codes = b"aardva".map(|letter| {
             let (code, len) = encoder.encode(letter - b'a');
             assert_eq!(decoder.decode(code), Ok((letter - b'a', len)));
-            spelt((code, len))
+            bit_string((code, len))
         });
         assert_eq!(codes, ["00000", "1", "010001", "0000011", "0001011", "0"]);
     }

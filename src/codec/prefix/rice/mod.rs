@@ -13,9 +13,10 @@ use std::hint::select_unpredictable;
 
 use self::block::{BLOCK_LEN, BlocksRead, ResidualBlock, RiceSample, SEGMENT_BLOCKS};
 use crate::codec::parts::bits::{BitWriter, WRITE_SLACK};
-use crate::codec::parts::fold;
+use crate::codec::parts::zigzag::unzigzag;
 use crate::codec::{
-    Args, ArgsError, Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Args, ArgsError, Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch,
+    Spec,
 };
 
 const BITS: Param = Param::choice("bits", &["8", "16"], "The width of a sample; 16 is little-endian");
@@ -27,7 +28,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Prefix,
     role: Role::Coder,
     about: "Adaptive Rice codes as in CCSDS 121, for samples that change slowly",
-    suits: Content::Signal,
+    suits: DataKind::Signal,
     params: &[BITS, SAMPLES],
     build,
 };
@@ -73,7 +74,7 @@ fn from_residual<S: RiceSample>(predicted: u32, residual: u32) -> u32 {
     let distance = residual.div_ceil(2);
     let range = 1 << S::BITS;
     // `near` is the answer while errors of both signs are possible, and `far` is the answer beyond that.
-    let near = predicted.wrapping_add(fold::unfold(residual) as u32);
+    let near = predicted.wrapping_add(unzigzag(residual) as u32);
     let far = select_unpredictable(predicted < distance, residual, residual ^ (range - 1));
     select_unpredictable(predicted.wrapping_sub(distance) < range - 2 * distance, near, far)
 }

@@ -14,7 +14,7 @@ use self::writer::RleWriter;
 use crate::codec::parts::scan::{next_run, run_end};
 use crate::codec::parts::wire::Cursor;
 use crate::codec::{
-    Buffer, Codec, CodecId, Content, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
+    Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };
 
 const STYLE: Param = Param::choice("style", &["signed", "pair", "double", "hdc"], "How runs are told from literals");
@@ -25,7 +25,7 @@ pub(super) static SPEC: Spec = Spec {
     family: Family::Run,
     role: Role::Coder,
     about: "Run lengths; for padding, sparse files and flat images",
-    suits: Content::Runs,
+    suits: DataKind::Runs,
     params: &[STYLE],
     build: |args| {
         let styles = [RleStyleName::Signed, RleStyleName::Pair, RleStyleName::Double, RleStyleName::Hdc];

@@ -10,7 +10,7 @@
 use std::ops::Range;
 
 use super::tar;
-use crate::codec::media::{CUT_SHORT, Geometry, Header};
+use crate::codec::media::{CUT_SHORT, Geometry, MediaHeader};
 use crate::method::content::kind::{Region, RegionScanner};
 use crate::method::{Chain, Method};
 
@@ -179,7 +179,7 @@ impl MediaScanner {
         let end = self.tar_member_end.unwrap_or(file_end);
         let bytes = &bytes[..(bytes.len() as u64).min(end - start) as usize];
 
-        let header = Header::parse(bytes);
+        let header = MediaHeader::parse(bytes);
         let more_may_come = start + (bytes.len() as u64) < end && bytes.len() < MAX_HEADER_LEN;
         let may_be_partial_tar_header = header.is_err() && bytes.len() < tar::RECORD_LEN;
         if more_may_come && (header == Err(CUT_SHORT) || may_be_partial_tar_header) {
@@ -205,7 +205,7 @@ impl MediaScanner {
     /// from the header to the end of the file or tar member. Returns `None` if no chain takes them.
     fn accept_media(
         &self,
-        header: &Header,
+        header: &MediaHeader,
         bounds: Range<u64>,
         fragment: &FileFragment,
         regions: &mut Vec<Region>,

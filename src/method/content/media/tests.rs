@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::*;
 use crate::codec::suite::{Rng, samples};
-use crate::codec::{Buffer, Content};
+use crate::codec::{Buffer, DataKind};
 use crate::method::{ContentDetector, Level, Regions, Workspace, encode_block};
 
 fn level(number: u8) -> Method {
@@ -53,7 +53,7 @@ fn chosen(number: u8, files: &[Vec<u8>]) -> String {
 
 /// A header of 13 bytes, and rows of 100.
 fn pgm(rows: usize) -> Vec<u8> {
-    [format!("P5 100 {rows} 99\n").as_bytes(), &samples::of(Content::Signal, 100 * rows)].concat()
+    [format!("P5 100 {rows} 99\n").as_bytes(), &samples::of(DataKind::Signal, 100 * rows)].concat()
 }
 
 fn tar_member(content: &[u8]) -> Vec<u8> {
@@ -67,7 +67,8 @@ fn tar_member(content: &[u8]) -> Vec<u8> {
 
 #[test]
 fn levels_take_the_kinds_that_their_speed_allows_among_other_files() {
-    let [sound, picture, page] = [Content::Audio, Content::Image, Content::Bilevel].map(|kind| samples::of(kind, 4800));
+    let [sound, picture, page] =
+        [DataKind::Audio, DataKind::Image, DataKind::Bilevel].map(|kind| samples::of(kind, 4800));
     for number in 1..=9 {
         let regions = found(&level(number), &[samples::PROSE, &sound, b"", &picture, &page, b"P6"], 1 << 20);
         let names: Vec<_> = regions.iter().filter_map(|(_, chain)| chain.split(':').next()).collect();
@@ -95,7 +96,7 @@ fn typed_geometry_stays_aligned_from_each_file_s_start() {
 
 #[test]
 fn a_header_may_cross_a_block_s_edge_anywhere() {
-    for file in [pgm(20), samples::of(Content::Audio, 2000)] {
+    for file in [pgm(20), samples::of(DataKind::Audio, 2000)] {
         for before in 4096 - 50..4096 {
             let regions = ranges(&level(5), &[&vec![0; before], &file], 4096);
             assert!(matches!(regions[..], [(start, end)] if end == before + file.len() && end - start >= 1900));
@@ -134,7 +135,7 @@ fn a_level_leaves_tiny_files_to_its_general_method() {
 #[test]
 fn damaged_headers_give_regions_in_order_and_within_the_input() {
     let mut rng = Rng::new(1);
-    let files = [samples::of(Content::Audio, 1500), pgm(15), tar_member(&pgm(15)).repeat(2)];
+    let files = [samples::of(DataKind::Audio, 1500), pgm(15), tar_member(&pgm(15)).repeat(2)];
     for trial in 0..3000 {
         let mut file = files[trial % 3].clone();
         for _ in 0..2 {
@@ -150,11 +151,11 @@ fn damaged_headers_give_regions_in_order_and_within_the_input() {
 
 #[test]
 fn levels_keep_photos_and_give_back_what_repeats() {
-    let photo = samples::of(Content::Image, 90_000);
+    let photo = samples::of(DataKind::Image, 90_000);
     let tiles = [&b"P5 512 512 255\n"[..], &Rng::new(1).bytes(512 * 32).repeat(16)].concat();
     for number in [5, 8] {
         assert!(chosen(number, std::slice::from_ref(&photo)).contains("image"));
         assert!(!chosen(number, std::slice::from_ref(&tiles)).contains("image"));
-        assert!(!chosen(number, &vec![samples::of(Content::Audio, 4000); 20]).contains("audio"));
+        assert!(!chosen(number, &vec![samples::of(DataKind::Audio, 4000); 20]).contains("audio"));
     }
 }

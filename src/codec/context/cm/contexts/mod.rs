@@ -12,7 +12,7 @@ pub(super) use binary::{binary, records};
 pub(super) use samples::{CURVE_CELLS, CURVES, SamplePredictor};
 pub(super) use text::text;
 
-use crate::codec::parts::hash::scramble;
+use crate::codec::parts::hash::fibonacci_hash;
 
 pub(super) const HASHED_CONTEXTS: usize = 10;
 pub(super) const DIRECT_CONTEXTS: usize = 4;
@@ -42,7 +42,7 @@ impl ContextSet {
 /// Hashes `value` together with `seed`, which is an earlier hash or another value.
 #[inline(always)]
 pub(super) fn hash(seed: u64, value: u64) -> u64 {
-    let product = scramble(scramble(seed).rotate_left(32) ^ value);
+    let product = fibonacci_hash(fibonacci_hash(seed).rotate_left(32) ^ value);
     product ^ product >> 32
 }
 

@@ -4,7 +4,7 @@
 //! the innermost open bracket, and the column with the bytes above it in the previous line.
 
 use super::{ContextSet, RecentBytes, byte_back, hash};
-use crate::codec::parts::hash::scramble;
+use crate::codec::parts::hash::fibonacci_hash;
 
 /// The classes of bytes in text. Bytes from 128 up count as lower-case letters, so that UTF-8 forms words.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,7 +67,7 @@ impl TextState {
         let folded = u64::from(byte | u8::from(class == CharClass::Upper) << 5);
         let ends_word = !is_letter & (self.word != 0);
         self.last_word = select(ends_word, self.word, self.last_word);
-        self.word = select(is_letter, scramble(self.word.rotate_left(5) ^ folded), 0);
+        self.word = select(is_letter, fibonacci_hash(self.word.rotate_left(5) ^ folded), 0);
         let token = select(is_letter, b'a', select(class == CharClass::Digit, b'0', byte));
         self.token_pattern =
             select(token == self.token_pattern as u8, self.token_pattern, self.token_pattern << 8 | u64::from(token));

@@ -12,7 +12,7 @@ const MAX_WIDTH: usize = 8;
 
 /// Returns the positions `at`, in order, where `test` holds for `bytes[at..at + WIDTH]`.
 #[inline(always)]
-pub(crate) fn marks<const WIDTH: usize, F>(bytes: &[u8], test: F) -> MatchingPositions<'_, WIDTH, F>
+pub(crate) fn matching_positions<const WIDTH: usize, F>(bytes: &[u8], test: F) -> MatchingPositions<'_, WIDTH, F>
 where
     F: Fn([u8; WIDTH]) -> bool,
 {
@@ -20,7 +20,7 @@ where
     MatchingPositions { bytes, test, batch_end: 0, found: 0 }
 }
 
-/// The iterator that [`marks`] returns.
+/// The iterator that [`matching_positions`] returns.
 pub(crate) struct MatchingPositions<'a, const WIDTH: usize, F> {
     bytes: &'a [u8],
     test: F,
@@ -83,7 +83,7 @@ mod tests {
         let bytes = Rng::new(1).bytes(300);
         for len in 0..bytes.len() {
             let plain: Vec<_> = (0..len.saturating_sub(2)).filter(|&at| bytes[at] < bytes[at + 2]).collect();
-            assert_eq!(marks(&bytes[..len], |[first, _, last]| first < last).collect::<Vec<_>>(), plain);
+            assert_eq!(matching_positions(&bytes[..len], |[first, _, last]| first < last).collect::<Vec<_>>(), plain);
         }
     }
 }
