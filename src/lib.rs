@@ -23,6 +23,7 @@
 #![deny(missing_docs, missing_debug_implementations, unnameable_types)]
 
 mod archive;
+mod bytes;
 mod cli;
 mod codec;
 mod container;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 /// From the bottom up.
 const LAYERS: &[&[&str]] =
-    &[&["codec"], &["method"], &["container"], &["archive"], &["foreign"], &["tree"], &["cli", "stream"]];
+    &[&["bytes"], &["codec"], &["method"], &["container"], &["archive"], &["foreign"], &["tree"], &["cli", "stream"]];
 
 const SRC: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src");
 
@@ -76,6 +76,13 @@ fn no_layer_names_a_higher_one() {
         height(path).is_none_or(|other| other > own)
     };
     assert_eq!(breaches(is_above), [""; 0]);
+}
+
+#[test]
+fn the_container_knows_nothing_of_codecs() {
+    let names_codecs =
+        |module: &Names, path: &Names| module[0] == "container" && ["codec", "method"].contains(&&*path[0]);
+    assert_eq!(breaches(names_codecs), [""; 0]);
 }
 
 #[test]

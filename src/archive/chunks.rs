@@ -5,8 +5,8 @@
 use std::collections::HashMap;
 
 use super::Extent;
-use crate::codec::parts::wire::{Cursor, put_varint};
-use crate::codec::{Buffer, DecodeError};
+use crate::bytes::wire::{Cursor, put_varint};
+use crate::bytes::{Buffer, DecodeError};
 
 const MIN_CHUNK_LEN: usize = 16 << 10;
 const USUAL_CHUNK_LEN: usize = 64 << 10;

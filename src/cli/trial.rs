@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::sample::Sample;
 use crate::archive::memory_for_block;
-use crate::codec::Buffer;
+use crate::bytes::Buffer;
 use crate::method::{ContentDetector, Method, Outline, Regions, Workspace, decode_block, encode_block};
 
 /// A quick method runs again until it has taken this long, and its best time counts.

@@ -1,4 +1,4 @@
-//! The errors of codecs: one type each for encoding, for decoding and for setting parameters.
+//! The errors of codecs: one for encoding, and one for setting parameters. That for decoding is in `bytes`.
 
 use thiserror::Error;
 
@@ -6,30 +6,6 @@ use thiserror::Error;
 #[derive(Clone, Copy, Debug, Error, PartialEq, Eq)]
 #[error("{0}")]
 pub struct Declined(pub(crate) &'static str);
-
-/// The coded bytes are not something that the encoder writes.
-#[derive(Clone, Copy, Debug, Error, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum DecodeError {
-    /// More coded bytes were needed.
-    #[error("the coded data ends early")]
-    Truncated,
-    /// The coded bytes stand for more or less than the output holds.
-    #[error("the coded data does not give the stated length")]
-    WrongLength,
-    /// A field holds a number that it cannot have.
-    #[error("{what} {value} is out of range")]
-    #[non_exhaustive]
-    OutOfRange {
-        /// The field.
-        what: &'static str,
-        /// What it holds.
-        value: u64,
-    },
-    /// The named part of the stream makes no sense.
-    #[error("invalid {0}")]
-    Invalid(&'static str),
-}
 
 /// Parameters that are each in range but do not go together.
 #[derive(Clone, Copy, Debug, Error, PartialEq, Eq)]

@@ -5,7 +5,6 @@
 //! every codec must pass are in `suite`, and the bitstreams are specified in `docs/format/`.
 
 mod bounded;
-mod buffer;
 mod error;
 pub(crate) mod parts;
 pub mod registry;
@@ -27,14 +26,11 @@ mod prefix;
 mod run;
 mod sorting;
 
-pub use buffer::Buffer;
-pub use error::{ArgsError, Declined, DecodeError};
+pub use crate::bytes::{Buffer, DecodeError, MAX_BLOCK_LEN};
+pub use error::{ArgsError, Declined};
 pub use scratch::Scratch;
 pub(crate) use spec::DataKind;
 pub use spec::{Args, CodecId, Family, Param, Role, Spec, Values};
-
-/// The most bytes in a block. A [`Codec`] takes up to twice this, since a stage may lengthen its input.
-pub const MAX_BLOCK_LEN: usize = 256 << 20;
 
 /// A lossless method with its parameters set. It codes one buffer, with no container and no checksum.
 ///

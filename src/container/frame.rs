@@ -9,7 +9,7 @@
 
 use super::header::MUST_UNDERSTAND;
 use super::{Error, Fault, check_holds};
-use crate::codec::MAX_BLOCK_LEN;
+use crate::bytes::MAX_BLOCK_LEN;
 
 const MARKER: [u8; 4] = *b"\xf5sq\xb7";
 /// The bytes between the marker and the check.

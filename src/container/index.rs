@@ -19,8 +19,8 @@ use super::sequence::FrameSequence;
 use super::{
     ArchiveHeader, BufferPool, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Item, Payload, Storage,
 };
-use crate::codec::parts::wire::{Cursor, put_varint};
-use crate::codec::{Buffer, DecodeError};
+use crate::bytes::wire::{Cursor, put_varint};
+use crate::bytes::{Buffer, DecodeError};
 
 /// A page is written once its rows reach this length.
 const FULL_PAGE_LEN: usize = 4 << 20;

@@ -7,8 +7,8 @@
 //! This needs no seek and no memory, so it works on a pipe.
 
 use super::{Damage, Fault, FrameHeader, FrameKind, check_holds};
-use crate::codec::DecodeError;
-use crate::codec::parts::wire::Cursor;
+use crate::bytes::DecodeError;
+use crate::bytes::wire::Cursor;
 
 /// Follows one archive. All offsets count from that archive's start.
 #[derive(Default)]

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::frame::{FRAME_HEADER_LEN, apply_mask};
 use super::{Error, Fault, FrameHeader, Storage};
-use crate::codec::Buffer;
+use crate::bytes::Buffer;
 
 /// A longer payload is allocated only if the storage is long enough, since its length may be forged.
 const MAX_UNCHECKED_LEN: u64 = 16 << 20;

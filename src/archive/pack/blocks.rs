@@ -8,7 +8,7 @@ use super::coder::{Coder, Job};
 use super::{PackOptions, Shape};
 use crate::archive::records::RecordWriter;
 use crate::archive::{BaseName, Error, Extent, Summary};
-use crate::codec::Buffer;
+use crate::bytes::Buffer;
 use crate::container::{ArchiveHeader, BufferPool, FrameFlags, PooledBuffer};
 use crate::method::ContentDetector;
 

@@ -10,7 +10,7 @@ use std::thread::JoinHandle;
 use super::PackOptions;
 use crate::archive::pipeline::{self, Submitter, with_workspace};
 use crate::archive::{Error, FIXED_MEMORY, Resources, Summary};
-use crate::codec::Buffer;
+use crate::bytes::Buffer;
 use crate::container::recovery::{GROUP_LEN, encoding_memory};
 use crate::container::{ArchiveHeader, BufferPool, FrameFlags, FrameHeader, FrameKind, FrameWriter, PooledBuffer};
 use crate::method::{Level, Method, Regions, encode_block};

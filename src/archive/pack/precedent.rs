@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::blocks::BlockBuilder;
 use crate::archive::records::MAX_BASES;
 use crate::archive::{Base, Depth, Ending, Entry, Error, Event, EventSource, Extent, FindBase, Resources, Unpacker};
-use crate::codec::Buffer;
-use crate::codec::parts::wire::{Cursor, put_varint};
+use crate::bytes::Buffer;
+use crate::bytes::wire::{Cursor, put_varint};
 
 /// What shows a file to be unchanged, as hashes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

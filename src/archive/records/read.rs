@@ -6,8 +6,8 @@ use super::{Fields, MAX_BASES, MAX_NAME_LEN, MAX_XATTRS, MAX_XATTRS_LEN, tag};
 use crate::archive::{
     BaseName, Device, Ending, Entry, Error, Extent, Identity, Kind, MAX_PATH_LEN, Meta, Owner, Piece, Timestamp, Xattr,
 };
-use crate::codec::parts::wire::Cursor;
-use crate::codec::{DecodeError, MAX_BLOCK_LEN};
+use crate::bytes::wire::Cursor;
+use crate::bytes::{DecodeError, MAX_BLOCK_LEN};
 use crate::container::Fault;
 
 pub(in crate::archive) enum Record {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::{Fields, MAX_NAME_LEN, MAX_XATTRS_LEN, tag};
 use crate::archive::{BaseName, Ending, Entry, Error, Extent, Kind, MAX_PATH_LEN, Meta, Owner, Timestamp};
-use crate::codec::Buffer;
-use crate::codec::parts::wire::{put_counted, put_signed, put_varint};
+use crate::bytes::Buffer;
+use crate::bytes::wire::{put_counted, put_signed, put_varint};
 
 /// A stretch that the next one may extend.
 #[derive(Default)]

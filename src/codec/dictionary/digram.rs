@@ -8,8 +8,8 @@
 use std::cmp::Reverse;
 use std::hint::select_unpredictable;
 
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::histogram;
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {

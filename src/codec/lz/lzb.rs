@@ -22,9 +22,9 @@ use std::ops::Range;
 use super::byte_stream::ByteStream;
 use super::find::SlotStore;
 use super::parse::{CHUNK_LEN, CHUNK_MEMORY, Match, SingleHashParser, parse_in_chunks};
+use crate::bytes::wire::{Cursor, put_counted, put_varint};
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::copy::{Sequence, copy_literals};
-use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
 use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {

@@ -8,9 +8,9 @@
 use super::find::RowStore;
 use super::parse::{CHUNK_MEMORY, LazyParser, MIN_LAZY_LEN, parse_in_chunks};
 use super::window::{ExpGolombCode, SlidingWindow, params};
+use crate::bytes::wire::{Cursor, put_counted};
 use crate::codec::parts::bits::{BitReader, BitWriter, MAX_BITS, WRITE_SLACK};
 use crate::codec::parts::copy::{LITERAL_STEP, copy_literals, copy_match};
-use crate::codec::parts::wire::{Cursor, put_counted};
 use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {

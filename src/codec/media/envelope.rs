@@ -11,9 +11,9 @@
 use super::header::MediaHeader;
 use super::samples::{SampleBytes, Samples};
 use super::{Geometry, MediaKind};
+use crate::bytes::wire::{Cursor, put_counted, put_varint};
 use crate::codec::parts::coder::CodedBytes;
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
 use crate::codec::{Args, ArgsError, Buffer, Codec, Declined, DecodeError, Memory, Scratch};
 
 /// This flag says that the samples are in two's complement.

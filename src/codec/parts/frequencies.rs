@@ -10,7 +10,7 @@
 
 use super::bits::{BitReader, BitWriter, WRITE_SLACK};
 use super::histogram::Histogram;
-use super::wire::Cursor;
+use crate::bytes::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
 /// Levels are below `1 << LEVEL_BITS`, as counts have 32 bits.

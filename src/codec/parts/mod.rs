@@ -1,6 +1,6 @@
 //! Building blocks that several families of codecs share.
 //!
-//! - Fields and bits: [`wire`], [`bits`], [`zigzag`].
+//! - Bit fields: [`bits`], [`zigzag`].
 //! - Entropy coders: [`huffman`], [`rans`], [`range`] with [`coder`], and the standards' coders in [`binary`].
 //! - Statistics and models: [`histogram`], [`frequencies`], [`mixing`], [`hash`].
 //! - Framing of entropy-coded data: [`segments`], [`mod@slice`].
@@ -25,7 +25,6 @@ pub(crate) mod scan;
 pub(crate) mod segments;
 pub(crate) mod simd;
 pub(crate) mod slice;
-pub(crate) mod wire;
 pub(crate) mod zigzag;
 
 /// A slow decoder checks after this many bytes of output whether its input has run out, so that a forged

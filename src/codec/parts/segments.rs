@@ -6,7 +6,7 @@
 //! In the stream each segment starts with a varint: its length in chunks. The block's last chunk may be short.
 
 use super::histogram::{self, Histogram, entropy_bits};
-use super::wire::{Cursor, put_varint};
+use crate::bytes::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
 /// Segments are made of whole chunks.

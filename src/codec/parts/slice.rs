@@ -6,7 +6,7 @@
 //! - 1 is followed by one byte, which fills the slice.
 //! - A larger number is the length of the coded *body* that follows, whose form is up to the caller.
 
-use super::wire::{Cursor, put_varint};
+use crate::bytes::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
 const RAW: usize = 0;

@@ -9,12 +9,12 @@
 //! streams of codes.
 
 use super::truncated::TruncatedBinary;
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::bits::{BitWriter, MAX_BITS, window_at};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram::{self, Histogram};
 use crate::codec::parts::huffman::FAST_LEN;
 use crate::codec::parts::huffman::streams::{self, ByteCodes, ByteDecoder};
-use crate::codec::parts::wire::Cursor;
 use crate::codec::parts::{segments, slice};
 use crate::codec::{
     Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,

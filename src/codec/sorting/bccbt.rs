@@ -16,9 +16,9 @@ use super::adaptive_rank::ADAPTIVE_RANK;
 use super::bwt::Bwt;
 use super::mtf_list::MtfList;
 use super::runs::{RunWriter, runs};
+use crate::bytes::wire::{Cursor, put_counted, put_varint};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::histogram;
-use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
 use crate::codec::{
     Args, Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };

@@ -16,9 +16,9 @@
 use libsais::BwtConstruction;
 use libsais::bwt::AuxIndicesSamplingRate;
 
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::cpu::prefetch;
 use crate::codec::parts::histogram;
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Role, Scratch, Spec};
 
 pub(super) static SPEC: Spec = Spec {

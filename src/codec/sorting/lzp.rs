@@ -10,13 +10,13 @@
 //! Encoder and decoder must keep the same table. Every position from 8 on at which a literal or a match begins
 //! is entered in it, and the positions inside a match are not.
 
+use crate::bytes::wire::{Cursor, put_varint};
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::compare::match_len;
 use crate::codec::parts::copy::copy_match;
 use crate::codec::parts::hash::fibonacci_hash;
 use crate::codec::parts::histogram;
 use crate::codec::parts::positions::matching_positions;
-use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{
     Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };

@@ -14,10 +14,10 @@
 use super::classes::{CLASSES, LENGTHS, RANKS};
 use super::mtf_list::MtfList;
 use super::runs::{RunWriter, put_leading_zeros, ranked_runs, runs};
+use crate::bytes::wire::{Cursor, put_counted, put_varint};
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::huffman;
-use crate::codec::parts::wire::{Cursor, put_counted, put_varint};
 use crate::codec::{
     Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };

@@ -8,9 +8,9 @@
 use std::marker::PhantomData;
 
 use super::runs::{RunWriter, put_leading_zeros, runs};
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
 use crate::codec::parts::simd::{Simd, with_simd};
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, Codec, Declined, DecodeError, Memory, Scratch};
 
 /// Codes runs, each a byte and a length, and learns from them.

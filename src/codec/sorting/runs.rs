@@ -3,8 +3,8 @@
 //! A run's byte differs from the one before it, and the byte before the input counts as 0. Zeros at the very
 //! start are therefore not a run: their number is stored first, as a varint.
 
+use crate::bytes::wire::{Cursor, put_varint};
 use crate::codec::parts::positions::matching_positions;
-use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
 /// Yields the byte and the length of each run.

@@ -12,8 +12,8 @@
 use std::ops::Range;
 
 use super::{GROUP_LEN, Share};
-use crate::codec::MAX_BLOCK_LEN;
-use crate::codec::parts::wire::Cursor;
+use crate::bytes::MAX_BLOCK_LEN;
+use crate::bytes::wire::Cursor;
 use crate::container::check_holds;
 use crate::container::frame::FRAME_HEADER_LEN;
 

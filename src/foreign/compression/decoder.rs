@@ -4,7 +4,7 @@ use liblzma::stream::{self as xz, Action};
 use zstd::stream::raw::{self as zst, Operation};
 
 use crate::archive::Error;
-use crate::codec::Buffer;
+use crate::bytes::Buffer;
 use crate::codec::dictionary::unix;
 use crate::foreign::Compression;
 

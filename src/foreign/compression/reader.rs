@@ -8,7 +8,7 @@ use std::io::Read;
 use super::decoder::MemberDecoder;
 use crate::archive::pipeline::ReadAhead;
 use crate::archive::{Error, Piece, Resources};
-use crate::codec::Buffer;
+use crate::bytes::Buffer;
 use crate::container::{BufferPool, Fault, Input, read_fully};
 use crate::foreign::Compression;
 

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use liblzma::stream::{self as xz, Action};
 
 use super::output::{CountingOutput, StreamCompressor};
-use crate::codec::Buffer;
+use crate::bytes::Buffer;
 use crate::codec::dictionary::unix;
 
 const XZ_BUFFER_LEN: usize = 512 << 10;

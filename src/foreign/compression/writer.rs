@@ -9,7 +9,7 @@ use super::output::{CountingOutput, StreamCompressor};
 use super::parallel::{ParallelCompressor, ParallelFormat};
 use super::serial::{LzwCompressor, XzCompressor, zstd_encoder};
 use crate::archive::{Error, Resources, Summary};
-use crate::codec::Buffer;
+use crate::bytes::Buffer;
 use crate::foreign::Compression;
 use crate::method::Level;
 

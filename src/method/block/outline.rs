@@ -4,7 +4,7 @@
 //! that the lengths add up, so the decoder can slice by them with no further checks.
 
 use super::{BlockError, max_intermediate_len};
-use crate::codec::parts::wire::{Cursor, put_varint};
+use crate::bytes::wire::{Cursor, put_varint};
 use crate::codec::{Args, Buffer, CodecId, DecodeError, registry};
 use crate::method::plan::MAX_PARTS;
 use crate::method::{Chain, MAX_STAGES, Stage};

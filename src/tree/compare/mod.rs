@@ -20,7 +20,7 @@ use super::walk::list;
 use super::xattrs::{is_apples, xattrs_at};
 use super::{Excludes, FileSet, Links, Notify, Owners, PathList, Severity, Status, reason};
 use crate::archive::{Entry, Kind};
-use crate::codec::Buffer;
+use crate::bytes::Buffer;
 use crate::container::Storage;
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -5,9 +5,9 @@
 //! while the result of the other is used.
 
 use super::two_streams;
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::frequencies::{self, FrequencyTable};
 use crate::codec::parts::range::{RangeDecoder, RangeEncoder};
-use crate::codec::parts::wire::Cursor;
 use crate::codec::parts::{segments, slice};
 use crate::codec::{Buffer, Codec, Declined, DecodeError, Memory, Scratch};
 

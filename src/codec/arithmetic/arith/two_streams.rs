@@ -2,7 +2,7 @@
 //!
 //! The layout is the first stream's length as a little-endian `u32`, the first stream, and the second stream.
 
-use crate::codec::parts::wire::Cursor;
+use crate::bytes::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
 /// Appends the stream that `put` writes, after its length. The caller then appends the second stream.

@@ -33,8 +33,8 @@ mod tree;
 
 use self::model_size::{Full, Light, ModelSize};
 use self::segmentation::Segmentation;
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::coder::{self, CodedBytes, RangeCoder};
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{
     Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };

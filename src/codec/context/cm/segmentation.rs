@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
+use crate::bytes::wire::{Cursor, put_varint};
 use crate::codec::parts::histogram::Histogram;
-use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
 pub(super) const MAX_GROUPS: usize = 12;

@@ -7,8 +7,8 @@
 use std::cmp::Reverse;
 
 use super::tree::{PROBABILITY_ONE, TunstallTree, WeightedSymbol};
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::histogram::{self, Histogram};
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
 /// The most frequent symbol gets this level.

@@ -14,10 +14,10 @@ mod tree;
 
 use self::alphabet::TunstallAlphabet;
 use self::tree::{ChildNode, InnerNode, MAX_WORD_LEN, TunstallTree};
+use crate::bytes::wire::{Cursor, put_counted};
 use crate::codec::parts::bits::{BitReader, BitWriter, MAX_BITS, WRITE_SLACK};
 use crate::codec::parts::histogram;
 use crate::codec::parts::scan::equality_mask;
-use crate::codec::parts::wire::{Cursor, put_counted};
 use crate::codec::{
     Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };

@@ -7,10 +7,10 @@
 use super::MAX_LITERALS;
 use super::number::{NumberCode, OffsetCode, RunOrLenCode};
 use super::token::{LzhToken, MAX_TOKENS, NumberArrays, NumberCounts, NumberStore, RecentOffsets};
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::copy::{Sequence, copy_literals};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::wire::Cursor;
 use crate::codec::parts::{huffman, segments};
 use crate::codec::{Buffer, DecodeError};
 

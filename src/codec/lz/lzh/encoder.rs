@@ -7,6 +7,7 @@
 use super::MAX_LITERALS;
 use super::number::{MAX_RAW_BITS, NumberCode, OffsetCode, RunOrLenCode};
 use super::token::{LONG_LEN, LONG_RUN, LzhToken, MAX_TOKENS, NumberArrays, NumberCounts, NumberStore, RecentOffsets};
+use crate::bytes::wire::{put_counted, put_varint};
 use crate::codec::Buffer;
 use crate::codec::lz::byte_stream::ByteStream;
 use crate::codec::lz::parse::{CHUNK_LEN, CHUNK_MATCHES, Match, MatchParser, parse_in_chunks};
@@ -14,7 +15,6 @@ use crate::codec::parts::bits::{BitWriter, MAX_BITS, WRITE_SLACK};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::huffman;
 use crate::codec::parts::segments;
-use crate::codec::parts::wire::{put_counted, put_varint};
 
 /// A new Huffman table must save this many bits, which pay for its size and for the time that it takes.
 const TABLE_BITS: u64 = 800;

@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use super::super::samples::Samples;
 use super::spans;
+use crate::bytes::wire::{Cursor, put_varint};
 use crate::codec::parts::hash::fibonacci_hash;
-use crate::codec::parts::wire::{Cursor, put_varint};
 use crate::codec::{Buffer, DecodeError};
 
 const SPAN_LEN: usize = 1024;

@@ -14,9 +14,9 @@ use super::super::samples::Samples;
 use super::lpc::{Autocorrelator, LinearPredictor, MAX_ORDER, PRECISIONS};
 use super::rice::{ErrorRiceCoder, LONGEST_CODE_BYTES};
 use super::{spans, wasted_bits};
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
 /// A span has this many rows. It is halved into frames up to [`MAX_HALVINGS`] times, since sound that changes quickly

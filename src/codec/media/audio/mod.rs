@@ -18,9 +18,9 @@ use self::duplicates::DuplicateChannels;
 use super::envelope::{self, SampleCodec};
 use super::geometry::{EFFORT, ENDIAN, SOUND_BITS, SOUND_CHANNELS};
 use super::samples::Samples;
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::coder::{CodedBytes, RangeCoder};
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{CodecId, DataKind, DecodeError, Family, Role, Spec};
 
 pub(super) static SPEC: Spec = Spec {

@@ -9,8 +9,8 @@
 //! bit first, without the end-of-block mark.
 
 use super::fax_codes::{HORIZONTAL, MAX_VERTICAL_OFFSET, MODES, PASS, read_run, write_run};
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK};
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
 /// Each list of changes ends with this many copies of the width, so that looking ahead needs no bounds test.

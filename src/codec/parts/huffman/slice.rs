@@ -6,11 +6,11 @@
 use super::code::for_each_code;
 use super::streams::{self, ByteCodes, ByteDecoder};
 use super::{FAST_LEN, HuffmanDecoder, lengths_bound, limited_lengths, read_lengths, write_lengths};
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::bits::{BitReader, BitWriter, WRITE_SLACK, window_at};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram::{self, Histogram};
 use crate::codec::parts::slice;
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
 /// Appends `bytes`, coded for the fastest decoding. They grow by one byte at most.

@@ -10,8 +10,8 @@ pub(crate) mod order1;
 use self::interleaved::{SlotLookup, SymbolEncoders};
 use super::cpu::Cpu;
 use super::histogram::{Histogram, entropy_bits};
-use super::wire::Cursor;
 use super::{frequencies, slice};
+use crate::bytes::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
 /// The frequencies sum to 2 to this power.

@@ -6,10 +6,10 @@
 //! The body starts with 256 bits that say which contexts are in use, followed by those contexts' tables.
 
 use super::interleaved::{self, LANES, SlotLookup, SymbolEncoder};
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::frequencies::{self, FrequencyTable, SymbolRange};
 use crate::codec::parts::slice;
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{Buffer, DecodeError};
 
 /// The frequencies sum to 2 to this power. One bit less than at order 0 halves the decoder's tables, which

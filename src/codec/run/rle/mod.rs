@@ -11,8 +11,8 @@ use std::marker::PhantomData;
 
 use self::styles::{DoubleStyle, HdcStyle, PairStyle, RleStyle, SignedStyle};
 use self::writer::RleWriter;
+use crate::bytes::wire::Cursor;
 use crate::codec::parts::scan::{next_run, run_end};
-use crate::codec::parts::wire::Cursor;
 use crate::codec::{
     Buffer, Codec, CodecId, DataKind, Declined, DecodeError, Family, Memory, Param, Role, Scratch, Spec,
 };

@@ -4,9 +4,9 @@
 
 use super::RlePacket;
 use super::writer::RleWriter;
+use crate::bytes::wire::Cursor;
 use crate::codec::DecodeError;
 use crate::codec::parts::scan::next_run;
-use crate::codec::parts::wire::Cursor;
 
 /// The byte layout of runs and literals.
 pub(super) trait RleStyle: Send + Sync {

@@ -3,7 +3,7 @@
 //! The `put_` functions append to a buffer. A [`Cursor`] reads fields back, and returns an error where it would
 //! pass the end of its input.
 
-use crate::codec::{Buffer, DecodeError};
+use super::{Buffer, DecodeError};
 
 /// Appends `value` seven bits at a time, low bits first; a set top bit says that more follow.
 #[inline]
