@@ -4,7 +4,8 @@ use std::fmt;
 use std::io::{self, Read, Write};
 
 use crate::archive::{
-    Depth, Ending, Error, Event, EventSource, PackOptions, Piece, Shape, SquashPacker, UnpackOptions, Unpacker,
+    Depth, Ending, Error, Event, EventSource, InputLayout, PackOptions, SharedBytes, SquashPacker, UnpackOptions,
+    Unpacker,
 };
 use crate::container::Input;
 use crate::method::Method;
@@ -31,7 +32,7 @@ impl<W: Write + Send + 'static> Writer<W> {
     /// Starts an archive in `output`, which needs no buffering of its own.
     pub fn new(output: W, method: &Method) -> Self {
         let mut packer =
-            SquashPacker::new(output, &PackOptions::new(method.clone(), default_resources(), Shape::Stream));
+            SquashPacker::new(output, &PackOptions::new(method.clone(), default_resources(), InputLayout::Stream));
         packer.begin_stream();
         Self(packer)
     }
@@ -76,7 +77,7 @@ pub struct Reader {
 }
 
 enum Unread {
-    Bytes(Piece),
+    Bytes(SharedBytes),
     Zeros(u64),
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Error;
 use super::unpack::seek_frames;
 use crate::container::{
-    ArchiveFlags, BufferPool, Damage, Frame, FrameFlags, FrameKind, FrameSource, Item, SalvageReader, Storage,
+    ArchiveFlags, BufferPool, ContainerEvent, Damage, Frame, FrameFlags, FrameKind, FrameSource, SalvageReader, Storage,
 };
 
 /// A hash of the headers of an archive's entries and blocks, and so of their checksums.
@@ -64,14 +64,14 @@ impl Base {
         let (mut hasher, mut archives) = (blake3::Hasher::new(), 0);
         while let Some(item) = frames.next_item()? {
             match item {
-                Item::Start(header) => {
+                ContainerEvent::Start(header) => {
                     archives += 1;
                     self.chunk_lists = header.flags.contains(ArchiveFlags::REFERENCES).then(Vec::new);
                 }
-                Item::Frame(frame) if frame.header.kind == FrameKind::CHUNKS => {
+                ContainerEvent::Frame(frame) if frame.header.kind == FrameKind::CHUNKS => {
                     self.chunk_lists.get_or_insert_default().push(frame);
                 }
-                Item::Frame(frame) if !frame.header.kind.may_skip() => {
+                ContainerEvent::Frame(frame) if !frame.header.kind.is_skippable() => {
                     hasher.update(&frame.header.fields());
                     self.is_stream |= frame.header.flags.contains(FrameFlags::NAMELESS);
                     self.blocks.extend((frame.header.kind == FrameKind::DATA).then_some(frame));

@@ -9,12 +9,12 @@ pub(crate) const MAX_PATH_LEN: usize = 1 << 16;
 pub(crate) struct Entry {
     /// Components joined by `/`. Empty for a stream without a name.
     pub(crate) path: Vec<u8>,
-    pub(crate) kind: Kind,
-    pub(crate) meta: Meta,
+    pub(crate) kind: EntryKind,
+    pub(crate) meta: Metadata,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum EntryKind {
     /// The only kind with content.
     #[default]
     File,
@@ -35,7 +35,7 @@ pub(crate) struct Device {
 
 /// What is known besides the name and the content.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Meta {
+pub(crate) struct Metadata {
     /// The permission bits with setuid, setgid and sticky.
     pub(crate) mode: Option<u32>,
     pub(crate) modified: Option<Timestamp>,
@@ -78,7 +78,7 @@ pub(crate) struct Xattr {
 
 impl Entry {
     pub(crate) fn is_nameless(&self) -> bool {
-        self.path.is_empty() && self.kind == Kind::File
+        self.path.is_empty() && self.kind == EntryKind::File
     }
 
     /// About the memory that the entry takes.
@@ -86,7 +86,7 @@ impl Entry {
         const FIXED: usize = 256;
         let owner_len = self.meta.owner.as_ref().map_or(0, |owner| owner.user.len() + owner.group.len());
         let names_len = self.path.len() + self.kind.link_target().map_or(0, <[u8]>::len) + owner_len;
-        FIXED + names_len + Xattr::weight(&self.meta.xattrs)
+        FIXED + names_len + Xattr::memory(&self.meta.xattrs)
     }
 }
 
@@ -97,7 +97,7 @@ impl Xattr {
     }
 }
 
-impl Kind {
+impl EntryKind {
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::File => "file",

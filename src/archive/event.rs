@@ -8,12 +8,12 @@ use crate::container::{Damage, PooledBuffer};
 
 /// Bytes that stay in the block that they were decoded into.
 #[derive(Clone)]
-pub(crate) struct Piece {
+pub(crate) struct SharedBytes {
     block: Arc<PooledBuffer>,
     range: Range<usize>,
 }
 
-impl Piece {
+impl SharedBytes {
     pub(crate) fn whole(block: PooledBuffer) -> Self {
         Self { range: 0..block.len(), block: Arc::new(block) }
     }
@@ -24,7 +24,7 @@ impl Piece {
     }
 }
 
-impl Deref for Piece {
+impl Deref for SharedBytes {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
@@ -58,7 +58,7 @@ pub(crate) enum Ending {
 /// other kinds have only a `Begin`.
 pub(crate) enum Event {
     Begin(Box<Entry>),
-    Data(Piece),
+    Data(SharedBytes),
     Hole(u64),
     /// Content that was not asked for, and where it lies if the format says so.
     Unread(u64, Option<Extent>),

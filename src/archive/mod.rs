@@ -17,11 +17,11 @@ mod tests;
 mod unpack;
 
 pub(crate) use base::{Base, BaseName, FindBase, Identity};
-pub(crate) use entry::{Device, Entry, Kind, MAX_PATH_LEN, Meta, Owner, Timestamp, Xattr};
+pub(crate) use entry::{Device, Entry, EntryKind, MAX_PATH_LEN, Metadata, Owner, Timestamp, Xattr};
 pub(crate) use error::Error;
-pub(crate) use event::{Ending, Event, EventSource, Extent, Piece, Selector};
-pub(crate) use pack::{PackOptions, Shape, SquashPacker, memory_for_block};
-pub(crate) use packer::{Capacity, Content, Packer, Stretch, Summary};
+pub(crate) use event::{Ending, Event, EventSource, Extent, Selector, SharedBytes};
+pub(crate) use pack::{InputLayout, PackOptions, SquashPacker, memory_for_block};
+pub(crate) use packer::{ContentPart, ContentSource, FormatFeatures, Packer, Summary};
 pub(crate) use unpack::{Depth, Tolerance, UnpackOptions, Unpacker};
 
 /// What a run may use.

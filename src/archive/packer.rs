@@ -7,7 +7,7 @@ use super::{Ending, Entry, Error};
 
 /// The next stretch of a file that is being read.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Stretch {
+pub(crate) enum ContentPart {
     /// So many bytes were put in the buffer.
     Data(usize),
     Hole(u64),
@@ -15,9 +15,9 @@ pub(crate) enum Stretch {
 }
 
 /// A file's content on its way into an archive. It reports its own read errors.
-pub(crate) trait Content {
+pub(crate) trait ContentSource {
     /// `buffer` is not empty.
-    fn next(&mut self, buffer: &mut [u8]) -> Stretch;
+    fn next(&mut self, buffer: &mut [u8]) -> ContentPart;
 
     /// The length that the content will have if nothing changes it.
     fn expected_len(&self) -> Option<u64>;
@@ -29,11 +29,11 @@ pub(crate) trait Content {
 }
 
 #[cfg(any(test, fuzzing))]
-impl Content for &[u8] {
-    fn next(&mut self, buffer: &mut [u8]) -> Stretch {
+impl ContentSource for &[u8] {
+    fn next(&mut self, buffer: &mut [u8]) -> ContentPart {
         match std::io::Read::read(self, buffer).unwrap() {
-            0 => Stretch::End(Ending::Whole),
-            len => Stretch::Data(len),
+            0 => ContentPart::End(Ending::Whole),
+            len => ContentPart::Data(len),
         }
     }
 
@@ -44,7 +44,7 @@ impl Content for &[u8] {
 
 /// What a format holds besides names and content.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Capacity {
+pub(crate) struct FormatFeatures {
     pub(crate) modes: bool,
     pub(crate) owners: bool,
     pub(crate) xattrs: bool,
@@ -52,7 +52,7 @@ pub(crate) struct Capacity {
     pub(crate) hard_links: bool,
 }
 
-impl Capacity {
+impl FormatFeatures {
     pub(crate) const ALL: Self = Self { modes: true, owners: true, xattrs: true, hard_links: true };
     pub(crate) const NONE: Self = Self { modes: false, owners: false, xattrs: false, hard_links: false };
 }
@@ -64,8 +64,8 @@ pub(crate) trait Packer {
         None
     }
 
-    fn capacity(&self) -> Capacity {
-        Capacity::ALL
+    fn features(&self) -> FormatFeatures {
+        FormatFeatures::ALL
     }
 
     /// Whether a file of `len` bytes can be stored without reading it, as when a base holds it.
@@ -79,7 +79,7 @@ pub(crate) trait Packer {
     }
 
     /// Stores an entry; a file comes with its content. Returns how that ended in the archive.
-    fn add(&mut self, entry: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error>;
+    fn add(&mut self, entry: &Entry, content: Option<&mut dyn ContentSource>) -> Result<Ending, Error>;
 
     /// Ends the archive and flushes its output.
     fn finish(self: Box<Self>) -> Result<Summary, Error>;

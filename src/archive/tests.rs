@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::*;
 use crate::codec::suite::{Rng, samples};
-use crate::container::recovery::{Repair, Share};
+use crate::container::recovery::{ParityShare, Repair};
 use crate::container::{ArchiveHeader, FrameFlags, FrameHeader, FrameKind, FrameWriter, Input, Storage, no_spool};
 use crate::method::Method;
 
@@ -16,8 +16,8 @@ const ONE_THREAD: Resources = Resources { threads: 1, memory: 1 << 30 };
 const BLOCK_LEN: usize = 4096;
 const MARKER: &[u8] = b"\xf5sq\xb7";
 
-fn pack(files: &[File], dedup: bool, recovery: Option<Share>) -> Vec<u8> {
-    let shape = if files[0].0.is_empty() { Shape::Stream } else { Shape::Tree };
+fn pack(files: &[File], dedup: bool, recovery: Option<ParityShare>) -> Vec<u8> {
+    let shape = if files[0].0.is_empty() { InputLayout::Stream } else { InputLayout::Tree };
     let options = PackOptions::new(Method::Chain("lzb".parse().unwrap()), ONE_THREAD, shape);
     let mut packer = SquashPacker::new(Vec::new(), &PackOptions { dedup, recovery, block_len: BLOCK_LEN, ..options });
     for (path, content) in files {
@@ -97,7 +97,7 @@ fn damage(archive: &[u8], rng: &mut Rng) -> Vec<u8> {
 fn in_a_thousand_trials_no_wrong_byte_is_delivered_as_good() {
     let (mut rng, mut salvaged, mut total) = (Rng::new(1), 0, 0);
     for round in 0..50 {
-        let (mut files, parity) = (tree(&mut rng, "a"), Share::new(100).filter(|_| round % 5 == 0));
+        let (mut files, parity) = (tree(&mut rng, "a"), ParityShare::new(100).filter(|_| round % 5 == 0));
         let mut archive = pack(&files, round % 2 == 0, parity);
         if round % 3 == 0 {
             let more = tree(&mut rng, "b");
@@ -174,7 +174,7 @@ fn swapped_and_repeated_frames_lose_nothing() {
 #[test]
 fn a_repair_gives_the_original_or_an_error() {
     let (mut rng, mut mended) = (Rng::new(4), 0);
-    let archive = pack(&tree(&mut rng, "a"), true, Share::new(100));
+    let archive = pack(&tree(&mut rng, "a"), true, ParityShare::new(100));
     for trial in 0..200 {
         let (damaged, mut output): (Arc<dyn Storage>, _) =
             (Arc::new(Mutex::new(damage(&archive, &mut rng))), Vec::new());

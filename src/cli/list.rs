@@ -13,7 +13,7 @@ use super::report::{Listing, Stdout};
 use super::selection::{Heirs, Selection};
 use super::source::{Archive, Reading, Source, Sums, archives_or_stdin};
 use super::text::{escape, named, put_name};
-use crate::archive::{Depth, Ending, Entry, Event, Kind, Timestamp};
+use crate::archive::{Depth, Ending, Entry, EntryKind, Event, Timestamp};
 use crate::tree::bytes_of;
 
 /// A file of many blocks may have many methods; the line names the first few.
@@ -93,7 +93,7 @@ impl Lister<'_> {
             }
             match event? {
                 Some(Event::Begin(entry)) => {
-                    let is_file = entry.kind == Kind::File;
+                    let is_file = entry.kind == EntryKind::File;
                     let row = Row {
                         entry,
                         size: 0,
@@ -126,7 +126,7 @@ fn long_line(row: &Row, is_numeric: bool, zone: &TimeZone) -> String {
         .as_ref()
         .map_or("-".to_owned(), |owner| format!("{}/{}", name(&owner.user, owner.uid), name(&owner.group, owner.gid)));
     let size = match kind {
-        Kind::CharDevice(device) | Kind::BlockDevice(device) => format!("{},{}", device.major, device.minor),
+        EntryKind::CharDevice(device) | EntryKind::BlockDevice(device) => format!("{},{}", device.major, device.minor),
         _ => row.size.to_string(),
     };
     let time = meta.modified.map_or("-".to_owned(), |time| spell_time(time, zone));
@@ -136,8 +136,8 @@ fn long_line(row: &Row, is_numeric: bool, zone: &TimeZone) -> String {
     }
     let methods = if methods.is_empty() { "-".to_owned() } else { methods.join("|") };
     let tail = match (kind, row.ending) {
-        (Kind::Symlink(target), _) => format!(" -> {}", escape(target)),
-        (Kind::HardLink(first), _) => format!(" link to {}", escape(first)),
+        (EntryKind::Symlink(target), _) => format!(" -> {}", escape(target)),
+        (EntryKind::HardLink(first), _) => format!(" link to {}", escape(first)),
         (_, Ending::Whole) => String::new(),
         (_, ending) => format!(" ({})", ending_name(ending)),
     };
@@ -152,15 +152,15 @@ fn spell_time(time: Timestamp, zone: &TimeZone) -> String {
 }
 
 /// As `ls -l` has it.
-fn spell_mode(kind: &Kind, mode: Option<u32>) -> String {
+fn spell_mode(kind: &EntryKind, mode: Option<u32>) -> String {
     let mut text = String::from(match kind {
-        Kind::File => '-',
-        Kind::Directory => 'd',
-        Kind::Symlink(_) => 'l',
-        Kind::HardLink(_) => 'h',
-        Kind::Fifo => 'p',
-        Kind::CharDevice(_) => 'c',
-        Kind::BlockDevice(_) => 'b',
+        EntryKind::File => '-',
+        EntryKind::Directory => 'd',
+        EntryKind::Symlink(_) => 'l',
+        EntryKind::HardLink(_) => 'h',
+        EntryKind::Fifo => 'p',
+        EntryKind::CharDevice(_) => 'c',
+        EntryKind::BlockDevice(_) => 'b',
     });
     let Some(mode) = mode else { return text + "?????????" };
     for (shift, special, letters) in [(6, 0o4000, "Ss"), (3, 0o2000, "Ss"), (0, 0o1000, "Tt")] {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::report::Report;
 use super::text::escape;
-use crate::archive::{Entry, Event, EventSource, Kind, Selector};
+use crate::archive::{Entry, EntryKind, Event, EventSource, Selector};
 use crate::tree::{Notice, Severity, Wanted};
 
 /// For a file that is not wanted itself: the wanted hard link that gets its content.
@@ -31,7 +31,9 @@ impl<'a> Selection<'a> {
     pub(super) fn find_heirs<S: EventSource>(&self, listing: impl Fn() -> Option<S>) -> Heirs {
         let Some(wanted) = &self.wanted else { return Heirs::new() };
         let unwanted_first = |entry: &Entry| match &entry.kind {
-            Kind::HardLink(first) if wanted.includes(&entry.path) && !wanted.includes(first) => Some(first.clone()),
+            EntryKind::HardLink(first) if wanted.includes(&entry.path) && !wanted.includes(first) => {
+                Some(first.clone())
+            }
             _ => None,
         };
         let firsts = listing().into_iter().flat_map(entries).filter_map(|entry| unwanted_first(&entry));
@@ -57,17 +59,17 @@ impl<'a> Selection<'a> {
                 }
             };
             inherit(&mut entry.path);
-            if let Kind::HardLink(first) = &mut entry.kind {
+            if let EntryKind::HardLink(first) = &mut entry.kind {
                 inherit(first);
             }
-            let is_own_link = matches!(&entry.kind, Kind::HardLink(first) if *first == entry.path);
+            let is_own_link = matches!(&entry.kind, EntryKind::HardLink(first) if *first == entry.path);
             wanted.includes(if entry.is_nameless() { &stream_name } else { &entry.path }) && !is_own_link
         }))
     }
 
     /// What to say of a wanted hard link whose content has gone by under a name that was not wanted.
     pub(super) fn complaint(&self, entry: &Entry) -> Option<Notice> {
-        let (Kind::HardLink(first), Some(wanted)) = (&entry.kind, &self.wanted) else { return None };
+        let (EntryKind::HardLink(first), Some(wanted)) = (&entry.kind, &self.wanted) else { return None };
         let notice = || {
             Severity::Failed.at(&entry.path, format!("it is a hard link to {}, which was not asked for", escape(first)))
         };

@@ -9,7 +9,7 @@ use super::report::{Report, Stdout};
 use super::source::{Archive, Reading, Source, Sums, archives_or_stdin};
 use super::text::{count, escape};
 use crate::archive::{Depth, Ending, Event, Tolerance};
-use crate::container::recovery::{Prospect, assess};
+use crate::container::recovery::{RepairOutlook, assess};
 use crate::foreign::Format;
 use crate::tree::{Severity, bytes_of};
 
@@ -87,10 +87,10 @@ fn verdict(archive: Archive, losses: Losses, memory_limit: u64) -> Problem {
             )
         }
         _ if format != Format::Squash => salvage,
-        Some(Ok(Prospect::Mendable)) => "'squash repair' can rebuild it from its recovery record".to_owned(),
-        Some(Ok(Prospect::TooDamaged)) => format!("that is too much for 'squash repair'; {salvage}"),
-        Some(Ok(Prospect::NoParity)) => format!("it has no recovery record to repair it from; {salvage}"),
-        Some(Ok(Prospect::NeedsMemory(needed))) => format!(
+        Some(Ok(RepairOutlook::Repairable)) => "'squash repair' can rebuild it from its recovery record".to_owned(),
+        Some(Ok(RepairOutlook::TooDamaged)) => format!("that is too much for 'squash repair'; {salvage}"),
+        Some(Ok(RepairOutlook::NoParity)) => format!("it has no recovery record to repair it from; {salvage}"),
+        Some(Ok(RepairOutlook::NeedsMemory(needed))) => format!(
             "it has a recovery record, but 'squash repair' needs a --memory of {}M to try it; {salvage}",
             needed.div_ceil(1 << 20)
         ),

@@ -8,7 +8,7 @@
 //! seal a payload is to mask it if need be and to compute its checksums; to unseal it is the reverse.
 
 use super::header::MUST_UNDERSTAND;
-use super::{Error, Fault, check_holds};
+use super::{Error, Fault, checksum_matches};
 use crate::bytes::MAX_BLOCK_LEN;
 
 const MARKER: [u8; 4] = *b"\xf5sq\xb7";
@@ -38,7 +38,7 @@ impl FrameKind {
 
     const SKIPPABLE_BIT: u8 = 0x80;
 
-    pub(crate) fn may_skip(self) -> bool {
+    pub(crate) fn is_skippable(self) -> bool {
         self.0 & Self::SKIPPABLE_BIT != 0
     }
 }
@@ -120,7 +120,7 @@ impl FrameHeader {
 
     /// Checks the stored bytes, and takes the mask off.
     pub(super) fn unseal(&self, stored: &mut [u8]) -> Result<(), Fault> {
-        if !check_holds(crc32fast::hash(stored), self.stored_crc) {
+        if !checksum_matches(crc32fast::hash(stored), self.stored_crc) {
             return Err(Fault::StoredBytes);
         }
         apply_mask(stored, self.mask);
@@ -130,7 +130,7 @@ impl FrameHeader {
     }
 
     pub(crate) fn check_decoded(&self, decoded: &[u8]) -> Result<(), Fault> {
-        if check_holds(crc32fast::hash(decoded), self.decoded_crc) { Ok(()) } else { Err(Fault::DecodedBytes) }
+        if checksum_matches(crc32fast::hash(decoded), self.decoded_crc) { Ok(()) } else { Err(Fault::DecodedBytes) }
     }
 
     pub(crate) fn is_coded(&self) -> bool {
@@ -181,12 +181,12 @@ impl FrameHeader {
     pub(super) fn parse(bytes: &[u8]) -> Option<Self> {
         let (fields, rest) = bytes.strip_prefix(&MARKER)?.split_first_chunk()?;
         let header = Self::from_fields(fields);
-        check_holds(header.check(), u32::from_le_bytes(*rest.first_chunk()?)).then_some(header)
+        checksum_matches(header.check(), u32::from_le_bytes(*rest.first_chunk()?)).then_some(header)
     }
 
     /// Refuses a header whose check holds but whose content this version cannot accept.
     pub(super) fn validate(&self, offset: u64) -> Result<(), Error> {
-        if !self.kind.may_skip() {
+        if !self.kind.is_skippable() {
             if ![FrameKind::ENTRIES, FrameKind::DATA, FrameKind::END].contains(&self.kind) {
                 return Err(Error::Newer(format!("frame kind {}", self.kind.0)));
             }

@@ -7,8 +7,8 @@
 //! Numbers are little-endian. The checksum is tested before the fields, so that damage is not
 //! mistaken for an archive from a newer release.
 
-use super::recovery::Share;
-use super::{Error, Fault, Storage, check_holds};
+use super::recovery::ParityShare;
+use super::{Error, Fault, Storage, checksum_matches};
 
 /// The high bit catches 7-bit channels, and the last byte stops `type` on DOS and Windows.
 pub(crate) const MAGIC: [u8; 4] = *b"\x93SQ\x1a";
@@ -37,7 +37,7 @@ pub(super) const MUST_UNDERSTAND: u8 = 0x0f;
 pub(crate) struct ArchiveHeader {
     pub(crate) flags: ArchiveFlags,
     /// How much parity the archive has, if any.
-    pub(crate) recovery: Option<Share>,
+    pub(crate) recovery: Option<ParityShare>,
 }
 
 impl ArchiveHeader {
@@ -45,7 +45,7 @@ impl ArchiveHeader {
         let mut bytes = [0; HEADER_LEN];
         bytes[..4].copy_from_slice(&MAGIC);
         bytes[4..6].copy_from_slice(&[VERSION, self.flags.bits()]);
-        bytes[6..8].copy_from_slice(&self.recovery.map_or(0, Share::per_mille).to_le_bytes());
+        bytes[6..8].copy_from_slice(&self.recovery.map_or(0, ParityShare::per_mille).to_le_bytes());
         let check = crc32fast::hash(&bytes[..CHECKED_LEN]);
         bytes[CHECKED_LEN..].copy_from_slice(&check.to_le_bytes());
         bytes
@@ -70,7 +70,7 @@ impl ArchiveHeader {
         let Some(&[.., version, flags, low, high, c0, c1, c2, c3]) = bytes.first_chunk::<HEADER_LEN>() else {
             return Err(Fault::CutShort.at(offset + bytes.len() as u64).into());
         };
-        if !check_holds(crc32fast::hash(&bytes[..CHECKED_LEN]), u32::from_le_bytes([c0, c1, c2, c3])) {
+        if !checksum_matches(crc32fast::hash(&bytes[..CHECKED_LEN]), u32::from_le_bytes([c0, c1, c2, c3])) {
             return Err(Fault::ArchiveHeader.at(offset).into());
         }
         if version != VERSION {
@@ -81,7 +81,7 @@ impl ArchiveHeader {
         }
         let recovery = match u16::from_le_bytes([low, high]) {
             0 => None,
-            share => Some(Share::new(share).ok_or_else(|| Error::Newer(format!("recovery share {share}")))?),
+            share => Some(ParityShare::new(share).ok_or_else(|| Error::Newer(format!("recovery share {share}")))?),
         };
         Ok(Self { flags: ArchiveFlags::from_bits_retain(flags), recovery })
     }

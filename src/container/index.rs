@@ -17,7 +17,8 @@ use std::sync::Arc;
 use super::end::{END_FRAME_LEN, EndRecord};
 use super::sequence::FrameSequence;
 use super::{
-    ArchiveHeader, BufferPool, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Item, Payload, Storage,
+    ArchiveHeader, BufferPool, ContainerEvent, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Payload,
+    Storage,
 };
 use crate::bytes::wire::{Cursor, put_varint};
 use crate::bytes::{Buffer, DecodeError};
@@ -97,7 +98,7 @@ impl IndexPage {
             if frame.header.kind == FrameKind::ENTRIES {
                 let mut copy = BufferPool::default().take();
                 copy.extend_from_slice(cursor.take(frame.header.stored_len as usize)?);
-                frame.payload = Payload::Held(copy);
+                frame.payload = Payload::InMemory(copy);
             }
             previous_end = offset + frame.header.frame_len();
             frames.push(frame);
@@ -164,12 +165,12 @@ fn find_end(storage: &dyn Storage, limit: u64) -> Option<(u64, FrameHeader, EndR
 }
 
 impl FrameSource for IndexedReader {
-    fn next_item(&mut self) -> Result<Option<Item>, Error> {
+    fn next_item(&mut self) -> Result<Option<ContainerEvent>, Error> {
         while let Some(pending) = self.pending.pop_front() {
             match pending {
                 PendingItem::Start(header) => {
                     self.sequence = FrameSequence::new(header);
-                    return Ok(Some(Item::Start(header)));
+                    return Ok(Some(ContainerEvent::Start(header)));
                 }
                 PendingItem::Page(offset) => {
                     let frames = IndexPage::read(&self.storage, offset)?.frames;
@@ -178,14 +179,14 @@ impl FrameSource for IndexedReader {
                     }
                 }
                 PendingItem::Frame(frame) => {
-                    if !frame.header.kind.may_skip() {
+                    if !frame.header.kind.is_skippable() {
                         self.sequence.follow(frame.header).map_err(|fault| fault.at(frame.offset))?;
                     }
-                    return Ok(Some(Item::Frame(frame)));
+                    return Ok(Some(ContainerEvent::Frame(frame)));
                 }
                 PendingItem::End(header, offset) => {
                     self.sequence.follow(header).map_err(|fault| fault.at(offset))?;
-                    return Ok(Some(Item::End));
+                    return Ok(Some(ContainerEvent::End));
                 }
             }
         }

@@ -6,7 +6,7 @@
 //! The frames since the last page are hashed as they pass, and so are the rows of the next page.
 //! This needs no seek and no memory, so it works on a pipe.
 
-use super::{Damage, Fault, FrameHeader, FrameKind, check_holds};
+use super::{Damage, Fault, FrameHeader, FrameKind, checksum_matches};
 use crate::bytes::DecodeError;
 use crate::bytes::wire::Cursor;
 
@@ -62,7 +62,7 @@ impl IndexCheck {
             }
             if header.kind == FrameKind::ENTRIES {
                 let copy = cursor.take(header.stored_len as usize)?;
-                if !check_holds(crc32fast::hash(copy), header.stored_crc) {
+                if !checksum_matches(crc32fast::hash(copy), header.stored_crc) {
                     return Ok(false);
                 }
             }

@@ -34,7 +34,7 @@ pub(crate) use storage::{Input, MakeSpool, Storage, StorageCursor, no_spool, rea
 pub(crate) use writer::FrameWriter;
 
 /// What a reader finds, in the order in which it is to be understood.
-pub(crate) enum Item {
+pub(crate) enum ContainerEvent {
     /// An archive begins. Several may follow each other.
     Start(ArchiveHeader),
     /// A frame whose header has been checked.
@@ -52,11 +52,11 @@ pub(crate) enum Item {
 /// A way to go through the frames of an input.
 pub(crate) trait FrameSource: Send {
     /// Returns `None` at the end of the input.
-    fn next_item(&mut self) -> Result<Option<Item>, Error>;
+    fn next_item(&mut self) -> Result<Option<ContainerEvent>, Error>;
 }
 
 /// Whether a checksum is the stated one. Fuzzing builds accept any, since a fuzzer cannot forge one.
-pub(crate) fn check_holds<T: PartialEq>(computed: T, stated: T) -> bool {
+pub(crate) fn checksum_matches<T: PartialEq>(computed: T, stated: T) -> bool {
     computed == stated || cfg!(fuzzing)
 }
 

@@ -56,9 +56,9 @@ impl DerefMut for PooledBuffer {
 /// A frame's stored bytes, not yet checked.
 pub(crate) enum Payload {
     /// The bytes are in memory, because they came from a pipe or from the index.
-    Held(PooledBuffer),
+    InMemory(PooledBuffer),
     /// The bytes lie at this offset. Whoever needs them reads them, so unneeded blocks cost nothing.
-    Stored(Arc<dyn Storage>, u64),
+    InStorage(Arc<dyn Storage>, u64),
 }
 
 /// A frame that has been found, whose payload may not have been read yet.
@@ -72,7 +72,7 @@ pub(crate) struct Frame {
 impl Frame {
     /// The frame whose header starts at `offset`.
     pub(super) fn stored(header: FrameHeader, storage: &Arc<dyn Storage>, offset: u64) -> Self {
-        Self { header, offset, payload: Payload::Stored(storage.clone(), offset + FRAME_HEADER_LEN as u64) }
+        Self { header, offset, payload: Payload::InStorage(storage.clone(), offset + FRAME_HEADER_LEN as u64) }
     }
 
     /// Reads and checks the header at `offset`.
@@ -84,15 +84,15 @@ impl Frame {
 
     /// Another handle on the frame; `None` if its payload came from a pipe.
     pub(crate) fn try_clone(&self) -> Option<Self> {
-        let Payload::Stored(storage, at) = &self.payload else { return None };
-        Some(Self { header: self.header, offset: self.offset, payload: Payload::Stored(storage.clone(), *at) })
+        let Payload::InStorage(storage, at) = &self.payload else { return None };
+        Some(Self { header: self.header, offset: self.offset, payload: Payload::InStorage(storage.clone(), *at) })
     }
 
     /// The payload, checked and unmasked.
     pub(crate) fn load(self, pool: &BufferPool) -> Result<PooledBuffer, Error> {
         let mut bytes = match self.payload {
-            Payload::Held(bytes) => bytes,
-            Payload::Stored(storage, at) => {
+            Payload::InMemory(bytes) => bytes,
+            Payload::InStorage(storage, at) => {
                 let len = u64::from(self.header.stored_len);
                 if len > MAX_UNCHECKED_LEN && at + len > storage.size()? {
                     return Err(Fault::CutShort.at(storage.size()?).into());
@@ -114,8 +114,8 @@ impl Frame {
         let skipped = (self.header.stored_len as usize).saturating_sub(len);
         let mut tail = vec![0; self.header.stored_len as usize - skipped];
         match &self.payload {
-            Payload::Held(bytes) => tail.copy_from_slice(&bytes[skipped..]),
-            Payload::Stored(storage, at) => {
+            Payload::InMemory(bytes) => tail.copy_from_slice(&bytes[skipped..]),
+            Payload::InStorage(storage, at) => {
                 storage.read_at(&mut tail, at + skipped as u64)?;
             }
         }

@@ -11,8 +11,8 @@ use super::index::IndexPage;
 use super::scan::scan;
 use super::sequence::successor;
 use super::{
-    ArchiveFlags, ArchiveHeader, BufferPool, Error, Frame, FrameFlags, FrameHeader, FrameKind, FrameSource, Item,
-    Storage,
+    ArchiveFlags, ArchiveHeader, BufferPool, ContainerEvent, Error, Frame, FrameFlags, FrameHeader, FrameKind,
+    FrameSource, Storage,
 };
 
 /// A sequence number and a link. Together they name a frame's place in its archive.
@@ -29,7 +29,7 @@ struct FrameCopies {
 
 /// Reports every frame that can still be found. All the searching is done when it is opened.
 pub(crate) struct SalvageReader {
-    items: VecDeque<Item>,
+    items: VecDeque<ContainerEvent>,
 }
 
 impl SalvageReader {
@@ -72,20 +72,24 @@ impl SalvageReader {
             let last = flags(run.last());
             let is_known_complete = is_alone || !first.contains(FrameFlags::NAMELESS);
             // The archive's header may be gone, so the reader has to be ready for references.
-            let start = Item::Start(ArchiveHeader { flags: ArchiveFlags::REFERENCES, recovery: None });
-            items.push_back(if first.contains(FrameFlags::FIRST) { start } else { Item::Gap });
-            items.extend(run.into_iter().map(Item::Frame));
-            items.push_back(if last.contains(FrameFlags::LAST) && is_known_complete { Item::End } else { Item::Gap });
+            let start = ContainerEvent::Start(ArchiveHeader { flags: ArchiveFlags::REFERENCES, recovery: None });
+            items.push_back(if first.contains(FrameFlags::FIRST) { start } else { ContainerEvent::Gap });
+            items.extend(run.into_iter().map(ContainerEvent::Frame));
+            items.push_back(if last.contains(FrameFlags::LAST) && is_known_complete {
+                ContainerEvent::End
+            } else {
+                ContainerEvent::Gap
+            });
         }
         if has_lost_archive {
-            items.push_back(Item::Gap);
+            items.push_back(ContainerEvent::Gap);
         }
         Ok(Self { items })
     }
 }
 
 impl FrameSource for SalvageReader {
-    fn next_item(&mut self) -> Result<Option<Item>, Error> {
+    fn next_item(&mut self) -> Result<Option<ContainerEvent>, Error> {
         Ok(self.items.pop_front())
     }
 }

@@ -5,7 +5,7 @@
 //! the end) links to the last essential one, so damage to the index or the parity does not cut a
 //! file in two. The first frame links to the archive's header.
 
-use super::{ArchiveHeader, Fault, FrameHeader, FrameKind, check_holds};
+use super::{ArchiveHeader, Fault, FrameHeader, FrameKind, checksum_matches};
 
 /// What the next frame's sequence number and link have to be.
 #[derive(Clone, Copy, Debug)]
@@ -24,10 +24,10 @@ impl FrameSequence {
 
     /// Returns `header` with the next sequence number and link, and advances past it.
     pub(super) fn append(&mut self, header: FrameHeader) -> FrameHeader {
-        let link = if header.kind.may_skip() { self.last } else { self.last_essential };
+        let link = if header.kind.is_skippable() { self.last } else { self.last_essential };
         let header = FrameHeader { sequence: self.data_frames, link, ..header };
         self.last = header.check();
-        if !header.kind.may_skip() {
+        if !header.kind.is_skippable() {
             (self.data_frames, self.last_essential) = successor(&header);
         }
         header
@@ -35,7 +35,7 @@ impl FrameSequence {
 
     /// Checks that `header` has the next sequence number and link, and advances past it.
     pub(super) fn follow(&mut self, header: FrameHeader) -> Result<(), Fault> {
-        if check_holds(self.append(header), header) { Ok(()) } else { Err(Fault::OutOfOrder) }
+        if checksum_matches(self.append(header), header) { Ok(()) } else { Err(Fault::OutOfOrder) }
     }
 }
 

@@ -15,8 +15,8 @@ use super::index_check::IndexCheck;
 use super::payload::parse_header;
 use super::sequence::FrameSequence;
 use super::{
-    ArchiveFlags, ArchiveHeader, BufferPool, Damage, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Input,
-    Item, MakeSpool, Payload, Storage, no_spool, read_fully,
+    ArchiveFlags, ArchiveHeader, BufferPool, ContainerEvent, Damage, Error, Fault, Frame, FrameHeader, FrameKind,
+    FrameSource, Input, MakeSpool, Payload, Storage, no_spool, read_fully,
 };
 
 /// How far to look for a frame before calling bytes foreign rather than damaged.
@@ -73,13 +73,13 @@ impl SequentialReader {
         }
     }
 
-    /// Also compares each archive's index with its frames, and reports [`Item::BadIndex`].
+    /// Also compares each archive's index with its frames, and reports [`ContainerEvent::BadIndex`].
     pub(crate) fn checking_index(self) -> Self {
         Self { index_check: Some(IndexCheck::default()), ..self }
     }
 
     /// A reader of seekable storage, with no limit on the length of a payload.
-    pub(crate) fn of(storage: &Arc<dyn Storage>) -> Self {
+    pub(crate) fn from_storage(storage: &Arc<dyn Storage>) -> Self {
         Self::new(Input::Seekable(storage.clone()), u64::MAX, no_spool)
     }
 
@@ -122,7 +122,7 @@ impl SequentialReader {
     }
 
     /// Reads an archive's header. If there is none but frames follow, the header counts as damaged.
-    fn read_archive_header(&mut self) -> Result<Item, Error> {
+    fn read_archive_header(&mut self) -> Result<ContainerEvent, Error> {
         let start = self.position;
         let mut bytes = [0; HEADER_LEN];
         let read = self.read(&mut bytes)?;
@@ -139,7 +139,7 @@ impl SequentialReader {
         };
         let keeps_blocks = header.flags.contains(ArchiveFlags::REFERENCES);
         self.state = ReaderState::Inside { start, sequence: FrameSequence::new(header), keeps_blocks };
-        Ok(Item::Start(header))
+        Ok(ContainerEvent::Start(header))
     }
 
     /// Whether a frame header lies within the next [`SEARCH_LEN`] bytes, which this consumes.
@@ -178,23 +178,28 @@ impl SequentialReader {
         if self.read(bytes.reset(header.stored_len as usize))? < bytes.len() {
             return Err(Fault::CutShort.at(self.position).into());
         }
-        Ok(Payload::Held(bytes))
+        Ok(Payload::InMemory(bytes))
     }
 
     /// Moves a payload that came from a pipe to the spool, where it can be read again.
     fn spool_payload(&mut self, frame: &mut Frame) -> io::Result<()> {
-        let Payload::Held(bytes) = &frame.payload else { return Ok(()) };
+        let Payload::InMemory(bytes) = &frame.payload else { return Ok(()) };
         let spool = self.spool.take().map_or_else(self.make_spool, Ok)?;
         let at = spool.size()?;
         spool
             .write_at(bytes, at)
             .map_err(|error| io::Error::new(error.kind(), format!("spooling to a temporary file: {error}")))?;
-        frame.payload = Payload::Stored(self.spool.insert(spool).clone(), at);
+        frame.payload = Payload::InStorage(self.spool.insert(spool).clone(), at);
         Ok(())
     }
 
     /// Reads on to the next frame that the caller has a use for, or to the archive's end.
-    fn next_in_archive(&mut self, start: u64, mut sequence: FrameSequence, keeps_blocks: bool) -> Result<Item, Error> {
+    fn next_in_archive(
+        &mut self,
+        start: u64,
+        mut sequence: FrameSequence,
+        keeps_blocks: bool,
+    ) -> Result<ContainerEvent, Error> {
         loop {
             let mut frame = self.read_frame(&mut sequence).map_err(|error| self.clamp_to_end(error))?;
             let offset = frame.offset;
@@ -210,7 +215,7 @@ impl SequentialReader {
                         Some(Err(damage)) => ReaderState::BadIndex(damage),
                         _ => ReaderState::After,
                     };
-                    return Ok(Item::End);
+                    return Ok(ContainerEvent::End);
                 }
                 FrameKind::DATA if keeps_blocks => self.spool_payload(&mut frame)?,
                 FrameKind::DATA | FrameKind::ENTRIES => {}
@@ -226,7 +231,7 @@ impl SequentialReader {
                 }
             }
             self.state = ReaderState::Inside { start, sequence, keeps_blocks };
-            return Ok(Item::Frame(frame));
+            return Ok(ContainerEvent::Frame(frame));
         }
     }
 
@@ -240,7 +245,7 @@ impl SequentialReader {
 }
 
 impl FrameSource for SequentialReader {
-    fn next_item(&mut self) -> Result<Option<Item>, Error> {
+    fn next_item(&mut self) -> Result<Option<ContainerEvent>, Error> {
         match std::mem::replace(&mut self.state, ReaderState::Done) {
             ReaderState::BeforeFirst => self.read_archive_header().map(Some),
             ReaderState::Inside { start, sequence, keeps_blocks } => {
@@ -248,12 +253,12 @@ impl FrameSource for SequentialReader {
             }
             ReaderState::BadIndex(damage) => {
                 self.state = ReaderState::After;
-                Ok(Some(Item::BadIndex(damage)))
+                Ok(Some(ContainerEvent::BadIndex(damage)))
             }
             ReaderState::After if self.skip_padding()? => {
                 let offset = self.position;
                 match self.read_archive_header() {
-                    Err(Error::NotAnArchive) => Ok(Some(Item::Trailing(offset))),
+                    Err(Error::NotAnArchive) => Ok(Some(ContainerEvent::Trailing(offset))),
                     item => item.map(Some),
                 }
             }

@@ -31,7 +31,7 @@ impl<W: Write> FrameWriter<W> {
         if header.sequence == u32::MAX {
             return Err(io::Error::other("an archive holds at most 4,294,967,295 blocks"));
         }
-        self.needs_index |= header.sequence > 0 && !header.kind.may_skip();
+        self.needs_index |= header.sequence > 0 && !header.kind.is_skippable();
         self.page.add(offset, &header, stored);
         if self.page.is_full() {
             self.write_page(FrameFlags::empty())?;

@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 
 use super::compression::{CompressedOutput, DecompressedInput};
 use super::{Compression, Layers, ReadOptions};
-use crate::archive::{Capacity, Content, Depth, Ending, Entry, Error, Event, EventSource, Packer, Stretch, Summary};
+use crate::archive::{
+    ContentPart, ContentSource, Depth, Ending, Entry, Error, Event, EventSource, FormatFeatures, Packer, Summary,
+};
 
 pub(super) struct StreamReader {
     input: DecompressedInput,
@@ -61,17 +63,17 @@ impl StreamPacker {
 }
 
 impl Packer for StreamPacker {
-    fn capacity(&self) -> Capacity {
-        Capacity::NONE
+    fn features(&self) -> FormatFeatures {
+        FormatFeatures::NONE
     }
 
-    fn add(&mut self, _: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error> {
+    fn add(&mut self, _: &Entry, content: Option<&mut dyn ContentSource>) -> Result<Ending, Error> {
         let Some(content) = content else { return Ok(Ending::Whole) };
         loop {
             match content.next(self.output.room()?) {
-                Stretch::Data(len) => self.output.commit(len),
-                Stretch::Hole(len) => self.output.write_zeros(len)?,
-                Stretch::End(ending) => return Ok(ending),
+                ContentPart::Data(len) => self.output.commit(len),
+                ContentPart::Hole(len) => self.output.write_zeros(len)?,
+                ContentPart::End(ending) => return Ok(ending),
             }
         }
     }

@@ -4,10 +4,10 @@ use std::sync::{Arc, Mutex};
 
 use super::{RESOURCES, SAMPLES};
 use crate::archive::{
-    Base, Depth, Entry, Error, EventSource, Kind, Meta, Owner, PackOptions, Packer, Resources, Shape, SquashPacker,
-    Timestamp, Tolerance, UnpackOptions, Unpacker, Xattr,
+    Base, Depth, Entry, EntryKind, Error, EventSource, InputLayout, Metadata, Owner, PackOptions, Packer, Resources,
+    SquashPacker, Timestamp, Tolerance, UnpackOptions, Unpacker, Xattr,
 };
-use crate::container::recovery::Share;
+use crate::container::recovery::ParityShare;
 use crate::container::{ArchiveFlags, ArchiveHeader, FrameFlags, FrameHeader, FrameKind, FrameWriter, Input, Storage};
 use crate::method::Method;
 
@@ -63,15 +63,20 @@ pub(super) fn around_entries(entries: &[u8]) -> Vec<u8> {
 }
 
 pub(super) fn entries(content: &[u8]) -> Vec<(Entry, &[u8])> {
-    let meta = Meta {
+    let meta = Metadata {
         mode: Some(0o640),
         modified: Some(Timestamp { seconds: -5, nanos: 7 }),
         changed: None,
         owner: Some(Arc::new(Owner { uid: 1 << 30, gid: 2, user: b"user".into(), group: b"group".into() })),
         xattrs: vec![Xattr { name: b"user.a=".into(), value: b"b".into() }],
     };
-    let kinds =
-        [Kind::Directory, Kind::File, Kind::Symlink(vec![b'l'; 120]), Kind::File, Kind::HardLink(b"d/1".into())];
+    let kinds = [
+        EntryKind::Directory,
+        EntryKind::File,
+        EntryKind::Symlink(vec![b'l'; 120]),
+        EntryKind::File,
+        EntryKind::HardLink(b"d/1".into()),
+    ];
     let entry = |(at, kind)| (Entry { path: format!("d/{at}").into(), kind, meta: meta.clone() }, content);
     kinds.into_iter().enumerate().map(entry).collect()
 }
@@ -79,12 +84,12 @@ pub(super) fn entries(content: &[u8]) -> Vec<(Entry, &[u8])> {
 pub(super) fn add_all(packer: &mut dyn Packer, entries: &[(Entry, &[u8])]) {
     for (entry, content) in entries {
         let mut content = *content;
-        packer.add(entry, (entry.kind == Kind::File).then_some(&mut content)).unwrap();
+        packer.add(entry, (entry.kind == EntryKind::File).then_some(&mut content)).unwrap();
     }
 }
 
-pub(super) fn archive(dedup: bool, recovery: Option<Share>) -> Vec<u8> {
-    let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, Shape::Tree);
+pub(super) fn archive(dedup: bool, recovery: Option<ParityShare>) -> Vec<u8> {
+    let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, InputLayout::Tree);
     let options = PackOptions { dedup, recovery, block_len: 128, expected_len: Some(600), ..options };
     let mut packer = SquashPacker::new(Vec::new(), &options);
     add_all(&mut packer, &entries(&SAMPLES[5][400..700]));
@@ -94,14 +99,15 @@ pub(super) fn archive(dedup: bool, recovery: Option<Share>) -> Vec<u8> {
 /// Writes an increment on `base`, which reads its entries and its lists of chunks.
 pub(super) fn build_on(base: &[u8]) -> Option<()> {
     let base = Arc::new(Base::open(storage(base), Vec::new(), String::new()).ok()?);
-    let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, Shape::Tree).expecting(Some(600));
+    let options =
+        PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, InputLayout::Tree).expecting(Some(600));
     let find = Box::new(|_: &_| Err(Error::Base(String::new())));
     let mut packer = SquashPacker::increment(Vec::new(), &options, base, find).ok()?;
     for (entry, mut content) in entries(&SAMPLES[5][400..700]) {
-        if entry.kind == Kind::File && packer.holds(&entry, content.len() as u64) {
+        if entry.kind == EntryKind::File && packer.holds(&entry, content.len() as u64) {
             packer.reuse(&entry, content.len() as u64).ok()?;
         }
-        packer.add(&entry, (entry.kind == Kind::File).then_some(&mut content)).ok()?;
+        packer.add(&entry, (entry.kind == EntryKind::File).then_some(&mut content)).ok()?;
     }
     packer.into_output().ok().map(drop)
 }

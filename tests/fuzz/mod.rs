@@ -14,7 +14,7 @@ use self::coding::{
 use self::others::{read_foreign, sparse_tars, write_foreign};
 use crate::archive::{Entry, Resources};
 use crate::codec::{Family, registry};
-use crate::container::recovery::{Share, assess};
+use crate::container::recovery::{ParityShare, assess};
 use crate::foreign::{Compression, Format, Outer};
 use crate::tree::{Excludes, Wanted};
 
@@ -107,7 +107,7 @@ impl Target {
                 vec![archive(false, None), archive(true, None), [archive(false, None), archive(true, None)].concat()]
             }
             Self::Entries => vec![ENTRIES_SEED.to_vec()],
-            Self::Recovery => vec![archive(false, Share::new(100))],
+            Self::Recovery => vec![archive(false, ParityShare::new(100))],
             Self::Method => registry::all().map(method_seed).collect(),
             Self::MediaHeaders => media_seeds(),
             Self::Compress => {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::coder::{Coder, Job};
-use super::{PackOptions, Shape};
+use super::{InputLayout, PackOptions};
 use crate::archive::records::RecordWriter;
 use crate::archive::{BaseName, Error, Extent, Summary};
 use crate::bytes::Buffer;
@@ -42,7 +42,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
         let block_len = options.block_len;
         let pool = BufferPool::default();
         let mut flags = FrameFlags::FIRST;
-        flags.set(FrameFlags::NAMELESS, options.shape == Shape::Stream);
+        flags.set(FrameFlags::NAMELESS, options.shape == InputLayout::Stream);
         Self {
             coder: Coder::new(output, header, options, pool.clone()),
             detector: ContentDetector::new(&options.method),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::blocks::BlockBuilder;
 use crate::archive::chunks::{ChunkId, ChunkList, ChunkTable, Chunker, Position};
-use crate::archive::{Base, Content, Depth, Ending, Error, Event, EventSource, Resources, Stretch, Unpacker};
+use crate::archive::{Base, ContentPart, ContentSource, Depth, Ending, Error, Event, EventSource, Resources, Unpacker};
 use crate::container::{BufferPool, Fault, Frame};
 
 const FULL_LIST_LEN: usize = 256 << 10;
@@ -35,7 +35,7 @@ impl Deduplicator {
 
     pub(super) fn copy<W: Write + Send>(
         &mut self,
-        content: &mut dyn Content,
+        content: &mut dyn ContentSource,
         blocks: &mut BlockBuilder<W>,
     ) -> Result<Ending, Error> {
         for (base, number) in std::mem::take(&mut self.unread_bases).iter().zip(1..) {
@@ -45,12 +45,12 @@ impl Deduplicator {
             let stretch = content.next(self.chunker.room());
             let store = |chunk: &[u8]| self.store.store(chunk, blocks);
             match stretch {
-                Stretch::Data(len) => self.chunker.advance(len, store)?,
-                Stretch::Hole(len) => {
+                ContentPart::Data(len) => self.chunker.advance(len, store)?,
+                ContentPart::Hole(len) => {
                     self.chunker.flush(store)?;
                     blocks.records()?.hole(len);
                 }
-                Stretch::End(ending) => return self.chunker.flush(store).map(|()| ending),
+                ContentPart::End(ending) => return self.chunker.flush(store).map(|()| ending),
             }
         }
     }

@@ -12,14 +12,16 @@ use std::sync::atomic::AtomicU64;
 use self::blocks::BlockBuilder;
 use self::dedup::Deduplicator;
 use self::precedent::Precedent;
-use super::{Base, Content, Ending, Entry, Error, FIXED_MEMORY, FindBase, Packer, Resources, Stretch, Summary};
-use crate::container::recovery::Share;
+use super::{
+    Base, ContentPart, ContentSource, Ending, Entry, Error, FIXED_MEMORY, FindBase, Packer, Resources, Summary,
+};
+use crate::container::recovery::ParityShare;
 use crate::container::{ArchiveFlags, ArchiveHeader};
 use crate::method::Method;
 
 /// What an archive is made from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Shape {
+pub(crate) enum InputLayout {
     /// Exactly one entry, which has no name.
     Stream,
     SingleFile,
@@ -32,11 +34,11 @@ pub(crate) enum Shape {
 pub(crate) struct PackOptions {
     pub(crate) method: Method,
     pub(crate) resources: Resources,
-    pub(crate) shape: Shape,
+    pub(crate) shape: InputLayout,
     /// About how much content there will be.
     pub(crate) expected_len: Option<u64>,
     pub(crate) block_len: usize,
-    pub(crate) recovery: Option<Share>,
+    pub(crate) recovery: Option<ParityShare>,
     pub(crate) dedup: bool,
     /// Reads every block of the bases, to be sure that they are intact.
     pub(crate) checks_bases: bool,
@@ -45,7 +47,7 @@ pub(crate) struct PackOptions {
 }
 
 impl PackOptions {
-    pub(crate) fn new(method: Method, resources: Resources, shape: Shape) -> Self {
+    pub(crate) fn new(method: Method, resources: Resources, shape: InputLayout) -> Self {
         let (block_len, backlog) = (method.block_len(None), Arc::default());
         Self {
             method,
@@ -75,14 +77,14 @@ pub(crate) struct SquashPacker<W: Write + Send + 'static> {
     blocks: BlockBuilder<W>,
     dedup: Option<Deduplicator>,
     precedent: Precedent,
-    shape: Shape,
+    shape: InputLayout,
 }
 
 impl<W: Write + Send + 'static> SquashPacker<W> {
     pub(crate) fn new(output: W, options: &PackOptions) -> Self {
         let mut flags = ArchiveFlags::empty();
-        flags.set(ArchiveFlags::SINGLE, matches!(options.shape, Shape::Stream | Shape::SingleFile));
-        flags.set(ArchiveFlags::CONTENTS, options.shape == Shape::Contents);
+        flags.set(ArchiveFlags::SINGLE, matches!(options.shape, InputLayout::Stream | InputLayout::SingleFile));
+        flags.set(ArchiveFlags::CONTENTS, options.shape == InputLayout::Contents);
         flags.set(ArchiveFlags::REFERENCES, options.dedup);
         let blocks = BlockBuilder::new(output, ArchiveHeader { flags, recovery: options.recovery }, options);
         let dedup = options.dedup.then(|| Deduplicator::new(Vec::new(), options.resources));
@@ -120,12 +122,12 @@ impl<W: Write + Send + 'static> SquashPacker<W> {
         Ok((output, Summary { referenced_len, ..summary }))
     }
 
-    fn copy(&mut self, content: &mut dyn Content) -> Result<Ending, Error> {
+    fn copy(&mut self, content: &mut dyn ContentSource) -> Result<Ending, Error> {
         loop {
             match content.next(self.blocks.room()?) {
-                Stretch::Data(len) => self.blocks.commit(len),
-                Stretch::Hole(len) => self.blocks.records()?.hole(len),
-                Stretch::End(ending) => return Ok(ending),
+                ContentPart::Data(len) => self.blocks.commit(len),
+                ContentPart::Hole(len) => self.blocks.records()?.hole(len),
+                ContentPart::End(ending) => return Ok(ending),
             }
         }
     }
@@ -140,8 +142,8 @@ impl<W: Write + Send + 'static> Packer for SquashPacker<W> {
         self.precedent.reuse(entry, len, &mut self.blocks)
     }
 
-    fn add(&mut self, entry: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error> {
-        let is_named = self.shape != Shape::Stream;
+    fn add(&mut self, entry: &Entry, content: Option<&mut dyn ContentSource>) -> Result<Ending, Error> {
+        let is_named = self.shape != InputLayout::Stream;
         if is_named {
             self.blocks.records()?.entry(entry)?;
         }

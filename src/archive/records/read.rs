@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::{Fields, MAX_BASES, MAX_NAME_LEN, MAX_XATTRS, MAX_XATTRS_LEN, tag};
 use crate::archive::{
-    BaseName, Device, Ending, Entry, Error, Extent, Identity, Kind, MAX_PATH_LEN, Meta, Owner, Piece, Timestamp, Xattr,
+    BaseName, Device, Ending, Entry, EntryKind, Error, Extent, Identity, MAX_PATH_LEN, Metadata, Owner, SharedBytes,
+    Timestamp, Xattr,
 };
 use crate::bytes::wire::Cursor;
 use crate::bytes::{DecodeError, MAX_BLOCK_LEN};
@@ -33,7 +34,7 @@ impl From<DecodeError> for RecordError {
 }
 
 pub(in crate::archive) struct RecordReader {
-    unread: Piece,
+    unread: SharedBytes,
     /// Where the frame lies in the input.
     pub(in crate::archive) offset: u64,
     /// The length of the block that follows the frame; 0 if none does.
@@ -51,7 +52,7 @@ struct Last {
 }
 
 impl RecordReader {
-    pub(in crate::archive) fn new(payload: Piece, offset: u64) -> Result<Self, Error> {
+    pub(in crate::archive) fn new(payload: SharedBytes, offset: u64) -> Result<Self, Error> {
         let mut cursor = Cursor::new(&payload);
         let block_len = block_number(&mut cursor).map_err(|error| explain(error.into(), offset))?;
         let unread = payload.slice(payload.len() - cursor.rest().len()..payload.len());
@@ -109,20 +110,20 @@ impl Last {
         let device =
             |cursor: &mut Cursor| Ok::<_, DecodeError>(Device { major: number(cursor)?, minor: number(cursor)? });
         let kind = match tag {
-            tag::FILE => Kind::File,
-            tag::DIRECTORY => Kind::Directory,
-            tag::SYMLINK => Kind::Symlink(text(cursor, MAX_PATH_LEN)?),
-            tag::HARD_LINK => Kind::HardLink(text(cursor, MAX_PATH_LEN)?),
-            tag::FIFO => Kind::Fifo,
-            tag::CHAR_DEVICE => Kind::CharDevice(device(cursor)?),
-            _ => Kind::BlockDevice(device(cursor)?),
+            tag::FILE => EntryKind::File,
+            tag::DIRECTORY => EntryKind::Directory,
+            tag::SYMLINK => EntryKind::Symlink(text(cursor, MAX_PATH_LEN)?),
+            tag::HARD_LINK => EntryKind::HardLink(text(cursor, MAX_PATH_LEN)?),
+            tag::FIFO => EntryKind::Fifo,
+            tag::CHAR_DEVICE => EntryKind::CharDevice(device(cursor)?),
+            _ => EntryKind::BlockDevice(device(cursor)?),
         };
         let bits = cursor.byte()?;
         let fields = Fields::from_bits(bits).ok_or(RecordError::Newer("entry fields", bits))?;
         Ok(Entry { path: self.path.clone(), kind, meta: self.meta(fields, cursor)? })
     }
 
-    fn meta(&mut self, fields: Fields, cursor: &mut Cursor) -> Result<Meta, DecodeError> {
+    fn meta(&mut self, fields: Fields, cursor: &mut Cursor) -> Result<Metadata, DecodeError> {
         let mode = fields.contains(Fields::MODE).then(|| cursor.bounded(0o7777, "mode")).transpose()?;
         let modified = fields.contains(Fields::MODIFIED).then(|| time(&mut self.modified, cursor)).transpose()?;
         let changed = fields.contains(Fields::CHANGED).then(|| time(&mut self.changed, cursor)).transpose()?;
@@ -142,7 +143,7 @@ impl Last {
                 xattrs.push(Xattr { name, value });
             }
         }
-        Ok(Meta { mode: mode.map(|mode| mode as u32), modified, changed, owner, xattrs })
+        Ok(Metadata { mode: mode.map(|mode| mode as u32), modified, changed, owner, xattrs })
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Fields, MAX_NAME_LEN, MAX_XATTRS_LEN, tag};
-use crate::archive::{BaseName, Ending, Entry, Error, Extent, Kind, MAX_PATH_LEN, Meta, Owner, Timestamp};
+use crate::archive::{BaseName, Ending, Entry, EntryKind, Error, Extent, MAX_PATH_LEN, Metadata, Owner, Timestamp};
 use crate::bytes::Buffer;
 use crate::bytes::wire::{put_counted, put_signed, put_varint};
 
@@ -41,28 +41,30 @@ impl RecordWriter {
     pub(in crate::archive) fn entry(&mut self, entry: &Entry) -> Result<(), Error> {
         check_limits(entry)?;
         self.start(match entry.kind {
-            Kind::File => tag::FILE,
-            Kind::Directory => tag::DIRECTORY,
-            Kind::Symlink(_) => tag::SYMLINK,
-            Kind::HardLink(_) => tag::HARD_LINK,
-            Kind::Fifo => tag::FIFO,
-            Kind::CharDevice(_) => tag::CHAR_DEVICE,
-            Kind::BlockDevice(_) => tag::BLOCK_DEVICE,
+            EntryKind::File => tag::FILE,
+            EntryKind::Directory => tag::DIRECTORY,
+            EntryKind::Symlink(_) => tag::SYMLINK,
+            EntryKind::HardLink(_) => tag::HARD_LINK,
+            EntryKind::Fifo => tag::FIFO,
+            EntryKind::CharDevice(_) => tag::CHAR_DEVICE,
+            EntryKind::BlockDevice(_) => tag::BLOCK_DEVICE,
         });
         let shared = self.path.iter().zip(&entry.path).take_while(|(old, new)| old == new).count();
         put_varint(&mut self.bytes, shared as u64);
         put_counted(&mut self.bytes, &entry.path[shared..]);
         self.path.clone_from(&entry.path);
         match &entry.kind {
-            Kind::Symlink(target) | Kind::HardLink(target) => put_counted(&mut self.bytes, target),
-            Kind::CharDevice(device) | Kind::BlockDevice(device) => self.numbers([device.major, device.minor]),
-            Kind::File | Kind::Directory | Kind::Fifo => {}
+            EntryKind::Symlink(target) | EntryKind::HardLink(target) => put_counted(&mut self.bytes, target),
+            EntryKind::CharDevice(device) | EntryKind::BlockDevice(device) => {
+                self.numbers([device.major, device.minor])
+            }
+            EntryKind::File | EntryKind::Directory | EntryKind::Fifo => {}
         }
         self.meta(&entry.meta);
         Ok(())
     }
 
-    fn meta(&mut self, meta: &Meta) {
+    fn meta(&mut self, meta: &Metadata) {
         let new_owner = meta.owner.as_ref().filter(|_| meta.owner != self.owner);
         let mut fields = Fields::empty();
         fields.set(Fields::MODE, meta.mode.is_some());

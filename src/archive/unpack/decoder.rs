@@ -1,7 +1,7 @@
 //! Checks and decodes the payload of one frame.
 
 use crate::archive::pipeline::with_workspace;
-use crate::archive::{Error, FIXED_MEMORY, Piece, Resources};
+use crate::archive::{Error, FIXED_MEMORY, Resources, SharedBytes};
 use crate::container::{BufferPool, Frame};
 use crate::method::{Outline, decode_block};
 
@@ -20,11 +20,11 @@ impl Decoder {
         Self { resources, stored: BufferPool::default(), decoded: BufferPool::default() }
     }
 
-    pub(super) fn decode(&self, frame: Frame) -> Result<Piece, Error> {
+    pub(super) fn decode(&self, frame: Frame) -> Result<SharedBytes, Error> {
         let (header, offset) = (frame.header, frame.offset);
         self.check_fits(header.stored_len.into())?;
         if !header.is_coded() {
-            return Ok(Piece::whole(frame.load(&self.decoded)?));
+            return Ok(SharedBytes::whole(frame.load(&self.decoded)?));
         }
         let stored = frame.load(&self.stored)?;
         let len = header.decoded_len as usize;
@@ -42,7 +42,7 @@ impl Decoder {
         });
         outcome.map_err(|error| Error::from_block(error, offset))?;
         header.check_decoded(&decoded).map_err(|fault| fault.at(offset))?;
-        Ok(Piece::whole(decoded))
+        Ok(SharedBytes::whole(decoded))
     }
 
     fn check_fits(&self, needed: u64) -> Result<(), Error> {

@@ -6,12 +6,12 @@ use super::decoder::{Decoder, memory_needed};
 use super::plan::{Batch, Job, Load, MAX_BATCH_WEIGHT};
 use super::planner::Planner;
 use crate::archive::pipeline::{ReadAhead, Ticket, Workers};
-use crate::archive::{Error, FIXED_MEMORY, Piece, Resources};
+use crate::archive::{Error, FIXED_MEMORY, Resources, SharedBytes};
 use crate::container::{Frame, Payload};
 
 pub(super) enum Delivery {
     Steps(Batch),
-    Block(BlockKey, Result<Piece, Error>),
+    Block(BlockKey, Result<SharedBytes, Error>),
 }
 
 type Deliveries = ReadAhead<Ticket<(Delivery, Option<Permit>)>>;
@@ -81,7 +81,7 @@ fn max_blocks(frame: &Frame, threads: usize) -> usize {
     match frame.payload {
         _ if frame.header.decoded_len <= 3 << 20 => 2 * threads + 1,
         // From a pipe, the blocks that wait are in memory too.
-        Payload::Held(_) => threads,
-        Payload::Stored(..) => threads + 1,
+        Payload::InMemory(_) => threads,
+        Payload::InStorage(..) => threads + 1,
     }
 }

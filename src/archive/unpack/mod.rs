@@ -18,10 +18,10 @@ use self::cache::BlockKey;
 use self::feed::{Delivery, Feed};
 use self::plan::Step;
 use self::planner::Planner;
-use super::{Base, Ending, Error, Event, EventSource, FindBase, Piece, Resources, Selector};
+use super::{Base, Ending, Error, Event, EventSource, FindBase, Resources, Selector, SharedBytes};
 use crate::container::{
-    self, ArchiveFlags, BufferPool, Damage, Fault, FrameKind, FrameSource, IndexedReader, Input, Item, MakeSpool,
-    SalvageReader, SequentialReader, Storage, no_spool,
+    self, ArchiveFlags, BufferPool, ContainerEvent, Damage, Fault, FrameKind, FrameSource, IndexedReader, Input,
+    MakeSpool, SalvageReader, SequentialReader, Storage, no_spool,
 };
 
 /// How much of each file is wanted.
@@ -65,7 +65,7 @@ pub(crate) struct Unpacker {
     feed: Feed,
     steps: std::vec::IntoIter<Step>,
     /// The blocks that the planner counts on; `None` for one that is damaged.
-    blocks: HashMap<BlockKey, Option<Piece>>,
+    blocks: HashMap<BlockKey, Option<SharedBytes>>,
     tolerance: Tolerance,
     has_lost_content: bool,
     position: u64,
@@ -87,7 +87,7 @@ impl Unpacker {
                             salvage => Box::new(salvage?),
                         }
                     }
-                    None => Box::new(SequentialReader::of(&storage).checking_index()),
+                    None => Box::new(SequentialReader::from_storage(&storage).checking_index()),
                 }
             }
             (Input::Seekable(storage), _) if options.depth != Depth::Content || options.selector.is_some() => {
@@ -184,17 +184,17 @@ impl EventSource for Unpacker {
 pub(super) fn seek_frames(storage: &Arc<dyn Storage>) -> Box<dyn FrameSource> {
     match IndexedReader::open(storage) {
         Some(indexed) => Box::new(indexed),
-        None => Box::new(SequentialReader::of(storage)),
+        None => Box::new(SequentialReader::from_storage(storage)),
     }
 }
 
 /// Whether the input has no second block to keep another thread busy.
 fn is_one_block(input: &Input) -> bool {
-    let Some(mut frames) = input.storage().map(SequentialReader::of) else { return false };
+    let Some(mut frames) = input.storage().map(SequentialReader::from_storage) else { return false };
     let items = std::iter::from_fn(|| frames.next_item().ok()?);
     let mut blocks = items.map(|item| match item {
-        Item::Start(header) if header.flags.contains(ArchiveFlags::REFERENCES) => 2,
-        Item::Frame(frame) if frame.header.kind == FrameKind::DATA => 1,
+        ContainerEvent::Start(header) if header.flags.contains(ArchiveFlags::REFERENCES) => 2,
+        ContainerEvent::Frame(frame) if frame.header.kind == FrameKind::DATA => 1,
         _ => 0,
     });
     blocks.try_fold(0, |sum, count| Some(sum + count).filter(|&sum| sum < 2)).is_some()
@@ -202,10 +202,10 @@ fn is_one_block(input: &Input) -> bool {
 
 /// The first damage to anything but the payload of a block.
 fn find_structural_damage(storage: &Arc<dyn Storage>) -> Result<Option<Damage>, Error> {
-    let (mut frames, pool) = (SequentialReader::of(storage), BufferPool::default());
+    let (mut frames, pool) = (SequentialReader::from_storage(storage), BufferPool::default());
     let mut check = || {
         while let Some(item) = frames.next_item()? {
-            if let Item::Frame(frame) = item
+            if let ContainerEvent::Frame(frame) = item
                 && frame.header.kind == FrameKind::ENTRIES
             {
                 frame.load(&pool)?;

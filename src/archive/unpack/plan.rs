@@ -49,7 +49,7 @@ pub(super) struct Batch {
 impl Batch {
     pub(super) fn push(&mut self, step: Step) {
         self.weight += match &step {
-            Step::Event(Event::Begin(entry)) => entry.weight(),
+            Step::Event(Event::Begin(entry)) => entry.memory(),
             Step::Event(Event::Bases(bases)) => bases.iter().map(|base| size_of_val(base) + base.file_name.len()).sum(),
             _ => 0,
         };

@@ -115,7 +115,7 @@ impl Shelf {
     pub(super) fn check_if_cheap(&self, frame: Frame) -> Result<(), Error> {
         let header = frame.header;
         let is_only_block = header.sequence == 0 && header.flags.contains(FrameFlags::LAST);
-        if matches!(frame.payload, Payload::Held(_)) || is_only_block && header.stored_len <= CHEAP_LEN {
+        if matches!(frame.payload, Payload::InMemory(_)) || is_only_block && header.stored_len <= CHEAP_LEN {
             frame.load(&BufferPool::default())?;
         }
         Ok(())

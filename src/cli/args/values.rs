@@ -8,7 +8,7 @@ use encoding_rs::Encoding;
 
 use super::NameEncoding;
 use crate::codec::registry;
-use crate::container::recovery::Share;
+use crate::container::recovery::ParityShare;
 use crate::foreign::Format;
 use crate::method::{Level, Method};
 
@@ -35,9 +35,9 @@ pub(super) fn sample_size(text: &str) -> Result<usize, String> {
     if (4 << 10..=1 << 30).contains(&size) { Ok(size as usize) } else { Err("a sample has from 4k to 1G".to_owned()) }
 }
 
-pub(super) fn share(text: &str) -> Result<Share, String> {
+pub(super) fn share(text: &str) -> Result<ParityShare, String> {
     let percent = text.trim().trim_end_matches('%').trim_end().parse::<f64>().ok();
-    let share = percent.and_then(|percent| Share::new((percent * 10.0).round() as u16));
+    let share = percent.and_then(|percent| ParityShare::new((percent * 10.0).round() as u16));
     share.ok_or_else(|| "write a share from 0.1% to 100%".to_owned())
 }
 

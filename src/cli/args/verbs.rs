@@ -8,7 +8,7 @@ use encoding_rs::Encoding;
 
 use super::directories::DirectoryArgs;
 use super::values::{self, MethodArgs};
-use crate::container::recovery::Share;
+use crate::container::recovery::ParityShare;
 use crate::foreign::Format;
 use crate::method::Method;
 use crate::tree::Owners;
@@ -71,7 +71,7 @@ pub(in crate::cli) struct CompressArgs {
     pub(in crate::cli) rm: bool,
     /// Add parity for 'squash repair', such as 5%
     #[arg(long, value_name = "SHARE", value_parser = values::share, help_heading = "Backups")]
-    pub(in crate::cli) recovery: Option<Share>,
+    pub(in crate::cli) recovery: Option<ParityShare>,
     /// Store repeated content once
     #[arg(long, help_heading = "Backups")]
     pub(in crate::cli) dedup: bool,

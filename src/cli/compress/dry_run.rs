@@ -9,7 +9,7 @@ use super::inputs::examine;
 use super::job::packer;
 use super::pack::{check_not_all_excluded, explain, gather};
 use super::plan::{Job, Plan, What};
-use crate::archive::{self, Capacity, Content, Ending, Entry, PackOptions, Packer, Summary};
+use crate::archive::{self, ContentSource, Ending, Entry, FormatFeatures, PackOptions, Packer, Summary};
 use crate::cli::Context;
 use crate::cli::destination::label;
 use crate::cli::problem::Problem;
@@ -25,15 +25,15 @@ impl Packer for DryPacker {
         self.0.refuses(entry)
     }
 
-    fn capacity(&self) -> Capacity {
-        self.0.capacity()
+    fn features(&self) -> FormatFeatures {
+        self.0.features()
     }
 
     fn holds(&self, entry: &Entry, len: u64) -> bool {
         self.0.holds(entry, len)
     }
 
-    fn add(&mut self, _: &Entry, _: Option<&mut dyn Content>) -> Result<Ending, archive::Error> {
+    fn add(&mut self, _: &Entry, _: Option<&mut dyn ContentSource>) -> Result<Ending, archive::Error> {
         Ok(Ending::Whole)
     }
 

@@ -8,7 +8,7 @@ use rustix::fs::FileType;
 
 use super::pack::explain;
 use super::plan::{Job, Plan, What};
-use crate::archive::{Shape, Timestamp};
+use crate::archive::{InputLayout, Timestamp};
 use crate::cli::Context;
 use crate::cli::destination::label;
 use crate::cli::problem::Problem;
@@ -23,7 +23,7 @@ const MANY_BLOCKS: u64 = 32;
 
 /// The inputs, as far as they are known before they are read.
 pub(super) struct Inputs {
-    pub(super) shape: Shape,
+    pub(super) shape: InputLayout,
     /// Those that could be the output: regular files and devices.
     pub(super) ids: Vec<FileId>,
     pub(super) len: Option<u64>,
@@ -33,7 +33,7 @@ pub(super) struct Inputs {
 }
 
 pub(super) fn examine(job: &Job, plan: &Plan, context: &Context) -> Result<Inputs, Problem> {
-    let mut inputs = Inputs { shape: Shape::Stream, ids: Vec::new(), len: None, modified: None, stream: None };
+    let mut inputs = Inputs { shape: InputLayout::Stream, ids: Vec::new(), len: None, modified: None, stream: None };
     let roots = match &job.what {
         What::Paths(roots) => roots,
         What::Command(_) => return Ok(inputs),
@@ -54,11 +54,11 @@ pub(super) fn examine(job: &Job, plan: &Plan, context: &Context) -> Result<Input
         let status = if plan.walk.links == Links::Follow { target } else { own };
         inputs.ids.extend((!may_list_itself && !target.is_directory()).then_some(target.id));
         (inputs.shape, inputs.len) = match (roots.len(), status.is_file()) {
-            (1, true) => (Shape::SingleFile, Some(status.len)),
-            _ if stored.is_empty() || inputs.shape == Shape::Contents => (Shape::Contents, None),
-            _ => (Shape::Tree, None),
+            (1, true) => (InputLayout::SingleFile, Some(status.len)),
+            _ if stored.is_empty() || inputs.shape == InputLayout::Contents => (InputLayout::Contents, None),
+            _ => (InputLayout::Tree, None),
         };
-        inputs.modified = (inputs.shape == Shape::SingleFile).then_some(status.modified);
+        inputs.modified = (inputs.shape == InputLayout::SingleFile).then_some(status.modified);
         if status.file_type == FileType::Symlink && target.is_directory() {
             links.insert(stored.clone());
         }
@@ -81,7 +81,7 @@ pub(super) fn examine(job: &Job, plan: &Plan, context: &Context) -> Result<Input
             return Err(problem.hint("--follow stores what the link leads to"));
         }
     }
-    if matches!(plan.format, Format::Stream(_)) && inputs.shape != Shape::SingleFile {
+    if matches!(plan.format, Format::Stream(_)) && inputs.shape != InputLayout::SingleFile {
         let hint = format!("a .tar.{} holds directories, links and several files", plan.format);
         return Err(Problem::usage(format!("a .{} holds one regular file", plan.format)).hint(hint));
     }

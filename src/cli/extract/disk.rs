@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::Sink;
-use crate::archive::{Ending, Entry, Piece};
+use crate::archive::{Ending, Entry, SharedBytes};
 use crate::cli::Context;
 use crate::cli::args::ExtractArgs;
 use crate::cli::problem::{Problem, complaint};
@@ -84,7 +84,7 @@ impl Sink for DiskSink {
         if let Some(restorer) = &mut self.restorer {
             return restorer.offer_parent(entry);
         }
-        self.early_weight += entry.weight();
+        self.early_weight += entry.memory();
         if self.early_weight > MAX_EARLY_WEIGHT {
             self.early_parents.retain(|held| entry.path.len() > held.path.len() && entry.path.starts_with(&held.path));
             self.early_weight = 0;
@@ -104,7 +104,7 @@ impl Sink for DiskSink {
         Ok(())
     }
 
-    fn data(&mut self, piece: Piece) -> Result<(), Problem> {
+    fn data(&mut self, piece: SharedBytes) -> Result<(), Problem> {
         if let Some(restorer) = &mut self.restorer {
             restorer.data(&piece);
         }

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::Sink;
 use super::disk::{restore_options, target_of};
-use crate::archive::{Ending, Entry, Piece};
+use crate::archive::{Ending, Entry, SharedBytes};
 use crate::cli::Context;
 use crate::cli::args::ExtractArgs;
 use crate::cli::problem::{Problem, complaint};
@@ -39,7 +39,7 @@ impl Sink for DryRunSink {
         self.listing.add(|| escape(&path), || named("path", &path, json!({ "type": entry.kind.name() })))
     }
 
-    fn data(&mut self, _: Piece) -> Result<(), Problem> {
+    fn data(&mut self, _: SharedBytes) -> Result<(), Problem> {
         Ok(())
     }
 

@@ -19,7 +19,7 @@ use super::report::Stdout;
 use super::selection::{Heirs, Selection};
 use super::source::{Archive, Reading, Source, Sums, archives_or_stdin, is_dash, status_of};
 use super::text::{escape, size};
-use crate::archive::{Depth, Ending, Entry, Event, Kind, Piece, Selector, Tolerance};
+use crate::archive::{Depth, Ending, Entry, EntryKind, Event, Selector, SharedBytes, Tolerance};
 use crate::container::{ArchiveFlags, Input};
 use crate::foreign::detect;
 use crate::tree::{Destination, FileSet};
@@ -34,7 +34,7 @@ trait Sink {
     /// Takes a directory that was not asked for, in case something below it is.
     fn offer_parent(&mut self, _entry: Entry) {}
     fn begin(&mut self, entry: Entry, archive: &Archive) -> Result<(), Problem>;
-    fn data(&mut self, piece: Piece) -> Result<(), Problem>;
+    fn data(&mut self, piece: SharedBytes) -> Result<(), Problem>;
     fn hole(&mut self, len: u64) -> Result<(), Problem>;
     /// So many bytes of the open file are lost.
     fn gap(&mut self, len: u64);
@@ -195,7 +195,9 @@ impl Extraction<'_> {
             match (event, &open) {
                 (Event::Begin(mut entry), _) => {
                     open = None;
-                    if entry.kind == Kind::Directory && is_selected.as_mut().is_some_and(|select| !select(&mut entry)) {
+                    if entry.kind == EntryKind::Directory
+                        && is_selected.as_mut().is_some_and(|select| !select(&mut entry))
+                    {
                         // The report counts only what was asked for.
                         archive.totals.entries -= 1;
                         archive.totals.directories -= 1;
@@ -204,7 +206,7 @@ impl Extraction<'_> {
                         }
                         continue;
                     }
-                    self.described += entry.weight() as u64;
+                    self.described += entry.memory() as u64;
                     self.spend(0, archive)?;
                     if let Some(notice) = self.selection.complaint(&entry) {
                         self.context.report.problem(notice.into());
@@ -231,7 +233,7 @@ impl Extraction<'_> {
 
 /// Lets all directories through as well, since any may be the parent of a selected entry.
 fn with_directories(mut select: Selector) -> Selector {
-    Box::new(move |entry| select(entry) || entry.kind == Kind::Directory)
+    Box::new(move |entry| select(entry) || entry.kind == EntryKind::Directory)
 }
 
 /// Drops the first `count` components of the entry's paths. Returns whether anything is left.
@@ -242,7 +244,7 @@ fn strip(entry: &mut Entry, count: usize) -> bool {
     };
     if count > 0 {
         strip(&mut entry.path);
-        if let Kind::HardLink(first) = &mut entry.kind {
+        if let EntryKind::HardLink(first) = &mut entry.kind {
             strip(first);
         }
     }

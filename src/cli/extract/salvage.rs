@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::cli::report::Report;
-use crate::container::recovery::mended_view;
+use crate::container::recovery::repaired_view;
 use crate::container::{Error, Storage};
 use crate::tree::{Severity, bytes_of};
 
@@ -16,7 +16,7 @@ pub(in crate::cli) fn apply_parity(
     report: &Report,
 ) -> Arc<dyn Storage> {
     let damaged = |message: String| Severity::Damaged.at(bytes_of(label), message);
-    match mended_view(&storage, memory_limit) {
+    match repaired_view(&storage, memory_limit) {
         Ok(Some(mended)) => {
             let notice = damaged("damaged; its recovery record is used to read it".to_owned());
             report.problem(notice.hint("'squash repair' writes a mended copy, if all of it can be mended").into());

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::Sink;
-use crate::archive::{Ending, Entry, Kind, Meta, Piece};
+use crate::archive::{Ending, Entry, EntryKind, Metadata, SharedBytes};
 use crate::cli::Context;
 use crate::cli::args::ExtractArgs;
 use crate::cli::destination::label;
@@ -24,7 +24,7 @@ pub(super) struct StreamSink {
     writer: BufWriter<Blocking<Arc<File>>>,
     audience: Audience,
     /// Of the first file, and how many there were: a single file keeps its mode and time.
-    first: (Meta, u64),
+    first: (Metadata, u64),
     /// After a gap nothing more of a file is written, since it would land in the wrong place.
     is_after_gap: bool,
     has_lost_content: bool,
@@ -85,24 +85,24 @@ impl Sink for StreamSink {
         if entry.meta.xattrs.iter().any(|xattr| xattr.name == ACCESS_ACL) {
             entry.meta.mode = entry.meta.mode.map(|mode| mode & 0o700);
         }
-        if !self.is_asked_for && entry.kind != Kind::File {
+        if !self.is_asked_for && entry.kind != EntryKind::File {
             return Err(Problem::failed(&archive.label, "a tree follows the file that went to standard output")
                 .hint("-C DIR extracts both"));
         }
         self.is_after_gap = false;
         let audience = match entry.meta.mode {
-            Some(mode) if entry.kind == Kind::File && mode & 0o044 != 0o044 => Audience::OwnerOnly,
+            Some(mode) if entry.kind == EntryKind::File && mode & 0o044 != 0o044 => Audience::OwnerOnly,
             Some(_) => Audience::Everyone,
             None => Audience::of_stream(&archive.status),
         };
         self.audience = self.audience.and(audience);
-        if entry.kind == Kind::File {
+        if entry.kind == EntryKind::File {
             self.first = (entry.meta, self.first.1 + 1);
         }
         Ok(())
     }
 
-    fn data(&mut self, piece: Piece) -> Result<(), Problem> {
+    fn data(&mut self, piece: SharedBytes) -> Result<(), Problem> {
         self.write(|writer| writer.write_all(&piece))
     }
 
@@ -151,7 +151,7 @@ impl Sink for StreamSink {
                 .hint("-C DIR also restores links and directories"));
         }
         let access = match &self.first {
-            (Meta { mode: Some(mode), modified, xattrs, .. }, 1) => {
+            (Metadata { mode: Some(mode), modified, xattrs, .. }, 1) => {
                 modified.iter().for_each(|&time| self.output.set_modified(time));
                 Access::Exactly(mode_without_acl(xattrs, *mode) & self.mode_mask)
             }

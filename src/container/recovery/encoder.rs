@@ -11,13 +11,13 @@ use reed_solomon_simd::ReedSolomonEncoder;
 use super::layout::{
     ParityGroup, ParityLayout, RECORDS_PER_FRAME, RecordContent, SHARD_LEN, Shard, short_checksum, toggle_mask,
 };
-use super::{GROUP_LEN, Share};
+use super::{GROUP_LEN, ParityShare};
 
 /// The group is kept in segments of this length, so that its memory grows with it and is never copied.
 const SEGMENT_LEN: usize = 2 << 20;
 
 pub(in crate::container) struct ParityEncoder {
-    share: Share,
+    share: ParityShare,
     /// The group so far, after the zeros that align it. Segments are reused for the next group.
     segments: Vec<Vec<u8>>,
     /// The number of those zeros.
@@ -29,7 +29,7 @@ pub(in crate::container) struct ParityEncoder {
 }
 
 impl ParityEncoder {
-    pub(in crate::container) fn new(share: Share) -> Self {
+    pub(in crate::container) fn new(share: ParityShare) -> Self {
         Self { share, segments: Vec::new(), lead: 0, filled: 0, encoder: None }
     }
 

@@ -9,7 +9,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Share;
+use super::ParityShare;
 use super::layout::{DESCRIPTOR_LEN, ParityGroup, ParityLayout};
 use super::overlay::Overlay;
 use super::rebuild::rebuild_group;
@@ -60,7 +60,7 @@ impl FrameInventory {
         Ok(Self { groups, frames })
     }
 
-    pub(super) fn largest_share(&self) -> Option<Share> {
+    pub(super) fn largest_share(&self) -> Option<ParityShare> {
         self.groups.iter().map(|(_, group)| group.share).max()
     }
 

@@ -11,10 +11,10 @@
 
 use std::ops::Range;
 
-use super::{GROUP_LEN, Share};
+use super::{GROUP_LEN, ParityShare};
 use crate::bytes::MAX_BLOCK_LEN;
 use crate::bytes::wire::Cursor;
-use crate::container::check_holds;
+use crate::container::checksum_matches;
 use crate::container::frame::FRAME_HEADER_LEN;
 
 pub(super) const SHARD_LEN: usize = 512;
@@ -46,7 +46,7 @@ pub(super) type Shard = [u8; SHARD_LEN];
 pub(super) struct ParityGroup {
     pub(super) start: u64,
     pub(super) end: u64,
-    pub(super) share: Share,
+    pub(super) share: ParityShare,
 }
 
 /// What a record holds.
@@ -83,10 +83,10 @@ impl ParityGroup {
         let mut cursor = Cursor::new(bytes);
         let start = u64::from_le_bytes(cursor.array().ok()?);
         let end = u64::from_le_bytes(cursor.array().ok()?);
-        let group = Self { start, end, share: Share::new(u16::from_le_bytes(cursor.array().ok()?))? };
+        let group = Self { start, end, share: ParityShare::new(u16::from_le_bytes(cursor.array().ok()?))? };
         let frame = u32::from_le_bytes(cursor.array().ok()?) as usize;
         let longest = (GROUP_LEN + MAX_BLOCK_LEN + FRAME_HEADER_LEN) as u64;
-        let is_valid = check_holds(&group.descriptor(frame)[..], bytes) && start < end && end - start <= longest;
+        let is_valid = checksum_matches(&group.descriptor(frame)[..], bytes) && start < end && end - start <= longest;
         if !is_valid {
             return None;
         }
@@ -196,7 +196,7 @@ mod tests {
         for per_mille in [1, 10, 50, 300, 1000] {
             for len in [10_000_000, GROUP_LEN as u64, 300 << 20] {
                 let layout =
-                    ParityLayout::new(ParityGroup { start: 0, end: len, share: Share::new(per_mille).unwrap() });
+                    ParityLayout::new(ParityGroup { start: 0, end: len, share: ParityShare::new(per_mille).unwrap() });
                 let cost = layout.record_offset(layout.records()) - len;
                 assert!(cost <= len * (u64::from(per_mille) + 10) / 1000, "{per_mille} on {len}: {cost}");
                 let parity = (layout.lanes * layout.parity_per_lane * SHARD_LEN) as u64;

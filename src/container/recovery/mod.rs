@@ -17,16 +17,16 @@ mod repair;
 
 pub(super) use encoder::ParityEncoder;
 pub(crate) use memory::encoding_memory;
-pub(crate) use repair::{Prospect, Repair, assess, mended_view};
+pub(crate) use repair::{Repair, RepairOutlook, assess, repaired_view};
 
 /// A group ends with the first frame that takes it to this length.
 pub(crate) const GROUP_LEN: usize = 64 << 20;
 
 /// How much parity to add, from 0.1% to 100%.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Share(u16);
+pub(crate) struct ParityShare(u16);
 
-impl Share {
+impl ParityShare {
     pub(crate) fn new(per_mille: u16) -> Option<Self> {
         (1..=1000).contains(&per_mille).then_some(Self(per_mille))
     }

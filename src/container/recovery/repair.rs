@@ -9,20 +9,20 @@ use std::sync::Arc;
 
 use super::inventory::FrameInventory;
 use super::overlay::Overlay;
-use super::{GROUP_LEN, Share, encoding_memory};
+use super::{GROUP_LEN, ParityShare, encoding_memory};
 use crate::container::frame::apply_mask;
 use crate::container::index_check::IndexCheck;
 use crate::container::sink::FrameSink;
 use crate::container::{
     ArchiveHeader, BufferPool, Error, Fault, Frame, FrameFlags, FrameHeader, FrameKind, HEADER_LEN, Storage,
-    StorageCursor, check_holds,
+    StorageCursor, checksum_matches,
 };
 
 /// What a repair of a damaged archive can be expected to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Prospect {
+pub(crate) enum RepairOutlook {
     NoParity,
-    Mendable,
+    Repairable,
     TooDamaged,
     /// There is parity, but trying it takes this many bytes of memory.
     NeedsMemory(u64),
@@ -34,7 +34,7 @@ const OTHER_MEMORY: u64 = 10 << 20;
 /// The input with every shard rebuilt that its parity allows; `None` if that changes nothing.
 ///
 /// This takes far less memory than a [`Repair`], which computes the parity anew.
-pub(crate) fn mended_view(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<Option<Arc<dyn Storage>>, Error> {
+pub(crate) fn repaired_view(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<Option<Arc<dyn Storage>>, Error> {
     let overlay = rebuild_into_overlay(damaged, &mut FrameInventory::new(&**damaged)?, memory_limit)?;
     Ok(overlay.has_changes().then_some(overlay as Arc<dyn Storage>))
 }
@@ -53,24 +53,24 @@ fn rebuild_into_overlay(
 }
 
 /// Says whether a repair would help, by trying it.
-pub(crate) fn assess(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<Prospect, Error> {
+pub(crate) fn assess(damaged: &Arc<dyn Storage>, memory_limit: u64) -> Result<RepairOutlook, Error> {
     let inventory = FrameInventory::new(&**damaged)?;
     if share_of(&**damaged, &inventory).is_none() {
-        return Ok(Prospect::NoParity);
+        return Ok(RepairOutlook::NoParity);
     }
     let repair = match Repair::from_inventory(damaged, inventory, memory_limit) {
-        Err(Error::TooLarge(needed)) => return Ok(Prospect::NeedsMemory(needed)),
+        Err(Error::TooLarge(needed)) => return Ok(RepairOutlook::NeedsMemory(needed)),
         repair => repair?,
     };
     match repair.write(&mut io::sink()) {
-        Ok(_) => Ok(Prospect::Mendable),
+        Ok(_) => Ok(RepairOutlook::Repairable),
         Err(error @ Error::Read(_)) => Err(error),
-        Err(_) => Ok(Prospect::TooDamaged),
+        Err(_) => Ok(RepairOutlook::TooDamaged),
     }
 }
 
 /// The largest share of parity that the input has, or says that it had.
-fn share_of(damaged: &dyn Storage, inventory: &FrameInventory) -> Option<Share> {
+fn share_of(damaged: &dyn Storage, inventory: &FrameInventory) -> Option<ParityShare> {
     let stated = ArchiveHeader::read(damaged, 0).ok().and_then(|header| header.recovery);
     inventory.largest_share().max(stated)
 }
@@ -194,10 +194,10 @@ fn rewrite(view: &Arc<dyn Storage>, start: u64, output: &mut dyn Write) -> Resul
             index_check.add_frame(position, &header);
         }
         apply_mask(&mut stored, header.mask);
-        if !check_holds(sink.put(header, &stored)?, header) {
+        if !checksum_matches(sink.put(header, &stored)?, header) {
             return Err(out_of_order.into());
         }
-        if !header.kind.may_skip() {
+        if !header.kind.is_skippable() {
             last_link = header.check();
         }
         if is_last_page(&header) {

@@ -7,7 +7,7 @@ use std::io::Read;
 
 use super::decoder::MemberDecoder;
 use crate::archive::pipeline::ReadAhead;
-use crate::archive::{Error, Piece, Resources};
+use crate::archive::{Error, Resources, SharedBytes};
 use crate::bytes::Buffer;
 use crate::container::{BufferPool, Fault, Input, read_fully};
 use crate::foreign::Compression;
@@ -21,7 +21,7 @@ const MAGIC_LEN: usize = 6;
 
 enum Decoded {
     /// A chunk, and how many bytes of the file have been used up.
-    Chunk(Piece, u64),
+    Chunk(SharedBytes, u64),
     /// The end, and the offset of any bytes after the last member that are neither zeros nor a member.
     End(Option<u64>),
 }
@@ -143,7 +143,9 @@ impl Decompressor {
         match self.failure.take_if(|_| chunk.is_empty()) {
             Some(failure) => Err(failure),
             None if chunk.is_empty() => Ok(Decoded::End(self.trailing.or(outer.and_then(DecompressedInput::trailing)))),
-            None => Ok(Decoded::Chunk(Piece::whole(chunk), outer.map_or(self.position, DecompressedInput::position))),
+            None => {
+                Ok(Decoded::Chunk(SharedBytes::whole(chunk), outer.map_or(self.position, DecompressedInput::position)))
+            }
         }
     }
 }
@@ -157,7 +159,7 @@ enum ChunkSupplier {
 
 pub(in crate::foreign) struct DecompressedInput {
     supplier: ChunkSupplier,
-    current: Option<Piece>,
+    current: Option<SharedBytes>,
     position: u64,
     /// The decoded bytes handed out so far.
     pub(in crate::foreign) taken: u64,
@@ -221,7 +223,7 @@ impl DecompressedInput {
         Ok(self.current.as_deref().unwrap_or_default())
     }
 
-    fn next_chunk(&mut self) -> Result<Option<Piece>, Error> {
+    fn next_chunk(&mut self) -> Result<Option<SharedBytes>, Error> {
         let decoded = match &mut self.supplier {
             ChunkSupplier::Inline(decompressor) => decompressor.next()?,
             ChunkSupplier::Threaded(decoded) => decoded.next()?.unwrap_or(Decoded::End(None)),
@@ -240,7 +242,7 @@ impl DecompressedInput {
     }
 
     /// Takes from one to `max_len` bytes. Returns `None` at the end.
-    pub(in crate::foreign) fn take(&mut self, max_len: u64) -> Result<Option<Piece>, Error> {
+    pub(in crate::foreign) fn take(&mut self, max_len: u64) -> Result<Option<SharedBytes>, Error> {
         let len = (self.peek(1)?.len() as u64).min(max_len) as usize;
         let Some(current) = self.current.take() else { return Ok(None) };
         self.current = (len < current.len()).then(|| current.slice(len..current.len()));
@@ -258,9 +260,9 @@ impl DecompressedInput {
     }
 }
 
-fn join(first: &[u8], second: &[u8]) -> Piece {
+fn join(first: &[u8], second: &[u8]) -> SharedBytes {
     let mut joined = BufferPool::default().take();
     joined.extend_from_slice(first);
     joined.extend_from_slice(second);
-    Piece::whole(joined)
+    SharedBytes::whole(joined)
 }

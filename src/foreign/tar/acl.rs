@@ -10,7 +10,7 @@ use nix::unistd::{Group, User};
 
 use super::pax::decimal;
 use super::xattr::unrestorable;
-use crate::archive::{Entry, Kind, Xattr};
+use crate::archive::{Entry, EntryKind, Xattr};
 
 pub(super) const ACCESS_KEY: &[u8] = b"SCHILY.acl.access";
 pub(super) const DEFAULT_KEY: &[u8] = b"SCHILY.acl.default";
@@ -157,7 +157,7 @@ impl AclTranslator {
         if !texts.nfs4.is_empty() {
             xattrs.push(unrestorable(NFS4_KEY, &texts.nfs4));
         }
-        if !access.0.is_empty() && !matches!(entry.kind, Kind::Symlink(_)) {
+        if !access.0.is_empty() && !matches!(entry.kind, EntryKind::Symlink(_)) {
             access.complete(mode);
             // libarchive's mode shows the owning group's rights, and setting that mode would change the mask.
             entry.meta.mode = Some(mode & !0o777 | access.mode());
@@ -166,7 +166,7 @@ impl AclTranslator {
                 xattrs.push(access.to_xattr(ACCESS_XATTR));
             }
         }
-        if !default.0.is_empty() && !has_default && entry.kind == Kind::Directory {
+        if !default.0.is_empty() && !has_default && entry.kind == EntryKind::Directory {
             default.complete(mode);
             xattrs.push(default.to_xattr(DEFAULT_XATTR));
         }

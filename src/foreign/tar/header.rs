@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::BLOCK_LEN;
 use super::pax::Overrides;
-use crate::archive::{Device, Entry, Kind, Meta, Owner, Timestamp};
-use crate::container::check_holds;
+use crate::archive::{Device, Entry, EntryKind, Metadata, Owner, Timestamp};
+use crate::container::checksum_matches;
 
 pub(super) const NAME: Range<usize> = 0..100;
 const CHECKSUM: Range<usize> = 148..156;
@@ -81,7 +81,7 @@ pub(super) fn is_header(bytes: &[u8]) -> bool {
     let signed_sum = || counted().map(|&byte| i64::from(byte.cast_signed())).sum::<i64>();
     // No header sums to 0, but the signed bytes of other data easily do, and a blank field reads as 0.
     let stated = parse_number(&block[CHECKSUM]).filter(|&stated| stated > 0 && block[CHECKSUM.start].is_ascii());
-    stated.is_some_and(|stated| check_holds(unsigned_sum, stated) || signed_sum() == stated)
+    stated.is_some_and(|stated| checksum_matches(unsigned_sum, stated) || signed_sum() == stated)
 }
 
 /// Whether `bytes` begin with a header that says it is POSIX's or GNU's.
@@ -121,15 +121,15 @@ pub(super) fn to_entry(header: &tar::Header, overrides: &mut Overrides) -> Optio
     let mut link = || overrides.link.take().unwrap_or_else(|| until_nul(&block[LINK_NAME]).to_vec());
     let device = || Some(Device { major: parse_u32(&block[DEVICE_MAJOR])?, minor: parse_u32(&block[DEVICE_MINOR])? });
     let kind = match fields.linkflag[0] {
-        type_flag::HARD_LINK => Kind::HardLink(link()),
-        type_flag::SYMLINK => Kind::Symlink(link()),
-        type_flag::CHAR_DEVICE => Kind::CharDevice(device()?),
-        type_flag::BLOCK_DEVICE => Kind::BlockDevice(device()?),
-        type_flag::DIRECTORY | type_flag::GNU_DUMP_DIRECTORY => Kind::Directory,
-        type_flag::FIFO => Kind::Fifo,
+        type_flag::HARD_LINK => EntryKind::HardLink(link()),
+        type_flag::SYMLINK => EntryKind::Symlink(link()),
+        type_flag::CHAR_DEVICE => EntryKind::CharDevice(device()?),
+        type_flag::BLOCK_DEVICE => EntryKind::BlockDevice(device()?),
+        type_flag::DIRECTORY | type_flag::GNU_DUMP_DIRECTORY => EntryKind::Directory,
+        type_flag::FIFO => EntryKind::Fifo,
         // v7 has no type for directories.
-        _ if path.ends_with(b"/") => Kind::Directory,
-        _ => Kind::File,
+        _ if path.ends_with(b"/") => EntryKind::Directory,
+        _ => EntryKind::File,
     };
     while path.len() > 1 && path.ends_with(b"/") {
         path.pop();
@@ -143,11 +143,11 @@ pub(super) fn to_entry(header: &tar::Header, overrides: &mut Overrides) -> Optio
         user: overrides.user.take().unwrap_or_else(|| name(USER_NAME)),
         group: overrides.group.take().unwrap_or_else(|| name(GROUP_NAME)),
     };
-    let meta = Meta {
+    let meta = Metadata {
         mode: Some(parse_number(&fields.mode)? as u32 & 0o7777),
         modified: overrides.modified.or_else(|| parse_number(&fields.mtime).map(Timestamp::from_seconds)),
         owner: Some(Arc::new(owner)),
-        ..Meta::default()
+        ..Metadata::default()
     };
     Some(Entry { path, kind, meta })
 }

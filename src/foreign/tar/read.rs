@@ -11,7 +11,7 @@ use super::padding::{AfterEnd, PaddingDetector};
 use super::pax::{GlobalRecords, MAX_GLOBAL_LEN, Overrides};
 use super::sparse::{OLD_MAP, OLD_REAL_SIZE, SparseSegments, TextMapParser};
 use super::{BLOCK_LEN, RECORD_LEN, is_zeros, padding_len};
-use crate::archive::{Depth, Ending, Entry, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece, Xattr};
+use crate::archive::{Depth, Ending, Entry, EntryKind, Error, Event, EventSource, MAX_PATH_LEN, SharedBytes, Xattr};
 use crate::container::Fault;
 use crate::foreign::compression::DecompressedInput;
 use crate::foreign::notes::Notes;
@@ -84,7 +84,7 @@ impl TarReader {
     }
 
     /// Takes from one to `max_len` bytes, which have to be there.
-    fn take(&mut self, max_len: u64) -> Result<Piece, Error> {
+    fn take(&mut self, max_len: u64) -> Result<SharedBytes, Error> {
         if let Some(piece) = self.input.take(max_len)? {
             return Ok(piece);
         }
@@ -226,9 +226,9 @@ impl TarReader {
             type_flag::HARD_LINK if overrides.size.is_none() && !self.has_data(size)? => size = 0,
             type_flag::HARD_LINK => {}
             // A v7 directory may state a size too. One that does have data is a file with an odd name.
-            _ if entry.kind == Kind::Directory && !self.has_data(size)? => size = 0,
+            _ if entry.kind == EntryKind::Directory && !self.has_data(size)? => size = 0,
             flag => {
-                entry.kind = Kind::File;
+                entry.kind = EntryKind::File;
                 if ![type_flag::OLD_REGULAR, type_flag::REGULAR, type_flag::CONTIGUOUS].contains(&flag) {
                     self.note("it has members of an unknown type, which are read as regular files");
                 }
@@ -241,12 +241,12 @@ impl TarReader {
         }
         match &entry.kind {
             // The file was stored empty, and its content comes only now. It is stored anew, and then linked.
-            Kind::HardLink(target) if size > 0 && self.empty_files.remove(target) => {
-                let file = Entry { path: target.clone(), kind: Kind::File, meta: entry.meta.clone() };
+            EntryKind::HardLink(target) if size > 0 && self.empty_files.remove(target) => {
+                let file = Entry { path: target.clone(), kind: EntryKind::File, meta: entry.meta.clone() };
                 self.queue_entry(file, size, overrides)?;
                 return self.queue_entry(entry, 0, Overrides::default());
             }
-            Kind::File if size == 0 && overrides.sparse_len.is_none() => self.remember_empty_file(&entry.path),
+            EntryKind::File if size == 0 && overrides.sparse_len.is_none() => self.remember_empty_file(&entry.path),
             _ => {}
         }
         self.queue_entry(entry, size, overrides)
@@ -295,7 +295,7 @@ impl TarReader {
     /// Queues the entry if it is wanted, and the steps that use up its `size` bytes of data.
     fn queue_entry(&mut self, mut entry: Entry, size: u64, overrides: Overrides) -> Result<(), Error> {
         let is_wanted = self.options.selects(&mut entry);
-        let has_content = is_wanted && entry.kind == Kind::File;
+        let has_content = is_wanted && entry.kind == EntryKind::File;
         if is_wanted {
             self.emit(Event::Begin(Box::new(entry)));
         }

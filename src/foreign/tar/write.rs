@@ -9,7 +9,7 @@ use tar::{EntryType, Header};
 use super::header::{GROUP_NAME, LINK_NAME, NAME, USER_NAME};
 use super::pax::{format_time, put_record};
 use super::{BLOCK_LEN, RECORD_LEN, acl, padding_len, xattr};
-use crate::archive::{Content, Ending, Entry, Error, Kind, Packer, Stretch, Summary};
+use crate::archive::{ContentPart, ContentSource, Ending, Entry, EntryKind, Error, Packer, Summary};
 use crate::foreign::compression::CompressedOutput;
 
 /// The largest numbers that fit in octal fields of 8 and of 12 bytes.
@@ -84,15 +84,15 @@ impl HeaderBuilder {
         header.set_mtime(seconds as u64);
         header.set_mode(entry.meta.mode.unwrap_or(0o644));
         header.set_entry_type(match entry.kind {
-            Kind::File => EntryType::Regular,
-            Kind::Directory => EntryType::Directory,
-            Kind::Symlink(_) => EntryType::Symlink,
-            Kind::HardLink(_) => EntryType::Link,
-            Kind::Fifo => EntryType::Fifo,
-            Kind::CharDevice(_) => EntryType::Char,
-            Kind::BlockDevice(_) => EntryType::Block,
+            EntryKind::File => EntryType::Regular,
+            EntryKind::Directory => EntryType::Directory,
+            EntryKind::Symlink(_) => EntryType::Symlink,
+            EntryKind::HardLink(_) => EntryType::Link,
+            EntryKind::Fifo => EntryType::Fifo,
+            EntryKind::CharDevice(_) => EntryType::Char,
+            EntryKind::BlockDevice(_) => EntryType::Block,
         });
-        if let (Kind::CharDevice(device) | Kind::BlockDevice(device), Some(ustar)) =
+        if let (EntryKind::CharDevice(device) | EntryKind::BlockDevice(device), Some(ustar)) =
             (&entry.kind, header.as_ustar_mut())
         {
             ustar.set_device_major(device.major);
@@ -155,20 +155,20 @@ impl TarPacker {
     }
 
     /// Writes exactly `len` bytes, since the header has promised them.
-    fn write_content(&mut self, content: &mut dyn Content, len: u64) -> Result<Ending, Error> {
+    fn write_content(&mut self, content: &mut dyn ContentSource, len: u64) -> Result<Ending, Error> {
         let mut missing = len;
         let mut is_cut = false;
         let ending = loop {
             match content.next(self.output.room()?) {
-                Stretch::Data(read) => {
+                ContentPart::Data(read) => {
                     let kept = missing.min(read as u64);
                     self.output.commit(kept as usize);
                     missing -= kept;
                     is_cut |= kept < read as u64;
                 }
-                Stretch::Hole(_) => {}
-                Stretch::End(Ending::Whole) if missing > 0 || is_cut => break Ending::Changed,
-                Stretch::End(ending) => break ending,
+                ContentPart::Hole(_) => {}
+                ContentPart::End(Ending::Whole) if missing > 0 || is_cut => break Ending::Changed,
+                ContentPart::End(ending) => break ending,
             }
         };
         self.output.write_zeros(missing)?;
@@ -178,9 +178,9 @@ impl TarPacker {
 }
 
 impl Packer for TarPacker {
-    fn add(&mut self, entry: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error> {
+    fn add(&mut self, entry: &Entry, content: Option<&mut dyn ContentSource>) -> Result<Ending, Error> {
         let Some(content) = content else {
-            let slash = if entry.kind == Kind::Directory { "/" } else { "" };
+            let slash = if entry.kind == EntryKind::Directory { "/" } else { "" };
             let path = [&entry.path, slash.as_bytes()].concat();
             self.write_headers(HeaderBuilder::new(entry, &path, 0))?;
             return Ok(Ending::Whole);

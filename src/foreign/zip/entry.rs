@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 use super::extra::ExtraFields;
 use super::record::{CentralRecord, LocalHeader};
 use super::{DIRECTORY, DOS_DIRECTORY, DOS_READ_ONLY, REGULAR, SYMLINK, TYPE_MASK, name};
-use crate::archive::{Entry, Kind, Meta, Timestamp};
+use crate::archive::{Entry, EntryKind, Metadata, Timestamp};
 use crate::foreign::ReadOptions;
 
 /// The hosts that keep a Unix mode in the upper half of the attributes: Unix, BeOS, OS X and AtheOS.
@@ -38,23 +38,23 @@ pub(super) fn to_entry(
     let mut path = name.path;
     let has_slash = path.pop_if(|last| *last == b'/').is_some();
     let kind = match unix_mode.map(|mode| mode & TYPE_MASK) {
-        Some(SYMLINK) => Kind::Symlink(Vec::new()),
-        _ if has_slash => Kind::Directory,
-        Some(DIRECTORY) if record.len == 0 => Kind::Directory,
-        None if record.len == 0 && record.attributes & DOS_DIRECTORY != 0 => Kind::Directory,
-        _ => Kind::File,
+        Some(SYMLINK) => EntryKind::Symlink(Vec::new()),
+        _ if has_slash => EntryKind::Directory,
+        Some(DIRECTORY) if record.len == 0 => EntryKind::Directory,
+        None if record.len == 0 && record.attributes & DOS_DIRECTORY != 0 => EntryKind::Directory,
+        _ => EntryKind::File,
     };
     let mode = match unix_mode {
         // Most zips name no owner, so setuid would grant the rights of whoever extracts them.
         Some(mode) => Some(mode & 0o7777 & !SETUID_AND_SETGID),
-        None if kind == Kind::File => dos_file_mode(record.attributes).map(|mode| mode & !options.umask),
+        None if kind == EntryKind::File => dos_file_mode(record.attributes).map(|mode| mode & !options.umask),
         None => None,
     };
-    let meta = Meta {
+    let meta = Metadata {
         mode,
         modified: extra.modified(dos_year(record)).or_else(|| dos_modified(record)),
         owner: extra.owner().map(Arc::new),
-        ..Meta::default()
+        ..Metadata::default()
     };
 
     let notes = [

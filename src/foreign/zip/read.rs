@@ -11,8 +11,10 @@ use super::entry::to_entry;
 use super::method::{self, Decoding};
 use super::record::{CentralRecord, LocalHeader};
 use crate::archive::pipeline::{Emit, ReadAhead};
-use crate::archive::{Depth, Ending, Entry, Error, Event, EventSource, Kind, MAX_PATH_LEN, Piece, Tolerance};
-use crate::container::{BufferPool, Input, Storage, StorageCursor, check_holds, read_fully};
+use crate::archive::{
+    Depth, Ending, Entry, EntryKind, Error, Event, EventSource, MAX_PATH_LEN, SharedBytes, Tolerance,
+};
+use crate::container::{BufferPool, Input, Storage, StorageCursor, checksum_matches, read_fully};
 use crate::foreign::notes::Notes;
 use crate::foreign::{ReadOptions, damaged, path_too_long};
 
@@ -111,8 +113,8 @@ impl MemberReader<'_> {
             Ok(content) => content,
             Err(error) => return self.lose_member(entry, error),
         };
-        let is_file = entry.kind == Kind::File;
-        if entry.kind == Kind::Directory && record.len > 0 && record.compressed_len > 0 {
+        let is_file = entry.kind == EntryKind::File;
+        if entry.kind == EntryKind::Directory && record.len > 0 && record.compressed_len > 0 {
             let name = String::from_utf8_lossy(&entry.path);
             self.send(Event::Skipped(format!(
                 "ignored the {} bytes of content in the directory {name:?}",
@@ -151,9 +153,9 @@ impl MemberReader<'_> {
         };
         let wants_content = self.options.depth == Depth::Content;
         match &mut entry.kind {
-            Kind::File if wants_content => return start_decoder().map(Some),
-            Kind::Symlink(_) if record.len > MAX_PATH_LEN as u64 => return Err(path_too_long()),
-            Kind::Symlink(target) => match start_decoder() {
+            EntryKind::File if wants_content => return start_decoder().map(Some),
+            EntryKind::Symlink(_) if record.len > MAX_PATH_LEN as u64 => return Err(path_too_long()),
+            EntryKind::Symlink(target) => match start_decoder() {
                 // A listing does without the target.
                 Err(Error::Unsupported(_)) if !wants_content => {}
                 decoder => self.decode(record, decoder?, |piece| {
@@ -171,7 +173,7 @@ impl MemberReader<'_> {
         &self,
         record: &CentralRecord,
         mut content: Box<dyn Read>,
-        mut take: impl FnMut(Piece) -> Result<(), Error>,
+        mut take: impl FnMut(SharedBytes) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let mut missing = record.len;
         let mut crc = crc32fast::Hasher::new();
@@ -187,12 +189,12 @@ impl MemberReader<'_> {
             if read as u64 > missing || is_last && (read as u64) < missing {
                 return Err(damaged(self.offset, "in the zip, a file does not have its stated size"));
             }
-            if is_last && !check_holds(crc.clone().finalize(), record.crc) {
+            if is_last && !checksum_matches(crc.clone().finalize(), record.crc) {
                 return Err(damaged(self.offset, "in the zip, a file fails its checksum"));
             }
             missing -= read as u64;
             if read > 0 {
-                take(Piece::whole(buffer))?;
+                take(SharedBytes::whole(buffer))?;
             }
             if is_last {
                 return Ok(());
@@ -203,7 +205,7 @@ impl MemberReader<'_> {
     /// Names a member that is damaged before its content starts, if the reader is to go past damage.
     fn lose_member(&self, entry: Entry, error: Error) -> Result<(), Error> {
         self.tolerate(error)?;
-        if entry.kind != Kind::Directory {
+        if entry.kind != EntryKind::Directory {
             self.send(Event::Begin(Box::new(Entry { path: entry.path, ..Entry::default() })))?;
             self.send(Event::End(Ending::Damaged))?;
         }

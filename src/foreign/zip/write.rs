@@ -13,7 +13,9 @@ use super::{
     CENTRAL_MAGIC, DESCRIPTOR_MAGIC, DIRECTORY, DOS_DIRECTORY, END_MAGIC, END64_MAGIC, LOCAL_MAGIC, LOCATOR_MAGIC,
     REGULAR, SYMLINK, extra, flag, method,
 };
-use crate::archive::{Capacity, Content, Ending, Entry, Error, Kind, Packer, Stretch, Summary, Timestamp};
+use crate::archive::{
+    ContentPart, ContentSource, Ending, Entry, EntryKind, Error, FormatFeatures, Packer, Summary, Timestamp,
+};
 use crate::foreign::compression::CountingOutput;
 use crate::method::Level;
 
@@ -162,7 +164,7 @@ impl ZipPacker {
         self.output.write_all(bytes)
     }
 
-    fn write_member(&mut self, entry: &Entry, content: Option<&mut dyn Content>) -> io::Result<Ending> {
+    fn write_member(&mut self, entry: &Entry, content: Option<&mut dyn ContentSource>) -> io::Result<Ending> {
         let modified = entry.meta.modified.unwrap_or_default();
         let mut header = MemberHeader {
             name: entry.path.clone(),
@@ -179,7 +181,7 @@ impl ZipPacker {
         if let Some(content) = content {
             header.mode |= REGULAR;
             ending = self.write_file(&mut header, content)?;
-        } else if let Kind::Symlink(target) = &entry.kind {
+        } else if let EntryKind::Symlink(target) = &entry.kind {
             header.mode |= SYMLINK;
             header.crc = crc32fast::hash(target);
             header.len = target.len() as u64;
@@ -197,7 +199,7 @@ impl ZipPacker {
     }
 
     /// Writes the local header, the content and the descriptor, and completes `header`.
-    fn write_file(&mut self, header: &mut MemberHeader, content: &mut dyn Content) -> io::Result<Ending> {
+    fn write_file(&mut self, header: &mut MemberHeader, content: &mut dyn ContentSource) -> io::Result<Ending> {
         // Other readers of streams expect a long descriptor if the local header has a zip64 field.
         let is_zip64 = content.expected_len().is_some_and(|len| len > MAX_32);
         header.method = method::DEFLATE;
@@ -206,8 +208,8 @@ impl ZipPacker {
         let mut crc = crc32fast::Hasher::new();
         let ending = loop {
             match content.next(&mut self.buffer) {
-                Stretch::Data(len) => self.deflate(len, &mut crc, FlushCompress::None)?,
-                Stretch::Hole(mut missing) => {
+                ContentPart::Data(len) => self.deflate(len, &mut crc, FlushCompress::None)?,
+                ContentPart::Hole(mut missing) => {
                     self.buffer.fill(0);
                     while missing > 0 {
                         let len = missing.min(BUFFER_LEN as u64);
@@ -215,7 +217,7 @@ impl ZipPacker {
                         missing -= len;
                     }
                 }
-                Stretch::End(ending) => break ending,
+                ContentPart::End(ending) => break ending,
             }
         };
         self.deflate(0, &mut crc, FlushCompress::Finish)?;
@@ -268,17 +270,19 @@ impl ZipPacker {
 impl Packer for ZipPacker {
     fn refuses(&self, entry: &Entry) -> Option<&'static str> {
         match &entry.kind {
-            Kind::Fifo | Kind::CharDevice(_) | Kind::BlockDevice(_) => Some("a zip cannot hold FIFOs and devices"),
+            EntryKind::Fifo | EntryKind::CharDevice(_) | EntryKind::BlockDevice(_) => {
+                Some("a zip cannot hold FIFOs and devices")
+            }
             _ if entry.path.len() >= u16::MAX.into() => Some("a zip cannot hold so long a path"),
             _ => None,
         }
     }
 
-    fn capacity(&self) -> Capacity {
-        Capacity { modes: true, ..Capacity::NONE }
+    fn features(&self) -> FormatFeatures {
+        FormatFeatures { modes: true, ..FormatFeatures::NONE }
     }
 
-    fn add(&mut self, entry: &Entry, content: Option<&mut dyn Content>) -> Result<Ending, Error> {
+    fn add(&mut self, entry: &Entry, content: Option<&mut dyn ContentSource>) -> Result<Ending, Error> {
         self.write_member(entry, content).map_err(Error::Write)
     }
 

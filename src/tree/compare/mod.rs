@@ -19,7 +19,7 @@ use super::paths::{confine, digest, path_through, push, split};
 use super::walk::list;
 use super::xattrs::{is_apples, xattrs_at};
 use super::{Excludes, FileSet, Links, Notify, Owners, PathList, Severity, Status, reason};
-use crate::archive::{Entry, Kind};
+use crate::archive::{Entry, EntryKind};
 use crate::bytes::Buffer;
 use crate::container::Storage;
 
@@ -110,7 +110,7 @@ impl<'a> Comparer<'a> {
         let ends = memchr::memchr_iter(b'/', &path).filter(|&end| end >= shared);
         self.seen.extend(ends.chain([path.len()]).map(|end| digest(&path[..end])));
         self.last_path.clone_from(&path);
-        self.differences.supersede(&path, entry.kind == Kind::Directory);
+        self.differences.supersede(&path, entry.kind == EntryKind::Directory);
         match self.compare(&path, entry) {
             Ok(aspects) if aspects.is_empty() => {}
             Ok(aspects) => self.differences.add(Difference { path, change: Change::Changed(aspects) }),
@@ -127,7 +127,7 @@ impl<'a> Comparer<'a> {
         let directory = self.locator.directory(parent)?;
         let status = Status::at(&*directory, name)?;
         let has_same_target = match (&entry.kind, status.file_type) {
-            (Kind::HardLink(first), _) => {
+            (EntryKind::HardLink(first), _) => {
                 let first = confine(first).unwrap_or_default();
                 let (parent, first_name) = split(&first);
                 let found = self.locator.directory(parent).and_then(|parent| Status::at(&*parent, first_name));
@@ -137,21 +137,21 @@ impl<'a> Comparer<'a> {
                 }
                 return Ok(Vec::new());
             }
-            (Kind::Symlink(target), FileType::Symlink) => {
+            (EntryKind::Symlink(target), FileType::Symlink) => {
                 readlinkat(&*directory, name, Vec::new())?.as_bytes() == target
             }
-            (Kind::CharDevice(device), FileType::CharacterDevice)
-            | (Kind::BlockDevice(device), FileType::BlockDevice) => *device == status.device,
-            (Kind::File, FileType::RegularFile)
-            | (Kind::Directory, FileType::Directory)
-            | (Kind::Fifo, FileType::Fifo) => true,
+            (EntryKind::CharDevice(device), FileType::CharacterDevice)
+            | (EntryKind::BlockDevice(device), FileType::BlockDevice) => *device == status.device,
+            (EntryKind::File, FileType::RegularFile)
+            | (EntryKind::Directory, FileType::Directory)
+            | (EntryKind::Fifo, FileType::Fifo) => true,
             _ => return Ok(vec!["type"]),
         };
         let mut aspects = Vec::from_iter((!has_same_target).then_some("target"));
         aspects.extend(self.compare_meta(entry, &status, &directory, name));
         match entry.kind {
-            Kind::Directory => self.directories.push(path),
-            Kind::File => {
+            EntryKind::Directory => self.directories.push(path),
+            EntryKind::File => {
                 let file = openat(&*directory, name, READ_ONLY, Mode::empty())?.into();
                 self.open =
                     Some(OpenFile { path: path.to_vec(), file, disk_len: status.len, len: 0, is_same: true, aspects });

@@ -8,7 +8,7 @@ use std::os::unix::fs::FileExt;
 use rustix::fs::{SeekFrom, seek};
 use rustix::io::Errno;
 
-use crate::archive::{Content, Ending, Stretch};
+use crate::archive::{ContentPart, ContentSource, Ending};
 use crate::tree::storage::widen_pipe;
 use crate::tree::{Blocking, Status};
 
@@ -40,12 +40,12 @@ impl<'a> FileContent<'a> {
         }
     }
 
-    fn read(&mut self, mut buffer: &mut [u8]) -> io::Result<Stretch> {
+    fn read(&mut self, mut buffer: &mut [u8]) -> io::Result<ContentPart> {
         if let Some((ranges, done)) = &mut self.ranges {
             *done += usize::from(ranges.get(*done).is_some_and(|range| range.end == self.position));
             let range = ranges.get(*done).cloned().unwrap_or(self.before.len..self.before.len);
             if range.start > self.position {
-                return Ok(Stretch::Hole(range.start - self.position));
+                return Ok(ContentPart::Hole(range.start - self.position));
             }
             let len = (range.end - self.position).min(buffer.len() as u64);
             buffer = &mut buffer[..len as usize];
@@ -53,12 +53,12 @@ impl<'a> FileContent<'a> {
         let read = if self.is_at_end || buffer.is_empty() { 0 } else { self.file.read_at(buffer, self.position)? };
         let end = self.position + read as u64;
         if read == 0 {
-            return Ok(Stretch::End(if self.has_changed()? { Ending::Changed } else { Ending::Whole }));
+            return Ok(ContentPart::End(if self.has_changed()? { Ending::Changed } else { Ending::Whole }));
         }
         // A file that grows could be followed for ever, but those in /proc outrun a size of zero.
         self.is_at_end = end == self.before.len && read < buffer.len()
             || end > self.before.len && Status::of(&self.file)?.len != self.before.len;
-        Ok(Stretch::Data(read))
+        Ok(ContentPart::Data(read))
     }
 
     fn has_changed(&self) -> io::Result<bool> {
@@ -69,16 +69,16 @@ impl<'a> FileContent<'a> {
     }
 }
 
-impl Content for FileContent<'_> {
-    fn next(&mut self, buffer: &mut [u8]) -> Stretch {
+impl ContentSource for FileContent<'_> {
+    fn next(&mut self, buffer: &mut [u8]) -> ContentPart {
         let stretch = retry(|| self.read(buffer)).unwrap_or_else(|error| {
             self.error = Some(error);
-            Stretch::End(Ending::Unreadable)
+            ContentPart::End(Ending::Unreadable)
         });
         let len = match stretch {
-            Stretch::Data(len) => len as u64,
-            Stretch::Hole(len) => len,
-            Stretch::End(_) => 0,
+            ContentPart::Data(len) => len as u64,
+            ContentPart::Hole(len) => len,
+            ContentPart::End(_) => 0,
         };
         self.position += len;
         (self.advance)(len);
@@ -132,18 +132,18 @@ impl<'a> StreamContent<'a> {
     }
 }
 
-impl Content for StreamContent<'_> {
-    fn next(&mut self, buffer: &mut [u8]) -> Stretch {
+impl ContentSource for StreamContent<'_> {
+    fn next(&mut self, buffer: &mut [u8]) -> ContentPart {
         match self.file.read(buffer) {
-            Ok(0) => Stretch::End(Ending::Whole),
+            Ok(0) => ContentPart::End(Ending::Whole),
             Ok(len) => {
                 self.len += len as u64;
                 (self.advance)(len as u64);
-                Stretch::Data(len)
+                ContentPart::Data(len)
             }
             Err(error) => {
                 self.error = Some(error);
-                Stretch::End(Ending::Unreadable)
+                ContentPart::End(Ending::Unreadable)
             }
         }
     }

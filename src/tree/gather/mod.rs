@@ -16,7 +16,7 @@ use super::owners::OwnerBook;
 use super::walk::{Collision, Node, Visitor, Walk};
 use super::xattrs::xattrs_of;
 use super::{ACCESS_ACL, Archived, Audience, FileId, Notify, PathList, Severity, Status, WalkOptions, reason};
-use crate::archive::{self, Ending, Entry, Kind, Meta, Packer, Timestamp, Xattr};
+use crate::archive::{self, Ending, Entry, EntryKind, Metadata, Packer, Timestamp, Xattr};
 
 /// The system gives every file one of these, by its own rules.
 const SECURITY_LABEL: &[u8] = b"security.selinux";
@@ -68,10 +68,10 @@ pub(crate) struct Totals {
 }
 
 impl Totals {
-    pub(crate) fn count(&mut self, kind: &Kind) {
+    pub(crate) fn count(&mut self, kind: &EntryKind) {
         self.entries += 1;
-        self.files += u64::from(*kind == Kind::File);
-        self.directories += u64::from(*kind == Kind::Directory);
+        self.files += u64::from(*kind == EntryKind::File);
+        self.directories += u64::from(*kind == EntryKind::Directory);
     }
 
     pub(crate) fn count_bytes(&mut self, len: u64) {
@@ -134,12 +134,12 @@ impl<'a> Gatherer<'a> {
         Walk::run(roots, walk, self.notify, self)
     }
 
-    fn describe(&mut self, node: &Node, kind: Kind, status: &Status) -> Entry {
+    fn describe(&mut self, node: &Node, kind: EntryKind, status: &Status) -> Entry {
         let is_exact = !self.options.reproducible;
-        let meta = Meta {
+        let meta = Metadata {
             mode: Some(status.mode),
             modified: Some(self.options.latest.map_or(status.modified, |latest| latest.min(status.modified))),
-            changed: (is_exact && kind == Kind::File).then_some(status.changed),
+            changed: (is_exact && kind == EntryKind::File).then_some(status.changed),
             owner: is_exact.then(|| self.owners.name(status.uid, status.gid)),
             xattrs: Vec::new(),
         };
@@ -168,13 +168,13 @@ impl<'a> Gatherer<'a> {
 
     /// What the file has that would not come back from the archive.
     fn shortfall(&self, entry: &Entry, status: &Status) -> Option<&'static str> {
-        let capacity = self.packer.capacity();
-        if !capacity.xattrs && entry.meta.xattrs.iter().any(|xattr| xattr.name != SECURITY_LABEL) {
+        let features = self.packer.features();
+        if !features.xattrs && entry.meta.xattrs.iter().any(|xattr| xattr.name != SECURITY_LABEL) {
             Some("extended attributes")
-        } else if !capacity.owners && status.uid != rustix::process::geteuid().as_raw() {
+        } else if !features.owners && status.uid != rustix::process::geteuid().as_raw() {
             Some("owner")
         } else {
-            (!capacity.modes && status.mode & !0o666 != 0).then_some("mode")
+            (!features.modes && status.mode & !0o666 != 0).then_some("mode")
         }
     }
 
@@ -191,8 +191,8 @@ impl<'a> Gatherer<'a> {
                 }
             }
         }
-        let is_first_name = status.links > 1 && !matches!(entry.kind, Kind::Directory | Kind::HardLink(_));
-        if is_first_name && is_faithful && self.packer.capacity().hard_links {
+        let is_first_name = status.links > 1 && !matches!(entry.kind, EntryKind::Directory | EntryKind::HardLink(_));
+        if is_first_name && is_faithful && self.packer.features().hard_links {
             self.linked.insert(status.fingerprint(false), self.linked_paths.len() as u32);
             self.linked_paths.push(node.stored);
         }
@@ -204,7 +204,7 @@ impl<'a> Gatherer<'a> {
             let status = Status::of(&file)?;
             if status.is_file() { Ok((file, status)) } else { Err(io::Error::other("it is no longer a regular file")) }
         };
-        let mut entry = self.describe(node, Kind::File, &node.status);
+        let mut entry = self.describe(node, EntryKind::File, &node.status);
         let mut is_faithful = true;
         if !self.options.rehash && self.packer.holds(&entry, node.status.len) {
             is_faithful &= self.complete(&mut entry, node, node.xattrs());
@@ -218,7 +218,7 @@ impl<'a> Gatherer<'a> {
             Ok(opened) => opened,
             Err(error) => return self.miss(node.path, node.is_root, error),
         };
-        entry = self.describe(node, Kind::File, &status);
+        entry = self.describe(node, EntryKind::File, &status);
         is_faithful &= self.complete(&mut entry, node, xattrs_of(&file));
         let mut content = FileContent::new(file, status, self.advance);
         let ending = self.packer.add(&entry, Some(&mut content))?;
@@ -253,7 +253,7 @@ impl Visitor for Gatherer<'_> {
         let first_name =
             (status.links > 1 && !status.is_directory()).then(|| self.linked.get(&status.fingerprint(false))).flatten();
         let kind = match (first_name, status.file_type) {
-            (Some(&at), _) => Kind::HardLink(self.linked_paths.get(at as usize).to_vec()),
+            (Some(&at), _) => EntryKind::HardLink(self.linked_paths.get(at as usize).to_vec()),
             (_, FileType::RegularFile) => return self.file(node),
             (_, FileType::Directory) if node.stored.is_empty() => {
                 // It gets no entry, but its ACL still guards its content.
@@ -262,14 +262,14 @@ impl Visitor for Gatherer<'_> {
                 }
                 return Ok(());
             }
-            (_, FileType::Directory) => Kind::Directory,
+            (_, FileType::Directory) => EntryKind::Directory,
             (_, FileType::Symlink) => match rustix::fs::readlinkat(node.directory, node.name, Vec::new()) {
-                Ok(target) => Kind::Symlink(target.into_bytes()),
+                Ok(target) => EntryKind::Symlink(target.into_bytes()),
                 Err(error) => return self.miss(node.path, node.is_root, error.into()),
             },
-            (_, FileType::Fifo) => Kind::Fifo,
-            (_, FileType::CharacterDevice) => Kind::CharDevice(status.device),
-            (_, FileType::BlockDevice) => Kind::BlockDevice(status.device),
+            (_, FileType::Fifo) => EntryKind::Fifo,
+            (_, FileType::CharacterDevice) => EntryKind::CharDevice(status.device),
+            (_, FileType::BlockDevice) => EntryKind::BlockDevice(status.device),
             (_, FileType::Socket | FileType::Unknown) => {
                 (self.notify)(Severity::Note.at(node.path, "passed over: a socket cannot be archived"));
                 return Ok(());
@@ -281,7 +281,7 @@ impl Visitor for Gatherer<'_> {
             return Ok(());
         }
         let xattrs = match (opened, &entry.kind) {
-            (_, Kind::HardLink(_)) => Ok(Vec::new()),
+            (_, EntryKind::HardLink(_)) => Ok(Vec::new()),
             (Some(opened), _) => xattrs_of(opened),
             (None, _) => node.xattrs(),
         };

@@ -67,7 +67,7 @@ impl Crew {
             Body::Small(bytes) => bytes.len().max(BATCH_WEIGHT / BATCH_LEN),
             Body::Written(_) => BATCH_WEIGHT,
         };
-        hand.weight += task.path.len() + Xattr::weight(&task.attributes.xattrs);
+        hand.weight += task.path.len() + Xattr::memory(&task.attributes.xattrs);
         hand.batch.push(task);
         if hand.weight >= BATCH_WEIGHT {
             self.send(at);

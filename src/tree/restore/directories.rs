@@ -195,7 +195,7 @@ impl Directories {
     }
 
     fn defer(&mut self, path: &[u8], Attributes { mode, modified, owner, xattrs, .. }: Attributes) {
-        self.held_len += path.len() + size_of::<Brief>() + Xattr::weight(&xattrs);
+        self.held_len += path.len() + size_of::<Brief>() + Xattr::memory(&xattrs);
         if !xattrs.is_empty() {
             self.xattrs.insert(self.briefs.len(), xattrs);
         }

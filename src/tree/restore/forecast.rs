@@ -9,7 +9,7 @@ use rustix::io::Errno;
 
 use super::site::{Site, key};
 use super::{Existing, RestoreOptions, clean_entry};
-use crate::archive::{Entry, Kind};
+use crate::archive::{Entry, EntryKind};
 use crate::tree::locate::Locator;
 use crate::tree::paths::split;
 use crate::tree::{Notify, Status};
@@ -57,7 +57,7 @@ impl Forecast {
         }
     }
 
-    fn plan(&mut self, path: &[u8], kind: &Kind) -> io::Result<()> {
+    fn plan(&mut self, path: &[u8], kind: &EntryKind) -> io::Result<()> {
         let mut is_below_new = false;
         for end in memchr::memchr_iter(b'/', path) {
             match self.planned.get(&key(&path[..end])) {
@@ -68,8 +68,8 @@ impl Forecast {
             }
         }
         let new = match kind {
-            Kind::Directory => Planned::Directory,
-            Kind::Symlink(_) => Planned::Symlink,
+            EntryKind::Directory => Planned::Directory,
+            EntryKind::Symlink(_) => Planned::Symlink,
             _ => Planned::Other,
         };
         match self.planned.get(&key(path)).copied() {

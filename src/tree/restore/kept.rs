@@ -12,7 +12,7 @@ use std::os::fd::OwnedFd;
 use rustix::fs::{FileType, Mode, OFlags, openat, readlinkat};
 
 use super::site::key;
-use crate::archive::{Kind, Timestamp};
+use crate::archive::{EntryKind, Timestamp};
 use crate::tree::Status;
 
 /// What the archive has under a name.
@@ -27,7 +27,7 @@ enum Stored {
         len: u64,
         modified: Option<Timestamp>,
     },
-    Other(Box<Kind>),
+    Other(Box<EntryKind>),
 }
 
 /// A file whose content is passing by.
@@ -49,14 +49,14 @@ pub(super) struct KeptEntries {
 
 impl KeptEntries {
     /// Notes that the entry at `path` was skipped. A file's content follows.
-    pub(super) fn begin(&mut self, path: &[u8], kind: Kind, modified: Option<Timestamp>) {
+    pub(super) fn begin(&mut self, path: &[u8], kind: EntryKind, modified: Option<Timestamp>) {
         let key = key(path);
         self.forget(key);
         match kind {
-            Kind::File => {
+            EntryKind::File => {
                 self.open = Some(SkippedFile { key, modified, len: 0, hasher: Some(crc32fast::Hasher::new()) });
             }
-            Kind::HardLink(first) => {
+            EntryKind::HardLink(first) => {
                 if let Some(stored) = self.stored.get(&self::key(&first)).cloned() {
                     self.stored.insert(key, stored);
                 }
@@ -110,12 +110,12 @@ impl KeptEntries {
                 status.is_file() && status.len == *len && Some(status.modified) == *modified
             }
             Stored::Other(kind) => match (&**kind, status.file_type) {
-                (Kind::Symlink(target), FileType::Symlink) => {
+                (EntryKind::Symlink(target), FileType::Symlink) => {
                     readlinkat(directory, name, Vec::new())?.as_bytes() == target
                 }
-                (Kind::CharDevice(device), FileType::CharacterDevice)
-                | (Kind::BlockDevice(device), FileType::BlockDevice) => *device == status.device,
-                (Kind::Fifo, FileType::Fifo) => true,
+                (EntryKind::CharDevice(device), FileType::CharacterDevice)
+                | (EntryKind::BlockDevice(device), FileType::BlockDevice) => *device == status.device,
+                (EntryKind::Fifo, FileType::Fifo) => true,
                 _ => false,
             },
         };

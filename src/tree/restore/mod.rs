@@ -44,7 +44,7 @@ use super::owners::OwnerBook;
 use super::paths::{confine, split};
 use super::pending::PendingFile;
 use super::{FileSet, Notify, Owners, Severity, Status, bytes_of, path_of, umask};
-use crate::archive::{Device, Ending, Entry, Kind, Meta};
+use crate::archive::{Device, Ending, Entry, EntryKind, Metadata};
 
 /// What remains of a damaged file is kept under its name and this.
 pub(crate) const DAMAGED_SUFFIX: &str = ".damaged";
@@ -148,21 +148,21 @@ impl Restorer {
     /// Takes a directory that was not asked for. It is restored only as the parent of what was.
     pub(crate) fn offer_parent(&mut self, entry: Entry) {
         let Some(path) = confine(&entry.path).ok().filter(|path| !path.is_empty()) else { return };
-        let attributes = self.attributes(entry.meta, &Kind::Directory);
+        let attributes = self.attributes(entry.meta, &EntryKind::Directory);
         let (parent, name) = split(&path);
         let is_resumed = self.site.existing != Existing::Refuse
             && (self.locator.directory(parent))
                 .and_then(|parent| Status::at(&*parent, name))
                 .is_ok_and(|status| is_unfinished(&status));
         if is_resumed || self.made.contains(key(&path)) {
-            self.create(&path, Kind::Directory, attributes).unwrap_or_else(|error| self.site.report(&path, error));
+            self.create(&path, EntryKind::Directory, attributes).unwrap_or_else(|error| self.site.report(&path, error));
         } else {
             self.parents.insert(path, attributes);
         }
     }
 
-    fn attributes(&mut self, meta: Meta, kind: &Kind) -> Attributes {
-        let usual_mode = if *kind == Kind::Directory { 0o777 } else { 0o666 } & !umask();
+    fn attributes(&mut self, meta: Metadata, kind: &EntryKind) -> Attributes {
+        let usual_mode = if *kind == EntryKind::Directory { 0o777 } else { 0o666 } & !umask();
         let owner = meta.owner.map(|owner| match self.options.owners {
             Owners::ByName => self.book.number(&owner),
             Owners::ByNumber | Owners::Ignore => (owner.uid, owner.gid),
@@ -179,7 +179,7 @@ impl Restorer {
         Attributes { mode, modified: meta.modified, owner, xattrs, inherits_acl: false }
     }
 
-    fn create(&mut self, path: &[u8], kind: Kind, mut attributes: Attributes) -> io::Result<()> {
+    fn create(&mut self, path: &[u8], kind: EntryKind, mut attributes: Attributes) -> io::Result<()> {
         let existing = self.claim_name(path, &kind)?;
         if self.directories.is_full() {
             self.crew.wait();
@@ -190,31 +190,31 @@ impl Restorer {
         }
         let (parent, name) = split(path);
         let directory = self.open_parent(parent)?;
-        if existing == Existing::Skip && kind != Kind::Directory && Status::at(&*directory, name).is_ok() {
+        if existing == Existing::Skip && kind != EntryKind::Directory && Status::at(&*directory, name).is_ok() {
             self.kept.begin(path, kind, attributes.modified);
             return Err(Errno::EXIST.into());
         }
         attributes.inherits_acl = self.passes_on_acl(parent, &directory);
         let (site, place) = (&*self.site, Place(&directory, name, existing));
         match kind {
-            Kind::File => {
+            EntryKind::File => {
                 let task = Task { path: path.to_vec(), attributes, body: Body::Small(Vec::new()), existing };
                 self.open = Some(OpenFile { directory, task, len: 0, has_data: false });
                 Ok(())
             }
-            Kind::Directory => self.directories.make(site, place, path, attributes, &mut self.made),
-            Kind::Symlink(target) => special::symlink(site, place, &target, &attributes),
-            Kind::Fifo => special::node(site, place, FileType::Fifo, Device { major: 0, minor: 0 }, &attributes),
-            Kind::CharDevice(device) => special::node(site, place, FileType::CharacterDevice, device, &attributes),
-            Kind::BlockDevice(device) => special::node(site, place, FileType::BlockDevice, device, &attributes),
-            Kind::HardLink(first) => self.link(place, &first, &attributes),
+            EntryKind::Directory => self.directories.make(site, place, path, attributes, &mut self.made),
+            EntryKind::Symlink(target) => special::symlink(site, place, &target, &attributes),
+            EntryKind::Fifo => special::node(site, place, FileType::Fifo, Device { major: 0, minor: 0 }, &attributes),
+            EntryKind::CharDevice(device) => special::node(site, place, FileType::CharacterDevice, device, &attributes),
+            EntryKind::BlockDevice(device) => special::node(site, place, FileType::BlockDevice, device, &attributes),
+            EntryKind::HardLink(first) => self.link(place, &first, &attributes),
         }
     }
 
     /// Notes that an entry has `path`, and returns what to do if something is there.
-    fn claim_name(&mut self, path: &[u8], kind: &Kind) -> io::Result<Existing> {
+    fn claim_name(&mut self, path: &[u8], kind: &EntryKind) -> io::Result<Existing> {
         let key = key(path);
-        let is_directory = *kind == Kind::Directory;
+        let is_directory = *kind == EntryKind::Directory;
         if !is_directory && self.made.contains(key) {
             self.remove_directory(path)?;
         }
@@ -380,22 +380,22 @@ impl Restorer {
 
 /// An entry's path and kind, with paths that stay within the target. `None` if it is not to be
 /// restored; any reason that matters is reported.
-fn clean_entry(stored_path: &[u8], kind: Kind, notify: &Notify) -> Option<(Vec<u8>, Kind)> {
+fn clean_entry(stored_path: &[u8], kind: EntryKind, notify: &Notify) -> Option<(Vec<u8>, EntryKind)> {
     let skip = |why: &str| {
         notify(Severity::Skipped.at(stored_path, format!("skipped: {why}")));
         None
     };
     let path = match confine(stored_path) {
         // The target itself is the user's, and keeps its own attributes.
-        Ok(path) if path.is_empty() && kind == Kind::Directory => return None,
+        Ok(path) if path.is_empty() && kind == EntryKind::Directory => return None,
         Ok(path) if path.is_empty() => return skip("it has no name"),
         Ok(path) => path,
         Err(why) => return skip(why),
     };
     let kind = match kind {
-        Kind::HardLink(ref first) => match confine(first) {
+        EntryKind::HardLink(ref first) => match confine(first) {
             Ok(first) if first == path => return None,
-            Ok(first) => Kind::HardLink(first),
+            Ok(first) => EntryKind::HardLink(first),
             Err(_) => return skip("it is a hard link that could lead out of the target directory"),
         },
         kind => kind,

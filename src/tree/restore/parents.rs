@@ -35,5 +35,5 @@ impl UnselectedParents {
 }
 
 fn weight(path: &[u8], attributes: &Attributes) -> usize {
-    size_of::<(Vec<u8>, Attributes)>() + path.len() + Xattr::weight(&attributes.xattrs)
+    size_of::<(Vec<u8>, Attributes)>() + path.len() + Xattr::memory(&attributes.xattrs)
 }

@@ -4,7 +4,7 @@ use super::{Before, Current, FileState, Planner};
 use crate::archive::records::{MAX_RECORDS_LEN, RecordReader};
 use crate::archive::unpack::plan::Step;
 use crate::archive::{Depth, Error, Event, Extent, Tolerance};
-use crate::container::{ArchiveFlags, Fault, Frame, FrameFlags, FrameKind, Item};
+use crate::container::{ArchiveFlags, ContainerEvent, Fault, Frame, FrameFlags, FrameKind};
 
 impl Planner {
     pub(super) fn next_item(&mut self) -> Result<(), Error> {
@@ -13,9 +13,10 @@ impl Planner {
             let item = frames.as_mut().map_or(Ok(None), |frames| frames.next_item());
             item.map_err(|error| Error::from_container(error, limit))
         });
-        let is_block = matches!(&item, Ok(Some(Item::Frame(frame))) if frame.header.kind != FrameKind::ENTRIES);
+        let is_block =
+            matches!(&item, Ok(Some(ContainerEvent::Frame(frame))) if frame.header.kind != FrameKind::ENTRIES);
         if !is_block && let Some(records) = self.waiting.take() {
-            if !matches!(item, Err(_) | Ok(Some(Item::Gap))) {
+            if !matches!(item, Err(_) | Ok(Some(ContainerEvent::Gap))) {
                 self.deferred = Some(item);
                 return Err(Fault::malformed("entries lack their block").at(records.offset).into());
             }
@@ -27,7 +28,7 @@ impl Planner {
             }
         }
         match item.inspect_err(|_| self.frames = None)? {
-            Some(Item::Start(header)) => {
+            Some(ContainerEvent::Start(header)) => {
                 let evicted = self.shelf.start_archive(header.flags.contains(ArchiveFlags::REFERENCES));
                 self.batch.evict(evicted);
                 (self.before, self.bases) = (Before::Start, Vec::new());
@@ -35,15 +36,15 @@ impl Planner {
                     self.file = FileState::Closed;
                 }
             }
-            Some(Item::Frame(frame)) => return self.frame(frame),
-            Some(Item::Gap) => {
+            Some(ContainerEvent::Frame(frame)) => return self.frame(frame),
+            Some(ContainerEvent::Gap) => {
                 self.shelf.keep_blocks();
                 self.lose_track();
             }
-            Some(Item::End) if matches!(self.file, FileState::Stream { .. }) => {}
-            Some(Item::End) => self.close_complete_file(self.position)?,
-            Some(Item::BadIndex(damage)) => self.batch.push(Step::Fault(damage.into())),
-            Some(Item::Trailing(offset)) => self.emit(Event::trailing(offset)),
+            Some(ContainerEvent::End) if matches!(self.file, FileState::Stream { .. }) => {}
+            Some(ContainerEvent::End) => self.close_complete_file(self.position)?,
+            Some(ContainerEvent::BadIndex(damage)) => self.batch.push(Step::Fault(damage.into())),
+            Some(ContainerEvent::Trailing(offset)) => self.emit(Event::trailing(offset)),
             None => {
                 self.frames = None;
                 self.close_file();
@@ -54,7 +55,7 @@ impl Planner {
 
     fn frame(&mut self, frame: Frame) -> Result<(), Error> {
         let (header, offset) = (frame.header, frame.offset);
-        if header.kind.may_skip() {
+        if header.kind.is_skippable() {
             return Ok(());
         }
         self.position = offset + header.frame_len();

@@ -14,7 +14,7 @@ use super::shelf::Shelf;
 use super::{Tolerance, UnpackOptions};
 use crate::archive::records::RecordReader;
 use crate::archive::{BaseName, Ending, Error, Event};
-use crate::container::{Fault, FrameSource, Item};
+use crate::container::{ContainerEvent, Fault, FrameSource};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum FileState {
@@ -64,7 +64,7 @@ pub(super) struct Planner {
     waiting: Option<RecordReader>,
     current: Option<Current>,
     /// What came in place of the block that `waiting` expected.
-    deferred: Option<Result<Option<Item>, Error>>,
+    deferred: Option<Result<Option<ContainerEvent>, Error>>,
 }
 
 impl Planner {

@@ -4,7 +4,7 @@ use super::{FileState, Planner};
 use crate::archive::records::Record;
 use crate::archive::unpack::cache::BlockKey;
 use crate::archive::unpack::plan::{Job, Step};
-use crate::archive::{BaseName, Depth, Entry, Error, Event, Extent, Kind, Tolerance};
+use crate::archive::{BaseName, Depth, Entry, EntryKind, Error, Event, Extent, Tolerance};
 use crate::container::Fault;
 
 impl Planner {
@@ -39,7 +39,7 @@ impl Planner {
             }
             Some(Record::Entry(entry)) => {
                 self.close_complete_file(offset)?;
-                let is_file = entry.kind == Kind::File;
+                let is_file = entry.kind == EntryKind::File;
                 self.file = match (is_file, self.begin(entry)) {
                     (true, true) => FileState::Wanted,
                     (true, false) => FileState::Unwanted,
