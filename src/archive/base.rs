@@ -1,4 +1,6 @@
-//! An archive that an increment builds on.
+//! A base: an archive that an increment builds on, opened for random access.
+//!
+//! Opening one reads only frame headers. From those come the list of its blocks and its identity.
 
 use std::sync::Arc;
 
@@ -28,10 +30,12 @@ pub(crate) struct Base {
     /// What messages call it.
     label: String,
     pub(super) storage: Arc<dyn Storage>,
+    /// The data frames, by their numbers.
     pub(super) blocks: Vec<Frame>,
-    /// `None` if it was written without chunks: its content then has to be read to find them.
+    /// `None` if it was written without chunks. Its content then has to be read to find them.
     pub(super) chunk_lists: Option<Vec<Frame>>,
     pub(super) is_stream: bool,
+    /// The damage that opening it had to go past.
     damage: Option<Damage>,
 }
 
@@ -41,53 +45,69 @@ impl Base {
         let name = BaseName { identity: Identity([0; 16]), file_name };
         let mut base =
             Self { name, label, storage, blocks: Vec::new(), chunk_lists: None, is_stream: false, damage: None };
-        let surveyed = match base.survey(&mut *seek_frames(&base.storage)) {
-            Err(Error::Damaged(damage)) => {
-                (base.blocks, base.damage) = (Vec::new(), Some(damage.clone()));
-                SalvageReader::open(&base.storage).map_or(Err(damage.into()), |mut frames| base.survey(&mut frames))
-            }
-            surveyed => surveyed,
+        let outcome = match base.list_frames(&mut *seek_frames(&base.storage)) {
+            Err(Error::Damaged(damage)) => base.salvage_frames(damage),
+            outcome => outcome,
         };
-        surveyed.map_err(|error| base.blame(error))?;
+        outcome.map_err(|error| base.name_in(error))?;
         Ok(base)
     }
 
-    /// Fails if opening it met damage; with `reads_blocks`, also if any block is damaged.
-    pub(crate) fn check(&self, reads_blocks: bool) -> Result<(), Error> {
-        self.damage.clone().map_or(Ok(()), |damage| Err(self.blame(damage.into())))?;
-        let (mut blocks, pool) =
-            (self.blocks.iter().filter(|_| reads_blocks).filter_map(Frame::try_clone), BufferPool::default());
-        blocks.try_for_each(|frame| frame.load(&pool).map(drop)).map_err(|error| self.blame(error.into()))
+    /// Fails if opening the base met damage.
+    pub(crate) fn check_structure(&self) -> Result<(), Error> {
+        match &self.damage {
+            Some(damage) => Err(self.name_in(damage.clone().into())),
+            None => Ok(()),
+        }
     }
 
-    fn survey(&mut self, frames: &mut dyn FrameSource) -> Result<(), Error> {
-        let (mut hasher, mut archives) = (blake3::Hasher::new(), 0);
+    /// Reads every block, and fails if one does not match its checksum.
+    pub(crate) fn check_blocks(&self) -> Result<(), Error> {
+        let pool = BufferPool::default();
+        for frame in self.blocks.iter().filter_map(Frame::try_clone) {
+            frame.load(&pool).map_err(|error| self.name_in(error.into()))?;
+        }
+        Ok(())
+    }
+
+    fn salvage_frames(&mut self, damage: Damage) -> Result<(), Error> {
+        self.blocks.clear();
+        self.damage = Some(damage.clone());
+        let mut frames = SalvageReader::open(&self.storage).map_err(|_| damage)?;
+        self.list_frames(&mut frames)
+    }
+
+    fn list_frames(&mut self, frames: &mut dyn FrameSource) -> Result<(), Error> {
+        let mut identity = blake3::Hasher::new();
+        let mut archive_count = 0;
         while let Some(item) = frames.next_item()? {
             match item {
                 ContainerEvent::Start(header) => {
-                    archives += 1;
+                    archive_count += 1;
                     self.chunk_lists = header.flags.contains(ArchiveFlags::REFERENCES).then(Vec::new);
                 }
                 ContainerEvent::Frame(frame) if frame.header.kind == FrameKind::CHUNKS => {
                     self.chunk_lists.get_or_insert_default().push(frame);
                 }
                 ContainerEvent::Frame(frame) if !frame.header.kind.is_skippable() => {
-                    hasher.update(&frame.header.fields());
+                    identity.update(&frame.header.fields());
                     self.is_stream |= frame.header.flags.contains(FrameFlags::NAMELESS);
-                    self.blocks.extend((frame.header.kind == FrameKind::DATA).then_some(frame));
+                    if frame.header.kind == FrameKind::DATA {
+                        self.blocks.push(frame);
+                    }
                 }
                 _ => {}
             }
         }
-        if archives > 1 {
+        if archive_count > 1 {
             return Err(Error::Limit("it is several archives in one file".to_owned()));
         }
-        hasher.finalize_xof().fill(&mut self.name.identity.0);
+        identity.finalize_xof().fill(&mut self.name.identity.0);
         Ok(())
     }
 
-    /// Says that `error` arose in this base.
-    pub(super) fn blame(&self, error: Error) -> Error {
+    /// Makes `error` say that it arose in this base, unless it names a base already.
+    pub(super) fn name_in(&self, error: Error) -> Error {
         match error {
             Error::Damaged(damage) => {
                 Error::Damaged(Damage { base: damage.base.or(Some(self.label.clone())), ..damage })

@@ -1,8 +1,9 @@
 //! Content-defined chunks, and the table that says where each one is stored.
 //!
-//! Cut points depend on the bytes near them, so content that has moved is cut the same way.
+//! Files are cut by FastCDC. Its cut points depend on the bytes near them, so content that has moved is
+//! cut the same way. A chunk is known by its BLAKE3 hash alone, and its bytes are never compared.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, hash_map};
 
 use super::Extent;
 use crate::bytes::wire::{Cursor, put_varint};
@@ -12,9 +13,10 @@ const MIN_CHUNK_LEN: usize = 16 << 10;
 const USUAL_CHUNK_LEN: usize = 64 << 10;
 const MAX_CHUNK_LEN: usize = 256 << 10;
 /// A reference to less than this would save nothing.
-const LEAST_SHARED_LEN: usize = 128;
-/// Short chunks are remembered until they number this many more than one for each usual length.
-const FREE_CHUNKS: u64 = 1 << 20;
+const MIN_SHARED_LEN: usize = 128;
+/// The table may hold one chunk for each usual length of content, and this many more. Past that, short
+/// chunks are not remembered, which bounds its memory for trees of tiny files.
+const EXTRA_CHUNKS: u64 = 1 << 20;
 
 /// The first 160 bits of a chunk's BLAKE3 hash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -23,7 +25,10 @@ pub(super) struct ChunkId([u8; 20]);
 impl ChunkId {
     /// `None` for a chunk that is too short to share.
     pub(super) fn of(chunk: &[u8]) -> Option<Self> {
-        (chunk.len() >= LEAST_SHARED_LEN).then(|| blake3::hash(chunk).as_bytes().first_chunk().copied().map(Self))?
+        if chunk.len() < MIN_SHARED_LEN {
+            return None;
+        }
+        blake3::hash(chunk).as_bytes().first_chunk().copied().map(Self)
     }
 }
 
@@ -50,10 +55,12 @@ impl Chunker {
         self.cut(1, each)
     }
 
-    fn cut<E>(&mut self, least: usize, mut each: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
-        let (len, mut at) = (self.pending.len(), 0);
+    /// Cuts chunks off for as long as `min_pending` bytes remain.
+    fn cut<E>(&mut self, min_pending: usize, mut each: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
+        let len = self.pending.len();
+        let mut at = 0;
         let cutter = fastcdc::v2020::FastCDC::new(&self.pending, MIN_CHUNK_LEN, USUAL_CHUNK_LEN, MAX_CHUNK_LEN);
-        while len - at >= least {
+        while len - at >= min_pending {
             let (_, end) = cutter.cut(at, len - at);
             each(&self.pending[at..end])?;
             at = end;
@@ -67,15 +74,22 @@ impl Chunker {
 }
 
 /// An offset in the blocks of a chain of archives, laid end to end, oldest first.
-pub(super) type Position = u64;
+pub(super) type ChainOffset = u64;
 
+/// Where a block starts in its chain.
+struct BlockStart {
+    position: ChainOffset,
+    archive: u32,
+    block: u32,
+}
+
+/// Maps the id of each chunk to where the chunk is stored.
 pub(super) struct ChunkTable {
-    /// Split by the id's first byte, so that growing never holds two copies of the whole table.
-    /// Positions are bytes to keep a slot free of padding.
+    /// The map is split by the id's first byte, so that growing never holds two copies of the whole table.
+    /// Offsets are kept as bytes to keep a slot free of padding.
     shards: Vec<HashMap<ChunkId, [u8; 8]>>,
     count: u64,
-    /// Each block's position, archive and number.
-    blocks: Vec<(Position, u32, u32)>,
+    blocks: Vec<BlockStart>,
 }
 
 impl ChunkTable {
@@ -84,31 +98,36 @@ impl ChunkTable {
     }
 
     /// Blocks come in order of position.
-    pub(super) fn add_block(&mut self, position: Position, archive: u32, block: u32) {
-        self.blocks.push((position, archive, block));
+    pub(super) fn add_block(&mut self, position: ChainOffset, archive: u32, block: u32) {
+        self.blocks.push(BlockStart { position, archive, block });
     }
 
-    pub(super) fn add(&mut self, id: ChunkId, position: Position, len: usize) {
-        if len >= USUAL_CHUNK_LEN || self.count < FREE_CHUNKS + position / USUAL_CHUNK_LEN as u64 {
-            self.shards[usize::from(id.0[0])].entry(id).or_insert_with(|| {
+    pub(super) fn add(&mut self, id: ChunkId, position: ChainOffset, len: usize) {
+        if len >= USUAL_CHUNK_LEN || self.count < EXTRA_CHUNKS + position / USUAL_CHUNK_LEN as u64 {
+            let shard = &mut self.shards[usize::from(id.0[0])];
+            if let hash_map::Entry::Vacant(slot) = shard.entry(id) {
+                slot.insert(position.to_le_bytes());
                 self.count += 1;
-                position.to_le_bytes()
-            });
+            }
         }
     }
 
     /// Where the chunk of `len` bytes with this id is stored: more than one extent if it crosses
     /// the edge of a block.
     pub(super) fn find(&self, id: ChunkId, len: usize) -> Option<Vec<Extent>> {
-        let start = Position::from_le_bytes(*self.shards[usize::from(id.0[0])].get(&id)?);
+        let start = ChainOffset::from_le_bytes(*self.shards[usize::from(id.0[0])].get(&id)?);
         let end = start + len as u64;
-        let first = self.blocks.partition_point(|&(position, ..)| position <= start).checked_sub(1)?;
-        let blocks = self.blocks.iter().enumerate().skip(first).take_while(|(_, (position, ..))| *position < end);
-        let extents = blocks.map(|(at, &(position, archive, block))| {
-            let (from, to) = (start.max(position), self.blocks.get(at + 1).map_or(end, |next| next.0.min(end)));
-            Extent { archive, block, offset: (from - position) as u32, len: (to - from) as u32 }
-        });
-        Some(extents.collect())
+        let first = self.blocks.partition_point(|block| block.position <= start).checked_sub(1)?;
+        let mut extents = Vec::new();
+        for (index, &BlockStart { position, archive, block }) in self.blocks.iter().enumerate().skip(first) {
+            if position >= end {
+                break;
+            }
+            let from = start.max(position);
+            let to = self.blocks.get(index + 1).map_or(end, |next| next.position.min(end));
+            extents.push(Extent { archive, block, offset: (from - position) as u32, len: (to - from) as u32 });
+        }
+        Some(extents)
     }
 }
 
@@ -123,7 +142,9 @@ impl ChunkList {
             put_varint(&mut self.0, offset);
         }
         put_varint(&mut self.0, (len as u64) << 1 | u64::from(id.is_some()));
-        id.into_iter().for_each(|id| self.0.extend_from_slice(&id.0));
+        if let Some(id) = id {
+            self.0.extend_from_slice(&id.0);
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -137,7 +158,7 @@ impl ChunkList {
     /// Adds a payload's chunks to `table`. The archive's blocks start at `start` and hold `stored_len`.
     pub(super) fn read(
         payload: &[u8],
-        start: Position,
+        start: ChainOffset,
         stored_len: u64,
         table: &mut ChunkTable,
     ) -> Result<(), DecodeError> {
@@ -145,10 +166,12 @@ impl ChunkList {
         let mut offset = cursor.varint()?;
         while !cursor.is_empty() {
             let word = cursor.bounded(2 * MAX_CHUNK_LEN + 1, "chunk length")?;
-            let end = offset.checked_add(word as u64 / 2).filter(|&end| end <= stored_len);
+            let len = word / 2;
+            let has_id = word % 2 == 1;
+            let end = offset.checked_add(len as u64).filter(|&end| end <= stored_len);
             let end = end.ok_or(DecodeError::OutOfRange { what: "chunk offset", value: offset })?;
-            if word % 2 == 1 {
-                table.add(ChunkId(cursor.array()?), start + offset, word / 2);
+            if has_id {
+                table.add(ChunkId(cursor.array()?), start + offset, len);
             }
             offset = end;
         }

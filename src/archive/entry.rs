@@ -1,13 +1,14 @@
-//! The one description of a file, whatever format it came from.
+//! The entry: the description of one file, directory or link, which all formats share.
 
 use std::sync::Arc;
 
 /// The most bytes in a path or a link's target.
 pub(crate) const MAX_PATH_LEN: usize = 1 << 16;
 
+/// A member of an archive, without its content.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Entry {
-    /// Components joined by `/`. Empty for a stream without a name.
+    /// Its components are joined by `/`. It is empty for a stream without a name.
     pub(crate) path: Vec<u8>,
     pub(crate) kind: EntryKind,
     pub(crate) meta: Metadata,
@@ -61,7 +62,7 @@ impl Timestamp {
     }
 }
 
-/// Names are empty where they are not known.
+/// A file's user and group. Their names are empty where they are not known.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Owner {
     pub(crate) uid: u32,
@@ -70,6 +71,7 @@ pub(crate) struct Owner {
     pub(crate) group: Vec<u8>,
 }
 
+/// An extended attribute. ACLs and security labels are stored as these too.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Xattr {
     pub(crate) name: Vec<u8>,
@@ -82,17 +84,18 @@ impl Entry {
     }
 
     /// About the memory that the entry takes.
-    pub(crate) fn weight(&self) -> usize {
-        const FIXED: usize = 256;
+    pub(crate) fn memory(&self) -> usize {
+        /// The entry itself, and what the allocator adds to its parts.
+        const OVERHEAD: usize = 256;
         let owner_len = self.meta.owner.as_ref().map_or(0, |owner| owner.user.len() + owner.group.len());
         let names_len = self.path.len() + self.kind.link_target().map_or(0, <[u8]>::len) + owner_len;
-        FIXED + names_len + Xattr::memory(&self.meta.xattrs)
+        OVERHEAD + names_len + Xattr::memory(&self.meta.xattrs)
     }
 }
 
 impl Xattr {
     /// About the memory that `xattrs` take.
-    pub(crate) fn weight(xattrs: &[Self]) -> usize {
+    pub(crate) fn memory(xattrs: &[Self]) -> usize {
         xattrs.iter().map(|xattr| size_of::<Self>() + xattr.name.len() + xattr.value.len()).sum()
     }
 }

@@ -17,9 +17,10 @@ pub(crate) enum Error {
     Damaged(#[from] Damage),
     #[error("not an archive")]
     NotAnArchive,
+    /// The checksums hold, but the text names a feature that this release does not know.
     #[error("needs a newer squash: it uses {0}")]
     Newer(String),
-    /// A format or feature of another tool.
+    /// The text names a format or a feature of another tool.
     #[error("{0}, which squash does not read")]
     Unsupported(String),
     #[error("needs {} MiB of memory, more than the limit of {} MiB", .needed.div_ceil(1 << 20), .limit >> 20)]
@@ -51,7 +52,7 @@ impl Error {
     }
 }
 
-/// For readers that set no limit on a frame's size.
+/// This conversion is for readers that set no limit on a frame's size.
 impl From<container::Error> for Error {
     fn from(error: container::Error) -> Self {
         Self::from_container(error, u64::MAX)

@@ -1,4 +1,4 @@
-//! How entries and their content come out of any format.
+//! The events in which a reader of any format delivers entries and their content.
 
 use std::ops::{Deref, Range};
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{BaseName, Entry, Error};
 use crate::container::{Damage, PooledBuffer};
 
-/// Bytes that stay in the block that they were decoded into.
+/// A range of a decoded block. It shares the block, so that content is passed on without a copy.
 #[derive(Clone)]
 pub(crate) struct SharedBytes {
     block: Arc<PooledBuffer>,
@@ -20,7 +20,8 @@ impl SharedBytes {
 
     pub(crate) fn slice(&self, range: Range<usize>) -> Self {
         assert!(range.end <= self.len());
-        Self { block: self.block.clone(), range: self.range.start + range.start..self.range.start + range.end }
+        let start = self.range.start + range.start;
+        Self { block: self.block.clone(), range: start..start + range.len() }
     }
 }
 
@@ -32,7 +33,7 @@ impl Deref for SharedBytes {
     }
 }
 
-/// Bytes of one block of a squash archive.
+/// The address of a range within one block of a squash archive.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Extent {
     /// 0 for the archive itself, or a place in its list of bases, from 1.
@@ -60,7 +61,7 @@ pub(crate) enum Event {
     Begin(Box<Entry>),
     Data(SharedBytes),
     Hole(u64),
-    /// Content that was not asked for, and where it lies if the format says so.
+    /// So many bytes of content were not asked for, or are lost. A squash archive also says where they lie.
     Unread(u64, Option<Extent>),
     /// A method that codes some of the open file.
     Method(Arc<str>),
@@ -86,9 +87,10 @@ impl Event {
 /// Says whether an entry is wanted, and may rename it.
 pub(crate) type Selector = Box<dyn FnMut(&mut Entry) -> bool + Send>;
 
+/// A reader of any format.
 pub(crate) trait EventSource {
     fn next_event(&mut self) -> Result<Option<Event>, Error>;
 
-    /// How much of the input lies behind the events so far.
+    /// The bytes of input that the events so far account for, as a progress bar shows them.
     fn position(&self) -> u64;
 }

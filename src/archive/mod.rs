@@ -1,7 +1,8 @@
-//! Entries to blocks and back, on a pool of workers. This layer knows nothing of the disk.
+//! Turns entries into the frames of a squash archive and back, on a pool of workers.
 //!
-//! The content of all files is one run of bytes, cut into blocks. Before a block comes a frame of
-//! records that says whose bytes they are.
+//! The content of all files is one run of bytes, cut into blocks. Before each block comes a frame of
+//! records that says which files its bytes belong to. `pack` writes both, `unpack` reads them in order,
+//! and `reader` gives random access to the blocks. This layer knows nothing of the disk.
 
 mod base;
 mod chunks;
@@ -11,6 +12,7 @@ mod event;
 mod pack;
 mod packer;
 pub(crate) mod pipeline;
+mod reader;
 mod records;
 #[cfg(test)]
 mod tests;
@@ -24,7 +26,7 @@ pub(crate) use pack::{InputLayout, PackOptions, SquashPacker, memory_for_block};
 pub(crate) use packer::{ContentPart, ContentSource, FormatFeatures, Packer, Summary};
 pub(crate) use unpack::{Depth, Tolerance, UnpackOptions, Unpacker};
 
-/// What a run may use.
+/// The threads and the bytes of memory that a run may use.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Resources {
     pub(crate) threads: usize,

@@ -1,11 +1,11 @@
-//! How entries and their content pass from the disk into any format.
+//! The traits through which entries and their content pass from the disk into a writer of any format.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::{Ending, Entry, Error};
 
-/// The next stretch of a file that is being read.
+/// The next part of a file that is being read.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum ContentPart {
     /// So many bytes were put in the buffer.
@@ -16,7 +16,7 @@ pub(crate) enum ContentPart {
 
 /// A file's content on its way into an archive. It reports its own read errors.
 pub(crate) trait ContentSource {
-    /// `buffer` is not empty.
+    /// Reads the next part. Data goes into `buffer`, which is not empty.
     fn next(&mut self, buffer: &mut [u8]) -> ContentPart;
 
     /// The length that the content will have if nothing changes it.
@@ -42,7 +42,7 @@ impl ContentSource for &[u8] {
     }
 }
 
-/// What a format holds besides names and content.
+/// What a format can hold besides names and content.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FormatFeatures {
     pub(crate) modes: bool,
@@ -91,7 +91,7 @@ pub(crate) struct Summary {
     pub(crate) archive_len: u64,
     /// The bytes of content that each method coded.
     pub(crate) methods: BTreeMap<String, u64>,
-    /// Why a named codec did not take some of the input.
+    /// Each reason why a named codec did not take some of the input.
     pub(crate) fallbacks: Vec<String>,
     /// The bytes of content that are stored as references.
     pub(crate) referenced_len: u64,

@@ -1,4 +1,7 @@
-//! Threads: workers whose results come back in the order of the jobs, and readers that run ahead.
+//! The two ways in which squash uses threads.
+//!
+//! [`ordered`] runs jobs on a pool of workers, and gives the results back in the order of the jobs.
+//! [`ReadAhead`] runs a reader on a thread of its own, a bounded number of items ahead of its caller.
 
 use std::cell::RefCell;
 use std::io;
@@ -27,51 +30,59 @@ impl From<Closed> for Error {
 }
 
 /// A result that a worker may still be working on.
-pub(super) enum Ticket<R> {
+pub(super) enum PendingResult<R> {
     Ready(R),
-    Pending(Receiver<R>),
+    Running(Receiver<R>),
 }
 
-impl<R> Ticket<R> {
-    /// An error if the worker died.
+impl<R> PendingResult<R> {
+    /// Waits for the result. It is an error if the worker died.
     pub(super) fn wait(self) -> io::Result<R> {
         match self {
             Self::Ready(result) => Ok(result),
-            Self::Pending(result) => result.recv().map_err(|_| io::Error::other("a worker thread failed")),
+            Self::Running(result) => result.recv().map_err(|_| io::Error::other("a worker thread failed")),
         }
     }
 }
 
 /// Threads that take jobs until this is dropped.
-pub(super) struct Workers<J, R>(Sender<(J, Sender<R>)>);
+pub(super) struct WorkerPool<J, R>(Sender<(J, Sender<R>)>);
 
-impl<J: Send + 'static, R: Send + 'static> Workers<J, R> {
+impl<J: Send + 'static, R: Send + 'static> WorkerPool<J, R> {
     pub(super) fn start(threads: usize, work: impl Fn(J) -> R + Send + Sync + 'static) -> io::Result<Self> {
         let (jobs, queue) = unbounded::<(J, Sender<R>)>();
         let work = Arc::new(work);
         for _ in 0..threads {
-            let (queue, work) = (queue.clone(), work.clone());
-            spawn(move || queue.iter().for_each(|(job, reply)| drop(reply.send(work(job)))))?;
+            let queue = queue.clone();
+            let work = work.clone();
+            spawn(move || {
+                for (job, reply) in queue {
+                    // The reply fails only if the caller has given up, and then no one needs the result.
+                    _ = reply.send(work(job));
+                }
+            })?;
         }
         Ok(Self(jobs))
     }
 }
 
-impl<J, R> Workers<J, R> {
-    pub(super) fn submit(&self, job: J) -> Result<Ticket<R>, Closed> {
+impl<J, R> WorkerPool<J, R> {
+    pub(super) fn submit(&self, job: J) -> Result<PendingResult<R>, Closed> {
         let (reply, result) = bounded(1);
         self.0.send((job, reply)).map_err(|_| Closed)?;
-        Ok(Ticket::Pending(result))
+        Ok(PendingResult::Running(result))
     }
 }
 
+/// The end of an [`ordered`] pool that takes jobs.
 pub(crate) struct Submitter<J, R> {
-    workers: Workers<J, R>,
-    order: Sender<Ticket<R>>,
+    workers: WorkerPool<J, R>,
+    order: Sender<PendingResult<R>>,
 }
 
+/// The end of an [`ordered`] pool that gives results.
 pub(crate) struct Collector<R> {
-    order: Receiver<Ticket<R>>,
+    order: Receiver<PendingResult<R>>,
 }
 
 /// Starts the workers. Submitting blocks while `backlog` results wait besides the one in hand.
@@ -81,7 +92,7 @@ pub(crate) fn ordered<J: Send + 'static, R: Send + 'static>(
     work: impl Fn(J) -> R + Send + Sync + 'static,
 ) -> io::Result<(Submitter<J, R>, Collector<R>)> {
     let (order, results) = bounded(backlog);
-    Ok((Submitter { workers: Workers::start(threads, work)?, order }, Collector { order: results }))
+    Ok((Submitter { workers: WorkerPool::start(threads, work)?, order }, Collector { order: results }))
 }
 
 impl<J, R> Submitter<J, R> {
@@ -93,11 +104,11 @@ impl<J, R> Submitter<J, R> {
 impl<R> Collector<R> {
     /// The next result; `None` once the submitter is dropped, and an error if a worker died.
     pub(crate) fn next(&self) -> io::Result<Option<R>> {
-        self.order.recv().ok().map(Ticket::wait).transpose()
+        self.order.recv().ok().map(PendingResult::wait).transpose()
     }
 }
 
-/// Items from a thread that reads ahead. Only that thread's own word ends them, so that its death
+/// Items from a thread that reads ahead. The thread sends an explicit end, so that its death
 /// cannot pass for the end of an archive.
 pub(crate) struct ReadAhead<T>(Option<Receiver<Result<Option<T>, Error>>>);
 
@@ -134,7 +145,7 @@ pub(crate) fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static
     std::thread::Builder::new().spawn(work)
 }
 
-/// The thread's result; a panic in it goes on in the caller.
+/// Waits for the thread's result. If the thread panicked, so does the caller.
 pub(crate) fn join<T>(thread: JoinHandle<T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

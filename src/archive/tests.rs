@@ -17,8 +17,8 @@ const BLOCK_LEN: usize = 4096;
 const MARKER: &[u8] = b"\xf5sq\xb7";
 
 fn pack(files: &[File], dedup: bool, recovery: Option<ParityShare>) -> Vec<u8> {
-    let shape = if files[0].0.is_empty() { InputLayout::Stream } else { InputLayout::Tree };
-    let options = PackOptions::new(Method::Chain("lzb".parse().unwrap()), ONE_THREAD, shape);
+    let layout = if files[0].0.is_empty() { InputLayout::Stream } else { InputLayout::Tree };
+    let options = PackOptions::new(Method::Chain("lzb".parse().unwrap()), ONE_THREAD, layout);
     let mut packer = SquashPacker::new(Vec::new(), &PackOptions { dedup, recovery, block_len: BLOCK_LEN, ..options });
     for (path, content) in files {
         packer.add(&Entry { path: path.clone(), ..Entry::default() }, Some(&mut &content[..])).unwrap();
@@ -28,7 +28,9 @@ fn pack(files: &[File], dedup: bool, recovery: Option<ParityShare>) -> Vec<u8> {
 
 /// The files that were delivered as whole, and whether any complaint came with them.
 fn unpack(archive: &[u8], tolerance: Tolerance) -> (Vec<File>, bool) {
-    let (mut whole, mut open, mut has_complaint) = (Vec::new(), File::default(), false);
+    let mut whole = Vec::new();
+    let mut open = File::default();
+    let mut has_complaint = false;
     let options = UnpackOptions { tolerance, ..UnpackOptions::new(Depth::Content, ONE_THREAD, no_spool) };
     let read = || {
         let mut events = Unpacker::new(Input::Seekable(Arc::new(Mutex::new(archive.to_vec()))), options)?;
@@ -49,9 +51,11 @@ fn unpack(archive: &[u8], tolerance: Tolerance) -> (Vec<File>, bool) {
 /// Text, noise, repeats, empty files, and an archive that has the same names with other bytes.
 fn tree(rng: &mut Rng, prefix: &str) -> Vec<File> {
     let name = |at: usize| format!("{prefix}/{at}").into_bytes();
-    let (repeated, mut files) = (rng.bytes(3000), Vec::new());
+    let repeated = rng.bytes(3000);
+    let mut files = Vec::new();
     for at in 0..14 {
-        let (start, len) = (rng.below(50_000), rng.below(3 * BLOCK_LEN));
+        let start = rng.below(50_000);
+        let len = rng.below(3 * BLOCK_LEN);
         let content = match rng.below(5) {
             0 => Vec::new(),
             1 => repeated.clone(),
@@ -73,15 +77,24 @@ fn frame_starts(archive: &[u8]) -> Vec<usize> {
 }
 
 fn damage(archive: &[u8], rng: &mut Rng) -> Vec<u8> {
-    let (mut bytes, starts) = (archive.to_vec(), frame_starts(archive));
-    let (at, frame) = (rng.below(bytes.len()), rng.below(starts.len() - 2));
-    let (end, [first, second, third]) =
-        (bytes.len().min(at + 1 + rng.below(20_000)), *starts[frame..].first_chunk().unwrap());
+    let mut bytes = archive.to_vec();
+    let starts = frame_starts(archive);
+    let at = rng.below(bytes.len());
+    let frame = rng.below(starts.len() - 2);
+    let end = bytes.len().min(at + 1 + rng.below(20_000));
+    let [first, second, third] = *starts[frame..].first_chunk().unwrap();
     match rng.below(9) {
         0 => bytes[at..end].fill_with(|| rng.next() as u8),
-        1 => (0..=rng.below(5)).for_each(|_| bytes[rng.below(archive.len())] ^= 1 << rng.below(8)),
+        1 => {
+            for _ in 0..=rng.below(5) {
+                bytes[rng.below(archive.len())] ^= 1 << rng.below(8);
+            }
+        }
         2 => {
-            (0..=rng.below(5)).for_each(|_| bytes.chunks_mut(512).nth(rng.below(archive.len() / 512)).unwrap().fill(0))
+            for _ in 0..=rng.below(5) {
+                let sector = rng.below(archive.len() / 512);
+                bytes[512 * sector..][..512].fill(0);
+            }
         }
         3 => bytes.truncate(at),
         4 => drop(bytes.drain(at..end)),
@@ -95,9 +108,12 @@ fn damage(archive: &[u8], rng: &mut Rng) -> Vec<u8> {
 
 #[test]
 fn in_a_thousand_trials_no_wrong_byte_is_delivered_as_good() {
-    let (mut rng, mut salvaged, mut total) = (Rng::new(1), 0, 0);
+    let mut rng = Rng::new(1);
+    let mut salvaged = 0;
+    let mut total = 0;
     for round in 0..50 {
-        let (mut files, parity) = (tree(&mut rng, "a"), ParityShare::new(100).filter(|_| round % 5 == 0));
+        let mut files = tree(&mut rng, "a");
+        let parity = ParityShare::new(100).filter(|_| round % 5 == 0);
         let mut archive = pack(&files, round % 2 == 0, parity);
         if round % 3 == 0 {
             let more = tree(&mut rng, "b");
@@ -130,7 +146,8 @@ fn a_stream_of_several_archives_is_whole_or_not_delivered() {
     for count in 1..=parts.len() {
         let archives: Vec<_> =
             parts[..count].iter().map(|part| pack(&[(Vec::new(), part.clone())], false, None)).collect();
-        let (archive, content) = (archives.concat(), parts[..count].concat());
+        let archive = archives.concat();
+        let content = parts[..count].concat();
         for trial in 0..200 {
             let damaged = damage(&archive, &mut rng);
             // A cut after a part's last block leaves no trace of the parts that followed.
@@ -173,11 +190,12 @@ fn swapped_and_repeated_frames_lose_nothing() {
 
 #[test]
 fn a_repair_gives_the_original_or_an_error() {
-    let (mut rng, mut mended) = (Rng::new(4), 0);
+    let mut rng = Rng::new(4);
+    let mut mended = 0;
     let archive = pack(&tree(&mut rng, "a"), true, ParityShare::new(100));
     for trial in 0..200 {
-        let (damaged, mut output): (Arc<dyn Storage>, _) =
-            (Arc::new(Mutex::new(damage(&archive, &mut rng))), Vec::new());
+        let damaged: Arc<dyn Storage> = Arc::new(Mutex::new(damage(&archive, &mut rng)));
+        let mut output = Vec::new();
         if matches!(Repair::prepare(&damaged, u64::MAX).unwrap().write(&mut output), Ok(None)) {
             assert!(output == archive, "trial {trial}");
             mended += 1;

@@ -160,7 +160,7 @@ impl Finder {
     fn accept(&self, path: &Path, wanted: &BaseName) -> Result<Arc<Base>, Error> {
         let mut opened = open_base(path);
         // Mending reads the whole file, so an intact archive of another identity is spared it.
-        let is_other = |base: &Base| base.name.identity != wanted.identity && base.check(false).is_ok();
+        let is_other = |base: &Base| base.name.identity != wanted.identity && base.check_structure().is_ok();
         if let Some((memory, report)) = &self.salvage
             && !opened.as_ref().is_ok_and(|(base, _)| is_other(base))
         {
@@ -169,7 +169,7 @@ impl Finder {
         let (base, file) = opened?;
         if base.name.identity != wanted.identity {
             // Frames that it has lost would change its identity too.
-            base.check(false)?;
+            base.check_structure()?;
             let (wanted, found) = (escape(&wanted.file_name), escape(bytes_of(path.strip_prefix(".").unwrap_or(path))));
             return Err(Error::Base(format!("its base {wanted} is missing: {found} is another archive")));
         }

@@ -1,10 +1,13 @@
-//! Fills one block and its records at a time, and hands them on when either is full.
+//! Fills one block and its records at a time, and submits them for coding when either is full.
+//!
+//! Files are read straight into the block's spare room, so content is not copied on its way in.
 
 use std::io::Write;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::coder::{Coder, Job};
+use super::encoder::{BlockJob, FrameEncoder};
 use super::{InputLayout, PackOptions};
 use crate::archive::records::RecordWriter;
 use crate::archive::{BaseName, Error, Extent, Summary};
@@ -13,10 +16,12 @@ use crate::container::{ArchiveHeader, BufferPool, FrameFlags, PooledBuffer};
 use crate::method::ContentDetector;
 
 /// Reads of about this length keep a progress bar moving.
-const STEP_LEN: usize = 4 << 20;
+const MAX_READ_LEN: usize = 4 << 20;
+/// Records are full at a quarter of a block's length, but within these bounds.
+const FULL_RECORDS_LENS: RangeInclusive<usize> = 256 << 10..=4 << 20;
 
 pub(super) struct BlockBuilder<W: Write + Send + 'static> {
-    coder: Coder<W>,
+    encoder: FrameEncoder<W>,
     detector: ContentDetector,
     pool: BufferPool,
     block_len: usize,
@@ -26,6 +31,7 @@ pub(super) struct BlockBuilder<W: Write + Send + 'static> {
     records: RecordWriter,
     bases: Vec<BaseName>,
     chunk_lists: Vec<Buffer>,
+    /// Where files start in the block, for the detection of their headers.
     file_starts: Vec<usize>,
     is_in_file: bool,
     /// The flags of the next frame.
@@ -42,9 +48,9 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
         let block_len = options.block_len;
         let pool = BufferPool::default();
         let mut flags = FrameFlags::FIRST;
-        flags.set(FrameFlags::NAMELESS, options.shape == InputLayout::Stream);
+        flags.set(FrameFlags::NAMELESS, options.layout == InputLayout::Stream);
         Self {
-            coder: Coder::new(output, header, options, pool.clone()),
+            encoder: FrameEncoder::new(output, header, options, pool.clone()),
             detector: ContentDetector::new(&options.method),
             block_len,
             first_len: options
@@ -67,8 +73,8 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
 
     /// The records of the current block, with room for one more.
     pub(super) fn records(&mut self) -> Result<&mut RecordWriter, Error> {
-        if self.records.len() >= (self.block_len / 4).clamp(256 << 10, 4 << 20) {
-            self.hand_on()?;
+        if self.records.len() >= (self.block_len / 4).clamp(*FULL_RECORDS_LENS.start(), *FULL_RECORDS_LENS.end()) {
+            self.submit_block()?;
         }
         Ok(&mut self.records)
     }
@@ -92,12 +98,12 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
     /// Room, never empty, for the open file's next bytes. Keep them with [`Self::commit`].
     pub(super) fn room(&mut self) -> Result<&mut [u8], Error> {
         if self.block.len() == self.block_len {
-            self.hand_on()?;
+            self.submit_block()?;
         }
         let filled = self.block.len();
         let limit = if filled < self.first_len { self.first_len } else { self.block_len };
         let room = self.block.spare(limit - filled);
-        let len = room.len().min(STEP_LEN);
+        let len = room.len().min(MAX_READ_LEN);
         Ok(&mut room[..len])
     }
 
@@ -121,7 +127,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
     }
 
     /// The open file goes on with bytes that are stored already.
-    pub(super) fn refer(&mut self, extent: Extent, bytes: Option<&[u8]>) -> Result<(), Error> {
+    pub(super) fn add_reference(&mut self, extent: Extent, bytes: Option<&[u8]>) -> Result<(), Error> {
         self.referenced_len += u64::from(extent.len);
         self.records()?.copy(extent, bytes);
         Ok(())
@@ -147,18 +153,18 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
     pub(super) fn finish(mut self) -> Result<(W, Summary), Error> {
         self.flags |= FrameFlags::LAST;
         let job = self.take_job();
-        self.coder.finish(job)
+        self.encoder.finish(job)
     }
 
-    fn hand_on(&mut self) -> Result<(), Error> {
+    fn submit_block(&mut self) -> Result<(), Error> {
         let job = self.take_job();
-        self.coder.submit(job)?;
-        // Only now, when the coder has room, so that a buffer that came back is reused.
+        self.encoder.submit(job)?;
+        // Submitting waits until a worker is free, so by now the pool has a buffer to reuse.
         self.block = self.pool.take();
         Ok(())
     }
 
-    fn take_job(&mut self) -> Job {
+    fn take_job(&mut self) -> BlockJob {
         let block = std::mem::replace(&mut self.block, BufferPool::default().take());
         let begins_next = self.is_in_file && self.file_starts.last() == Some(&block.len());
         if !self.is_in_file && self.file_starts.last() != Some(&block.len()) {
@@ -172,6 +178,6 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
         let flags = self.flags;
         self.flags -= FrameFlags::FIRST;
         let records = std::mem::take(&mut self.records).finish(block.len(), &self.bases);
-        Job { records, block, regions, chunk_lists: std::mem::take(&mut self.chunk_lists), flags }
+        BlockJob { records, block, regions, chunk_lists: std::mem::take(&mut self.chunk_lists), flags }
     }
 }

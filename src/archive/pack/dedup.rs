@@ -1,14 +1,17 @@
-//! Stores each chunk once, and refers to it from then on.
+//! Deduplication: each chunk is stored once, and its later occurrences become references.
+//!
+//! The table of chunks covers the bases too, which is how an increment stores only what they lack.
 
 use std::convert::Infallible;
 use std::io::Write;
 use std::sync::Arc;
 
 use super::blocks::BlockBuilder;
-use crate::archive::chunks::{ChunkId, ChunkList, ChunkTable, Chunker, Position};
+use crate::archive::chunks::{ChainOffset, ChunkId, ChunkList, ChunkTable, Chunker};
 use crate::archive::{Base, ContentPart, ContentSource, Depth, Ending, Error, Event, EventSource, Resources, Unpacker};
 use crate::container::{BufferPool, Fault, Frame};
 
+/// A list of chunks goes out as a frame once it has this many bytes.
 const FULL_LIST_LEN: usize = 256 << 10;
 
 pub(super) struct Deduplicator {
@@ -19,11 +22,12 @@ pub(super) struct Deduplicator {
     resources: Resources,
 }
 
+/// Decides for each chunk whether it is stored or referred to.
 struct ChunkStore {
     table: ChunkTable,
     list: ChunkList,
     /// Where this archive's own blocks start, and how many of them the table knows.
-    own_start: Position,
+    own_start: ChainOffset,
     own_blocks: u32,
 }
 
@@ -33,18 +37,19 @@ impl Deduplicator {
         Self { chunker: Chunker::default(), store, unread_bases: bases, resources }
     }
 
-    pub(super) fn copy<W: Write + Send>(
+    /// Reads a file's content into `blocks`, as new chunks and references to known ones.
+    pub(super) fn add_content<W: Write + Send>(
         &mut self,
         content: &mut dyn ContentSource,
         blocks: &mut BlockBuilder<W>,
     ) -> Result<Ending, Error> {
         for (base, number) in std::mem::take(&mut self.unread_bases).iter().zip(1..) {
-            self.learn(base, number).map_err(|error| base.blame(error))?;
+            self.index_base(base, number).map_err(|error| base.name_in(error))?;
         }
         loop {
-            let stretch = content.next(self.chunker.room());
+            let part = content.next(self.chunker.room());
             let store = |chunk: &[u8]| self.store.store(chunk, blocks);
-            match stretch {
+            match part {
                 ContentPart::Data(len) => self.chunker.advance(len, store)?,
                 ContentPart::Hole(len) => {
                     self.chunker.flush(store)?;
@@ -60,7 +65,7 @@ impl Deduplicator {
     }
 
     /// Adds the blocks and the chunks of a base to the table.
-    fn learn(&mut self, base: &Base, number: u32) -> Result<(), Error> {
+    fn index_base(&mut self, base: &Base, number: u32) -> Result<(), Error> {
         let ChunkStore { table, own_start, .. } = &mut self.store;
         let start = *own_start;
         for (frame, block) in base.blocks.iter().zip(0..) {
@@ -76,18 +81,21 @@ impl Deduplicator {
             return Ok(());
         }
         // Without references, the files' bytes are the blocks' bytes, in the same order.
-        let (mut events, mut position) = (Unpacker::of_base(base, Depth::Content, self.resources)?, start);
+        let mut events = Unpacker::of_base(base, Depth::Content, self.resources)?;
+        let mut position = start;
         let mut add = |chunk: &[u8]| {
-            ChunkId::of(chunk).into_iter().for_each(|id| table.add(id, position, chunk.len()));
+            if let Some(id) = ChunkId::of(chunk) {
+                table.add(id, position, chunk.len());
+            }
             position += chunk.len() as u64;
             Ok::<(), Infallible>(())
         };
         while let Some(event) = events.next_event()? {
-            let Event::Data(piece) = event else {
+            let Event::Data(bytes) = event else {
                 let Ok(()) = self.chunker.flush(&mut add);
                 continue;
             };
-            let mut rest = &piece[..];
+            let mut rest = &bytes[..];
             while !rest.is_empty() {
                 let len = self.chunker.room().write(rest).map_err(Error::Read)?;
                 let Ok(()) = self.chunker.advance(len, &mut add);
@@ -103,14 +111,16 @@ impl ChunkStore {
         let id = ChunkId::of(chunk);
         if let Some(extents) = id.and_then(|id| self.table.find(id, chunk.len())) {
             for extent in extents {
-                let bytes;
-                (bytes, chunk) = chunk.split_at(extent.len as usize);
-                blocks.refer(extent, Some(bytes))?;
+                let (bytes, rest) = chunk.split_at(extent.len as usize);
+                blocks.add_reference(extent, Some(bytes))?;
+                chunk = rest;
             }
             return Ok(());
         }
         let offset = blocks.stored_len();
-        id.into_iter().for_each(|id| self.table.add(id, self.own_start + offset, chunk.len()));
+        if let Some(id) = id {
+            self.table.add(id, self.own_start + offset, chunk.len());
+        }
         self.list.push(offset, chunk.len(), id);
         while !chunk.is_empty() {
             let len = blocks.room()?.write(chunk).map_err(Error::Write)?;

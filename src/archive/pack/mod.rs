@@ -1,17 +1,21 @@
 //! Writes a squash archive from entries.
+//!
+//! Content passes through `dedup`, if that is on, into `blocks`, which fills one block at a time. Full
+//! blocks go to `encoder`, which codes them in parallel and writes their frames in order.
 
+mod base_files;
 mod blocks;
-mod coder;
 mod dedup;
-mod precedent;
+mod encoder;
 
 use std::io::Write;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
+use self::base_files::BaseFileIndex;
 use self::blocks::BlockBuilder;
 use self::dedup::Deduplicator;
-use self::precedent::Precedent;
+use super::reader::files::FileRange;
 use super::{
     Base, ContentPart, ContentSource, Ending, Entry, Error, FIXED_MEMORY, FindBase, Packer, Resources, Summary,
 };
@@ -34,7 +38,7 @@ pub(crate) enum InputLayout {
 pub(crate) struct PackOptions {
     pub(crate) method: Method,
     pub(crate) resources: Resources,
-    pub(crate) shape: InputLayout,
+    pub(crate) layout: InputLayout,
     /// About how much content there will be.
     pub(crate) expected_len: Option<u64>,
     pub(crate) block_len: usize,
@@ -42,23 +46,23 @@ pub(crate) struct PackOptions {
     pub(crate) dedup: bool,
     /// Reads every block of the bases, to be sure that they are intact.
     pub(crate) checks_bases: bool,
-    /// Is kept at the bytes of content that have been taken but not yet written.
+    /// The writer keeps this at the bytes of content that it has taken but not yet written.
     pub(crate) backlog: Arc<AtomicU64>,
 }
 
 impl PackOptions {
-    pub(crate) fn new(method: Method, resources: Resources, shape: InputLayout) -> Self {
-        let (block_len, backlog) = (method.block_len(None), Arc::default());
+    pub(crate) fn new(method: Method, resources: Resources, layout: InputLayout) -> Self {
+        let block_len = method.block_len(None);
         Self {
             method,
             resources,
-            shape,
+            layout,
             expected_len: None,
             block_len,
             recovery: None,
             dedup: false,
             checks_bases: false,
-            backlog,
+            backlog: Arc::default(),
         }
     }
 
@@ -76,28 +80,33 @@ pub(crate) fn memory_for_block(method: &Method, len: usize) -> u64 {
 pub(crate) struct SquashPacker<W: Write + Send + 'static> {
     blocks: BlockBuilder<W>,
     dedup: Option<Deduplicator>,
-    precedent: Precedent,
-    shape: InputLayout,
+    base_files: BaseFileIndex,
+    layout: InputLayout,
 }
 
 impl<W: Write + Send + 'static> SquashPacker<W> {
     pub(crate) fn new(output: W, options: &PackOptions) -> Self {
         let mut flags = ArchiveFlags::empty();
-        flags.set(ArchiveFlags::SINGLE, matches!(options.shape, InputLayout::Stream | InputLayout::SingleFile));
-        flags.set(ArchiveFlags::CONTENTS, options.shape == InputLayout::Contents);
+        flags.set(ArchiveFlags::SINGLE, matches!(options.layout, InputLayout::Stream | InputLayout::SingleFile));
+        flags.set(ArchiveFlags::CONTENTS, options.layout == InputLayout::Contents);
         flags.set(ArchiveFlags::REFERENCES, options.dedup);
         let blocks = BlockBuilder::new(output, ArchiveHeader { flags, recovery: options.recovery }, options);
         let dedup = options.dedup.then(|| Deduplicator::new(Vec::new(), options.resources));
-        Self { blocks, dedup, precedent: Precedent::default(), shape: options.shape }
+        Self { blocks, dedup, base_files: BaseFileIndex::default(), layout: options.layout }
     }
 
     /// A writer that stores only what `base` and the bases under it lack.
     pub(crate) fn increment(output: W, options: &PackOptions, base: Arc<Base>, find: FindBase) -> Result<Self, Error> {
         let mut packer = Self::new(output, &PackOptions { dedup: true, ..options.clone() });
-        let (precedent, chain) = Precedent::read(base, find, options.resources)?;
-        chain.iter().try_for_each(|base| base.check(options.checks_bases))?;
+        packer.base_files = BaseFileIndex::read(base, find, options.resources)?;
+        let chain = packer.base_files.chain().to_vec();
+        for base in &chain {
+            base.check_structure()?;
+            if options.checks_bases {
+                base.check_blocks()?;
+            }
+        }
         packer.blocks.set_bases(chain.iter().map(|base| base.name.clone()).collect());
-        packer.precedent = precedent;
         packer.dedup = Some(Deduplicator::new(chain, options.resources));
         Ok(packer)
     }
@@ -122,7 +131,7 @@ impl<W: Write + Send + 'static> SquashPacker<W> {
         Ok((output, Summary { referenced_len, ..summary }))
     }
 
-    fn copy(&mut self, content: &mut dyn ContentSource) -> Result<Ending, Error> {
+    fn add_content(&mut self, content: &mut dyn ContentSource) -> Result<Ending, Error> {
         loop {
             match content.next(self.blocks.room()?) {
                 ContentPart::Data(len) => self.blocks.commit(len),
@@ -135,23 +144,32 @@ impl<W: Write + Send + 'static> SquashPacker<W> {
 
 impl<W: Write + Send + 'static> Packer for SquashPacker<W> {
     fn holds(&self, entry: &Entry, len: u64) -> bool {
-        self.precedent.find(entry, len).is_some()
+        self.base_files.find(entry, len).is_some()
     }
 
     fn reuse(&mut self, entry: &Entry, len: u64) -> Result<(), Error> {
-        self.precedent.reuse(entry, len, &mut self.blocks)
+        let ranges = self.base_files.find(entry, len).ok_or_else(|| Error::Base("the base lacks a file".to_owned()))?;
+        self.blocks.records()?.entry(entry)?;
+        for range in ranges {
+            match range {
+                FileRange::Hole(len) => self.blocks.records()?.hole(len),
+                FileRange::Stored(extent) => self.blocks.add_reference(extent, None)?,
+            }
+        }
+        self.blocks.records()?.close(Ending::Whole);
+        Ok(())
     }
 
     fn add(&mut self, entry: &Entry, content: Option<&mut dyn ContentSource>) -> Result<Ending, Error> {
-        let is_named = self.shape != InputLayout::Stream;
+        let is_named = self.layout != InputLayout::Stream;
         if is_named {
             self.blocks.records()?.entry(entry)?;
         }
         let Some(content) = content else { return Ok(Ending::Whole) };
         self.blocks.begin_file();
         let ending = match &mut self.dedup {
-            Some(dedup) => dedup.copy(content, &mut self.blocks)?,
-            None => self.copy(content)?,
+            Some(dedup) => dedup.add_content(content, &mut self.blocks)?,
+            None => self.add_content(content)?,
         };
         self.blocks.end_file();
         if is_named {

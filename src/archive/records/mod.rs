@@ -42,7 +42,7 @@ mod tag {
 bitflags::bitflags! {
     /// The fields that an entry has, in this order.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-    struct Fields: u8 {
+    struct MetadataFields: u8 {
         const MODE = 0x01;
         const MODIFIED = 0x02;
         const CHANGED = 0x04;

@@ -1,8 +1,8 @@
-//! Reads records one at a time, checking every length.
+//! Reads the records of a frame of entries one at a time, and checks every length against its limit.
 
 use std::sync::Arc;
 
-use super::{Fields, MAX_BASES, MAX_NAME_LEN, MAX_XATTRS, MAX_XATTRS_LEN, tag};
+use super::{MAX_BASES, MAX_NAME_LEN, MAX_XATTRS, MAX_XATTRS_LEN, MetadataFields, tag};
 use crate::archive::{
     BaseName, Device, Ending, Entry, EntryKind, Error, Extent, Identity, MAX_PATH_LEN, Metadata, Owner, SharedBytes,
     Timestamp, Xattr,
@@ -39,12 +39,12 @@ pub(in crate::archive) struct RecordReader {
     pub(in crate::archive) offset: u64,
     /// The length of the block that follows the frame; 0 if none does.
     pub(in crate::archive) block_len: u32,
-    last: Last,
+    previous: PreviousEntry,
 }
 
-/// What the next entry is written against.
+/// The fields of the entry before, from which the next entry gives only its differences.
 #[derive(Default)]
-struct Last {
+struct PreviousEntry {
     path: Vec<u8>,
     modified: Timestamp,
     changed: Timestamp,
@@ -54,27 +54,27 @@ struct Last {
 impl RecordReader {
     pub(in crate::archive) fn new(payload: SharedBytes, offset: u64) -> Result<Self, Error> {
         let mut cursor = Cursor::new(&payload);
-        let block_len = block_number(&mut cursor).map_err(|error| explain(error.into(), offset))?;
+        let block_len = within_block(&mut cursor).map_err(|error| to_error(error.into(), offset))?;
         let unread = payload.slice(payload.len() - cursor.rest().len()..payload.len());
-        Ok(Self { unread, offset, block_len, last: Last::default() })
+        Ok(Self { unread, offset, block_len, previous: PreviousEntry::default() })
     }
 
     pub(in crate::archive) fn next(&mut self) -> Result<Option<Record>, Error> {
         let mut cursor = Cursor::new(&self.unread);
-        let record = self.last.record(&mut cursor).map_err(|error| explain(error, self.offset))?;
+        let record = self.previous.record(&mut cursor).map_err(|error| to_error(error, self.offset))?;
         self.unread = self.unread.slice(self.unread.len() - cursor.rest().len()..self.unread.len());
         Ok(record)
     }
 }
 
-fn explain(error: RecordError, offset: u64) -> Error {
+fn to_error(error: RecordError, offset: u64) -> Error {
     match error {
         RecordError::Malformed(error) => Fault::Malformed(format!("in the entries, {error}")).at(offset).into(),
         RecordError::Newer(what, value) => Error::Newer(format!("{what} {value}")),
     }
 }
 
-impl Last {
+impl PreviousEntry {
     fn record(&mut self, cursor: &mut Cursor) -> Result<Option<Record>, RecordError> {
         while cursor.rest().first().is_some_and(|&tag| tag >= tag::MAY_SKIP) {
             cursor.byte().and_then(|_| cursor.counted())?;
@@ -82,13 +82,15 @@ impl Last {
         let Ok(tag) = cursor.byte() else { return Ok(None) };
         Ok(Some(match tag {
             tag::FILE..=tag::BLOCK_DEVICE => Record::Entry(Box::new(self.entry(tag, cursor)?)),
-            tag::DATA => Record::Data(block_number(cursor)?),
+            tag::DATA => Record::Data(within_block(cursor)?),
             tag::HOLE => Record::Hole(cursor.bounded(isize::MAX as usize, "hole")? as u64),
             tag::COPY | tag::CHECKED_COPY => {
-                let (len, archive, block) = (block_number(cursor)?, number(cursor)?, number(cursor)?);
-                let extent = Extent { len, archive, block, offset: block_number(cursor)? };
-                let sum = (tag == tag::CHECKED_COPY).then(|| cursor.array().map(u32::from_le_bytes));
-                Record::Copy(extent, sum.transpose()?)
+                let len = within_block(cursor)?;
+                let archive = number(cursor)?;
+                let block = number(cursor)?;
+                let extent = Extent { len, archive, block, offset: within_block(cursor)? };
+                let crc = (tag == tag::CHECKED_COPY).then(|| cursor.array().map(u32::from_le_bytes));
+                Record::Copy(extent, crc.transpose()?)
             }
             tag::WHOLE => Record::Close(Ending::Whole),
             tag::CHANGED => Record::Close(Ending::Changed),
@@ -119,22 +121,26 @@ impl Last {
             _ => EntryKind::BlockDevice(device(cursor)?),
         };
         let bits = cursor.byte()?;
-        let fields = Fields::from_bits(bits).ok_or(RecordError::Newer("entry fields", bits))?;
+        let fields = MetadataFields::from_bits(bits).ok_or(RecordError::Newer("entry fields", bits))?;
         Ok(Entry { path: self.path.clone(), kind, meta: self.meta(fields, cursor)? })
     }
 
-    fn meta(&mut self, fields: Fields, cursor: &mut Cursor) -> Result<Metadata, DecodeError> {
-        let mode = fields.contains(Fields::MODE).then(|| cursor.bounded(0o7777, "mode")).transpose()?;
-        let modified = fields.contains(Fields::MODIFIED).then(|| time(&mut self.modified, cursor)).transpose()?;
-        let changed = fields.contains(Fields::CHANGED).then(|| time(&mut self.changed, cursor)).transpose()?;
-        if fields.contains(Fields::OWNER) {
-            let (uid, gid) = (number(cursor)?, number(cursor)?);
-            let (user, group) = (text(cursor, MAX_NAME_LEN)?, text(cursor, MAX_NAME_LEN)?);
+    fn meta(&mut self, fields: MetadataFields, cursor: &mut Cursor) -> Result<Metadata, DecodeError> {
+        let mode = fields.contains(MetadataFields::MODE).then(|| cursor.bounded(0o7777, "mode")).transpose()?;
+        let modified =
+            fields.contains(MetadataFields::MODIFIED).then(|| time(&mut self.modified, cursor)).transpose()?;
+        let changed = fields.contains(MetadataFields::CHANGED).then(|| time(&mut self.changed, cursor)).transpose()?;
+        if fields.contains(MetadataFields::OWNER) {
+            let uid = number(cursor)?;
+            let gid = number(cursor)?;
+            let user = text(cursor, MAX_NAME_LEN)?;
+            let group = text(cursor, MAX_NAME_LEN)?;
             self.owner = Some(Arc::new(Owner { uid, gid, user, group }));
         }
-        let owner = self.owner.clone().filter(|_| fields.intersects(Fields::OWNER | Fields::SAME_OWNER));
+        let owner =
+            self.owner.clone().filter(|_| fields.intersects(MetadataFields::OWNER | MetadataFields::SAME_OWNER));
         let mut xattrs = Vec::new();
-        if fields.contains(Fields::XATTRS) {
+        if fields.contains(MetadataFields::XATTRS) {
             let mut room = MAX_XATTRS_LEN;
             for _ in 0..cursor.bounded(MAX_XATTRS, "attribute count")? {
                 let name = text(cursor, MAX_NAME_LEN.min(room))?;
@@ -147,6 +153,7 @@ impl Last {
     }
 }
 
+/// Reads a time as its difference from `last`, which it then replaces.
 fn time(last: &mut Timestamp, cursor: &mut Cursor) -> Result<Timestamp, DecodeError> {
     last.seconds = last.seconds.wrapping_add(cursor.signed()?);
     let nanos = u32::try_from(cursor.signed()?.wrapping_add(last.nanos.into())).ok();
@@ -154,6 +161,7 @@ fn time(last: &mut Timestamp, cursor: &mut Cursor) -> Result<Timestamp, DecodeEr
     Ok(*last)
 }
 
+/// Reads a length and that many bytes.
 fn text(cursor: &mut Cursor, max_len: usize) -> Result<Vec<u8>, DecodeError> {
     let len = cursor.bounded(max_len, "length")?;
     cursor.take(len).map(<[u8]>::to_vec)
@@ -163,7 +171,7 @@ fn number(cursor: &mut Cursor) -> Result<u32, DecodeError> {
     Ok(cursor.bounded(u32::MAX as usize, "number")? as u32)
 }
 
-/// A length or an offset within a block.
-fn block_number(cursor: &mut Cursor) -> Result<u32, DecodeError> {
+/// Reads a length or an offset within a block.
+fn within_block(cursor: &mut Cursor) -> Result<u32, DecodeError> {
     Ok(cursor.bounded(MAX_BLOCK_LEN, "length")? as u32)
 }

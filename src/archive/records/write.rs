@@ -1,15 +1,18 @@
-//! Writes records, joining neighbours that say the same thing.
+//! Writes the records of a frame of entries.
+//!
+//! A record of content is held back until the next one is known, so that adjacent data, holes or copies
+//! become one record.
 
 use std::sync::Arc;
 
-use super::{Fields, MAX_NAME_LEN, MAX_XATTRS_LEN, tag};
+use super::{MAX_NAME_LEN, MAX_XATTRS_LEN, MetadataFields, tag};
 use crate::archive::{BaseName, Ending, Entry, EntryKind, Error, Extent, MAX_PATH_LEN, Metadata, Owner, Timestamp};
 use crate::bytes::Buffer;
 use crate::bytes::wire::{put_counted, put_signed, put_varint};
 
-/// A stretch that the next one may extend.
+/// A record of content that is not written yet, because the next content may extend it.
 #[derive(Default)]
-enum Open {
+enum PendingRecord {
     #[default]
     Nothing,
     Data(u64),
@@ -20,8 +23,9 @@ enum Open {
 #[derive(Default)]
 pub(in crate::archive) struct RecordWriter {
     bytes: Buffer,
-    open: Open,
+    pending: PendingRecord,
     names_bases: bool,
+    /// These are the previous entry's, and the next one is written as its difference from them.
     path: Vec<u8>,
     modified: Timestamp,
     changed: Timestamp,
@@ -33,7 +37,7 @@ impl RecordWriter {
         self.bytes.len()
     }
 
-    /// Has the frame name the archive's bases, as one that copies from them does anyway.
+    /// Makes the frame list the archive's bases, even if it copies nothing from them.
     pub(in crate::archive) fn name_bases(&mut self) {
         self.names_bases = true;
     }
@@ -66,13 +70,13 @@ impl RecordWriter {
 
     fn meta(&mut self, meta: &Metadata) {
         let new_owner = meta.owner.as_ref().filter(|_| meta.owner != self.owner);
-        let mut fields = Fields::empty();
-        fields.set(Fields::MODE, meta.mode.is_some());
-        fields.set(Fields::MODIFIED, meta.modified.is_some());
-        fields.set(Fields::CHANGED, meta.changed.is_some());
-        fields.set(Fields::OWNER, new_owner.is_some());
-        fields.set(Fields::SAME_OWNER, meta.owner.is_some() && new_owner.is_none());
-        fields.set(Fields::XATTRS, !meta.xattrs.is_empty());
+        let mut fields = MetadataFields::empty();
+        fields.set(MetadataFields::MODE, meta.mode.is_some());
+        fields.set(MetadataFields::MODIFIED, meta.modified.is_some());
+        fields.set(MetadataFields::CHANGED, meta.changed.is_some());
+        fields.set(MetadataFields::OWNER, new_owner.is_some());
+        fields.set(MetadataFields::SAME_OWNER, meta.owner.is_some() && new_owner.is_none());
+        fields.set(MetadataFields::XATTRS, !meta.xattrs.is_empty());
         self.bytes.push(fields.bits());
         self.numbers(meta.mode);
         for (time, last) in [(meta.modified, &mut self.modified), (meta.changed, &mut self.changed)] {
@@ -99,34 +103,30 @@ impl RecordWriter {
 
     /// The open file goes on with the next `len` bytes of the block.
     pub(in crate::archive) fn data(&mut self, len: usize) {
-        match &mut self.open {
-            Open::Data(so_far) => *so_far += len as u64,
-            _ => self.replace_open(Open::Data(len as u64)),
+        match &mut self.pending {
+            PendingRecord::Data(so_far) => *so_far += len as u64,
+            _ => self.replace_pending(PendingRecord::Data(len as u64)),
         }
     }
 
     pub(in crate::archive) fn hole(&mut self, len: u64) {
-        match &mut self.open {
-            Open::Hole(so_far) => *so_far += len,
-            _ => self.replace_open(Open::Hole(len)),
+        match &mut self.pending {
+            PendingRecord::Hole(so_far) => *so_far += len,
+            _ => self.replace_pending(PendingRecord::Hole(len)),
         }
     }
 
     /// The open file goes on with `extent`. If its `bytes` are at hand, their checksum is stored.
     pub(in crate::archive) fn copy(&mut self, extent: Extent, bytes: Option<&[u8]>) {
         self.names_bases |= extent.archive > 0;
-        match &mut self.open {
-            Open::Copy(open, sum)
-                if (open.archive, open.block, open.offset + open.len)
-                    == (extent.archive, extent.block, extent.offset)
-                    && sum.is_some() == bytes.is_some() =>
-            {
-                open.len += extent.len;
+        match &mut self.pending {
+            PendingRecord::Copy(pending, crc) if continues(*pending, extent) && crc.is_some() == bytes.is_some() => {
+                pending.len += extent.len;
             }
-            _ => self.replace_open(Open::Copy(extent, bytes.map(|_| crc32fast::Hasher::new()))),
+            _ => self.replace_pending(PendingRecord::Copy(extent, bytes.map(|_| crc32fast::Hasher::new()))),
         }
-        if let (Open::Copy(_, Some(sum)), Some(bytes)) = (&mut self.open, bytes) {
-            sum.update(bytes);
+        if let (PendingRecord::Copy(_, Some(crc)), Some(bytes)) = (&mut self.pending, bytes) {
+            crc.update(bytes);
         }
     }
 
@@ -141,13 +141,13 @@ impl RecordWriter {
     /// The payload for a block of `block_len` bytes; `None` if it would only say that the whole
     /// block continues the open file.
     pub(in crate::archive) fn finish(mut self, block_len: usize, bases: &[BaseName]) -> Option<Buffer> {
-        if self.bytes.is_empty() && !self.names_bases && matches!(self.open, Open::Data(_)) {
+        if self.bytes.is_empty() && !self.names_bases && matches!(self.pending, PendingRecord::Data(_)) {
             return None;
         }
-        self.replace_open(Open::Nothing);
+        self.replace_pending(PendingRecord::Nothing);
         let mut payload = Buffer::new();
         put_varint(&mut payload, block_len as u64);
-        // In every frame that needs them, so that a salvage cannot go by another archive's.
+        // Every frame that needs the list repeats it, so that a salvage never uses that of another archive.
         if self.names_bases {
             payload.push(tag::BASES);
             put_varint(&mut payload, bases.len() as u64);
@@ -161,31 +161,40 @@ impl RecordWriter {
     }
 
     fn start(&mut self, tag: u8) {
-        self.replace_open(Open::Nothing);
+        self.replace_pending(PendingRecord::Nothing);
         self.bytes.push(tag);
     }
 
-    fn replace_open(&mut self, next: Open) {
-        match std::mem::replace(&mut self.open, next) {
-            Open::Nothing => {}
-            Open::Data(len) => self.stretch(tag::DATA, len),
-            Open::Hole(len) => self.stretch(tag::HOLE, len),
-            Open::Copy(extent, sum) => {
-                self.stretch(if sum.is_some() { tag::CHECKED_COPY } else { tag::COPY }, extent.len.into());
+    fn replace_pending(&mut self, next: PendingRecord) {
+        match std::mem::replace(&mut self.pending, next) {
+            PendingRecord::Nothing => {}
+            PendingRecord::Data(len) => self.content_record(tag::DATA, len),
+            PendingRecord::Hole(len) => self.content_record(tag::HOLE, len),
+            PendingRecord::Copy(extent, crc) => {
+                self.content_record(if crc.is_some() { tag::CHECKED_COPY } else { tag::COPY }, extent.len.into());
                 self.numbers([extent.archive, extent.block, extent.offset]);
-                sum.into_iter().for_each(|sum| self.bytes.extend_from_slice(&sum.finalize().to_le_bytes()));
+                if let Some(crc) = crc {
+                    self.bytes.extend_from_slice(&crc.finalize().to_le_bytes());
+                }
             }
         }
     }
 
-    fn stretch(&mut self, tag: u8, len: u64) {
+    fn content_record(&mut self, tag: u8, len: u64) {
         self.bytes.push(tag);
         put_varint(&mut self.bytes, len);
     }
 
     fn numbers(&mut self, numbers: impl IntoIterator<Item = u32>) {
-        numbers.into_iter().for_each(|number| put_varint(&mut self.bytes, number.into()));
+        for number in numbers {
+            put_varint(&mut self.bytes, number.into());
+        }
     }
+}
+
+/// Whether `next` starts where `first` ends.
+fn continues(first: Extent, next: Extent) -> bool {
+    first.archive == next.archive && first.block == next.block && first.offset + first.len == next.offset
 }
 
 fn check_limits(entry: &Entry) -> Result<(), Error> {

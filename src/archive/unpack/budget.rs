@@ -1,4 +1,4 @@
-//! Holds the planner back while too many blocks, or too much memory, are on their way.
+//! A counting semaphore for blocks and bytes, which keeps the planner from running too far ahead.
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
@@ -14,7 +14,7 @@ pub(super) struct Budget {
     memory_limit: u64,
 }
 
-/// Gives its share back when it is dropped.
+/// One block's part of the budget. Dropping the permit gives that back.
 pub(super) struct Permit {
     budget: Arc<Budget>,
     memory: u64,

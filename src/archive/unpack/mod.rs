@@ -1,45 +1,41 @@
-//! Reads a squash archive as events.
+//! Reads a squash archive from front to back, as events.
 //!
-//! A planner goes through the frames and decides which blocks are needed. Workers decode those.
-//! The caller's thread joins the plan and the blocks into events.
+//! The planner goes through the frames, and asks the block reader for the ranges of each wanted file.
+//! It runs ahead, so that workers can decode the blocks for those ranges in parallel. The caller's
+//! thread follows the planner's steps, and turns them into events.
 
 mod budget;
-mod cache;
-mod decoder;
-mod feed;
-mod plan;
 mod planner;
-mod shelf;
+mod scheduler;
+mod source;
+mod steps;
 
-use std::collections::HashMap;
-use std::sync::Arc;
-
-use self::cache::BlockKey;
-use self::feed::{Delivery, Feed};
-use self::plan::Step;
 use self::planner::Planner;
-use super::{Base, Ending, Error, Event, EventSource, FindBase, Resources, Selector, SharedBytes};
-use crate::container::{
-    self, ArchiveFlags, BufferPool, ContainerEvent, Damage, Fault, FrameKind, FrameSource, IndexedReader, Input,
-    MakeSpool, SalvageReader, SequentialReader, Storage, no_spool,
-};
+use self::scheduler::{FinishedWork, Scheduler};
+pub(super) use self::source::seek_frames;
+use self::source::{has_one_block, open_frames};
+use self::steps::{PlannedContent, ReadStep};
+use super::{Base, Ending, Error, Event, EventSource, FindBase, Resources, Selector};
+use crate::container::{Damage, Fault, FrameSource, Input, MakeSpool, no_spool};
 
 /// How much of each file is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Depth {
+    /// Names, metadata and lengths, for which no block is decoded.
     Names,
     /// Names, and the methods that code each file.
     Methods,
     Content,
 }
 
+/// What a reader does when it meets damage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Tolerance {
     /// The first damage is an error.
     Strict,
     /// Damage is an event, and reading goes on as far as the input allows.
     Tolerant,
-    /// As that, and a base that cannot be had is only more damage.
+    /// Like `Tolerant`, and a base that cannot be found is only more damage.
     Salvage,
 }
 
@@ -47,14 +43,14 @@ pub(crate) struct UnpackOptions {
     pub(crate) depth: Depth,
     pub(crate) tolerance: Tolerance,
     pub(crate) resources: Resources,
-    /// With none, every entry is wanted and every frame is checked.
+    /// Without a selector, every entry is wanted and every frame is checked.
     pub(crate) selector: Option<Selector>,
     pub(crate) find_base: FindBase,
     pub(crate) make_spool: MakeSpool,
 }
 
 impl UnpackOptions {
-    /// Strict, for every entry, and unable to find a base.
+    /// Options that read every entry, stop at the first damage, and cannot find a base.
     pub(crate) fn new(depth: Depth, resources: Resources, make_spool: MakeSpool) -> Self {
         let find_base = Box::new(|_: &_| Err(Error::Base("it is an increment, and needs its base".to_owned())));
         Self { depth, tolerance: Tolerance::Strict, resources, selector: None, find_base, make_spool }
@@ -62,61 +58,43 @@ impl UnpackOptions {
 }
 
 pub(crate) struct Unpacker {
-    feed: Feed,
-    steps: std::vec::IntoIter<Step>,
-    /// The blocks that the planner counts on; `None` for one that is damaged.
-    blocks: HashMap<BlockKey, Option<SharedBytes>>,
+    scheduler: Scheduler,
+    /// What is left of the current batch.
+    steps: std::vec::IntoIter<ReadStep>,
     tolerance: Tolerance,
+    /// Whether some of the open file is missing, so that it must not end as whole.
     has_lost_content: bool,
     position: u64,
 }
 
 impl Unpacker {
     pub(crate) fn new(input: Input, mut options: UnpackOptions) -> Result<Self, Error> {
-        if options.depth != Depth::Content || is_one_block(&input) {
+        if options.depth != Depth::Content || has_one_block(&input) {
             options.resources.threads = 1;
         }
-        let mut first_steps = Vec::new();
-        let frames: Box<dyn FrameSource> = match (input, options.tolerance) {
-            (Input::Seekable(storage), Tolerance::Tolerant | Tolerance::Salvage) => {
-                match find_structural_damage(&storage)? {
-                    Some(damage) => {
-                        first_steps.push(Step::Event(Event::Damage(damage.clone())));
-                        match SalvageReader::open(&storage) {
-                            Err(container::Error::NotAnArchive) => return Err(damage.into()),
-                            salvage => Box::new(salvage?),
-                        }
-                    }
-                    None => Box::new(SequentialReader::from_storage(&storage).checking_index()),
-                }
-            }
-            (Input::Seekable(storage), _) if options.depth != Depth::Content || options.selector.is_some() => {
-                seek_frames(&storage)
-            }
-            (input, tolerance) => {
-                let frames = SequentialReader::new(input, options.resources.memory, options.make_spool);
-                Box::new(if tolerance == Tolerance::Strict { frames } else { frames.checking_index() })
-            }
-        };
-        Self::from_frames(frames, options, first_steps)
+        let (frames, damage) = open_frames(input, &options)?;
+        Self::from_frames(frames, options, damage)
     }
 
+    /// Reads `base` by itself, without the bases under it.
     pub(super) fn of_base(base: &Base, depth: Depth, resources: Resources) -> Result<Self, Error> {
-        Self::from_frames(seek_frames(&base.storage), UnpackOptions::new(depth, resources, no_spool), Vec::new())
+        Self::from_frames(seek_frames(&base.storage), UnpackOptions::new(depth, resources, no_spool), None)
     }
 
+    /// `damage` has been found already, and becomes the first event.
     fn from_frames(
         frames: Box<dyn FrameSource>,
         options: UnpackOptions,
-        first_steps: Vec<Step>,
+        damage: Option<Damage>,
     ) -> Result<Self, Error> {
-        let (tolerance, resources) = (options.tolerance, options.resources);
-        let feed = Feed::new(Planner::new(frames, options), resources)?;
-        let steps = first_steps.into_iter();
-        Ok(Self { feed, steps, blocks: HashMap::new(), tolerance, has_lost_content: false, position: 0 })
+        let tolerance = options.tolerance;
+        let resources = options.resources;
+        let scheduler = Scheduler::new(Planner::new(frames, options), resources)?;
+        let steps: Vec<_> = damage.into_iter().map(|damage| ReadStep::Event(Event::Damage(damage))).collect();
+        Ok(Self { scheduler, steps: steps.into_iter(), tolerance, has_lost_content: false, position: 0 })
     }
 
-    /// An event for damage that is to be gone past, or else the error.
+    /// Turns damage into an event if reading is to go on past it. Any other error stays an error.
     fn tolerate(&self, error: Error) -> Result<Event, Error> {
         match (error, self.tolerance) {
             (Error::Damaged(damage), Tolerance::Tolerant | Tolerance::Salvage) => Ok(Event::Damage(damage)),
@@ -124,102 +102,54 @@ impl Unpacker {
         }
     }
 
-    fn take_step(&mut self, step: Step) -> Result<Option<Event>, Error> {
-        Ok(Some(match step {
-            Step::Event(Event::End(ending)) => {
-                Event::End(if std::mem::take(&mut self.has_lost_content) { Ending::Damaged } else { ending })
+    fn take_step(&mut self, step: ReadStep) -> Result<Event, Error> {
+        match step {
+            ReadStep::Event(Event::End(_)) if self.has_lost_content => {
+                self.has_lost_content = false;
+                Ok(Event::End(Ending::Damaged))
             }
-            Step::Event(event) => event,
-            Step::Fault(error) => self.tolerate(error)?,
-            Step::Evict(key) => {
-                self.blocks.remove(&key);
-                return Ok(None);
-            }
-            Step::Bytes { key, range, sum, offset } => {
-                let Some(Some(block)) = self.blocks.get(&key) else {
-                    return self.take_step(Step::Lost(range.len() as u64));
-                };
-                let piece = block.slice(range);
-                if sum.is_some_and(|sum| sum != crc32fast::hash(&piece)) {
-                    self.has_lost_content = true;
-                    let fault = Fault::malformed("a reference leads to the wrong bytes");
-                    return self.tolerate(fault.at(offset).into()).map(Some);
-                }
-                Event::Data(piece)
-            }
-            Step::Lost(len) => {
-                self.has_lost_content = true;
-                Event::Unread(len, None)
-            }
-        }))
+            ReadStep::Event(event) => Ok(event),
+            ReadStep::Content(content) => self.read_content(content),
+            ReadStep::Lost(len) => Ok(self.lose(len)),
+            ReadStep::Fault(error) => self.tolerate(error),
+        }
+    }
+
+    fn read_content(&mut self, content: PlannedContent) -> Result<Event, Error> {
+        let Some(bytes) = content.range.read() else { return Ok(self.lose(content.range.len() as u64)) };
+        if content.crc.is_some_and(|crc| crc != crc32fast::hash(&bytes)) {
+            self.has_lost_content = true;
+            let fault = Fault::malformed("a reference leads to the wrong bytes");
+            return self.tolerate(fault.at(content.frame_offset).into());
+        }
+        Ok(Event::Data(bytes))
+    }
+
+    fn lose(&mut self, len: u64) -> Event {
+        self.has_lost_content = true;
+        Event::Unread(len, None)
     }
 }
 
 impl EventSource for Unpacker {
     fn next_event(&mut self) -> Result<Option<Event>, Error> {
         loop {
-            while let Some(step) = self.steps.next() {
-                if let Some(event) = self.take_step(step)? {
-                    return Ok(Some(event));
-                }
+            if let Some(step) = self.steps.next() {
+                return self.take_step(step).map(Some);
             }
-            let Some(delivery) = self.feed.next()? else { return Ok(None) };
-            match delivery {
-                Delivery::Steps(batch) => (self.steps, self.position) = (batch.steps.into_iter(), batch.position),
-                Delivery::Block(key, Ok(block)) => drop(self.blocks.insert(key, Some(block))),
-                Delivery::Block(key, Err(error)) => {
-                    self.blocks.insert(key, None);
-                    return self.tolerate(error).map(Some);
+            match self.scheduler.next()? {
+                Some(FinishedWork::Steps(batch)) => {
+                    self.steps = batch.steps.into_iter();
+                    self.position = batch.position;
                 }
+                Some(FinishedWork::Decoded(Ok(()))) => {}
+                Some(FinishedWork::Decoded(Err(error))) => return self.tolerate(error).map(Some),
+                None => return Ok(None),
             }
         }
     }
 
     fn position(&self) -> u64 {
         self.position
-    }
-}
-
-/// The frames by the index if there is one, and otherwise by their headers.
-pub(super) fn seek_frames(storage: &Arc<dyn Storage>) -> Box<dyn FrameSource> {
-    match IndexedReader::open(storage) {
-        Some(indexed) => Box::new(indexed),
-        None => Box::new(SequentialReader::from_storage(storage)),
-    }
-}
-
-/// Whether the input has no second block to keep another thread busy.
-fn is_one_block(input: &Input) -> bool {
-    let Some(mut frames) = input.storage().map(SequentialReader::from_storage) else { return false };
-    let items = std::iter::from_fn(|| frames.next_item().ok()?);
-    let mut blocks = items.map(|item| match item {
-        ContainerEvent::Start(header) if header.flags.contains(ArchiveFlags::REFERENCES) => 2,
-        ContainerEvent::Frame(frame) if frame.header.kind == FrameKind::DATA => 1,
-        _ => 0,
-    });
-    blocks.try_fold(0, |sum, count| Some(sum + count).filter(|&sum| sum < 2)).is_some()
-}
-
-/// The first damage to anything but the payload of a block.
-fn find_structural_damage(storage: &Arc<dyn Storage>) -> Result<Option<Damage>, Error> {
-    let (mut frames, pool) = (SequentialReader::from_storage(storage), BufferPool::default());
-    let mut check = || {
-        while let Some(item) = frames.next_item()? {
-            if let ContainerEvent::Frame(frame) = item
-                && frame.header.kind == FrameKind::ENTRIES
-            {
-                frame.load(&pool)?;
-            }
-        }
-        Ok(())
-    };
-    match check() {
-        Ok(()) => Ok(None),
-        Err(container::Error::Damaged(damage)) => Ok(Some(damage)),
-        // The search for a frame gives up sooner than a salvage does.
-        Err(container::Error::NotAnArchive) => {
-            SalvageReader::open(storage).map(|_| Some(Fault::ArchiveHeader.at(0))).map_err(Error::from)
-        }
-        Err(error) => Err(error.into()),
     }
 }

@@ -1,114 +1,174 @@
-//! Pairs each frame of entries with its block, and follows archives and gaps.
+//! The planner's step from one frame to the next.
+//!
+//! A frame of entries describes the block that follows it, so it waits for that block before its
+//! records are read. If the block is lost, the records are still read, to name the files that were in it.
 
-use super::{Before, Current, FileState, Planner};
+use super::{FileState, OpenRecords, Planner, Predecessor, malformed};
+use crate::archive::reader::MethodMap;
 use crate::archive::records::{MAX_RECORDS_LEN, RecordReader};
-use crate::archive::unpack::plan::Step;
+use crate::archive::unpack::steps::ReadStep;
 use crate::archive::{Depth, Error, Event, Extent, Tolerance};
-use crate::container::{ArchiveFlags, ContainerEvent, Fault, Frame, FrameFlags, FrameKind};
+use crate::container::{
+    ArchiveFlags, ArchiveHeader, BufferPool, ContainerEvent, Frame, FrameFlags, FrameKind, Payload,
+};
+
+/// A listing checks the only block of an archive if it is no longer than this.
+const CHEAP_CHECK_LEN: u32 = 64 << 10;
+
+type ItemResult = Result<Option<ContainerEvent>, Error>;
 
 impl Planner {
-    pub(super) fn next_item(&mut self) -> Result<(), Error> {
-        let (frames, limit) = (&mut self.frames, self.options.resources.memory);
-        let item = self.deferred.take().unwrap_or_else(|| {
-            let item = frames.as_mut().map_or(Ok(None), |frames| frames.next_item());
-            item.map_err(|error| Error::from_container(error, limit))
-        });
-        let is_block =
+    pub(super) fn plan_next_item(&mut self) -> Result<(), Error> {
+        let item = self.deferred_item.take().unwrap_or_else(|| self.read_item());
+        let continues_entries =
             matches!(&item, Ok(Some(ContainerEvent::Frame(frame))) if frame.header.kind != FrameKind::ENTRIES);
-        if !is_block && let Some(records) = self.waiting.take() {
-            if !matches!(item, Err(_) | Ok(Some(ContainerEvent::Gap))) {
-                self.deferred = Some(item);
-                return Err(Fault::malformed("entries lack their block").at(records.offset).into());
+        if !continues_entries && let Some(records) = self.waiting_records.take() {
+            return self.plan_without_block(records, item);
+        }
+        self.plan_item(item)
+    }
+
+    fn read_item(&mut self) -> ItemResult {
+        let Some(frames) = &mut self.frames else { return Ok(None) };
+        frames.next_item().map_err(|error| Error::from_container(error, self.options.resources.memory))
+    }
+
+    /// Handles `records` when `item` has come in place of their block.
+    fn plan_without_block(&mut self, records: RecordReader, item: ItemResult) -> Result<(), Error> {
+        let wants_names = self.options.depth != Depth::Content || self.options.tolerance != Tolerance::Strict;
+        match item {
+            Ok(Some(ContainerEvent::Gap)) | Err(Error::Damaged(_)) if wants_names => {
+                self.open_records = Some(OpenRecords { records, block: None, claimed_len: 0 });
+                self.deferred_item = Some(item);
+                Ok(())
             }
-            // The names are worth having if their content is lost, but a read that failed has lost nothing.
-            let is_lost = matches!(item, Ok(_) | Err(Error::Damaged(_)));
-            if is_lost && (self.options.depth != Depth::Content || self.options.tolerance != Tolerance::Strict) {
-                (self.current, self.deferred) = (Some(Current { records, block: None, used: 0 }), Some(item));
-                return Ok(());
+            // A failed read has lost nothing, and a strict extraction stops here in any case.
+            Ok(Some(ContainerEvent::Gap)) | Err(_) => self.plan_item(item),
+            Ok(_) => {
+                self.deferred_item = Some(item);
+                Err(malformed("entries lack their block", records.offset))
             }
         }
-        match item.inspect_err(|_| self.frames = None)? {
-            Some(ContainerEvent::Start(header)) => {
-                let evicted = self.shelf.start_archive(header.flags.contains(ArchiveFlags::REFERENCES));
-                self.batch.evict(evicted);
-                (self.before, self.bases) = (Before::Start, Vec::new());
-                if self.file == FileState::Adrift {
-                    self.file = FileState::Closed;
-                }
-            }
-            Some(ContainerEvent::Frame(frame)) => return self.frame(frame),
+    }
+
+    fn plan_item(&mut self, item: ItemResult) -> Result<(), Error> {
+        if !matches!(item, Ok(Some(_))) {
+            self.frames = None;
+        }
+        match item? {
+            Some(ContainerEvent::Start(header)) => self.start_archive(header),
+            Some(ContainerEvent::Frame(frame)) => self.plan_frame(frame)?,
             Some(ContainerEvent::Gap) => {
-                self.shelf.keep_blocks();
-                self.lose_track();
+                // The header that allows references may be among what is lost.
+                self.allow_references();
+                self.note_gap();
             }
-            Some(ContainerEvent::End) if matches!(self.file, FileState::Stream { .. }) => {}
+            // The next archive may continue the stream.
+            Some(ContainerEvent::End) if self.is_in_stream() => {}
             Some(ContainerEvent::End) => self.close_complete_file(self.position)?,
-            Some(ContainerEvent::BadIndex(damage)) => self.batch.push(Step::Fault(damage.into())),
+            Some(ContainerEvent::BadIndex(damage)) => self.batch.push(ReadStep::Fault(damage.into())),
             Some(ContainerEvent::Trailing(offset)) => self.emit(Event::trailing(offset)),
-            None => {
-                self.frames = None;
-                self.close_file();
-            }
+            None => self.close_file(),
         }
         Ok(())
     }
 
-    fn frame(&mut self, frame: Frame) -> Result<(), Error> {
-        let (header, offset) = (frame.header, frame.offset);
+    fn start_archive(&mut self, header: ArchiveHeader) {
+        self.blocks.start_archive();
+        self.methods = MethodMap::default();
+        if header.flags.contains(ArchiveFlags::REFERENCES) {
+            self.allow_references();
+        }
+        self.predecessor = Predecessor::ArchiveHeader;
+        self.bases.clear();
+        if self.file == FileState::NameLost {
+            self.file = FileState::Closed;
+        }
+    }
+
+    fn allow_references(&mut self) {
+        self.blocks.keep_all_frames();
+        self.methods.keep_all_blocks();
+    }
+
+    fn plan_frame(&mut self, frame: Frame) -> Result<(), Error> {
+        let header = frame.header;
         if header.kind.is_skippable() {
             return Ok(());
         }
-        self.position = offset + header.frame_len();
-        self.follow_stream(header.flags.contains(FrameFlags::NAMELESS), offset)?;
-        if header.kind == FrameKind::ENTRIES {
-            if header.decoded_len as usize > MAX_RECORDS_LEN {
-                return Err(Fault::malformed("a frame of entries is too long").at(offset).into());
-            }
-            let records = RecordReader::new(self.decoder.decode(frame)?, offset)?;
-            match records.block_len {
-                0 => self.current = Some(Current { records, block: None, used: 0 }),
-                _ => self.waiting = Some(records),
-            }
-            return Ok(());
-        }
-        match self.options.depth {
-            Depth::Content => self.shelf.add(frame),
-            Depth::Methods => self.shelf.note_methods(&frame).check_if_cheap(frame)?,
-            Depth::Names => self.shelf.check_if_cheap(frame)?,
-        }
-        match self.waiting.take() {
-            Some(records) if records.block_len != header.decoded_len => {
-                Err(Fault::malformed("a block's length is not what its entries say").at(offset).into())
-            }
-            Some(records) => {
-                self.current = Some(Current { records, block: Some(header.sequence), used: 0 });
-                Ok(())
-            }
-            None => self.content(
-                Extent { archive: 0, block: header.sequence, offset: 0, len: header.decoded_len },
-                None,
-                offset,
-            ),
-        }
+        self.position = frame.offset + header.frame_len();
+        self.open_or_close_stream(&frame)?;
+        if header.kind == FrameKind::ENTRIES { self.plan_entries(frame) } else { self.plan_block(frame) }
     }
 
-    /// Opens or closes the stream where frames change between having names and having none.
-    fn follow_stream(&mut self, is_nameless: bool, offset: u64) -> Result<(), Error> {
-        let before = std::mem::replace(&mut self.before, Before::Frame);
-        if is_nameless == matches!(self.file, FileState::Stream { .. }) {
-            return Ok(());
+    fn plan_entries(&mut self, frame: Frame) -> Result<(), Error> {
+        let offset = frame.offset;
+        if frame.header.decoded_len as usize > MAX_RECORDS_LEN {
+            return Err(malformed("a frame of entries is too long", offset));
         }
-        if before == Before::Frame {
-            return Err(Fault::malformed("frames with and without names are mixed").at(offset).into());
-        }
-        self.close_complete_file(offset)?;
-        if is_nameless {
-            self.file = FileState::Stream { is_wanted: self.begin(Box::default()) };
-        }
-        if before == Before::Gap {
-            self.lose_track();
-            self.before = Before::Frame;
+        let records = RecordReader::new(self.entries_decoder.decode(frame)?, offset)?;
+        if records.block_len == 0 {
+            self.open_records = Some(OpenRecords { records, block: None, claimed_len: 0 });
+        } else {
+            self.waiting_records = Some(records);
         }
         Ok(())
     }
+
+    fn plan_block(&mut self, frame: Frame) -> Result<(), Error> {
+        let offset = frame.offset;
+        let whole = Extent { archive: 0, block: frame.header.sequence, offset: 0, len: frame.header.decoded_len };
+        match self.options.depth {
+            Depth::Content => self.blocks.add_block(frame),
+            Depth::Methods => {
+                self.methods.add_block(&frame);
+                check_if_cheap(frame)?;
+            }
+            Depth::Names => check_if_cheap(frame)?,
+        }
+        let Some(records) = self.waiting_records.take() else {
+            // A block without entries continues the open file.
+            return self.plan_content(whole, None, offset);
+        };
+        if records.block_len != whole.len {
+            return Err(malformed("a block's length is not what its entries say", offset));
+        }
+        self.open_records = Some(OpenRecords { records, block: Some(whole.block), claimed_len: 0 });
+        Ok(())
+    }
+
+    /// Follows a change between frames that have names and frames that have none. Such a change is
+    /// possible only where one archive follows another.
+    fn open_or_close_stream(&mut self, frame: &Frame) -> Result<(), Error> {
+        let is_nameless = frame.header.flags.contains(FrameFlags::NAMELESS);
+        let predecessor = std::mem::replace(&mut self.predecessor, Predecessor::Frame);
+        if is_nameless == self.is_in_stream() {
+            return Ok(());
+        }
+        if predecessor == Predecessor::Frame {
+            return Err(malformed("frames with and without names are mixed", frame.offset));
+        }
+        self.close_complete_file(frame.offset)?;
+        if is_nameless {
+            let is_wanted = self.begin_entry(Box::default());
+            self.file = FileState::Stream { is_wanted };
+        }
+        if predecessor == Predecessor::Gap {
+            // The gap may also have taken the start of what begins here.
+            self.note_gap();
+            self.predecessor = Predecessor::Frame;
+        }
+        Ok(())
+    }
+}
+
+/// Checks a block that will not be decoded, if it has been read anyway or is a short archive's only one.
+fn check_if_cheap(frame: Frame) -> Result<(), Error> {
+    let header = frame.header;
+    let is_in_memory = matches!(frame.payload, Payload::InMemory(_));
+    let is_only_block = header.sequence == 0 && header.flags.contains(FrameFlags::LAST);
+    if is_in_memory || is_only_block && header.stored_len <= CHEAP_CHECK_LEN {
+        frame.load(&BufferPool::default())?;
+    }
+    Ok(())
 }

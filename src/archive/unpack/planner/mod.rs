@@ -1,124 +1,137 @@
-//! Turns frames into steps for the reader, and asks for the blocks that those steps need.
+//! Turns frames into steps for the caller's thread, and asks for the blocks that those steps need.
 //!
-//! This file keeps track of the open file. `frames` takes the next frame, and `records` the next
-//! record within a frame of entries.
+//! The planner is a state machine that advances by one frame (`frames`) or by one record within a frame
+//! of entries (`records`). This file holds its state, above all that of the open file, and says what
+//! happens to that file when frames are missing.
 
 mod frames;
 mod records;
 
 use std::collections::VecDeque;
 
-use super::decoder::Decoder;
-use super::plan::{Batch, Job, Step};
-use super::shelf::Shelf;
+use super::steps::{PlannedWork, ReadStep, StepBatch};
 use super::{Tolerance, UnpackOptions};
+use crate::archive::reader::{BlockReader, FrameDecoder, MethodMap};
 use crate::archive::records::RecordReader;
 use crate::archive::{BaseName, Ending, Error, Event};
 use crate::container::{ContainerEvent, Fault, FrameSource};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum FileState {
-    /// Between files.
+    /// No file is open.
     Closed,
     Wanted,
     Unwanted,
-    /// Its content is all there. The end waits for the next record, so that the last file of an
-    /// archive counts as whole only once the archive does.
+    /// Its content is all there. The end is reported with the next record, so that the last file of
+    /// an archive counts as whole only once the archive does.
     Complete(Ending),
-    /// A stream without a name, which the next archive may continue.
+    /// A stream without a name is open, which the next archive may continue.
     Stream {
         is_wanted: bool,
     },
-    /// After a gap: content belongs to a file whose name was lost.
-    Adrift,
+    /// Frames are missing, so any content belongs to a file whose name is not known.
+    NameLost,
 }
 
 /// What came before the next frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Before {
-    Start,
+enum Predecessor {
+    ArchiveHeader,
     Frame,
     Gap,
 }
 
-/// A frame of entries, and how far it has got through its block.
-struct Current {
+/// A frame of entries that is being read, and the block that it describes.
+struct OpenRecords {
     records: RecordReader,
-    /// `None` if the block is missing.
+    /// The block's number, or `None` if the block is missing.
     block: Option<u32>,
-    used: u32,
+    /// The bytes of the block that the records so far have claimed.
+    claimed_len: u32,
 }
 
 pub(super) struct Planner {
+    /// `None` once the input has ended or failed.
     frames: Option<Box<dyn FrameSource>>,
     options: UnpackOptions,
-    decoder: Decoder,
-    shelf: Shelf,
-    jobs: VecDeque<Job>,
-    batch: Batch,
+    /// Decodes the frames of entries, on the planner's own thread.
+    entries_decoder: FrameDecoder,
+    blocks: BlockReader,
+    methods: MethodMap,
+    /// Work that is ready to be handed on, and the steps that come after it.
+    ready: VecDeque<PlannedWork>,
+    batch: StepBatch,
+    /// The offset in the input after the last frame.
     position: u64,
     bases: Vec<BaseName>,
-    before: Before,
+    predecessor: Predecessor,
     file: FileState,
     /// Entries whose block has not come yet.
-    waiting: Option<RecordReader>,
-    current: Option<Current>,
-    /// What came in place of the block that `waiting` expected.
-    deferred: Option<Result<Option<ContainerEvent>, Error>>,
+    waiting_records: Option<RecordReader>,
+    open_records: Option<OpenRecords>,
+    /// What came in place of the block for `waiting_records`. It is handled after them.
+    deferred_item: Option<Result<Option<ContainerEvent>, Error>>,
 }
 
 impl Planner {
     pub(super) fn new(frames: Box<dyn FrameSource>, options: UnpackOptions) -> Self {
         Self {
             frames: Some(frames),
-            decoder: Decoder::new(options.resources),
-            shelf: Shelf::new(options.resources.memory),
+            entries_decoder: FrameDecoder::new(options.resources),
+            blocks: BlockReader::new(options.resources.memory),
+            methods: MethodMap::default(),
             options,
-            jobs: VecDeque::new(),
-            batch: Batch::default(),
+            ready: VecDeque::new(),
+            batch: StepBatch::default(),
             position: 0,
             bases: Vec::new(),
-            before: Before::Start,
+            predecessor: Predecessor::ArchiveHeader,
             file: FileState::Closed,
-            waiting: None,
-            current: None,
-            deferred: None,
+            waiting_records: None,
+            open_records: None,
+            deferred_item: None,
         }
     }
 
-    pub(super) fn next_job(&mut self) -> Option<Job> {
-        while self.jobs.is_empty() {
-            if self.current.is_some() {
-                self.next_record().unwrap_or_else(|error| self.fail(error));
+    /// The next work in order, or `None` at the end. Errors are steps too.
+    pub(super) fn next_work(&mut self) -> Option<PlannedWork> {
+        while self.ready.is_empty() {
+            let outcome = if self.open_records.is_some() {
+                self.plan_next_record()
             } else if self.frames.is_some() {
-                self.next_item().unwrap_or_else(|error| self.fail(error));
+                self.plan_next_item()
             } else {
                 return None;
+            };
+            if let Err(error) = outcome {
+                self.fail(error);
             }
-            // What is planned goes out before a read that may block.
-            if self.current.is_none() || self.batch.is_full() {
-                self.flush();
+            // Reading the next frame may block on a pipe, so what is planned goes out before that.
+            if self.open_records.is_none() || self.batch.is_full() {
+                self.flush_batch();
             }
         }
-        self.jobs.pop_front()
+        self.ready.pop_front()
     }
 
-    fn flush(&mut self) {
+    fn flush_batch(&mut self) {
         if !self.batch.steps.is_empty() {
-            self.jobs.push_back(Job::Steps(Batch { position: self.position, ..std::mem::take(&mut self.batch) }));
+            self.batch.position = self.position;
+            self.ready.push_back(PlannedWork::Steps(std::mem::take(&mut self.batch)));
         }
     }
 
     fn emit(&mut self, event: Event) {
-        self.batch.push(Step::Event(event));
+        self.batch.push(ReadStep::Event(event));
     }
 
     /// Reports `error`. A tolerant reader goes on from the next frame.
     fn fail(&mut self, error: Error) {
         let goes_on = matches!(error, Error::Damaged(_)) && self.options.tolerance != Tolerance::Strict;
-        self.batch.push(Step::Fault(error));
-        (self.current, self.waiting) = (None, None);
-        self.lose_track();
+        self.batch.push(ReadStep::Fault(error));
+        self.open_records = None;
+        self.waiting_records = None;
+        self.note_gap();
         if !goes_on || self.frames.is_none() {
             self.frames = None;
             self.close_file();
@@ -126,20 +139,24 @@ impl Planner {
     }
 
     /// Frames are missing, so the open file is not whole, and what follows may not be part of it.
-    fn lose_track(&mut self) {
-        self.before = Before::Gap;
-        if self.is_wanted() {
-            self.batch.push(Step::Lost(0));
+    fn note_gap(&mut self) {
+        self.predecessor = Predecessor::Gap;
+        if self.is_file_wanted() {
+            self.batch.push(ReadStep::Lost(0));
         }
-        if !matches!(self.file, FileState::Stream { .. } | FileState::Adrift) {
+        if !self.is_in_stream() && self.file != FileState::NameLost {
             self.close_file();
             self.emit(Event::NamesLost);
-            self.file = FileState::Adrift;
+            self.file = FileState::NameLost;
         }
     }
 
-    fn is_wanted(&self) -> bool {
+    fn is_file_wanted(&self) -> bool {
         matches!(self.file, FileState::Wanted | FileState::Stream { is_wanted: true })
+    }
+
+    fn is_in_stream(&self) -> bool {
+        matches!(self.file, FileState::Stream { .. })
     }
 
     fn close_file(&mut self) {
@@ -151,12 +168,17 @@ impl Planner {
         }
     }
 
-    /// Closes the last file before a new one or the end, where it has to be complete.
+    /// Closes the open file before a new one or the archive's end, where it has to be complete.
     fn close_complete_file(&mut self, offset: u64) -> Result<(), Error> {
         if matches!(self.file, FileState::Wanted | FileState::Unwanted) {
-            return Err(Fault::malformed("a file's content has no end").at(offset).into());
+            return Err(malformed("a file's content has no end", offset));
         }
         self.close_file();
         Ok(())
     }
+}
+
+/// The error for a frame at `offset` whose checksums hold, but which breaks a rule of the format.
+fn malformed(what: &'static str, offset: u64) -> Error {
+    Fault::malformed(what).at(offset).into()
 }

@@ -1,80 +1,57 @@
-//! Turns one record at a time into steps.
+//! The planner's step from one record to the next, within a frame of entries.
 
-use super::{FileState, Planner};
+use super::{FileState, Planner, malformed};
+use crate::archive::reader::FetchError;
 use crate::archive::records::Record;
-use crate::archive::unpack::cache::BlockKey;
-use crate::archive::unpack::plan::{Job, Step};
-use crate::archive::{BaseName, Depth, Entry, EntryKind, Error, Event, Extent, Tolerance};
-use crate::container::Fault;
+use crate::archive::unpack::steps::{PlannedContent, PlannedWork, ReadStep};
+use crate::archive::{BaseName, Depth, Ending, Entry, EntryKind, Error, Event, Extent, Tolerance};
 
 impl Planner {
-    pub(super) fn next_record(&mut self) -> Result<(), Error> {
-        let Some(current) = &mut self.current else { return Ok(()) };
-        let (offset, unused) = (current.records.offset, current.records.block_len - current.used);
-        let malformed = |what| Err(Fault::malformed(what).at(offset).into());
-        match current.records.next()? {
-            None if unused > 0 => return malformed("a block has bytes that no file claims"),
-            None => self.current = None,
-            Some(Record::Data(len)) if len > unused => return malformed("a file claims more than its block holds"),
-            Some(Record::Data(len)) => {
-                let extent = current.block.map(|block| Extent { archive: 0, block, offset: current.used, len });
-                current.used += len;
+    pub(super) fn plan_next_record(&mut self) -> Result<(), Error> {
+        let Some(open) = &mut self.open_records else { return Ok(()) };
+        let offset = open.records.offset;
+        let unclaimed_len = open.records.block_len - open.claimed_len;
+        let Some(record) = open.records.next()? else {
+            self.open_records = None;
+            return match unclaimed_len {
+                0 => Ok(()),
+                _ => Err(malformed("a block has bytes that no file claims", offset)),
+            };
+        };
+        match record {
+            Record::Data(len) if len > unclaimed_len => {
+                Err(malformed("a file claims more than its block holds", offset))
+            }
+            Record::Data(len) => {
+                let extent = open.block.map(|block| Extent { archive: 0, block, offset: open.claimed_len, len });
+                open.claimed_len += len;
                 match extent {
-                    Some(extent) => self.content(extent, None, offset)?,
-                    None if self.expects_content(offset)? => self.batch.push(Step::Lost(len.into())),
-                    None => {}
+                    Some(extent) => self.plan_content(extent, None, offset),
+                    None => self.plan_if_wanted(ReadStep::Lost(len.into()), offset),
                 }
             }
-            Some(Record::Copy(extent, sum)) => self.content(extent, sum, offset)?,
-            Some(Record::Hole(len)) => {
-                if self.expects_content(offset)? {
-                    self.emit(Event::Hole(len));
-                }
-            }
-            Some(Record::Close(_)) if matches!(self.file, FileState::Stream { .. }) => {
-                return malformed("a stream is closed");
-            }
-            Some(Record::Close(ending)) => {
-                self.file = if self.expects_content(offset)? { FileState::Complete(ending) } else { FileState::Closed };
-            }
-            Some(Record::Entry(entry)) => {
-                self.close_complete_file(offset)?;
-                let is_file = entry.kind == EntryKind::File;
-                self.file = match (is_file, self.begin(entry)) {
-                    (true, true) => FileState::Wanted,
-                    (true, false) => FileState::Unwanted,
-                    (false, _) => FileState::Closed,
-                };
-            }
-            Some(Record::Bases(names)) if names == self.bases => {}
-            Some(Record::Bases(names)) => self.find_bases(names)?,
+            Record::Copy(extent, crc) => self.plan_content(extent, crc, offset),
+            Record::Hole(len) => self.plan_if_wanted(ReadStep::Event(Event::Hole(len)), offset),
+            Record::Close(ending) => self.plan_close(ending, offset),
+            Record::Entry(entry) => self.plan_entry(entry, offset),
+            // Each frame that copies from a base repeats the list.
+            Record::Bases(names) if names == self.bases => Ok(()),
+            Record::Bases(names) => self.open_bases(names),
+        }
+    }
+
+    fn plan_entry(&mut self, entry: Box<Entry>, offset: u64) -> Result<(), Error> {
+        self.close_complete_file(offset)?;
+        let is_file = entry.kind == EntryKind::File;
+        let is_wanted = self.begin_entry(entry);
+        if is_file {
+            self.file = if is_wanted { FileState::Wanted } else { FileState::Unwanted };
         }
         Ok(())
     }
 
-    fn find_bases(&mut self, names: Vec<BaseName>) -> Result<(), Error> {
-        let mut bases = Vec::new();
-        let needed = if self.options.depth == Depth::Content { &names[..] } else { &[] };
-        for name in needed {
-            let base = (self.options.find_base)(name);
-            bases.push(base.as_ref().ok().cloned());
-            match base.and_then(|base| base.check(false)) {
-                Ok(()) => {}
-                Err(error @ Error::Damaged(_)) => self.batch.push(Step::Fault(error)),
-                Err(error) if self.options.tolerance == Tolerance::Salvage => {
-                    self.emit(Event::Skipped(error.to_string()))
-                }
-                Err(error) => return Err(error),
-            }
-        }
-        self.batch.evict(self.shelf.set_bases(bases));
-        self.bases.clone_from(&names);
-        self.emit(Event::Bases(names));
-        Ok(())
-    }
-
-    /// Returns whether the entry is wanted.
-    pub(super) fn begin(&mut self, mut entry: Box<Entry>) -> bool {
+    /// Shows the entry to the selector, and reports it if that wants it. Returns whether it does.
+    pub(super) fn begin_entry(&mut self, mut entry: Box<Entry>) -> bool {
         let is_wanted = self.options.selector.as_mut().is_none_or(|select| select(&mut entry));
         if is_wanted {
             self.emit(Event::Begin(entry));
@@ -82,41 +59,83 @@ impl Planner {
         is_wanted
     }
 
-    /// Whether content is wanted here; an error if no file is open to have it.
-    fn expects_content(&self, offset: u64) -> Result<bool, Error> {
-        if matches!(self.file, FileState::Closed | FileState::Complete(_)) {
-            return Err(Fault::malformed("content belongs to no file").at(offset).into());
+    fn plan_close(&mut self, ending: Ending, offset: u64) -> Result<(), Error> {
+        if self.is_in_stream() {
+            return Err(malformed("a stream is closed", offset));
         }
-        Ok(self.is_wanted())
+        self.file = if self.is_content_wanted(offset)? { FileState::Complete(ending) } else { FileState::Closed };
+        Ok(())
     }
 
-    pub(super) fn content(&mut self, extent: Extent, sum: Option<u32>, offset: u64) -> Result<(), Error> {
-        if !self.expects_content(offset)? {
-            return Ok(());
-        }
-        if self.options.depth != Depth::Content {
-            if self.options.depth == Depth::Methods {
-                self.shelf.methods(extent).into_iter().for_each(|method| self.emit(Event::Method(method)));
+    fn open_bases(&mut self, names: Vec<BaseName>) -> Result<(), Error> {
+        let mut bases = Vec::new();
+        let needed = if self.options.depth == Depth::Content { &names[..] } else { &[] };
+        for name in needed {
+            let base = (self.options.find_base)(name);
+            bases.push(base.as_ref().ok().cloned());
+            match base.and_then(|base| base.check_structure()) {
+                Ok(()) => {}
+                Err(error @ Error::Damaged(_)) => self.batch.push(ReadStep::Fault(error)),
+                Err(error) if self.options.tolerance == Tolerance::Salvage => {
+                    self.emit(Event::Skipped(error.to_string()));
+                }
+                Err(error) => return Err(error),
             }
-            self.emit(Event::Unread(extent.len.into(), Some(extent)));
-            return Ok(());
         }
-        let Some((evicted, load)) = self.shelf.fetch(extent) else {
-            if !self.shelf.lacks_base(extent) {
-                self.batch.push(Step::Fault(
-                    Fault::malformed("a file refers to a block that is not there").at(offset).into(),
-                ));
-            }
-            self.batch.push(Step::Lost(extent.len.into()));
-            return Ok(());
-        };
-        self.batch.evict(evicted);
-        if let Some(load) = load {
-            self.flush();
-            self.jobs.push_back(Job::Load(load));
-        }
-        let (key, start) = (BlockKey { archive: extent.archive, block: extent.block }, extent.offset as usize);
-        self.batch.push(Step::Bytes { key, range: start..start + extent.len as usize, sum, offset });
+        self.blocks.set_bases(bases);
+        self.bases.clone_from(&names);
+        self.emit(Event::Bases(names));
         Ok(())
+    }
+
+    /// Whether the open file is wanted. It is an error if no file is open to take content.
+    fn is_content_wanted(&self, offset: u64) -> Result<bool, Error> {
+        if matches!(self.file, FileState::Closed | FileState::Complete(_)) {
+            return Err(malformed("content belongs to no file", offset));
+        }
+        Ok(self.is_file_wanted())
+    }
+
+    fn plan_if_wanted(&mut self, step: ReadStep, offset: u64) -> Result<(), Error> {
+        if self.is_content_wanted(offset)? {
+            self.batch.push(step);
+        }
+        Ok(())
+    }
+
+    /// The open file goes on with `extent`, as the frame at `offset` says.
+    pub(super) fn plan_content(&mut self, extent: Extent, crc: Option<u32>, offset: u64) -> Result<(), Error> {
+        if !self.is_content_wanted(offset)? {
+            return Ok(());
+        }
+        if self.options.depth == Depth::Content {
+            self.fetch_content(extent, crc, offset);
+            return Ok(());
+        }
+        if self.options.depth == Depth::Methods {
+            for method in self.methods.methods(extent) {
+                self.emit(Event::Method(method));
+            }
+        }
+        self.emit(Event::Unread(extent.len.into(), Some(extent)));
+        Ok(())
+    }
+
+    fn fetch_content(&mut self, extent: Extent, crc: Option<u32>, frame_offset: u64) {
+        let mut tasks = Vec::new();
+        let fetched = self.blocks.fetch(extent, &mut tasks);
+        for task in tasks {
+            self.flush_batch();
+            self.ready.push_back(PlannedWork::Decode(task));
+        }
+        match fetched {
+            Ok(range) => self.batch.push(ReadStep::Content(PlannedContent { range, crc, frame_offset })),
+            // That was reported when the bases were opened.
+            Err(FetchError::BaseMissing) => self.batch.push(ReadStep::Lost(extent.len.into())),
+            Err(FetchError::NoSuchRange) => {
+                self.batch.push(ReadStep::Fault(malformed("a file refers to a block that is not there", frame_offset)));
+                self.batch.push(ReadStep::Lost(extent.len.into()));
+            }
+        }
     }
 }
