@@ -31,8 +31,10 @@ pub struct Writer<W: Write + Send + 'static>(SquashPacker<W>);
 impl<W: Write + Send + 'static> Writer<W> {
     /// Starts an archive in `output`, which needs no buffering of its own.
     pub fn new(output: W, method: &Method) -> Self {
-        let mut packer =
-            SquashPacker::new(output, &PackOptions::new(method.clone(), default_resources(), InputLayout::Stream));
+        let mut packer = SquashPacker::new(
+            output,
+            &PackOptions::new(method.clone(), default_resources(), InputLayout::Stream, make_spool),
+        );
         packer.begin_stream();
         Self(packer)
     }

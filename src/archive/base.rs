@@ -4,8 +4,10 @@
 
 use std::sync::Arc;
 
-use super::Error;
+use super::reader::BlockFrames;
 use super::unpack::seek_frames;
+use super::{Error, WindowLen};
+use crate::codec::Release;
 use crate::container::{
     ArchiveFlags, BufferPool, ContainerEvent, Damage, Frame, FrameFlags, FrameKind, FrameSource, SalvageReader, Storage,
 };
@@ -30,8 +32,9 @@ pub(crate) struct Base {
     /// What messages call it.
     label: String,
     pub(super) storage: Arc<dyn Storage>,
-    /// The data frames, by their numbers.
-    pub(super) blocks: Vec<Frame>,
+    /// The frames of each block, by its number.
+    pub(super) blocks: Vec<BlockFrames>,
+    pub(super) window: WindowLen,
     /// `None` if it was written without chunks. Its content then has to be read to find them.
     pub(super) chunk_lists: Option<Vec<Frame>>,
     pub(super) is_stream: bool,
@@ -43,8 +46,16 @@ impl Base {
     /// Finds the archive's blocks and its identity, past damage if need be. Nothing is decoded.
     pub(crate) fn open(storage: Arc<dyn Storage>, file_name: Vec<u8>, label: String) -> Result<Self, Error> {
         let name = BaseName { identity: Identity([0; 16]), file_name };
-        let mut base =
-            Self { name, label, storage, blocks: Vec::new(), chunk_lists: None, is_stream: false, damage: None };
+        let mut base = Self {
+            name,
+            label,
+            storage,
+            blocks: Vec::new(),
+            window: WindowLen::NONE,
+            chunk_lists: None,
+            is_stream: false,
+            damage: None,
+        };
         let outcome = match base.list_frames(&mut *seek_frames(&base.storage)) {
             Err(Error::Damaged(damage)) => base.salvage_frames(damage),
             outcome => outcome,
@@ -64,10 +75,16 @@ impl Base {
     /// Reads every block, and fails if one does not match its checksum.
     pub(crate) fn check_blocks(&self) -> Result<(), Error> {
         let pool = BufferPool::default();
-        for frame in self.blocks.iter().filter_map(Frame::try_clone) {
+        let frames = self.blocks.iter().flat_map(|block| block.copy_list.iter().chain([&block.data]));
+        for frame in frames.filter_map(Frame::try_clone) {
             frame.load(&pool).map_err(|error| self.name_in(error.into()))?;
         }
         Ok(())
+    }
+
+    /// The oldest release that reads the base's blocks.
+    pub(super) fn oldest_reader(&self) -> Release {
+        self.blocks.iter().map(BlockFrames::oldest_reader).max().unwrap_or(Release::V1_0)
     }
 
     fn salvage_frames(&mut self, damage: Damage) -> Result<(), Error> {
@@ -80,20 +97,24 @@ impl Base {
     fn list_frames(&mut self, frames: &mut dyn FrameSource) -> Result<(), Error> {
         let mut identity = blake3::Hasher::new();
         let mut archive_count = 0;
+        let mut copy_list = None;
         while let Some(item) = frames.next_item()? {
             match item {
                 ContainerEvent::Start(header) => {
                     archive_count += 1;
                     self.chunk_lists = header.flags.contains(ArchiveFlags::REFERENCES).then(Vec::new);
                 }
+                ContainerEvent::Window(len) => self.window = WindowLen::stated(len)?,
                 ContainerEvent::Frame(frame) if frame.header.kind == FrameKind::CHUNKS => {
                     self.chunk_lists.get_or_insert_default().push(frame);
                 }
                 ContainerEvent::Frame(frame) if !frame.header.kind.is_skippable() => {
                     identity.update(&frame.header.fields());
                     self.is_stream |= frame.header.flags.contains(FrameFlags::NAMELESS);
-                    if frame.header.kind == FrameKind::DATA {
-                        self.blocks.push(frame);
+                    match frame.header.kind {
+                        FrameKind::COPIES => copy_list = Some(frame),
+                        FrameKind::DATA => self.blocks.push(BlockFrames { copy_list: copy_list.take(), data: frame }),
+                        _ => {}
                     }
                 }
                 _ => {}

@@ -95,6 +95,8 @@ pub(crate) struct Summary {
     pub(crate) fallbacks: Vec<String>,
     /// The bytes of content that are stored as references.
     pub(crate) referenced_len: u64,
+    /// The bytes of content that are stored as copies of far repeats.
+    pub(crate) copied_len: u64,
     /// The CRC of all that was compressed, for a format that stores none.
     pub(crate) unstored_crc: Option<u32>,
 }

@@ -18,7 +18,7 @@ const MARKER: &[u8] = b"\xf5sq\xb7";
 
 fn pack(files: &[File], dedup: bool, recovery: Option<ParityShare>) -> Vec<u8> {
     let layout = if files[0].0.is_empty() { InputLayout::Stream } else { InputLayout::Tree };
-    let options = PackOptions::new(Method::Chain("lzb".parse().unwrap()), ONE_THREAD, layout);
+    let options = PackOptions::new(Method::Chain("lzb".parse().unwrap()), ONE_THREAD, layout, no_spool);
     let mut packer = SquashPacker::new(Vec::new(), &PackOptions { dedup, recovery, block_len: BLOCK_LEN, ..options });
     for (path, content) in files {
         packer.add(&Entry { path: path.clone(), ..Entry::default() }, Some(&mut &content[..])).unwrap();

@@ -8,6 +8,7 @@ mod bounded;
 mod error;
 pub(crate) mod parts;
 pub mod registry;
+mod release;
 mod scratch;
 mod spec;
 mod store;
@@ -28,6 +29,7 @@ mod sorting;
 
 pub use crate::bytes::{Buffer, DecodeError, MAX_BLOCK_LEN};
 pub use error::{ArgsError, Declined};
+pub(crate) use release::Release;
 pub use scratch::Scratch;
 pub(crate) use spec::DataKind;
 pub use spec::{Args, CodecId, Family, Param, Role, Spec, Values};

@@ -29,12 +29,20 @@ impl FrameKind {
     /// One block of content.
     pub(crate) const DATA: Self = Self(2);
     pub(super) const END: Self = Self(3);
+    /// The copy list of the block in the next data frame.
+    pub(crate) const COPIES: Self = Self(4);
     /// One page of the index.
     pub(super) const INDEX: Self = Self(0x81);
     /// Lists of the chunks that deduplication has cut files into.
     pub(crate) const CHUNKS: Self = Self(0x82);
     /// Parity for the frames before it.
     pub(super) const RECOVERY: Self = Self(0x83);
+
+    /// How far back copies reach.
+    pub(super) const WINDOW: Self = Self(0x84);
+
+    /// The kinds that make up the archive's files.
+    pub(super) const OF_FILES: [Self; 3] = [Self::ENTRIES, Self::COPIES, Self::DATA];
 
     const SKIPPABLE_BIT: u8 = 0x80;
 
@@ -51,6 +59,8 @@ bitflags::bitflags! {
         const CODED = 0x01;
         /// The archive holds one stream without a name.
         const NAMELESS = 0x02;
+        /// The data frame holds only the literals of its block, and needs the copy list before it.
+        const LITERALS = 0x04;
         /// No entries or data come before this frame.
         const FIRST = 0x10;
         /// No entries or data come after this frame; on a page of the index, no other page.
@@ -67,6 +77,7 @@ pub(crate) struct FrameHeader {
     /// The number of data frames before this one.
     pub(crate) sequence: u32,
     pub(crate) stored_len: u32,
+    /// For a copy list, this is the length of the content that it describes.
     pub(crate) decoded_len: u32,
     pub(super) stored_crc: u32,
     pub(crate) decoded_crc: u32,
@@ -85,6 +96,11 @@ impl FrameHeader {
         let decoded_len = decoded.len() as u32;
         let decoded_crc = crc32fast::hash(decoded);
         Self { decoded_len, decoded_crc, ..Self::unmasked(kind, flags | FrameFlags::CODED, coded) }.mask(coded)
+    }
+
+    /// The header for the copy list of a block with `content_len` bytes of content. This may mask `payload`.
+    pub(crate) fn seal_copies(flags: FrameFlags, payload: &mut [u8], content_len: u32) -> Self {
+        Self { decoded_len: content_len, ..Self::seal_plain(FrameKind::COPIES, flags, payload) }
     }
 
     /// The header for a payload that has to be readable even when its header is lost.
@@ -187,15 +203,18 @@ impl FrameHeader {
     /// Refuses a header whose check holds but whose content this version cannot accept.
     pub(super) fn validate(&self, offset: u64) -> Result<(), Error> {
         if !self.kind.is_skippable() {
-            if ![FrameKind::ENTRIES, FrameKind::DATA, FrameKind::END].contains(&self.kind) {
+            if !FrameKind::OF_FILES.contains(&self.kind) && self.kind != FrameKind::END {
                 return Err(Error::Newer(format!("frame kind {}", self.kind.0)));
             }
             if self.flags.bits() & MUST_UNDERSTAND & !FrameFlags::all().bits() != 0 {
                 return Err(Error::Newer(format!("frame flags {:#04x}", self.flags.bits())));
             }
         }
-        let lengths_agree =
-            if self.is_coded() { self.stored_len <= self.decoded_len } else { self.stored_len == self.decoded_len };
+        let lengths_agree = match self.kind {
+            FrameKind::COPIES => !self.is_coded() && self.stored_len as usize <= MAX_BLOCK_LEN,
+            _ if self.is_coded() => self.stored_len <= self.decoded_len,
+            _ => self.stored_len == self.decoded_len,
+        };
         if !lengths_agree || self.decoded_len as usize > MAX_BLOCK_LEN {
             let claim = format!("a frame claims {} bytes in {}", self.decoded_len, self.stored_len);
             return Err(Fault::Malformed(claim).at(offset).into());

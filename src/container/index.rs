@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use super::end::{END_FRAME_LEN, EndRecord};
 use super::sequence::FrameSequence;
+use super::window::read_window;
 use super::{
     ArchiveHeader, BufferPool, ContainerEvent, Error, Fault, Frame, FrameHeader, FrameKind, FrameSource, Payload,
     Storage,
@@ -176,6 +177,12 @@ impl FrameSource for IndexedReader {
                     let frames = IndexPage::read(&self.storage, offset)?.frames;
                     for frame in frames.into_iter().rev() {
                         self.pending.push_front(PendingItem::Frame(frame));
+                    }
+                }
+                PendingItem::Frame(frame) if frame.header.kind == FrameKind::WINDOW => {
+                    // Storage that can be read again needs no window, so a damaged one is passed over.
+                    if let Ok(window_len) = read_window(frame) {
+                        return Ok(Some(ContainerEvent::Window(window_len)));
                     }
                 }
                 PendingItem::Frame(frame) => {

@@ -76,9 +76,9 @@ impl IndexCheck {
     }
 }
 
-/// Only entries, data and chunks count. A later release may or may not list new skippable kinds.
+/// Only the frames of files and of chunks count. A later release may or may not list new skippable kinds.
 fn hash_row(hasher: &mut blake3::Hasher, offset: u64, header: &FrameHeader) {
-    if [FrameKind::ENTRIES, FrameKind::DATA, FrameKind::CHUNKS].contains(&header.kind) {
+    if FrameKind::OF_FILES.contains(&header.kind) || header.kind == FrameKind::CHUNKS {
         hasher.update(&offset.to_le_bytes());
         hasher.update(&header.fields());
     }

@@ -39,7 +39,7 @@ impl SalvageReader {
         let mut ends = Vec::new();
         let mut skippable = SkippableFrames::new();
         scan(&**storage, |offset, header| match header.kind {
-            FrameKind::ENTRIES | FrameKind::DATA => frames.push(Frame::stored(header, storage, offset)),
+            kind if FrameKind::OF_FILES.contains(&kind) => frames.push(Frame::stored(header, storage, offset)),
             FrameKind::END => ends.push((offset, (header.sequence, header.link))),
             kind => {
                 if kind == FrameKind::INDEX {
@@ -53,7 +53,7 @@ impl SalvageReader {
         }
         let indexed =
             pages.iter().filter_map(|&offset| IndexPage::read(storage, offset).ok()).flat_map(|page| page.frames);
-        frames.extend(indexed.filter(|frame| matches!(frame.header.kind, FrameKind::ENTRIES | FrameKind::DATA)));
+        frames.extend(indexed.filter(|frame| FrameKind::OF_FILES.contains(&frame.header.kind)));
         frames.sort_by_key(|frame| frame.offset);
 
         let runs = link_into_runs(merge_copies(frames));

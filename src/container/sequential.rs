@@ -14,6 +14,7 @@ use super::header::HEADER_LEN;
 use super::index_check::IndexCheck;
 use super::payload::parse_header;
 use super::sequence::FrameSequence;
+use super::window::read_window;
 use super::{
     ArchiveFlags, ArchiveHeader, BufferPool, ContainerEvent, Damage, Error, Fault, Frame, FrameHeader, FrameKind,
     FrameSource, Input, MakeSpool, Payload, Storage, no_spool, read_fully,
@@ -21,10 +22,10 @@ use super::{
 
 /// How far to look for a frame before calling bytes foreign rather than damaged.
 const SEARCH_LEN: u64 = 64 << 20;
-const WINDOW_LEN: usize = 64 << 10;
+const SEARCH_BUFFER_LEN: usize = 64 << 10;
 
 /// Zero padding is skipped this many bytes at a time.
-const PADDING_WINDOW_LEN: usize = 4096;
+const PADDING_BUFFER_LEN: usize = 4096;
 
 /// Where the reader stands in its input.
 enum ReaderState {
@@ -105,7 +106,7 @@ impl SequentialReader {
 
     /// Skips zero padding. Returns whether anything follows.
     fn skip_padding(&mut self) -> io::Result<bool> {
-        let mut window = [0; PADDING_WINDOW_LEN];
+        let mut window = [0; PADDING_BUFFER_LEN];
         // Read one byte first, because asking a pipe for more could block.
         let mut len = 1;
         loop {
@@ -144,15 +145,15 @@ impl SequentialReader {
 
     /// Whether a frame header lies within the next [`SEARCH_LEN`] bytes, which this consumes.
     fn search_for_frame(&mut self) -> io::Result<bool> {
-        let mut window = vec![0; WINDOW_LEN];
+        let mut window = vec![0; SEARCH_BUFFER_LEN];
         let limit = self.position + SEARCH_LEN;
         while self.position < limit {
             let read = self.read(&mut window)?;
             let found = super::has_frame(&window[..read]);
-            if found || read < WINDOW_LEN {
+            if found || read < SEARCH_BUFFER_LEN {
                 return Ok(found);
             }
-            self.put_back(&window[WINDOW_LEN - FRAME_HEADER_LEN..]);
+            self.put_back(&window[SEARCH_BUFFER_LEN - FRAME_HEADER_LEN..]);
         }
         Ok(false)
     }
@@ -217,8 +218,13 @@ impl SequentialReader {
                     };
                     return Ok(ContainerEvent::End);
                 }
-                FrameKind::DATA if keeps_blocks => self.spool_payload(&mut frame)?,
-                FrameKind::DATA | FrameKind::ENTRIES => {}
+                FrameKind::WINDOW => {
+                    let window_len = read_window(frame)?;
+                    self.state = ReaderState::Inside { start, sequence, keeps_blocks };
+                    return Ok(ContainerEvent::Window(window_len));
+                }
+                FrameKind::DATA | FrameKind::COPIES if keeps_blocks => self.spool_payload(&mut frame)?,
+                FrameKind::DATA | FrameKind::COPIES | FrameKind::ENTRIES => {}
                 // Readers may pass over the other kinds, so they are checked here.
                 kind => {
                     let for_caller = frame.try_clone().filter(|_| kind == FrameKind::CHUNKS);

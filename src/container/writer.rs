@@ -39,6 +39,12 @@ impl<W: Write> FrameWriter<W> {
         Ok(())
     }
 
+    /// States how far back copies reach. This comes before the first block.
+    pub(crate) fn write_window(&mut self, window_len: u64) -> io::Result<()> {
+        let mut payload = window_len.to_le_bytes();
+        self.write(FrameHeader::seal_plain(FrameKind::WINDOW, FrameFlags::empty(), &mut payload), &payload)
+    }
+
     /// Writes the index and the end. Returns the output, flushed, and the archive's length.
     pub(crate) fn finish(mut self) -> io::Result<(W, u64)> {
         if self.needs_index || self.last_page.is_some() {

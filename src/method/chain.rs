@@ -7,7 +7,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::codec::media::Geometry;
-use crate::codec::{Args, ArgsError, Codec, Memory, Role};
+use crate::codec::{Args, ArgsError, Codec, Memory, Release, Role};
 
 /// The most stages in a chain, its tail included.
 pub const MAX_STAGES: usize = 8;
@@ -77,6 +77,11 @@ impl Chain {
     /// The stages in the order in which they encode.
     pub fn stages(&self) -> &[Stage] {
         &self.0
+    }
+
+    /// The oldest release that reads all of the stages.
+    pub(crate) fn oldest_reader(&self) -> Release {
+        self.0.iter().map(|stage| stage.args.spec().oldest_reader()).max().unwrap_or(Release::V1_0)
     }
 
     /// Parses a chain that is written in this crate's source.

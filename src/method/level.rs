@@ -7,19 +7,27 @@
 use std::sync::OnceLock;
 
 use super::Chain;
+use crate::codec::Release;
 
 const KIB: usize = 1 << 10;
 const MIB: usize = 1 << 20;
+const GIB: usize = 1 << 30;
 
 /// A trade between speed and size, from fastest (1) to smallest (9).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Level(u8);
+pub struct Level {
+    number: u8,
+    /// The level chooses only what this release reads.
+    oldest_reader: Release,
+}
 
 /// One row of the table of levels.
 pub(super) struct LevelSettings {
     /// The chain for data of no particular kind.
     general: &'static str,
     max_block_len: usize,
+    /// How far back far repeats are found, unless the user says otherwise.
+    window_len: usize,
     /// The codecs for images and sound. Below level 5, a codec is listed only where it compresses
     /// as fast as the general chain.
     media: &'static [&'static str],
@@ -56,57 +64,57 @@ const LZ_BLOCK_LEN: usize = 6000 * KIB;
 #[rustfmt::skip]
 static LEVELS: [LevelSettings; 9] = [
     LevelSettings {
-        general: "lzb", max_block_len: MIB,
+        general: "lzb", max_block_len: MIB, window_len: 0,
         media: &[],
         noise: NoiseTest::Sampled, x86: false, delta: None,
     },
     LevelSettings {
-        general: "lzh:effort=1", max_block_len: 2 * MIB,
+        general: "lzh:effort=1", max_block_len: 2 * MIB, window_len: 0,
         media: &[],
         noise: NoiseTest::Sampled, x86: false,
         delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
     },
     LevelSettings {
-        general: "lzh", max_block_len: LZ_BLOCK_LEN,
+        general: "lzh", max_block_len: LZ_BLOCK_LEN, window_len: 256 * MIB,
         media: &[],
         noise: NoiseTest::Sampled, x86: true,
         delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
     },
     // Two workers fit in 128 MB.
     LevelSettings {
-        general: "lzh:effort=4", max_block_len: 2 * LZ_BLOCK_LEN,
+        general: "lzh:effort=4", max_block_len: 2 * LZ_BLOCK_LEN, window_len: 256 * MIB,
         media: &["audio", "bilevel"],
         noise: NoiseTest::Sampled, x86: true,
         delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
     },
     // At levels 5 to 7, two block-sorting workers fit in 300 MB.
     LevelSettings {
-        general: "lzp:shortest=48+bwt+rank", max_block_len: 10 * MIB,
+        general: "lzp:shortest=48+bwt+rank", max_block_len: 10 * MIB, window_len: GIB,
         media: &["audio", "image", "bilevel"],
         noise: NoiseTest::FullCount, x86: true,
-        delta: Some(DeltaTrial { min_gain_percent: 2, second_coder: Some(Level(3)) }),
+        delta: Some(DeltaTrial { min_gain_percent: 2, second_coder: Some(Level::DEFAULT) }),
     },
     LevelSettings {
-        general: "lzp+bwt+adaptive-rank", max_block_len: 10 * MIB,
+        general: "lzp+bwt+adaptive-rank", max_block_len: 10 * MIB, window_len: GIB,
         media: &["audio", "image", "bilevel:effort=2"],
         noise: NoiseTest::FullCount, x86: true,
-        delta: Some(DeltaTrial { min_gain_percent: 5, second_coder: Some(Level(3)) }),
+        delta: Some(DeltaTrial { min_gain_percent: 5, second_coder: Some(Level::DEFAULT) }),
     },
     // Level 7 goes closer to that limit, since size counts for more there.
     LevelSettings {
-        general: "lzp+bwt+runmix", max_block_len: 12 * MIB,
+        general: "lzp+bwt+runmix", max_block_len: 12 * MIB, window_len: GIB,
         media: &["audio:effort=2", "image", "bilevel:effort=2"],
         noise: NoiseTest::FullCount, x86: true,
-        delta: Some(DeltaTrial { min_gain_percent: 8, second_coder: Some(Level(3)) }),
+        delta: Some(DeltaTrial { min_gain_percent: 8, second_coder: Some(Level::DEFAULT) }),
     },
     // `cm` models samples itself, so it needs no `delta`.
     LevelSettings {
-        general: "cm:model=light", max_block_len: 32 * MIB,
+        general: "cm:model=light", max_block_len: 32 * MIB, window_len: GIB,
         media: &["audio:effort=2", "image:effort=2", "bilevel:effort=3"],
         noise: NoiseTest::FullCount, x86: true, delta: None,
     },
     LevelSettings {
-        general: "cm", max_block_len: 32 * MIB,
+        general: "cm", max_block_len: 32 * MIB, window_len: GIB,
         media: &["audio:effort=3", "image:effort=3", "bilevel:effort=3"],
         noise: NoiseTest::FullCount, x86: true, delta: None,
     },
@@ -134,25 +142,44 @@ impl LevelChains {
 
 impl Level {
     /// The level that the program uses unless told otherwise.
-    pub const DEFAULT: Self = Self(3);
+    pub const DEFAULT: Self = Self::new(3).unwrap();
+
+    /// The level for the bytes that a named media codec does not take. Naming a codec that release 1.0
+    /// reads gives an archive that it reads.
+    pub(super) const BESIDE_NAMED_CODEC: Self = Self::DEFAULT.limited_to(Release::V1_0);
 
     /// `None` unless `number` is from 1 to 9.
     pub const fn new(number: u8) -> Option<Self> {
-        if matches!(number, 1..=9) { Some(Self(number)) } else { None }
+        if matches!(number, 1..=9) { Some(Self { number, oldest_reader: Release::CURRENT }) } else { None }
     }
 
     /// Every level, from the fastest.
     pub fn all() -> impl Iterator<Item = Self> {
-        (1..=9).map(Self)
+        (1..=9).filter_map(Self::new)
     }
 
     /// From 1 to 9.
     pub const fn number(self) -> u8 {
-        self.0
+        self.number
+    }
+
+    /// The same level, but with only the choices that `release` reads.
+    pub(crate) const fn limited_to(self, release: Release) -> Self {
+        Self { oldest_reader: release, ..self }
+    }
+
+    /// Whether the level may choose something that came with `release`.
+    pub(super) fn may_use(self, release: Release) -> bool {
+        release <= self.oldest_reader
     }
 
     pub(super) fn settings(self) -> &'static LevelSettings {
-        &LEVELS[usize::from(self.0 - 1)]
+        &LEVELS[usize::from(self.number - 1)]
+    }
+
+    /// How many bytes back the level looks for far repeats.
+    pub(crate) fn window_len(self) -> u64 {
+        if self.may_use(Release::V1_1) { self.settings().window_len as u64 } else { 0 }
     }
 
     /// The chain for data of no particular kind.
@@ -176,7 +203,7 @@ impl Level {
 
     fn chains(self) -> &'static LevelChains {
         static CHAINS: [OnceLock<LevelChains>; LEVELS.len()] = [const { OnceLock::new() }; LEVELS.len()];
-        CHAINS[usize::from(self.0 - 1)].get_or_init(|| LevelChains::parse(self.settings()))
+        CHAINS[usize::from(self.number - 1)].get_or_init(|| LevelChains::parse(self.settings()))
     }
 }
 
@@ -224,7 +251,7 @@ mod tests {
     #[test]
     fn the_slow_levels_cut_a_known_length_into_equal_blocks() {
         for level in [8, 9] {
-            assert_eq!(Method::Level(Level(level)).block_len(Some(108 << 20)), 27 * MIB);
+            assert_eq!(Method::Level(Level::new(level).unwrap()).block_len(Some(108 << 20)), 27 * MIB);
         }
     }
 }

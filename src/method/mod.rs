@@ -18,7 +18,7 @@ pub use level::Level;
 pub use parse::MethodError;
 
 use crate::codec::media::{MediaHeader, MediaKind};
-use crate::codec::{MAX_BLOCK_LEN, Memory};
+use crate::codec::{MAX_BLOCK_LEN, Memory, Release};
 
 /// How to compress: by a level, which looks at the data, or by a chain that runs as named.
 ///
@@ -46,6 +46,17 @@ impl Method {
             Self::Chain(chain) => chain.block_len(),
         };
         balance_block_len(longest.min(MAX_BLOCK_LEN), input_len)
+    }
+
+    /// The method for the frames of entries of an archive whose content this method codes.
+    ///
+    /// Entries are few bytes beside the content, and have to decode fast at every level. The levels below
+    /// 4 have no memory for that level's tables, and use the default.
+    pub(crate) fn for_entries(&self) -> Self {
+        const ENTRIES_LEVEL: Level = Level::new(4).unwrap();
+        let is_lean = matches!(self, Self::Level(level) if level.number() < ENTRIES_LEVEL.number());
+        let level = if is_lean { Level::DEFAULT } else { ENTRIES_LEVEL };
+        Self::Level(level.limited_to(Release::V1_0))
     }
 
     /// What one worker needs for a block of `len` bytes, besides the block and its coded form.

@@ -44,7 +44,7 @@ impl BlockPlan {
         let level = match method {
             Method::Level(level) => *level,
             // The named media codec has its samples, so the gaps are headers and trailers.
-            Method::Chain(_) if !plan.parts.is_empty() => Level::DEFAULT,
+            Method::Chain(_) if !plan.parts.is_empty() => Level::BESIDE_NAMED_CODEC,
             Method::Chain(chain) => {
                 for gap in gaps {
                     plan.assign(chain, gap);

@@ -89,7 +89,7 @@ pub(super) fn add_all(packer: &mut dyn Packer, entries: &[(Entry, &[u8])]) {
 }
 
 pub(super) fn archive(dedup: bool, recovery: Option<ParityShare>) -> Vec<u8> {
-    let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, InputLayout::Tree);
+    let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, InputLayout::Tree, spool);
     let options = PackOptions { dedup, recovery, block_len: 128, expected_len: Some(600), ..options };
     let mut packer = SquashPacker::new(Vec::new(), &options);
     add_all(&mut packer, &entries(&SAMPLES[5][400..700]));
@@ -99,8 +99,8 @@ pub(super) fn archive(dedup: bool, recovery: Option<ParityShare>) -> Vec<u8> {
 /// Writes an increment on `base`, which reads its entries and its lists of chunks.
 pub(super) fn build_on(base: &[u8]) -> Option<()> {
     let base = Arc::new(Base::open(storage(base), Vec::new(), String::new()).ok()?);
-    let options =
-        PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, InputLayout::Tree).expecting(Some(600));
+    let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, InputLayout::Tree, spool)
+        .expecting(Some(600));
     let find = Box::new(|_: &_| Err(Error::Base(String::new())));
     let mut packer = SquashPacker::increment(Vec::new(), &options, base, find).ok()?;
     for (entry, mut content) in entries(&SAMPLES[5][400..700]) {

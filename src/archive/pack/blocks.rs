@@ -1,42 +1,58 @@
 //! Fills one block and its records at a time, and submits them for coding when either is full.
 //!
-//! Files are read straight into the block's spare room, so content is not copied on its way in.
+//! Files are read straight into the block's spare room. When that is used up, the new content is
+//! scanned for headers, and its far repeats are taken out. If that frees enough room, filling goes on.
+//! So the buffer holds literals first, and then content that has not been looked at yet.
 
 use std::io::Write;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::encoder::{BlockJob, FrameEncoder};
+use super::encoder::FrameEncoder;
+use super::job::BlockJob;
+use super::memory::MemoryPlan;
 use super::{InputLayout, PackOptions};
+use crate::archive::far::RepeatRemover;
 use crate::archive::records::RecordWriter;
-use crate::archive::{BaseName, Error, Extent, Summary};
-use crate::bytes::Buffer;
+use crate::archive::{BaseName, Error, Extent, Summary, WindowLen};
+use crate::bytes::{Buffer, MAX_BLOCK_LEN};
 use crate::container::{ArchiveHeader, BufferPool, FrameFlags, PooledBuffer};
-use crate::method::ContentDetector;
+use crate::method::{ContentDetector, Regions};
 
 /// Reads of about this length keep a progress bar moving.
 const MAX_READ_LEN: usize = 4 << 20;
 /// Records are full at a quarter of a block's length, but within these bounds.
 const FULL_RECORDS_LENS: RangeInclusive<usize> = 256 << 10..=4 << 20;
+/// A block is full when less than this share of its length is free.
+const MIN_ROOM_DIVISOR: usize = 32;
+/// A block ends when its content is this many times its length, which bounds the loss from one bad copy list.
+const MAX_CONTENT_FACTOR: usize = 16;
 
 pub(super) struct BlockBuilder<W: Write + Send + 'static> {
+    options: PackOptions,
     encoder: FrameEncoder<W>,
     detector: ContentDetector,
+    /// It is made when the first block is full, so an input of one block does without.
+    remover: Option<RepeatRemover>,
     pool: BufferPool,
-    block_len: usize,
     /// What to allocate at first: a small input should not pay for a whole block.
     first_len: usize,
     block: PooledBuffer,
+    /// The bytes at the front of `block` that have been looked at.
+    literal_len: usize,
+    /// The bytes of the block's content that copies have replaced.
+    copied_len: usize,
+    regions: Regions,
     records: RecordWriter,
     bases: Vec<BaseName>,
     chunk_lists: Vec<Buffer>,
-    /// Where files start in the block, for the detection of their headers.
+    /// Where files start in the content that has not been looked at, for the detection of their headers.
     file_starts: Vec<usize>,
     is_in_file: bool,
     /// The flags of the next frame.
     flags: FrameFlags,
-    /// The number of the block being filled, and the bytes in those before it.
+    /// The number of the block being filled, and the content of those before it.
     number: u32,
     start: u64,
     referenced_len: u64,
@@ -45,19 +61,22 @@ pub(super) struct BlockBuilder<W: Write + Send + 'static> {
 
 impl<W: Write + Send + 'static> BlockBuilder<W> {
     pub(super) fn new(output: W, header: ArchiveHeader, options: &PackOptions) -> Self {
-        let block_len = options.block_len;
         let pool = BufferPool::default();
         let mut flags = FrameFlags::FIRST;
         flags.set(FrameFlags::NAMELESS, options.layout == InputLayout::Stream);
+        // One byte more lets the read that finds the input's end fit as well.
+        let first_len = options.expected_len.unwrap_or(u64::MAX).saturating_add(1).min(options.block_len as u64);
         Self {
+            options: options.clone(),
             encoder: FrameEncoder::new(output, header, options, pool.clone()),
             detector: ContentDetector::new(&options.method),
-            block_len,
-            first_len: options
-                .expected_len
-                .map_or(block_len, |len| len.saturating_add(1).min(block_len as u64) as usize),
+            remover: None,
+            first_len: first_len as usize,
             block: pool.take(),
             pool,
+            literal_len: 0,
+            copied_len: 0,
+            regions: Regions::default(),
             records: RecordWriter::default(),
             bases: Vec::new(),
             chunk_lists: Vec::new(),
@@ -73,7 +92,9 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
 
     /// The records of the current block, with room for one more.
     pub(super) fn records(&mut self) -> Result<&mut RecordWriter, Error> {
-        if self.records.len() >= (self.block_len / 4).clamp(*FULL_RECORDS_LENS.start(), *FULL_RECORDS_LENS.end()) {
+        let full_len = (self.options.block_len / 4).clamp(*FULL_RECORDS_LENS.start(), *FULL_RECORDS_LENS.end());
+        if self.records.len() >= full_len {
+            self.start()?;
             self.submit_block()?;
         }
         Ok(&mut self.records)
@@ -85,9 +106,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
     }
 
     pub(super) fn begin_file(&mut self) {
-        if self.file_starts.last() != Some(&self.block.len()) {
-            self.file_starts.push(self.block.len());
-        }
+        self.mark_file_boundary();
         self.is_in_file = true;
     }
 
@@ -97,11 +116,16 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
 
     /// Room, never empty, for the open file's next bytes. Keep them with [`Self::commit`].
     pub(super) fn room(&mut self) -> Result<&mut [u8], Error> {
-        if self.block.len() == self.block_len {
-            self.submit_block()?;
+        let block_len = self.options.block_len;
+        if self.block.len() == block_len {
+            self.start()?;
+            self.examine_new_content()?;
+            if self.is_full() {
+                self.submit_block()?;
+            }
         }
         let filled = self.block.len();
-        let limit = if filled < self.first_len { self.first_len } else { self.block_len };
+        let limit = if filled < self.first_len { self.first_len } else { block_len };
         let room = self.block.spare(limit - filled);
         let len = room.len().min(MAX_READ_LEN);
         Ok(&mut room[..len])
@@ -143,7 +167,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
     }
 
     pub(super) fn stored_len(&self) -> u64 {
-        self.start + self.block.len() as u64
+        self.start + self.content_len() as u64
     }
 
     pub(super) fn add_chunk_list(&mut self, payload: Buffer) {
@@ -152,32 +176,115 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
 
     pub(super) fn finish(mut self) -> Result<(W, Summary), Error> {
         self.flags |= FrameFlags::LAST;
-        let job = self.take_job();
+        let job = self.take_job()?;
+        // The last blocks may need the history's memory more than the finished matcher does.
+        self.remover = None;
         self.encoder.finish(job)
     }
 
+    /// Shares out the memory, once the input has turned out to need more than one block.
+    fn start(&mut self) -> Result<(), Error> {
+        if self.encoder.is_started() {
+            return Ok(());
+        }
+        let options = &self.options;
+        let plan = MemoryPlan::new(options, options.block_len).inspect_err(|_| self.encoder.abandon())?;
+        if options.window != WindowLen::NONE {
+            let remover = RepeatRemover::new(
+                &options.method,
+                options.window,
+                options.expected_len,
+                plan.window_memory,
+                options.make_spool,
+            );
+            self.remover = Some(remover.map_err(window_error).inspect_err(|_| self.encoder.abandon())?);
+        }
+        self.encoder.start(plan.threads, options.window)
+    }
+
+    fn content_len(&self) -> usize {
+        self.block.len() + self.copied_len
+    }
+
+    fn is_full(&self) -> bool {
+        let block_len = self.options.block_len;
+        let room = block_len - self.block.len();
+        room <= block_len / MIN_ROOM_DIVISOR
+            || self.content_len() + room > (MAX_CONTENT_FACTOR * block_len).min(MAX_BLOCK_LEN)
+            || self.remover.as_ref().is_some_and(RepeatRemover::is_list_full)
+    }
+
+    /// Notes that a file starts or ends at the end of the block.
+    fn mark_file_boundary(&mut self) {
+        let at = self.block.len() - self.literal_len;
+        if self.file_starts.last() != Some(&at) {
+            self.file_starts.push(at);
+        }
+    }
+
+    /// Scans the content that has come since the last call for headers, and takes its far repeats out.
+    fn examine_new_content(&mut self) -> Result<(), Error> {
+        let new_len = self.block.len() - self.literal_len;
+        if new_len == 0 {
+            return Ok(());
+        }
+        let is_at_file_start = self.is_in_file && self.file_starts.last() == Some(&new_len);
+        if !self.is_in_file {
+            self.mark_file_boundary();
+        }
+        let content = &mut self.block[self.literal_len..];
+        let mut regions = self.detector.scan(content, &self.file_starts);
+        self.file_starts.clear();
+        if is_at_file_start {
+            self.file_starts.push(0);
+        }
+        let kept_len = match &mut self.remover {
+            Some(remover) => remover.remove_from(content, &mut regions).map_err(window_error),
+            None => Ok(new_len),
+        };
+        // After a failure the block is half rewritten, and must never reach the output.
+        let kept_len = kept_len.inspect_err(|_| self.encoder.abandon())?;
+        self.regions.append(regions, self.literal_len);
+        self.literal_len += kept_len;
+        self.copied_len += new_len - kept_len;
+        self.block.truncate(self.literal_len);
+        Ok(())
+    }
+
     fn submit_block(&mut self) -> Result<(), Error> {
-        let job = self.take_job();
+        let job = self.take_job()?;
         self.encoder.submit(job)?;
         // Submitting waits until a worker is free, so by now the pool has a buffer to reuse.
         self.block = self.pool.take();
         Ok(())
     }
 
-    fn take_job(&mut self) -> BlockJob {
-        let block = std::mem::replace(&mut self.block, BufferPool::default().take());
-        let begins_next = self.is_in_file && self.file_starts.last() == Some(&block.len());
-        if !self.is_in_file && self.file_starts.last() != Some(&block.len()) {
-            self.file_starts.push(block.len());
-        }
-        let regions = if block.is_empty() { Default::default() } else { self.detector.scan(&block, &self.file_starts) };
-        self.file_starts.clear();
-        self.file_starts.extend(begins_next.then_some(0));
-        self.number += u32::from(!block.is_empty());
-        self.start += block.len() as u64;
-        let flags = self.flags;
+    fn take_job(&mut self) -> Result<BlockJob, Error> {
+        self.examine_new_content()?;
+        let content_len = self.content_len();
+        let literals = std::mem::replace(&mut self.block, BufferPool::default().take());
+        let remover = self.remover.as_mut().filter(|_| content_len > 0);
+        let copy_list = remover.and_then(|remover| remover.finish_block(&literals));
+        let job = BlockJob {
+            records: std::mem::take(&mut self.records).finish(content_len, &self.bases),
+            number: self.number,
+            copy_list,
+            literals,
+            regions: std::mem::take(&mut self.regions),
+            chunk_lists: std::mem::take(&mut self.chunk_lists),
+            flags: self.flags,
+        };
         self.flags -= FrameFlags::FIRST;
-        let records = std::mem::take(&mut self.records).finish(block.len(), &self.bases);
-        BlockJob { records, block, regions, chunk_lists: std::mem::take(&mut self.chunk_lists), flags }
+        self.number += u32::from(content_len > 0);
+        self.start += content_len as u64;
+        self.literal_len = 0;
+        self.copied_len = 0;
+        Ok(job)
     }
+}
+
+fn window_error(error: std::io::Error) -> Error {
+    Error::Limit(format!(
+        "the window does not fit in --memory, and a temporary file failed: {error}; raise --memory or lower --window"
+    ))
 }

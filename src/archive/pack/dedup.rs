@@ -6,10 +6,13 @@ use std::convert::Infallible;
 use std::io::Write;
 use std::sync::Arc;
 
+use super::PackOptions;
 use super::blocks::BlockBuilder;
 use crate::archive::chunks::{ChainOffset, ChunkId, ChunkList, ChunkTable, Chunker};
-use crate::archive::{Base, ContentPart, ContentSource, Depth, Ending, Error, Event, EventSource, Resources, Unpacker};
-use crate::container::{BufferPool, Fault, Frame};
+use crate::archive::{
+    Base, ContentPart, ContentSource, Depth, Ending, Error, Event, EventSource, Resources, UnpackOptions, Unpacker,
+};
+use crate::container::{BufferPool, Fault, Frame, MakeSpool};
 
 /// A list of chunks goes out as a frame once it has this many bytes.
 const FULL_LIST_LEN: usize = 256 << 10;
@@ -20,6 +23,7 @@ pub(super) struct Deduplicator {
     /// Bases whose chunks are not in the table yet. If no file has changed, they never need to be.
     unread_bases: Vec<Arc<Base>>,
     resources: Resources,
+    make_spool: MakeSpool,
 }
 
 /// Decides for each chunk whether it is stored or referred to.
@@ -32,9 +36,15 @@ struct ChunkStore {
 }
 
 impl Deduplicator {
-    pub(super) fn new(bases: Vec<Arc<Base>>, resources: Resources) -> Self {
+    pub(super) fn new(bases: Vec<Arc<Base>>, options: &PackOptions) -> Self {
         let store = ChunkStore { table: ChunkTable::new(), list: ChunkList::default(), own_start: 0, own_blocks: 0 };
-        Self { chunker: Chunker::default(), store, unread_bases: bases, resources }
+        Self {
+            chunker: Chunker::default(),
+            store,
+            unread_bases: bases,
+            resources: options.resources,
+            make_spool: options.make_spool,
+        }
     }
 
     /// Reads a file's content into `blocks`, as new chunks and references to known ones.
@@ -68,9 +78,9 @@ impl Deduplicator {
     fn index_base(&mut self, base: &Base, number: u32) -> Result<(), Error> {
         let ChunkStore { table, own_start, .. } = &mut self.store;
         let start = *own_start;
-        for (frame, block) in base.blocks.iter().zip(0..) {
+        for (frames, block) in base.blocks.iter().zip(0..) {
             table.add_block(*own_start, number, block);
-            *own_start += u64::from(frame.header.decoded_len);
+            *own_start += u64::from(frames.content_len());
         }
         if let Some(lists) = &base.chunk_lists {
             for frame in lists.iter().filter_map(Frame::try_clone) {
@@ -81,7 +91,7 @@ impl Deduplicator {
             return Ok(());
         }
         // Without references, the files' bytes are the blocks' bytes, in the same order.
-        let mut events = Unpacker::of_base(base, Depth::Content, self.resources)?;
+        let mut events = Unpacker::of_base(base, UnpackOptions::new(Depth::Content, self.resources, self.make_spool))?;
         let mut position = start;
         let mut add = |chunk: &[u8]| {
             if let Some(id) = ChunkId::of(chunk) {

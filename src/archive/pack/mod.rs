@@ -1,12 +1,15 @@
 //! Writes a squash archive from entries.
 //!
-//! Content passes through `dedup`, if that is on, into `blocks`, which fills one block at a time. Full
-//! blocks go to `encoder`, which codes them in parallel and writes their frames in order.
+//! Content passes through `dedup`, if that is on, into `blocks`, which fills one block at a time and
+//! takes its far repeats out. Full blocks go to `encoder`, which codes them in parallel and writes their
+//! frames in order.
 
 mod base_files;
 mod blocks;
 mod dedup;
 mod encoder;
+mod job;
+mod memory;
 
 use std::io::Write;
 use std::sync::Arc;
@@ -15,12 +18,12 @@ use std::sync::atomic::AtomicU64;
 use self::base_files::BaseFileIndex;
 use self::blocks::BlockBuilder;
 use self::dedup::Deduplicator;
+pub(crate) use self::memory::memory_for_block;
 use super::reader::files::FileRange;
-use super::{
-    Base, ContentPart, ContentSource, Ending, Entry, Error, FIXED_MEMORY, FindBase, Packer, Resources, Summary,
-};
+use super::{Base, ContentPart, ContentSource, Ending, Entry, Error, FindBase, Packer, Resources, Summary, WindowLen};
+use crate::codec::Release;
 use crate::container::recovery::ParityShare;
-use crate::container::{ArchiveFlags, ArchiveHeader};
+use crate::container::{ArchiveFlags, ArchiveHeader, MakeSpool};
 use crate::method::Method;
 
 /// What an archive is made from.
@@ -42,6 +45,11 @@ pub(crate) struct PackOptions {
     /// About how much content there will be.
     pub(crate) expected_len: Option<u64>,
     pub(crate) block_len: usize,
+    pub(crate) window: WindowLen,
+    /// Makes a temporary file for the part of the window that does not fit in memory.
+    pub(crate) make_spool: MakeSpool,
+    /// An increment refuses a base that this release cannot read.
+    pub(crate) oldest_reader: Release,
     pub(crate) recovery: Option<ParityShare>,
     pub(crate) dedup: bool,
     /// Reads every block of the bases, to be sure that they are intact.
@@ -51,7 +59,8 @@ pub(crate) struct PackOptions {
 }
 
 impl PackOptions {
-    pub(crate) fn new(method: Method, resources: Resources, layout: InputLayout) -> Self {
+    pub(crate) fn new(method: Method, resources: Resources, layout: InputLayout, make_spool: MakeSpool) -> Self {
+        let window = WindowLen::default_for(&method);
         let block_len = method.block_len(None);
         Self {
             method,
@@ -59,6 +68,9 @@ impl PackOptions {
             layout,
             expected_len: None,
             block_len,
+            window,
+            make_spool,
+            oldest_reader: Release::CURRENT,
             recovery: None,
             dedup: false,
             checks_bases: false,
@@ -70,11 +82,6 @@ impl PackOptions {
     pub(crate) fn expecting(self, expected_len: Option<u64>) -> Self {
         Self { expected_len, block_len: self.method.block_len(expected_len), ..self }
     }
-}
-
-/// About the memory that one thread needs for an input of `len` bytes that fits in a block.
-pub(crate) fn memory_for_block(method: &Method, len: usize) -> u64 {
-    FIXED_MEMORY + method.memory(len).encode as u64 + 2 * len as u64
 }
 
 pub(crate) struct SquashPacker<W: Write + Send + 'static> {
@@ -91,7 +98,7 @@ impl<W: Write + Send + 'static> SquashPacker<W> {
         flags.set(ArchiveFlags::CONTENTS, options.layout == InputLayout::Contents);
         flags.set(ArchiveFlags::REFERENCES, options.dedup);
         let blocks = BlockBuilder::new(output, ArchiveHeader { flags, recovery: options.recovery }, options);
-        let dedup = options.dedup.then(|| Deduplicator::new(Vec::new(), options.resources));
+        let dedup = options.dedup.then(|| Deduplicator::new(Vec::new(), options));
         Self { blocks, dedup, base_files: BaseFileIndex::default(), layout: options.layout }
     }
 
@@ -102,12 +109,15 @@ impl<W: Write + Send + 'static> SquashPacker<W> {
         let chain = packer.base_files.chain().to_vec();
         for base in &chain {
             base.check_structure()?;
+            if options.oldest_reader < Release::CURRENT && base.oldest_reader() > options.oldest_reader {
+                return Err(base.name_in(Error::Limit(format!("squash {} cannot read it", options.oldest_reader))));
+            }
             if options.checks_bases {
                 base.check_blocks()?;
             }
         }
         packer.blocks.set_bases(chain.iter().map(|base| base.name.clone()).collect());
-        packer.dedup = Some(Deduplicator::new(chain, options.resources));
+        packer.dedup = Some(Deduplicator::new(chain, options));
         Ok(packer)
     }
 

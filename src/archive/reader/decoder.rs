@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::cache::CachedBlock;
+use super::cache::{BlockState, CachedBlock};
 use crate::archive::pipeline::with_workspace;
 use crate::archive::{Base, Error, FIXED_MEMORY, Resources, SharedBytes};
-use crate::container::{BufferPool, Frame};
+use crate::container::{BufferPool, Frame, Payload};
 use crate::method::{Outline, decode_block};
 
 /// Outlines are nearly always shorter than this.
@@ -16,26 +16,32 @@ const MAX_PEEKED_LEN: usize = 4 << 20;
 /// The work of decoding one block into the cache. Any thread may run it.
 pub(in crate::archive) struct DecodeTask {
     pub(in crate::archive) frame: Frame,
+    /// About the memory that running the task takes.
+    pub(in crate::archive) memory: u64,
     /// The base that holds the frame, which an error has to name.
-    pub(super) base: Option<Arc<Base>>,
+    base: Option<Arc<Base>>,
     pub(super) block: Arc<CachedBlock>,
 }
 
 impl DecodeTask {
+    pub(super) fn new(frame: Frame, base: Option<Arc<Base>>) -> Self {
+        let tables = peek_outline(&frame).map_or(0, |outline| outline.decode_memory() as u64);
+        let buffers = u64::from(frame.header.stored_len) + u64::from(frame.header.decoded_len);
+        Self { frame, memory: tables.saturating_add(buffers), base, block: Arc::default() }
+    }
+
+    /// Whether the frame is in memory, and cannot be read again.
+    pub(in crate::archive) fn is_from_pipe(&self) -> bool {
+        matches!(self.frame.payload, Payload::InMemory(_))
+    }
+
     pub(in crate::archive) fn run(self, decoder: &FrameDecoder) -> Result<(), Error> {
         let bytes = decoder.decode(self.frame).map_err(|error| match &self.base {
             Some(base) => base.name_in(error),
             None => error,
         })?;
-        self.block.fill(bytes);
+        *self.block.state() = BlockState::InMemory(bytes);
         Ok(())
-    }
-
-    /// About the memory that running the task takes.
-    pub(in crate::archive) fn memory(&self) -> u64 {
-        let header = self.frame.header;
-        let tables = peek_outline(&self.frame).map_or(0, |outline| outline.decode_memory() as u64);
-        tables.saturating_add(u64::from(header.stored_len) + u64::from(header.decoded_len))
     }
 }
 

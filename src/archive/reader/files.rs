@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use crate::archive::{Base, Depth, Ending, Entry, Error, Event, EventSource, Extent, FindBase, Resources, Unpacker};
+use crate::archive::{
+    Base, Depth, Ending, Entry, Error, Event, EventSource, Extent, FindBase, Resources, UnpackOptions, Unpacker,
+};
 use crate::bytes::Buffer;
 use crate::bytes::wire::{Cursor, put_varint};
+use crate::container::no_spool;
 
 /// A part of a file's content.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,7 +53,7 @@ impl FileTable {
         mut visit: impl FnMut(StoredFile),
     ) -> Result<Self, Error> {
         let mut table = Self::default();
-        let mut events = Unpacker::of_base(archive, Depth::Names, resources)?;
+        let mut events = Unpacker::of_base(archive, UnpackOptions::new(Depth::Names, resources, no_spool))?;
         let mut entry = Box::default();
         let mut len = 0u64;
         let mut ranges = RangeListId(0);

@@ -1,70 +1,88 @@
 //! Random access to the content of an archive and of its bases.
 //!
 //! A file is a list of ranges in blocks, which [`files`] reads from the entries. [`BlockReader`] turns
-//! such a range into bytes: its locator finds the block's frame, and its cache keeps a bounded number
-//! of decoded blocks. Extraction, `--only` and increments all read through it.
+//! such a range into bytes: its locator finds the block's frames, the block's copy list, if it has one,
+//! says which literals make up the range, and the cache keeps a bounded number of decoded blocks.
+//! Extraction, `--only` and increments all read through it.
 //!
-//! The reader decodes nothing itself. It hands out a [`DecodeTask`] for each block that it lacks, so
+//! The reader decodes no block itself. It hands out a [`ReaderTask`] for each one that it lacks, so
 //! that the caller can ask far ahead and run the tasks on as many threads as it likes.
 
 mod cache;
+mod copy_lists;
 mod decoder;
 pub(super) mod files;
 mod locator;
 mod methods;
+mod range;
+mod spool;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::cache::{BlockCache, CachedBlock};
+pub(super) use self::cache::SpillTask;
+use self::cache::{BlockCache, CachedBlock, Retention};
+use self::copy_lists::CopyListCache;
+pub(super) use self::copy_lists::load_copy_list;
 pub(super) use self::decoder::{DecodeTask, FrameDecoder};
+pub(super) use self::locator::BlockFrames;
 use self::locator::{BlockKey, BlockLocator};
 pub(super) use self::methods::MethodMap;
-use super::{Base, Extent, SharedBytes};
-use crate::container::Frame;
+pub(super) use self::range::{ContentCheck, FetchedRange, RangePart};
+use self::spool::BlockSpool;
+use super::far::{CopyList, Origin, WindowLen};
+use super::{Base, Error, Extent, FIXED_MEMORY, Resources};
+use crate::container::MakeSpool;
 
 /// Why an extent cannot be read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Debug)]
 pub(super) enum FetchError {
-    /// It lies in a base that a salvage has to do without.
-    BaseMissing,
+    /// It needs a base or a copy list whose loss has been reported before.
+    AlreadyLost,
     /// There is no such block, or the extent passes its end.
     NoSuchRange,
+    Failed(Error),
 }
 
-/// Content that can be read once the tasks that were handed out so far have run.
-pub(super) struct FetchedRange {
-    block: Arc<CachedBlock>,
-    range: Range<usize>,
-}
-
-impl FetchedRange {
-    pub(super) fn len(&self) -> usize {
-        self.range.len()
-    }
-
-    /// The bytes, or `None` if their block is damaged.
-    pub(super) fn read(&self) -> Option<SharedBytes> {
-        self.block.bytes().map(|bytes| bytes.slice(self.range.clone()))
-    }
+/// Work that has to be done, in order, before a fetched range is read.
+pub(super) enum ReaderTask {
+    Decode(DecodeTask),
+    Spill(SpillTask),
 }
 
 pub(super) struct BlockReader {
     locator: BlockLocator,
     cache: BlockCache,
-    /// Until a file refers to an earlier block, no block but the newest is worth keeping.
+    copy_lists: CopyListCache,
+    spool: Arc<BlockSpool>,
+    resources: Resources,
+    /// The largest window of the archive and its bases. So many bytes of blocks are worth keeping.
+    window: WindowLen,
+    /// Until a file refers to an earlier block, and without a window, only the newest one is worth keeping.
     has_seen_reference: bool,
 }
 
 impl BlockReader {
-    pub(super) fn new(memory_limit: u64) -> Self {
-        Self { locator: BlockLocator::default(), cache: BlockCache::new(memory_limit / 4), has_seen_reference: false }
+    /// A temporary file is made only if blocks that copies need do not fit in memory.
+    pub(super) fn new(resources: Resources, make_spool: MakeSpool) -> Self {
+        let spool = BlockSpool::new(make_spool);
+        Self {
+            locator: BlockLocator::default(),
+            cache: BlockCache::new(resources.memory / 4, spool.clone()),
+            copy_lists: CopyListCache::new(resources.memory),
+            spool,
+            resources,
+            window: WindowLen::NONE,
+            has_seen_reference: false,
+        }
     }
 
     /// Forgets the previous archive and its bases.
     pub(super) fn start_archive(&mut self) {
         self.locator = BlockLocator::default();
         self.cache.clear();
+        self.copy_lists.clear();
+        self.window = WindowLen::NONE;
         self.has_seen_reference = false;
     }
 
@@ -73,37 +91,120 @@ impl BlockReader {
         self.locator.keep_all_frames();
     }
 
+    /// From now on, the blocks within `window` may be asked for by copies.
+    pub(super) fn set_window(&mut self, window: WindowLen) {
+        self.locator.set_window(window);
+        self.window = self.window.max(window);
+    }
+
     /// Sets the chain of bases, oldest first. `None` stands for one that is missing.
     pub(super) fn set_bases(&mut self, bases: Vec<Option<Arc<Base>>>) {
+        self.window = bases.iter().flatten().map(|base| base.window).fold(self.window, WindowLen::max);
         self.locator.set_bases(bases);
-        self.cache.clear();
+        self.cache.remove_where(|key| key.archive > 0);
+        self.copy_lists.clear();
     }
 
-    /// Adds the archive's next data frame.
-    pub(super) fn add_block(&mut self, frame: Frame) {
-        // After a gap, the cache may hold a block of an earlier archive under the same number.
-        self.cache.remove(BlockKey::own(frame.header.sequence));
-        self.locator.add(frame);
+    /// Adds the archive's next block.
+    pub(super) fn add_block(&mut self, frames: BlockFrames) -> Result<(), Error> {
+        let key = BlockKey::own(frames.data.header.sequence);
+        let expired = self.locator.add(frames);
+        // After a gap, the caches may hold a block of an earlier archive under the same number.
+        self.copy_lists.remove(key);
+        self.cache.remove_where(|cached| cached == key || expired.contains(&cached));
+        self.cache.remove_transient();
+        // Blocks from a pipe that no wanted file has needed so far are still coded, and may be needed later.
+        if self.locator.held_len() > self.cache.free_len() {
+            self.locator.spool_held_frames(&self.spool).map_err(Error::Read)?;
+        }
+        Ok(())
     }
 
-    /// Finds `extent`. If its block is not cached, the task that decodes it is added to `tasks`.
-    pub(super) fn fetch(&mut self, extent: Extent, tasks: &mut Vec<DecodeTask>) -> Result<FetchedRange, FetchError> {
+    /// Finds `extent`, and adds what has to be done before it can be read to `tasks`.
+    pub(super) fn fetch(&mut self, extent: Extent, tasks: &mut Vec<ReaderTask>) -> Result<FetchedRange, FetchError> {
         let key = BlockKey { archive: extent.archive, block: extent.block };
-        let block_len = self.locator.block_len(key)?;
-        if extent.offset + extent.len > block_len {
+        let range = extent.offset..extent.offset + extent.len;
+        self.has_seen_reference |= key != self.locator.newest();
+        if let Some(list) = self.copy_lists.get(key, &mut self.locator)? {
+            return self.fetch_through(&list, key, range, tasks);
+        }
+        if range.end > self.locator.data_header(key)?.decoded_len {
             return Err(FetchError::NoSuchRange);
         }
-        self.has_seen_reference |= key != self.locator.newest();
-        let range = extent.offset as usize..(extent.offset + extent.len) as usize;
-        if let Some(block) = self.cache.get(key) {
-            return Ok(FetchedRange { block, range });
+        let mut fetched = FetchedRange::default();
+        fetched.push(self.fetch_block(key, Retention::Transient, tasks)?, range);
+        Ok(fetched)
+    }
+
+    /// Finds `range` of the block `key`, whose content `list` describes.
+    fn fetch_through(
+        &mut self,
+        list: &CopyList,
+        key: BlockKey,
+        range: Range<u32>,
+        tasks: &mut Vec<ReaderTask>,
+    ) -> Result<FetchedRange, FetchError> {
+        if range.end > list.content_len {
+            return Err(FetchError::NoSuchRange);
         }
-        let (frame, base) = self.locator.take_frame(key)?;
-        if !self.has_seen_reference {
-            self.cache.clear();
+        self.cache.fit_sources(list.source_len());
+        let mut fetched = FetchedRange::default();
+        fetched.check = Some(ContentCheck { range: range.clone(), block_len: list.content_len, crc: list.content_crc });
+        for (origin, literals) in list.resolve(range) {
+            let source_key = match origin {
+                Origin::Literals => key,
+                Origin::Copy(source) if self.locator.holds(key.archive, source) => {
+                    BlockKey { archive: key.archive, block: source.block }
+                }
+                Origin::Copy(_) => {
+                    fetched.push_missing(literals.len());
+                    continue;
+                }
+            };
+            // Copies jump from block to block, so decoding a block again for each would take for ever.
+            fetched.push(self.fetch_block(source_key, Retention::Spilled, tasks)?, literals);
         }
-        let block = self.cache.insert(key, block_len.into());
-        tasks.push(DecodeTask { frame, base, block: block.clone() });
-        Ok(FetchedRange { block, range })
+        Ok(fetched)
+    }
+
+    /// The decoded data frame of a block, which is then kept at least as `retention` says.
+    fn fetch_block(
+        &mut self,
+        key: BlockKey,
+        retention: Retention,
+        tasks: &mut Vec<ReaderTask>,
+    ) -> Result<Arc<CachedBlock>, FetchError> {
+        if let Some(block) = self.cache.get(key, retention) {
+            return Ok(block);
+        }
+        let (frame, base) = self.locator.take_data_frame(key)?;
+        let task = DecodeTask::new(frame, base);
+        let retention = retention.max(self.usual_retention(&task));
+        if self.window != WindowLen::NONE {
+            self.cache.fit_window(self.window.bytes(), self.memory_for_window(&task));
+        }
+        let spills = self.cache.insert(key, &task, retention, self.locator.held_len());
+        tasks.extend(spills.into_iter().map(ReaderTask::Spill));
+        let block = task.block.clone();
+        tasks.push(ReaderTask::Decode(task));
+        Ok(block)
+    }
+
+    fn usual_retention(&self, task: &DecodeTask) -> Retention {
+        let has_window = self.window != WindowLen::NONE;
+        if has_window && task.is_from_pipe() {
+            Retention::Required
+        } else if self.has_seen_reference || has_window && task.frame.header.is_coded() {
+            Retention::Cached
+        } else {
+            // Either nothing refers back, or the block is stored and costs only a read to have again.
+            Retention::Transient
+        }
+    }
+
+    /// The memory that is left for decoded blocks while every worker runs a task like this one.
+    fn memory_for_window(&self, task: &DecodeTask) -> u64 {
+        let in_flight = task.memory.saturating_mul(self.resources.threads as u64 + 1);
+        self.resources.memory.saturating_sub(FIXED_MEMORY).saturating_sub(in_flight)
     }
 }

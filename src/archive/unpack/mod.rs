@@ -5,18 +5,21 @@
 //! thread follows the planner's steps, and turns them into events.
 
 mod budget;
+mod content;
 mod planner;
 mod scheduler;
 mod source;
 mod steps;
 
+use self::content::ContentDelivery;
 use self::planner::Planner;
 use self::scheduler::{FinishedWork, Scheduler};
 pub(super) use self::source::seek_frames;
 use self::source::{has_one_block, open_frames};
-use self::steps::{PlannedContent, ReadStep};
+use self::steps::ReadStep;
+use super::reader::RangePart;
 use super::{Base, Ending, Error, Event, EventSource, FindBase, Resources, Selector};
-use crate::container::{Damage, Fault, FrameSource, Input, MakeSpool, no_spool};
+use crate::container::{Damage, FrameSource, Input, MakeSpool};
 
 /// How much of each file is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +64,7 @@ pub(crate) struct Unpacker {
     scheduler: Scheduler,
     /// What is left of the current batch.
     steps: std::vec::IntoIter<ReadStep>,
+    content: ContentDelivery,
     tolerance: Tolerance,
     /// Whether some of the open file is missing, so that it must not end as whole.
     has_lost_content: bool,
@@ -77,8 +81,8 @@ impl Unpacker {
     }
 
     /// Reads `base` by itself, without the bases under it.
-    pub(super) fn of_base(base: &Base, depth: Depth, resources: Resources) -> Result<Self, Error> {
-        Self::from_frames(seek_frames(&base.storage), UnpackOptions::new(depth, resources, no_spool), None)
+    pub(super) fn of_base(base: &Base, options: UnpackOptions) -> Result<Self, Error> {
+        Self::from_frames(seek_frames(&base.storage), options, None)
     }
 
     /// `damage` has been found already, and becomes the first event.
@@ -91,7 +95,14 @@ impl Unpacker {
         let resources = options.resources;
         let scheduler = Scheduler::new(Planner::new(frames, options), resources)?;
         let steps: Vec<_> = damage.into_iter().map(|damage| ReadStep::Event(Event::Damage(damage))).collect();
-        Ok(Self { scheduler, steps: steps.into_iter(), tolerance, has_lost_content: false, position: 0 })
+        Ok(Self {
+            scheduler,
+            steps: steps.into_iter(),
+            content: ContentDelivery::default(),
+            tolerance,
+            has_lost_content: false,
+            position: 0,
+        })
     }
 
     /// Turns damage into an event if reading is to go on past it. Any other error stays an error.
@@ -102,27 +113,28 @@ impl Unpacker {
         }
     }
 
-    fn take_step(&mut self, step: ReadStep) -> Result<Event, Error> {
+    /// Returns the step's event, if it has one of its own.
+    fn take_step(&mut self, step: ReadStep) -> Result<Option<Event>, Error> {
         match step {
             ReadStep::Event(Event::End(_)) if self.has_lost_content => {
                 self.has_lost_content = false;
-                Ok(Event::End(Ending::Damaged))
+                Ok(Some(Event::End(Ending::Damaged)))
             }
-            ReadStep::Event(event) => Ok(event),
-            ReadStep::Content(content) => self.read_content(content),
-            ReadStep::Lost(len) => Ok(self.lose(len)),
-            ReadStep::Fault(error) => self.tolerate(error),
+            ReadStep::Event(event) => Ok(Some(event)),
+            ReadStep::Content(content) => match self.content.start(content) {
+                Ok(()) => Ok(None),
+                Err(error) => self.lose_to(error).map(Some),
+            },
+            ReadStep::Lost(len) => Ok(Some(self.lose(len))),
+            ReadStep::Spill(task) => task.run().map(|()| None).map_err(Error::Read),
+            ReadStep::Fault(error) => self.tolerate(error).map(Some),
         }
     }
 
-    fn read_content(&mut self, content: PlannedContent) -> Result<Event, Error> {
-        let Some(bytes) = content.range.read() else { return Ok(self.lose(content.range.len() as u64)) };
-        if content.crc.is_some_and(|crc| crc != crc32fast::hash(&bytes)) {
-            self.has_lost_content = true;
-            let fault = Fault::malformed("a reference leads to the wrong bytes");
-            return self.tolerate(fault.at(content.frame_offset).into());
-        }
-        Ok(Event::Data(bytes))
+    /// The open file is not whole because of `error`.
+    fn lose_to(&mut self, error: Error) -> Result<Event, Error> {
+        self.has_lost_content = true;
+        self.tolerate(error)
     }
 
     fn lose(&mut self, len: u64) -> Event {
@@ -134,8 +146,17 @@ impl Unpacker {
 impl EventSource for Unpacker {
     fn next_event(&mut self) -> Result<Option<Event>, Error> {
         loop {
+            match self.content.next_part() {
+                Ok(Some(RangePart::Bytes(bytes))) => return Ok(Some(Event::Data(bytes))),
+                Ok(Some(RangePart::Lost(len))) => return Ok(Some(self.lose(len))),
+                Ok(None) => {}
+                Err(error) => return self.lose_to(error).map(Some),
+            }
             if let Some(step) = self.steps.next() {
-                return self.take_step(step).map(Some);
+                match self.take_step(step)? {
+                    Some(event) => return Ok(Some(event)),
+                    None => continue,
+                }
             }
             match self.scheduler.next()? {
                 Some(FinishedWork::Steps(batch)) => {

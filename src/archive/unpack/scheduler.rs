@@ -8,7 +8,6 @@ use super::steps::{MAX_BATCH_MEMORY, PlannedWork, StepBatch};
 use crate::archive::pipeline::{PendingResult, ReadAhead, WorkerPool};
 use crate::archive::reader::{DecodeTask, FrameDecoder};
 use crate::archive::{Error, FIXED_MEMORY, Resources};
-use crate::container::{Frame, Payload};
 
 /// Blocks up to this length are cheap enough to queue twice as many.
 const SHORT_BLOCK_LEN: u32 = 3 << 20;
@@ -67,7 +66,7 @@ fn start_threads(mut planner: Planner, resources: Resources) -> Result<ResultQue
                     PendingResult::Ready((FinishedWork::Steps(batch), permit))
                 }
                 PlannedWork::Decode(task) => {
-                    let permit = budget.acquire(task.memory(), max_blocks_in_flight(&task.frame, threads));
+                    let permit = budget.acquire(task.memory, max_blocks_in_flight(&task, threads));
                     workers.submit((task, permit))?
                 }
             };
@@ -78,11 +77,13 @@ fn start_threads(mut planner: Planner, resources: Resources) -> Result<ResultQue
 }
 
 /// More blocks in flight even out those that take unequal time, but cost memory.
-fn max_blocks_in_flight(frame: &Frame, threads: usize) -> usize {
-    match frame.payload {
-        _ if frame.header.decoded_len <= SHORT_BLOCK_LEN => 2 * threads + 1,
+fn max_blocks_in_flight(task: &DecodeTask, threads: usize) -> usize {
+    if task.frame.header.decoded_len <= SHORT_BLOCK_LEN {
+        2 * threads + 1
+    } else if task.is_from_pipe() {
         // From a pipe, the blocks that wait are in memory too.
-        Payload::InMemory(_) => threads,
-        Payload::InStorage(..) => threads + 1,
+        threads
+    } else {
+        threads + 1
     }
 }

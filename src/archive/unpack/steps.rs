@@ -1,6 +1,6 @@
 //! What the planner hands on: steps for the caller's thread, and blocks for the workers to decode.
 
-use crate::archive::reader::{DecodeTask, FetchedRange};
+use crate::archive::reader::{DecodeTask, FetchedRange, SpillTask};
 use crate::archive::{Error, Event};
 
 /// These bound the memory of what is planned but not yet read.
@@ -14,7 +14,18 @@ pub(super) enum ReadStep {
     Content(PlannedContent),
     /// So many bytes of the open file are gone.
     Lost(u64),
+    /// Move a decoded block to the temporary file.
+    Spill(SpillTask),
     Fault(Error),
+}
+
+/// How a file comes by an extent.
+#[derive(Clone, Copy)]
+pub(super) enum Claim {
+    /// The extent is the next part of the current block.
+    Data,
+    /// It was stored for another file or in a base. The reference may state its checksum.
+    Reference { crc: Option<u32> },
 }
 
 pub(super) struct PlannedContent {
@@ -23,6 +34,15 @@ pub(super) struct PlannedContent {
     pub(super) crc: Option<u32>,
     /// Where the frame that asks for the bytes lies in the input.
     pub(super) frame_offset: u64,
+}
+
+impl PlannedContent {
+    pub(super) fn new(mut range: FetchedRange, claim: Claim, frame_offset: u64) -> Self {
+        let Claim::Reference { crc } = claim else { return Self { range, crc: None, frame_offset } };
+        // A block's own checksum goes with the records that claim its content in order.
+        range.check = None;
+        Self { range, crc, frame_offset }
+    }
 }
 
 /// The planner's output. A batch comes after the tasks for all the blocks that it reads.
@@ -35,7 +55,7 @@ pub(super) enum PlannedWork {
 #[derive(Default)]
 pub(super) struct StepBatch {
     pub(super) steps: Vec<ReadStep>,
-    /// About the memory that the names and attributes in them take.
+    /// About the memory that the names, attributes and fragments in them take.
     pub(super) memory: usize,
     /// The position in the input that they reach.
     pub(super) position: u64,
@@ -48,6 +68,7 @@ impl StepBatch {
             ReadStep::Event(Event::Bases(bases)) => {
                 bases.iter().map(|base| size_of_val(base) + base.file_name.len()).sum()
             }
+            ReadStep::Content(content) => content.range.memory(),
             _ => 0,
         };
         self.steps.push(step);

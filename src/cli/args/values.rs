@@ -7,7 +7,8 @@ use clap::{Arg, ArgAction, ArgGroup, ArgMatches, Args, Command, FromArgMatches};
 use encoding_rs::Encoding;
 
 use super::NameEncoding;
-use crate::codec::registry;
+use crate::archive::WindowLen;
+use crate::codec::{Release, registry};
 use crate::container::recovery::ParityShare;
 use crate::foreign::Format;
 use crate::method::{Level, Method};
@@ -39,6 +40,15 @@ pub(super) fn share(text: &str) -> Result<ParityShare, String> {
     let percent = text.trim().trim_end_matches('%').trim_end().parse::<f64>().ok();
     let share = percent.and_then(|percent| ParityShare::new((percent * 10.0).round() as u16));
     share.ok_or_else(|| "write a share from 0.1% to 100%".to_owned())
+}
+
+pub(super) fn window(text: &str) -> Result<WindowLen, String> {
+    WindowLen::new(size(text)?).ok_or_else(|| format!("a window has at most {}G", WindowLen::MAX.bytes() >> 30))
+}
+
+pub(super) fn release(text: &str) -> Result<Release, String> {
+    let named = Release::ALL.into_iter().find(|release| release.to_string() == text.trim());
+    named.ok_or_else(|| format!("the releases are {}", Release::ALL.map(|release| release.to_string()).join(" and ")))
 }
 
 pub(super) fn encoding(text: &str) -> Result<NameEncoding, String> {

@@ -8,6 +8,8 @@ use encoding_rs::Encoding;
 
 use super::directories::DirectoryArgs;
 use super::values::{self, MethodArgs};
+use crate::archive::WindowLen;
+use crate::codec::Release;
 use crate::container::recovery::ParityShare;
 use crate::foreign::Format;
 use crate::method::Method;
@@ -59,6 +61,12 @@ pub(in crate::cli) struct CompressArgs {
     /// List what would be stored, and write nothing
     #[arg(short = 'n', long)]
     pub(in crate::cli) dry_run: bool,
+    /// How far back to find repeats; 0 keeps blocks independent [default: 256M from -3, 1G from -5]
+    #[arg(long, value_name = "SIZE", value_parser = values::window)]
+    pub(in crate::cli) window: Option<WindowLen>,
+    /// Write only what this release of squash reads, such as 1.0
+    #[arg(long, value_name = "RELEASE", value_parser = values::release)]
+    pub(in crate::cli) compatible: Option<Release>,
 
     /// Read the archive back before it gets its name
     #[arg(long, help_heading = "Backups")]

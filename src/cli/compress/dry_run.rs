@@ -15,7 +15,7 @@ use crate::cli::destination::label;
 use crate::cli::problem::Problem;
 use crate::cli::report::Listing;
 use crate::cli::text::{escape, named};
-use crate::tree::{Destination, FileId, PathList, Status, Totals};
+use crate::tree::{Destination, FileId, PathList, Status, Totals, make_spool};
 
 /// Decides as the real writer does, but reads and writes nothing.
 struct DryPacker(Box<dyn Packer>);
@@ -72,7 +72,8 @@ fn list(
 ) -> Result<Totals, Problem> {
     let name = label(&job.destination);
     let inputs = examine(job, plan, context)?;
-    let options = PackOptions::new(plan.method.clone(), context.resources, inputs.shape).expecting(inputs.len);
+    let options =
+        PackOptions::new(plan.method.clone(), context.resources, inputs.shape, make_spool).expecting(inputs.len);
     let (packer, bases) = packer(plan, io::sink(), &options, name)?;
     let mut own_files = bases.to_vec();
     own_files.extend(existing_output(&job.destination));

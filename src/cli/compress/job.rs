@@ -18,7 +18,7 @@ use crate::cli::problem::Problem;
 use crate::cli::source::label_of;
 use crate::foreign::{self, Format};
 use crate::method::Method;
-use crate::tree::{Access, Audience, FileSet, Output, OutputError, Totals};
+use crate::tree::{Access, Audience, FileSet, Output, OutputError, Totals, make_spool};
 
 pub(super) struct Outcome {
     pub(super) totals: Totals,
@@ -42,12 +42,15 @@ pub(super) fn run(job: &Job, plan: &Plan, context: &Context, resources: Resource
         ))
         .hint("write it to a file with -o"));
     }
+    let defaults = PackOptions::new(plan.method.clone(), resources, inputs.shape, make_spool).expecting(inputs.len);
     let options = PackOptions {
+        window: args.window.unwrap_or(defaults.window),
+        oldest_reader: args.compatible.unwrap_or(defaults.oldest_reader),
         recovery: args.recovery,
         dedup: args.dedup,
         checks_bases: args.rehash,
         backlog: context.report.meter.backlog.clone(),
-        ..PackOptions::new(plan.method.clone(), resources, inputs.shape).expecting(inputs.len)
+        ..defaults
     };
     let (mut packer, bases) = packer(plan, output.writer(), &options, name)?;
     if output.clobbers(&bases) {

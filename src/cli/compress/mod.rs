@@ -110,6 +110,7 @@ fn tell(job: &Job, Outcome { totals, summary }: &Outcome, plan: &Plan, context: 
     context.report.detail(|| {
         let mut lines = vec![format!("{}: {} to {}", escape(name), size(totals.bytes), size(summary.archive_len))];
         lines.extend(summary.methods.iter().map(|(method, &len)| format!("  {:>9} by {method}", size(len))));
+        lines.extend((summary.copied_len > 0).then(|| format!("  {:>9} as far repeats", size(summary.copied_len))));
         lines.extend(
             (summary.referenced_len > 0).then(|| format!("  {:>9} stored already", size(summary.referenced_len))),
         );
@@ -121,6 +122,7 @@ fn tell(job: &Job, Outcome { totals, summary }: &Outcome, plan: &Plan, context: 
         archive.extend(fields(totals_json(*totals, summary.archive_len)));
         archive.extend(fields(json!({
             "referenced_bytes": summary.referenced_len,
+            "copied_bytes": summary.copied_len,
             "methods": summary.methods,
             "fallbacks": summary.fallbacks,
         })));

@@ -5,13 +5,14 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::archive::Timestamp;
+use crate::archive::{Timestamp, WindowLen};
 use crate::cli::Context;
 use crate::cli::args::CompressArgs;
 use crate::cli::destination::{destination, refuse_terminal};
 use crate::cli::lists::{self, Separator};
 use crate::cli::problem::Problem;
 use crate::cli::source::is_dash;
+use crate::codec::Release;
 use crate::foreign::Format;
 use crate::method::Method;
 use crate::tree::{
@@ -88,7 +89,7 @@ impl Plan {
         let places = (jobs.len() > 1 && context.force).then(Mutex::default);
         let batch = paths.iter().filter(|_| places.is_some());
         let batch_ids = batch.flat_map(|path| Status::of_target(path_of(path))).map(|status| status.id).collect();
-        let method = args.method.0.clone().unwrap_or_default();
+        let method = method(&args)?;
         Ok((Self { method, args, format, walk, latest, batch_ids, places }, jobs))
     }
 
@@ -152,6 +153,7 @@ fn check_format(args: &CompressArgs, format: Format) -> Result<(), Problem> {
         ("-m", is_foreign && matches!(args.method.0, Some(Method::Chain(_)))),
         ("a level", format == Format::Tar(None) && args.method.0.is_some()),
         ("--recovery", is_foreign && args.recovery.is_some()),
+        ("--window", is_foreign && args.window.is_some()),
         ("--dedup", is_foreign && args.dedup),
         ("--base", is_foreign && args.base.is_some()),
     ];
@@ -160,6 +162,23 @@ fn check_format(args: &CompressArgs, format: Format) -> Result<(), Problem> {
             Err(Problem::usage(format!("a .{format} cannot honour {option}")).hint("leave it out, or write a .sq"))
         }
         None => Ok(()),
+    }
+}
+
+/// The method, kept to what the release under `--compatible` reads.
+fn method(args: &CompressArgs) -> Result<Method, Problem> {
+    let method = args.method.0.clone().unwrap_or_default();
+    let Some(release) = args.compatible else { return Ok(method) };
+    let refuse = |what: String| {
+        Problem::usage(format!("squash {release} does not read {what}")).hint("leave out either that or --compatible")
+    };
+    if release < Release::V1_1 && args.window.is_some_and(|window| window != WindowLen::NONE) {
+        return Err(refuse("the far repeats of --window".to_owned()));
+    }
+    match method {
+        Method::Level(level) => Ok(Method::Level(level.limited_to(release))),
+        Method::Chain(chain) if chain.oldest_reader() > release => Err(refuse(format!("the method {chain}"))),
+        chain => Ok(chain),
     }
 }
 

@@ -64,7 +64,7 @@ pub(crate) fn encode_block(
                 Method::Level(level) => *level,
                 Method::Chain(_) => {
                     fallback = refusal;
-                    Level::DEFAULT
+                    Level::BESIDE_NAMED_CODEC
                 }
             };
             output.truncate(part_start);

@@ -10,6 +10,7 @@
 
 use std::ops::Range;
 
+use super::gaps::GapRule;
 use super::span::Span;
 use crate::codec::Memory;
 use crate::codec::parts::cpu::Cpu;
@@ -63,13 +64,24 @@ pub(super) trait ContentKind: Sync {
     #[allow(clippy::ptr_arg, reason = "a kind may change the number of spans")]
     fn claim_spans(&self, _spans: &mut Vec<Span>, _context: &mut BlockContext) {}
 
+    /// The unit in which a proposed region may be shortened when far repeats are cut out of it.
+    fn row_len(&self, region: &Region) -> usize {
+        region.range.len()
+    }
+
+    /// The rule for cutting far repeats out of `bytes`, if they look like this kind and it minds gaps.
+    /// This runs on the reading thread, for about one span at a time, so it must be quick.
+    fn gap_rule(&self, _bytes: &[u8], _level: Level, _cpu: Cpu) -> Option<GapRule> {
+        None
+    }
+
     /// What the kind needs at `level` for a block of `block_len` bytes.
     fn memory(&self, level: Level, block_len: usize) -> KindMemory;
 }
 
 /// The sequential stage of a kind.
 pub(super) trait RegionScanner: Send + Sync {
-    /// Proposes regions of the next block, none of them empty. `file_starts` is as for
+    /// Proposes regions of the next block, in order and none of them empty. `file_starts` is as for
     /// [`ContentDetector::scan`](super::ContentDetector::scan).
     fn scan(&mut self, block: &[u8], file_starts: &[usize]) -> Vec<Region>;
 }

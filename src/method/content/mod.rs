@@ -10,6 +10,7 @@
 //!
 //! What no kind claims goes to the level's general chain.
 
+mod gaps;
 mod kind;
 mod media;
 mod noise;

@@ -4,10 +4,12 @@
 //! alignment of the numbers in a record are then estimated. Whether their differences beat the
 //! coder's own matching is hard to foresee, so the coder is tried both ways on an excerpt.
 
+use super::gaps::GapRule;
 use super::kind::{BlockContext, ContentKind, KindMemory};
 use super::period::find_period;
 use super::span::{Span, group_by_label};
 use crate::codec::Memory;
+use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::histogram;
 use crate::method::level::DeltaTrial;
 use crate::method::{Chain, Level};
@@ -62,6 +64,10 @@ impl ContentKind for NumericSamples {
                 spans.splice(group.indices, replacements.into_iter().filter(|span| !span.range.is_empty()));
             }
         }
+    }
+
+    fn gap_rule(&self, bytes: &[u8], _level: Level, cpu: Cpu) -> Option<GapRule> {
+        find_period(bytes, &Span::unclaimed(0..bytes.len()), cpu).map(GapRule::for_filter)
     }
 
     fn memory(&self, level: Level, block_len: usize) -> KindMemory {

@@ -5,10 +5,12 @@
 //! linked, and copies of one program, which it makes differ. So spans with operands in their probes
 //! become candidates, and one pass over all of them counts the repeats with and without the filter.
 
+use super::gaps::GapRule;
 use super::kind::{BlockContext, ContentKind, KindMemory};
 use super::span::{PROBE_LEN, Span, group_by_label};
 use crate::codec::filter::x86::for_each_operand;
 use crate::codec::parts::bits::load_padded;
+use crate::codec::parts::cpu::Cpu;
 use crate::codec::parts::hash::fibonacci_hash;
 use crate::method::Level;
 
@@ -43,6 +45,14 @@ impl ContentKind for X86Code {
         for index in code_spans {
             spans[index].chain = Some(chain.clone());
         }
+    }
+
+    fn gap_rule(&self, bytes: &[u8], level: Level, cpu: Cpu) -> Option<GapRule> {
+        let is_code = cpu.run(
+            #[inline(always)]
+            || has_operands(bytes, &Span::unclaimed(0..bytes.len())),
+        );
+        (is_code && level.settings().x86).then(|| GapRule::for_filter(1))
     }
 
     fn memory(&self, level: Level, _block_len: usize) -> KindMemory {

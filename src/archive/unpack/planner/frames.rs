@@ -2,12 +2,13 @@
 //!
 //! A frame of entries describes the block that follows it, so it waits for that block before its
 //! records are read. If the block is lost, the records are still read, to name the files that were in it.
+//! A block is a data frame, with a copy list before it if it has far repeats.
 
 use super::{FileState, OpenRecords, Planner, Predecessor, malformed};
-use crate::archive::reader::MethodMap;
+use crate::archive::reader::{BlockFrames, MethodMap, load_copy_list};
 use crate::archive::records::{MAX_RECORDS_LEN, RecordReader};
-use crate::archive::unpack::steps::ReadStep;
-use crate::archive::{Depth, Error, Event, Extent, Tolerance};
+use crate::archive::unpack::steps::{Claim, ReadStep};
+use crate::archive::{Depth, Error, Event, Extent, Tolerance, WindowLen};
 use crate::container::{
     ArchiveFlags, ArchiveHeader, BufferPool, ContainerEvent, Frame, FrameFlags, FrameKind, Payload,
 };
@@ -57,11 +58,15 @@ impl Planner {
         }
         match item? {
             Some(ContainerEvent::Start(header)) => self.start_archive(header),
+            Some(ContainerEvent::Window(len)) => self.blocks.set_window(WindowLen::stated(len)?),
             Some(ContainerEvent::Frame(frame)) => self.plan_frame(frame)?,
             Some(ContainerEvent::Gap) => {
                 // The header that allows references may be among what is lost.
                 self.allow_references();
                 self.note_gap();
+            }
+            Some(ContainerEvent::End) if self.waiting_copy_list.is_some() => {
+                return Err(malformed("a copy list lacks its block", self.position));
             }
             // The next archive may continue the stream.
             Some(ContainerEvent::End) if self.is_in_stream() => {}
@@ -81,6 +86,7 @@ impl Planner {
         }
         self.predecessor = Predecessor::ArchiveHeader;
         self.bases.clear();
+        self.waiting_copy_list = None;
         if self.file == FileState::NameLost {
             self.file = FileState::Closed;
         }
@@ -97,8 +103,17 @@ impl Planner {
             return Ok(());
         }
         self.position = frame.offset + header.frame_len();
+        let follows_gap = self.predecessor == Predecessor::Gap;
         self.open_or_close_stream(&frame)?;
-        if header.kind == FrameKind::ENTRIES { self.plan_entries(frame) } else { self.plan_block(frame) }
+        match (header.kind, self.waiting_copy_list.take()) {
+            (FrameKind::DATA, copy_list) => self.plan_block(BlockFrames { copy_list, data: frame }, follows_gap),
+            (_, Some(copy_list)) => Err(malformed("a copy list lacks its block", copy_list.offset)),
+            (FrameKind::COPIES, None) => {
+                self.waiting_copy_list = Some(frame);
+                Ok(())
+            }
+            (_, None) => self.plan_entries(frame),
+        }
     }
 
     fn plan_entries(&mut self, frame: Frame) -> Result<(), Error> {
@@ -115,26 +130,41 @@ impl Planner {
         Ok(())
     }
 
-    fn plan_block(&mut self, frame: Frame) -> Result<(), Error> {
-        let offset = frame.offset;
-        let whole = Extent { archive: 0, block: frame.header.sequence, offset: 0, len: frame.header.decoded_len };
-        match self.options.depth {
-            Depth::Content => self.blocks.add_block(frame),
-            Depth::Methods => {
-                self.methods.add_block(&frame);
-                check_if_cheap(frame)?;
-            }
-            Depth::Names => check_if_cheap(frame)?,
+    fn plan_block(&mut self, frames: BlockFrames, follows_gap: bool) -> Result<(), Error> {
+        let offset = frames.data.offset;
+        let whole = Extent { archive: 0, block: frames.data.header.sequence, offset: 0, len: frames.content_len() };
+        let needs_copy_list = frames.data.header.flags.contains(FrameFlags::LITERALS);
+        let has_copy_list = frames.copy_list.is_some();
+        if needs_copy_list && !has_copy_list && follows_gap {
+            // The block's content is lost with its copy list, but later blocks can still copy its literals.
+            return self.add_block(frames);
         }
+        if needs_copy_list != has_copy_list {
+            return Err(malformed("a block and its copy list do not go together", offset));
+        }
+        self.add_block(frames)?;
         let Some(records) = self.waiting_records.take() else {
             // A block without entries continues the open file.
-            return self.plan_content(whole, None, offset);
+            return self.plan_content(whole, Claim::Data, offset);
         };
         if records.block_len != whole.len {
             return Err(malformed("a block's length is not what its entries say", offset));
         }
         self.open_records = Some(OpenRecords { records, block: Some(whole.block), claimed_len: 0 });
         Ok(())
+    }
+
+    /// Makes the block known, as far as the reader's depth needs it.
+    fn add_block(&mut self, frames: BlockFrames) -> Result<(), Error> {
+        match self.options.depth {
+            Depth::Content => self.blocks.add_block(frames),
+            Depth::Methods => {
+                let copy_list = frames.copy_list.map(|frame| load_copy_list(frame, frames.data.header));
+                self.methods.add_block(&frames.data, copy_list.transpose()?);
+                check_if_cheap(frames.data)
+            }
+            Depth::Names => frames.copy_list.into_iter().chain([frames.data]).try_for_each(check_if_cheap),
+        }
     }
 
     /// Follows a change between frames that have names and frames that have none. Such a change is

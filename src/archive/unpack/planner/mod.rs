@@ -14,7 +14,7 @@ use super::{Tolerance, UnpackOptions};
 use crate::archive::reader::{BlockReader, FrameDecoder, MethodMap};
 use crate::archive::records::RecordReader;
 use crate::archive::{BaseName, Ending, Error, Event};
-use crate::container::{ContainerEvent, Fault, FrameSource};
+use crate::container::{ContainerEvent, Fault, Frame, FrameSource};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum FileState {
@@ -65,9 +65,13 @@ pub(super) struct Planner {
     position: u64,
     bases: Vec<BaseName>,
     predecessor: Predecessor,
+    /// Once frames are known to be missing, a copy from one of them is no further fault.
+    has_met_gap: bool,
     file: FileState,
     /// Entries whose block has not come yet.
     waiting_records: Option<RecordReader>,
+    /// A copy list whose data frame has not come yet.
+    waiting_copy_list: Option<Frame>,
     open_records: Option<OpenRecords>,
     /// What came in place of the block for `waiting_records`. It is handled after them.
     deferred_item: Option<Result<Option<ContainerEvent>, Error>>,
@@ -78,7 +82,7 @@ impl Planner {
         Self {
             frames: Some(frames),
             entries_decoder: FrameDecoder::new(options.resources),
-            blocks: BlockReader::new(options.resources.memory),
+            blocks: BlockReader::new(options.resources, options.make_spool),
             methods: MethodMap::default(),
             options,
             ready: VecDeque::new(),
@@ -86,8 +90,10 @@ impl Planner {
             position: 0,
             bases: Vec::new(),
             predecessor: Predecessor::ArchiveHeader,
+            has_met_gap: false,
             file: FileState::Closed,
             waiting_records: None,
+            waiting_copy_list: None,
             open_records: None,
             deferred_item: None,
         }
@@ -141,6 +147,8 @@ impl Planner {
     /// Frames are missing, so the open file is not whole, and what follows may not be part of it.
     fn note_gap(&mut self) {
         self.predecessor = Predecessor::Gap;
+        self.has_met_gap = true;
+        self.waiting_copy_list = None;
         if self.is_file_wanted() {
             self.batch.push(ReadStep::Lost(0));
         }

@@ -1,9 +1,9 @@
 //! The planner's step from one record to the next, within a frame of entries.
 
 use super::{FileState, Planner, malformed};
-use crate::archive::reader::FetchError;
+use crate::archive::reader::{FetchError, ReaderTask};
 use crate::archive::records::Record;
-use crate::archive::unpack::steps::{PlannedContent, PlannedWork, ReadStep};
+use crate::archive::unpack::steps::{Claim, PlannedContent, PlannedWork, ReadStep};
 use crate::archive::{BaseName, Depth, Ending, Entry, EntryKind, Error, Event, Extent, Tolerance};
 
 impl Planner {
@@ -26,11 +26,11 @@ impl Planner {
                 let extent = open.block.map(|block| Extent { archive: 0, block, offset: open.claimed_len, len });
                 open.claimed_len += len;
                 match extent {
-                    Some(extent) => self.plan_content(extent, None, offset),
+                    Some(extent) => self.plan_content(extent, Claim::Data, offset),
                     None => self.plan_if_wanted(ReadStep::Lost(len.into()), offset),
                 }
             }
-            Record::Copy(extent, crc) => self.plan_content(extent, crc, offset),
+            Record::Copy(extent, crc) => self.plan_content(extent, Claim::Reference { crc }, offset),
             Record::Hole(len) => self.plan_if_wanted(ReadStep::Event(Event::Hole(len)), offset),
             Record::Close(ending) => self.plan_close(ending, offset),
             Record::Entry(entry) => self.plan_entry(entry, offset),
@@ -104,13 +104,12 @@ impl Planner {
     }
 
     /// The open file goes on with `extent`, as the frame at `offset` says.
-    pub(super) fn plan_content(&mut self, extent: Extent, crc: Option<u32>, offset: u64) -> Result<(), Error> {
+    pub(super) fn plan_content(&mut self, extent: Extent, claim: Claim, offset: u64) -> Result<(), Error> {
         if !self.is_content_wanted(offset)? {
             return Ok(());
         }
         if self.options.depth == Depth::Content {
-            self.fetch_content(extent, crc, offset);
-            return Ok(());
+            return self.fetch_content(extent, claim, offset);
         }
         if self.options.depth == Depth::Methods {
             for method in self.methods.methods(extent) {
@@ -121,21 +120,36 @@ impl Planner {
         Ok(())
     }
 
-    fn fetch_content(&mut self, extent: Extent, crc: Option<u32>, frame_offset: u64) {
+    fn fetch_content(&mut self, extent: Extent, claim: Claim, frame_offset: u64) -> Result<(), Error> {
         let mut tasks = Vec::new();
         let fetched = self.blocks.fetch(extent, &mut tasks);
         for task in tasks {
-            self.flush_batch();
-            self.ready.push_back(PlannedWork::Decode(task));
-        }
-        match fetched {
-            Ok(range) => self.batch.push(ReadStep::Content(PlannedContent { range, crc, frame_offset })),
-            // That was reported when the bases were opened.
-            Err(FetchError::BaseMissing) => self.batch.push(ReadStep::Lost(extent.len.into())),
-            Err(FetchError::NoSuchRange) => {
-                self.batch.push(ReadStep::Fault(malformed("a file refers to a block that is not there", frame_offset)));
-                self.batch.push(ReadStep::Lost(extent.len.into()));
+            match task {
+                ReaderTask::Spill(task) => self.batch.push(ReadStep::Spill(task)),
+                ReaderTask::Decode(task) => {
+                    self.flush_batch();
+                    self.ready.push_back(PlannedWork::Decode(task));
+                }
             }
         }
+        let missing_block = || malformed("a file refers to a block that is not there", frame_offset);
+        let fault = match fetched {
+            Ok(range) => {
+                if range.has_missing_source() && !self.has_met_gap {
+                    self.batch.push(ReadStep::Fault(missing_block()));
+                }
+                self.batch.push(ReadStep::Content(PlannedContent::new(range, claim, frame_offset)));
+                return Ok(());
+            }
+            Err(FetchError::AlreadyLost) => None,
+            Err(FetchError::NoSuchRange) => Some(missing_block()),
+            Err(FetchError::Failed(error @ Error::Damaged(_))) => Some(error),
+            Err(FetchError::Failed(error)) => return Err(error),
+        };
+        if let Some(error) = fault {
+            self.batch.push(ReadStep::Fault(error));
+        }
+        self.batch.push(ReadStep::Lost(extent.len.into()));
+        Ok(())
     }
 }

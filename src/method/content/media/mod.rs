@@ -12,6 +12,7 @@ mod trial;
 use self::scanner::MediaScanner;
 use super::kind::{BlockContext, ContentKind, KindMemory, Region, RegionScanner};
 use crate::codec::Memory;
+use crate::codec::media::Geometry;
 use crate::method::{Level, Method};
 
 pub(super) struct Media;
@@ -23,6 +24,11 @@ impl ContentKind for Media {
 
     fn confirm_regions(&self, proposed: &[Region], context: &mut BlockContext) -> Vec<Region> {
         trial::confirm_by_trial(proposed, context)
+    }
+
+    fn row_len(&self, region: &Region) -> usize {
+        // A region without a geometry holds its own header, and cannot be cut.
+        Geometry::of(region.chain.first_args()).map_or(region.range.len(), |geometry| geometry.row_len())
     }
 
     fn memory(&self, level: Level, block_len: usize) -> KindMemory {
