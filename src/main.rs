@@ -1,7 +1,5 @@
 mod allocator;
 mod closed_streams;
-#[cfg(target_env = "gnu")]
-mod linking;
 
 #[global_allocator]
 static ALLOCATOR: allocator::HugePages = allocator::HugePages;
