@@ -9,6 +9,7 @@ use super::{MAX_WINDOW_BLOCKS, WindowLen};
 use crate::bytes::wire::{Cursor, put_varint};
 use crate::bytes::{Buffer, DecodeError, MAX_BLOCK_LEN};
 use crate::codec::parts::coder::{CodedBytes, RangeCoder};
+use crate::codec::parts::zigzag::{unzigzag, zigzag};
 
 /// How many earlier copies a source can be predicted from.
 const RECENT_COUNT: usize = 4;
@@ -17,7 +18,7 @@ const NEW_SOURCE: u32 = 2 * RECENT_COUNT as u32;
 /// The sources are the window, the part of its oldest block that lies outside it, and the block itself.
 const MAX_SOURCE_LEN: u64 = WindowLen::MAX.0 + 2 * MAX_BLOCK_LEN as u64;
 /// A new source takes about as many bits as a difference of this size from a prediction.
-const MAX_DIFFERENCE: u64 = 1 << 19;
+const MAX_DIFFERENCE: u32 = 1 << 19;
 
 impl CopyList {
     /// The payload of the list for the block with the number `block`.
@@ -188,17 +189,18 @@ impl<'a> CopyModel<'a> {
             return Ok((source, coder.raw(given.offset, offset_bits).into()));
         }
         let (source, predicted) = self.predict(selector, at);
-        let difference = zigzag(i64::from(given.offset) - predicted) as u32;
+        let difference = zigzag(given.offset as i32 - predicted);
         let difference = self.differences[selector as usize % 2].code(coder, difference);
-        Ok((source, predicted + unzigzag(difference)))
+        Ok((source, i64::from(predicted) + i64::from(unzigzag(difference))))
     }
 
     /// The source and the offset that `selector` predicts for a copy at `at`. An even selector assumes
     /// that the bytes since its recent copy replaced as many, and an odd one that they were inserted.
-    fn predict(&self, selector: u32, at: u32) -> (u32, i64) {
+    fn predict(&self, selector: u32, at: u32) -> (u32, i32) {
         let recent = self.recent[selector as usize / 2];
         let advance = if selector.is_multiple_of(2) { at - recent.at } else { recent.len };
-        (recent.source, i64::from(recent.offset) + i64::from(advance))
+        // Both are within a block, so their sum is far from overflow.
+        (recent.source, (recent.offset + advance) as i32)
     }
 
     fn choose_selector(&self, copy: FarCopy) -> u32 {
@@ -206,9 +208,9 @@ impl<'a> CopyModel<'a> {
         let mut best_difference = MAX_DIFFERENCE;
         for selector in 0..NEW_SOURCE {
             let (source, predicted) = self.predict(selector, copy.at);
-            let difference = zigzag(i64::from(copy.offset) - predicted);
+            let difference = zigzag(copy.offset as i32 - predicted);
             // Later selectors are rarer, so they have to save two bits.
-            if source == copy.source && 4 * difference < best_difference {
+            if source == copy.source && difference < best_difference.div_ceil(4) {
                 best_selector = selector;
                 best_difference = difference;
             }
@@ -226,13 +228,4 @@ impl<'a> CopyModel<'a> {
 fn at_most(value: i64, max: u32, what: &'static str) -> Result<u32, DecodeError> {
     let checked = u32::try_from(value).ok().filter(|&value| value <= max);
     checked.ok_or(DecodeError::OutOfRange { what, value: value as u64 })
-}
-
-/// Numbers 0, -1, 1, -2, 2 and so on from 0.
-fn zigzag(value: i64) -> u64 {
-    ((value << 1) ^ (value >> 63)) as u64
-}
-
-fn unzigzag(number: u32) -> i64 {
-    i64::from(number >> 1) ^ -i64::from(number & 1)
 }
