@@ -22,6 +22,8 @@
 
 #![deny(missing_docs, missing_debug_implementations, unnameable_types)]
 
+#[cfg(feature = "cli")]
+mod accounts;
 mod archive;
 mod bytes;
 mod cli;

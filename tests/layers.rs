@@ -4,8 +4,16 @@ use std::fs;
 use std::path::Path;
 
 /// From the bottom up.
-const LAYERS: &[&[&str]] =
-    &[&["bytes"], &["codec"], &["method"], &["container"], &["archive"], &["foreign"], &["tree"], &["cli", "stream"]];
+const LAYERS: &[&[&str]] = &[
+    &["accounts", "bytes"],
+    &["codec"],
+    &["method"],
+    &["container"],
+    &["archive"],
+    &["foreign"],
+    &["tree"],
+    &["cli", "stream"],
+];
 
 const SRC: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src");
 

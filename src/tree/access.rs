@@ -1,4 +1,7 @@
-//! Who may read an archive: nobody who could not read all that went into it.
+//! Chooses an archive's mode, so that nobody can read it who could not read all that went into it.
+//!
+//! Each input has an [`Audience`], which follows from its mode and its ACL. The archive gets the
+//! intersection of them all.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -9,12 +12,20 @@ use rustix::io::Errno;
 
 use super::Status;
 
+/// The parts of a mode.
+pub(super) const OWNER_BITS: u32 = 0o700;
+pub(super) const GROUP_BITS: u32 = 0o070;
+pub(super) const READ_WRITE_BITS: u32 = 0o666;
+pub(super) const PERMISSION_BITS: u32 = 0o777;
+pub(super) const SETUID: u32 = 0o4000;
+pub(super) const SETGID: u32 = 0o2000;
+
 /// The extended attribute that holds a file's ACL.
 pub(crate) const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
 
 /// Whether the file has an ACL. Its mode then does not say who can read it.
 pub(super) fn has_acl(file: impl AsFd) -> bool {
-    // Every ACL is longer than this buffer.
+    // Every ACL is longer than this buffer, so "too small" means that there is one.
     matches!(fgetxattr(file, ACCESS_ACL, &mut [0]), Ok(_) | Err(Errno::RANGE))
 }
 
@@ -44,19 +55,25 @@ pub(crate) enum Audience {
 
 impl Audience {
     pub(crate) fn of(status: &Status) -> Self {
-        let needed = if status.is_directory() { 0o5 } else { 0o4 };
-        match (status.mode >> 3 & needed == needed, status.mode & needed == needed) {
+        const READ: u32 = 0o4;
+        const SEARCH: u32 = 0o1;
+        let needed = if status.is_directory() { READ | SEARCH } else { READ };
+        let group_may_read = (status.mode >> 3) & needed == needed;
+        let others_may_read = status.mode & needed == needed;
+        match (group_may_read, others_may_read) {
             (true, true) => Self::Everyone,
             (true, false) => Self::Group(status.gid),
             (false, _) => Self::OwnerOnly,
         }
     }
 
-    /// For what is read from a descriptor: only a file's mode says who may read it.
+    /// The audience of what is read from a descriptor. The mode of a pipe or a terminal says nothing
+    /// about its data, so it restricts nobody.
     pub(crate) fn of_stream(status: &Status) -> Self {
         if status.is_file() || status.file_type == FileType::BlockDevice { Self::of(status) } else { Self::Everyone }
     }
 
+    /// Those who are in both audiences.
     pub(crate) fn and(self, other: Self) -> Self {
         match (self, other) {
             (Self::Everyone, narrower) | (narrower, Self::Everyone) => narrower,

@@ -1,12 +1,12 @@
-//! Blocking reads and writes on a descriptor that may be non-blocking.
+//! Makes reads and writes block on a descriptor that may be non-blocking.
 //!
 //! A parent process can leave `O_NONBLOCK` on a standard stream. It shares that flag with us, so
-//! clearing it would disturb the parent. We wait with `poll` instead, which is the one unsafe call.
-#![allow(unsafe_code)]
+//! clearing it would disturb the parent. We wait with `poll` instead.
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd};
 
+use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 
 /// An unbuffered reader and writer that waits until its descriptor is ready.
@@ -25,7 +25,7 @@ pub(crate) fn stderr() -> Blocking<BorrowedFd<'static>> {
 
 impl<F: AsFd> Blocking<F> {
     /// Repeats `call` until it does not ask to be tried again. `event` is what `poll` waits for.
-    fn retry(&self, event: libc::c_short, mut call: impl FnMut() -> rustix::io::Result<usize>) -> io::Result<usize> {
+    fn retry(&self, event: PollFlags, mut call: impl FnMut() -> rustix::io::Result<usize>) -> io::Result<usize> {
         loop {
             match call() {
                 Err(Errno::AGAIN) => wait_for(self.0.as_fd(), event)?,
@@ -36,26 +36,22 @@ impl<F: AsFd> Blocking<F> {
     }
 }
 
-fn wait_for(descriptor: BorrowedFd, event: libc::c_short) -> io::Result<()> {
-    const NO_TIMEOUT: libc::c_int = -1;
-    let mut request = libc::pollfd { fd: descriptor.as_raw_fd(), events: event, revents: 0 };
-    // SAFETY: The pointer is to one `pollfd`, as the count says, and that outlives the call.
-    if unsafe { libc::poll(&mut request, 1, NO_TIMEOUT) } >= 0 {
-        return Ok(());
+fn wait_for(descriptor: BorrowedFd, event: PollFlags) -> io::Result<()> {
+    match poll(&mut [PollFd::new(&descriptor, event)], None) {
+        Ok(_) | Err(Errno::INTR) => Ok(()),
+        Err(error) => Err(error.into()),
     }
-    let error = io::Error::last_os_error();
-    if error.kind() == io::ErrorKind::Interrupted { Ok(()) } else { Err(error) }
 }
 
 impl<F: AsFd> Read for Blocking<F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.retry(libc::POLLIN, || rustix::io::read(&self.0, &mut *buffer))
+        self.retry(PollFlags::IN, || rustix::io::read(&self.0, &mut *buffer))
     }
 }
 
 impl<F: AsFd> Write for Blocking<F> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.retry(libc::POLLOUT, || rustix::io::write(&self.0, bytes))
+        self.retry(PollFlags::OUT, || rustix::io::write(&self.0, bytes))
     }
 
     fn flush(&mut self) -> io::Result<()> {

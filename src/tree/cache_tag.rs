@@ -1,4 +1,7 @@
 //! Recognises cache directories, as the Cache Directory Tagging Specification marks them.
+//!
+//! A program marks its cache with a file of a fixed name and first line. `--exclude-caches` then stores
+//! only that file.
 
 use std::fs::File;
 use std::io::Read;

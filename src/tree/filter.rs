@@ -1,4 +1,7 @@
-//! Which paths `--exclude` leaves out, and which `--only` asks for.
+//! Decides which paths `--exclude` leaves out, and which `--only` asks for.
+//!
+//! Both keep their patterns in a [`PatternSet`], where plain names are found by hashing and only real
+//! globs are tried one by one. They differ in which parts of a path they match against it.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -6,38 +9,44 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::glob::{Glob, unescape};
 use super::paths::{components, join, split};
 
-/// Numbered patterns. Each matches as a glob, and also letter for letter: names may hold `[` or `*`.
+/// Patterns, each known by its position on the command line.
+///
+/// Each matches as a glob, and also letter for letter: names may hold `[` or `*`.
 /// Such a name may be given as its bytes, or with the escapes of a listing.
 #[derive(Debug, Default)]
-struct Patterns {
+struct PatternSet {
     literal: HashMap<Vec<u8>, Vec<usize>>,
     globs: Vec<(Glob, usize)>,
 }
 
-impl Patterns {
+impl PatternSet {
     fn add(&mut self, pattern: Vec<u8>, number: usize) {
-        self.globs.extend(Glob::new(&pattern).map(|glob| (glob, number)));
+        if let Some(glob) = Glob::new(&pattern) {
+            self.globs.push((glob, number));
+        }
         if let Some(name) = unescape(&pattern).filter(|name| *name != pattern) {
             self.literal.entry(name).or_default().push(number);
         }
         self.literal.entry(pattern).or_default().push(number);
     }
 
+    /// The numbers of the patterns that match all of `path`.
     fn matches<'a>(&'a self, path: &'a [u8]) -> impl Iterator<Item = usize> + 'a {
         let by_glob = self.globs.iter().filter(|(glob, _)| glob.matches(path)).map(|&(_, number)| number);
         self.literal.get(path).into_iter().flatten().copied().chain(by_glob)
     }
 }
 
+/// The patterns of `--exclude`, grouped by what they are matched against.
 #[derive(Debug, Default)]
 pub(crate) struct Excludes {
     /// These have no `/`, and match a name.
-    names: Patterns,
+    names: PatternSet,
     /// These match a stored path from any component to the end.
-    floating: Patterns,
+    floating: PatternSet,
     /// These match a whole path, stored or typed.
-    anchored: Patterns,
-    /// Whether each pattern ended in `/`.
+    anchored: PatternSet,
+    /// For each pattern, whether it ended in `/` and so matches directories only.
     is_for_directories: Vec<bool>,
 }
 
@@ -60,16 +69,20 @@ impl Excludes {
         excludes
     }
 
-    /// Whether a file is left out. Of the `typed` path, what lies above the stored one is never
-    /// matched by a floating pattern: `.*` would take all of `../project`.
+    /// Whether a file is left out. `typed` is its path as the user gave it, and `stored` its path in the archive.
+    ///
+    /// Floating patterns see only the stored path. Otherwise `.*` would exclude all of `../project`.
     pub(crate) fn matches(&self, typed: &[u8], stored: &[u8], is_directory: bool) -> bool {
+        if self.is_empty() {
+            return false;
+        }
         let applies = |number: usize| is_directory || !self.is_for_directories[number];
-        let mut starts = memchr::memchr_iter(b'/', stored).map(|at| at + 1).chain([0]);
-        !self.is_empty()
-            && (self.names.matches(split(stored).1).any(applies)
-                || starts.any(|start| self.floating.matches(&stored[start..]).any(applies))
-                || self.anchored.matches(stored).any(applies)
-                || self.anchored.matches(&join(components(typed))).any(applies))
+        let (_, name) = split(stored);
+        let mut component_starts = memchr::memchr_iter(b'/', stored).map(|slash| slash + 1).chain([0]);
+        self.names.matches(name).any(applies)
+            || component_starts.any(|start| self.floating.matches(&stored[start..]).any(applies))
+            || self.anchored.matches(stored).any(applies)
+            || self.anchored.matches(&join(components(typed))).any(applies)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -82,10 +95,10 @@ impl Excludes {
     }
 }
 
-/// Paths that a pattern matches from their start, and all below them.
+/// The patterns of `--only`. A path is wanted if a pattern matches it or a directory above it.
 #[derive(Debug, Default)]
 pub(crate) struct Wanted {
-    patterns: Patterns,
+    patterns: PatternSet,
     has_matched: Vec<AtomicBool>,
 }
 
@@ -94,22 +107,31 @@ impl Wanted {
         let mut wanted = Self::default();
         for (number, pattern) in patterns.enumerate() {
             let clean = join(components(pattern));
-            wanted.patterns.add(if clean.is_empty() && !pattern.is_empty() { b"*".to_vec() } else { clean }, number);
+            // A pattern such as `.` or `/` names the top of the archive, and so everything.
+            let names_top = clean.is_empty() && !pattern.is_empty();
+            wanted.patterns.add(if names_top { b"*".to_vec() } else { clean }, number);
             wanted.has_matched.push(AtomicBool::new(false));
         }
         wanted
     }
 
+    /// Whether `path` is wanted. Every pattern that matches is marked as used.
     pub(crate) fn includes(&self, path: &[u8]) -> bool {
         let path = join(components(path));
         let ends = memchr::memchr_iter(b'/', &path).chain([path.len()]);
-        let matches = ends.flat_map(|end| self.patterns.matches(&path[..end]));
-        matches.inspect(|&at| self.has_matched[at].store(true, Ordering::Relaxed)).count() > 0
+        let mut is_wanted = false;
+        for end in ends {
+            for number in self.patterns.matches(&path[..end]) {
+                self.has_matched[number].store(true, Ordering::Relaxed);
+                is_wanted = true;
+            }
+        }
+        is_wanted
     }
 
-    /// The places of the patterns that have matched nothing.
+    /// The numbers of the patterns that have matched nothing.
     pub(crate) fn unmatched(&self) -> impl Iterator<Item = usize> {
-        (0..self.has_matched.len()).filter(|&at| !self.has_matched[at].load(Ordering::Relaxed))
+        (0..self.has_matched.len()).filter(|&number| !self.has_matched[number].load(Ordering::Relaxed))
     }
 }
 

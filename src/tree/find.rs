@@ -1,45 +1,74 @@
-//! The regular files under some paths, without reading them.
+//! Lists the regular files under some paths, for callers that only want a sample of them.
+//!
+//! This walk has no options and changes nothing, so it uses `walkdir`. Symbolic links are not followed,
+//! and whatever cannot be examined is left out in silence.
 
-use std::io;
-use std::os::fd::BorrowedFd;
-use std::sync::Arc;
+use std::collections::HashSet;
+use std::path::Path;
 
-use super::walk::{Collision, Node, Visitor, Walk};
-use super::{Notify, PathList, WalkOptions};
+use walkdir::{DirEntry, WalkDir};
 
-struct Finder<F>(F);
-struct Enough;
+use super::{Links, PathList, WalkOptions, bytes_of, path_of};
 
-impl From<Collision> for Enough {
-    fn from(_: Collision) -> Self {
-        Self
+/// Calls `found` with the path and the length of each file, until it returns `false`. A directory's
+/// names come in byte order.
+///
+/// The roots must be canonical paths. A file that lies under several of them is found once.
+/// `options` must ask for a plain recursive walk.
+pub(crate) fn find_files(roots: &PathList, options: &WalkOptions, mut found: impl FnMut(&[u8], u64) -> bool) {
+    debug_assert!(options.recursion && options.links == Links::Store && options.excludes.is_empty());
+    debug_assert!(!options.one_file_system && !options.exclude_caches);
+    let root_paths: HashSet<&Path> = roots.iter().map(path_of).collect();
+    let mut visited_roots = HashSet::new();
+    for root in roots.iter() {
+        let is_first_visit = |entry: &DirEntry| match root_paths.get(entry.path()) {
+            Some(&path) => visited_roots.insert(path),
+            None => true,
+        };
+        let walk = WalkDir::new(path_of(root)).sort_by_file_name().into_iter().filter_entry(is_first_visit);
+        for entry in walk.flatten() {
+            if let Ok(metadata) = entry.metadata()
+                && metadata.is_file()
+                && !found(bytes_of(entry.path()), metadata.len())
+            {
+                return;
+            }
+        }
     }
 }
 
-impl<F: FnMut(&[u8], u64) -> bool> Visitor for Finder<F> {
-    type Error = Enough;
+#[cfg(test)]
+mod tests {
+    use std::fs;
 
-    fn visit(&mut self, node: &Node, _: Option<BorrowedFd>) -> Result<(), Enough> {
-        if !node.status.is_file() || self.0(node.path, node.status.len) { Ok(()) } else { Err(Enough) }
+    use super::*;
+    use crate::tree::{Excludes, Naming};
+
+    #[test]
+    fn files_are_found_once_in_byte_order_and_links_are_not_followed() {
+        let directory = tempfile::tempdir().unwrap();
+        let top = directory.path().canonicalize().unwrap();
+        fs::create_dir(top.join("sub")).unwrap();
+        for name in ["a", "B", "sub/c", "z"] {
+            fs::write(top.join(name), name).unwrap();
+        }
+        std::os::unix::fs::symlink("sub", top.join("link")).unwrap();
+
+        let roots = [top.join("z"), top.clone(), top.join("sub")];
+        let roots: PathList = roots.iter().map(|root| bytes_of(root)).collect();
+        let mut found = Vec::new();
+        let options = WalkOptions {
+            naming: Naming::Full,
+            links: Links::Store,
+            one_file_system: false,
+            recursion: true,
+            exclude_caches: false,
+            excludes: Excludes::default(),
+        };
+        find_files(&roots, &options, |path, len| {
+            found.push((path_of(path).to_owned(), len));
+            true
+        });
+        assert_eq!(found, ["z", "B", "a", "sub/c"].map(|name| (top.join(name), name.len() as u64)));
     }
-
-    fn miss(&mut self, _: &[u8], _: bool, _: io::Error) -> Result<(), Enough> {
-        Ok(())
-    }
-}
-
-/// Calls `found` with each file's path and length until it says `false`. Returns whether it never did.
-pub(crate) fn find_files(roots: &PathList, options: &WalkOptions, found: impl FnMut(&[u8], u64) -> bool) -> bool {
-    let silence: Notify = Arc::new(drop);
-    Walk::run(roots, options, &silence, &mut Finder(found)).is_ok()
-}
-
-/// The bytes in the files under `roots`; `None` if they are more than `most`.
-pub(crate) fn measure(roots: &PathList, options: &WalkOptions, most: u64) -> Option<u64> {
-    let mut sum = 0u64;
-    let is_complete = find_files(roots, options, |_, len| {
-        sum = sum.saturating_add(len);
-        sum <= most
-    });
-    is_complete.then_some(sum)
 }

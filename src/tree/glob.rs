@@ -1,31 +1,40 @@
-//! Shell patterns over bytes: `*`, `?`, `[a-z]`, `[!a-z]` and `\`. As in tar, `*` also matches `/`.
+//! Matches shell patterns against bytes: `*`, `?`, `[a-z]`, `[!a-z]` and `\`. As in tar, `*` also matches `/`.
 //! `\n`, `\t` and `\xNN` stand for bytes, as in listings.
+//!
+//! A pattern is parsed into parts, which are matched from left to right. After a mismatch, the latest
+//! wildcard takes a little more of the text, and matching resumes behind it.
 //!
 //! A regular-expression engine would do, but loading its tables slows every start of the program.
 
 use std::ops::RangeInclusive;
 
+/// The most bytes that one character takes.
+const MAX_UTF8_LEN: usize = 4;
+
 #[derive(Debug)]
-enum Token {
+enum GlobPart {
     Byte(u8),
     /// One character that is in one of the ranges, or with `is_negated` in none.
     Class {
         ranges: Vec<RangeInclusive<u32>>,
         is_negated: bool,
     },
-    Anything,
+    /// `*`: any text, none too.
+    AnyText,
     /// `**/` at the start of a component: any number of directories, none too.
-    Directories,
+    AnyDirectories,
 }
 
 #[derive(Debug)]
-pub(super) struct Glob(Vec<Token>);
+pub(super) struct Glob(Vec<GlobPart>);
 
-/// The first character and the rest. A byte that is not UTF-8 stands for itself.
+/// Splits off the first character. A byte that is not UTF-8 stands for itself.
 fn split_character(bytes: &[u8]) -> Option<(u32, &[u8])> {
-    let character = bytes[..bytes.len().min(4)].utf8_chunks().next()?.valid().chars().next();
-    let (number, len) = character.map_or((bytes[0].into(), 1), |character| (character.into(), character.len_utf8()));
-    Some((number, &bytes[len..]))
+    let head = &bytes[..bytes.len().min(MAX_UTF8_LEN)];
+    match head.utf8_chunks().next()?.valid().chars().next() {
+        Some(character) => Some((character.into(), &bytes[character.len_utf8()..])),
+        None => Some((bytes[0].into(), &bytes[1..])),
+    }
 }
 
 /// Reads what follows a backslash in a listing. Returns the byte that it stands for, and the rest.
@@ -52,71 +61,83 @@ pub(super) fn unescape(mut text: &[u8]) -> Option<Vec<u8>> {
 }
 
 /// Reads what follows a `[`; `None` if it is not closed.
-fn class(pattern: &[u8]) -> Option<(Token, &[u8])> {
+fn parse_class(pattern: &[u8]) -> Option<(GlobPart, &[u8])> {
     let is_negated = matches!(pattern.first(), Some(b'!' | b'^'));
-    let (mut rest, mut ranges) = (&pattern[usize::from(is_negated)..], Vec::new());
+    let mut rest = if is_negated { &pattern[1..] } else { pattern };
+    let mut ranges = Vec::new();
     // A `]` that comes first is a member.
     while ranges.is_empty() || !rest.starts_with(b"]") {
         let (low, after) = split_character(rest)?;
-        let high;
-        (high, rest) = match after {
+        let (high, after_range) = match after {
             [b'-', next, ..] if *next != b']' => split_character(&after[1..])?,
             _ => (low, after),
         };
         ranges.push(low..=high);
+        rest = after_range;
     }
-    Some((Token::Class { ranges, is_negated }, &rest[1..]))
+    Some((GlobPart::Class { ranges, is_negated }, &rest[1..]))
 }
 
 impl Glob {
-    /// `None` if the pattern has no special characters.
+    /// Parses a pattern. Returns `None` if it has no special characters.
     pub(super) fn new(mut pattern: &[u8]) -> Option<Self> {
-        pattern.iter().find(|byte| b"*?[\\".contains(byte))?;
-        let mut tokens = Vec::new();
+        if !pattern.iter().any(|byte| b"*?[\\".contains(byte)) {
+            return None;
+        }
+        let mut parts = Vec::new();
         while let [first, rest @ ..] = pattern {
-            let starts_component = matches!(tokens.last(), None | Some(Token::Byte(b'/') | Token::Directories));
-            let token;
-            (token, pattern) = match (first, rest) {
-                (b'*', [b'*', b'/', rest @ ..]) if starts_component => (Token::Directories, rest),
-                (b'*', _) => (Token::Anything, rest),
-                (b'?', _) => (Token::Class { ranges: Vec::new(), is_negated: true }, rest),
-                (b'[', _) => class(rest).unwrap_or((Token::Byte(b'['), rest)),
+            let starts_component = matches!(parts.last(), None | Some(GlobPart::Byte(b'/') | GlobPart::AnyDirectories));
+            let (part, after_part) = match (first, rest) {
+                (b'*', [b'*', b'/', rest @ ..]) if starts_component => (GlobPart::AnyDirectories, rest),
+                (b'*', _) => (GlobPart::AnyText, rest),
+                (b'?', _) => (GlobPart::Class { ranges: Vec::new(), is_negated: true }, rest),
+                (b'[', _) => parse_class(rest).unwrap_or((GlobPart::Byte(b'['), rest)),
                 (b'\\', [escaped, after @ ..]) => {
                     let (byte, after) = listing_escape(rest).unwrap_or((*escaped, after));
-                    (Token::Byte(byte), after)
+                    (GlobPart::Byte(byte), after)
                 }
-                _ => (Token::Byte(*first), rest),
+                _ => (GlobPart::Byte(*first), rest),
             };
-            tokens.push(token);
+            parts.push(part);
+            pattern = after_part;
         }
-        Some(Self(tokens))
+        Some(Self(parts))
     }
 
+    /// Whether the pattern matches all of `text`.
+    ///
     /// Only the last wildcard is ever tried again, so the time is at most the product of the lengths.
     pub(super) fn matches(&self, mut text: &[u8]) -> bool {
-        let (mut at, mut retry) = (0, None);
+        let mut index = 0;
+        // The index of the latest wildcard, and the text that it has not taken yet.
+        let mut last_wildcard = None;
         loop {
-            let rest = match self.0.get(at) {
+            let rest = match self.0.get(index) {
                 None if text.is_empty() => return true,
                 None => None,
-                Some(Token::Byte(byte)) => text.strip_prefix(&[*byte]),
-                Some(Token::Class { ranges, is_negated }) => split_character(text)
+                Some(GlobPart::Byte(byte)) => text.strip_prefix(&[*byte]),
+                Some(GlobPart::Class { ranges, is_negated }) => split_character(text)
                     .filter(|(character, _)| ranges.iter().any(|range| range.contains(character)) != *is_negated)
                     .map(|(_, rest)| rest),
-                Some(Token::Anything | Token::Directories) => Some(retry.insert((at, text)).1),
-            };
-            (at, text) = match (rest, retry) {
-                (Some(rest), _) => (at + 1, rest),
-                (None, None) => return false,
-                (None, Some((wildcard, from))) => {
-                    let further = match self.0[wildcard] {
-                        Token::Directories => memchr::memchr(b'/', from).map(|slash| &from[slash + 1..]),
-                        _ => split_character(from).map(|(_, rest)| rest),
-                    };
-                    let Some(further) = further else { return false };
-                    (wildcard, further)
+                Some(GlobPart::AnyText | GlobPart::AnyDirectories) => {
+                    last_wildcard = Some((index, text));
+                    Some(text)
                 }
             };
+            if let Some(rest) = rest {
+                index += 1;
+                text = rest;
+                continue;
+            }
+            // After a mismatch, the wildcard takes one more directory or character.
+            let Some((wildcard_index, untaken)) = last_wildcard else { return false };
+            let shorter = match self.0[wildcard_index] {
+                GlobPart::AnyDirectories => memchr::memchr(b'/', untaken).map(|slash| &untaken[slash + 1..]),
+                _ => split_character(untaken).map(|(_, rest)| rest),
+            };
+            let Some(shorter) = shorter else { return false };
+            index = wildcard_index;
+            text = shorter;
         }
     }
 }

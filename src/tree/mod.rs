@@ -1,46 +1,63 @@
-//! The disk: walking and reading a tree, restoring one safely, and atomic output.
+//! Everything that touches the disk: reading a tree, restoring one safely, and writing an output atomically.
 //!
-//! This layer knows entries, and nothing of the formats that carry them. Paths are resolved one
-//! component at a time from an open directory, so their length has no limit and no link is followed
-//! unawares.
+//! `walk` visits the files under some paths, and `gather` turns them into entries for a packer. `restore`
+//! turns entries back into files, `compare` checks them against the disk, and `remove` deletes what was
+//! archived. `output` writes an archive so that it appears whole or not at all.
+//!
+//! This layer knows entries, and nothing of the formats that carry them. Paths are resolved relative to
+//! an open directory, so their length has no limit and no symbolic link is followed by accident.
 
 mod access;
 mod blocking;
 mod cache_tag;
+mod close;
 mod compare;
+mod file_set;
 mod filter;
 mod find;
 mod gather;
 mod glob;
+mod input;
 mod limits;
-mod locate;
+mod measure;
+mod naming;
 mod notice;
+mod opener;
 mod output;
 mod owners;
+mod path_list;
 mod paths;
 mod pending;
 mod remove;
+mod resources;
 mod restore;
+mod short_hash;
 mod signals;
+mod spool;
 mod status;
-mod storage;
 mod walk;
 mod xattrs;
 
 pub(crate) use access::{ACCESS_ACL, Audience, umask};
 pub(crate) use blocking::{Blocking, stderr, stdout};
 pub(crate) use compare::{Change, CompareOptions, Comparer, Difference};
+pub(crate) use file_set::FileSet;
 pub(crate) use filter::{Excludes, Wanted};
-pub(crate) use find::{find_files, measure};
+pub(crate) use find::find_files;
 pub(crate) use gather::{GatherError, GatherOptions, Gatherer, StreamContent, Totals};
-pub(crate) use limits::{default_resources, raise_open_file_limit, within_process_limits};
+pub(crate) use input::open_input;
+pub(crate) use limits::{raise_open_file_limit, within_process_limits};
+pub(crate) use measure::measure;
+pub(crate) use naming::{Naming, path_within};
 pub(crate) use notice::{Notice, Notify, Severity, reason};
 pub(crate) use output::{Access, Destination, Output, OutputError, OutputPlace, is_descriptor, sync_file};
 pub(crate) use owners::Owners;
-pub(crate) use paths::{Naming, PathList, bytes_of, directory_of, path_of, path_within};
+pub(crate) use path_list::PathList;
+pub(crate) use paths::{bytes_of, directory_of, path_of};
 pub(crate) use remove::Archived;
+pub(crate) use resources::default_resources;
 pub(crate) use restore::{DAMAGED_SUFFIX, Existing, Forecast, RestoreOptions, Restorer, mode_without_acl};
 pub(crate) use signals::die_by_sigpipe;
-pub(crate) use status::{FileId, FileSet, Status};
-pub(crate) use storage::{make_spool, open_input};
+pub(crate) use spool::make_spool;
+pub(crate) use status::{FileId, Status};
 pub(crate) use walk::{Links, WalkOptions};

@@ -1,4 +1,8 @@
-//! One output file: an archive, or the content of one.
+//! Writes one output file, which is an archive or the content of one.
+//!
+//! A regular file is written as a [`PendingFile`], and gets its name only in [`Output::publish`]. A run
+//! that fails therefore leaves the old file as it was. Pipes, devices and descriptors that the caller
+//! opened are written directly.
 
 use std::fs::File;
 use std::io;
@@ -10,13 +14,18 @@ use rustix::fs::{CWD, FileType, FlockOperation, Mode, OFlags, fchmod, flock, fsy
 use rustix::io::Errno;
 use thiserror::Error;
 
-use super::access::remove_inherited_acl;
-use super::pending::{Clash, PendingFile, check_close};
+use super::access::{OWNER_BITS, remove_inherited_acl};
+use super::close::check_close;
+use super::input::widen_pipe;
+use super::pending::{IfTaken, PendingFile};
 use super::status::modification_only;
-use super::storage::widen_pipe;
 use super::{Audience, Blocking, FileId, FileSet, Status, bytes_of, directory_of};
 use crate::archive::Timestamp;
 
+/// Linux follows at most so many symbolic links in one path.
+const MAX_LINK_DEPTH: usize = 40;
+
+/// Where the user wants the output.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Destination {
     Stdout,
@@ -38,27 +47,28 @@ pub(crate) enum OutputError {
 /// The mode that a new output gets.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Access {
+    /// Readable by these users at most, less what the umask takes away.
     Within(Audience),
     Exactly(u32),
 }
 
-/// A directory and a name in it.
+/// Identifies where an output will be published, so that two outputs with the same place can be detected.
 #[derive(PartialEq, Eq, Hash)]
-pub(crate) struct OutputPlace(FileId, Vec<u8>);
-
-enum Target {
-    /// A pipe, a device, or a file that the caller opened.
-    Through(Arc<File>),
-    Atomic {
-        pending: PendingFile,
-        directory: Arc<OwnedFd>,
-        name: Vec<u8>,
-        clash: Clash,
-    },
+pub(crate) struct OutputPlace {
+    directory: FileId,
+    name: Vec<u8>,
 }
 
+enum OutputFile {
+    /// A pipe, a device, or a file that the caller opened.
+    Direct(Arc<File>),
+    /// A new file that will become `name` in `directory`.
+    Atomic { pending: PendingFile, directory: Arc<OwnedFd>, name: Vec<u8>, if_taken: IfTaken },
+}
+
+/// An output that is open for writing.
 pub(crate) struct Output {
-    target: Target,
+    file: OutputFile,
     /// The file being written, if it is a regular one.
     id: Option<FileId>,
     /// The file that has the output's name now.
@@ -74,54 +84,57 @@ impl Output {
         force: bool,
         is_input: impl Fn(FileId) -> bool,
     ) -> Result<Self, OutputError> {
-        let through = |file: File| {
-            let status = Status::of(&file)?;
-            if matches!(status.file_type, FileType::RegularFile | FileType::BlockDevice) && is_input(status.id) {
-                return Err(OutputError::IsInput);
-            }
-            widen_pipe(&file);
-            Ok(Self {
-                target: Target::Through(Arc::new(file)),
-                id: status.is_file().then_some(status.id),
-                replaced: None,
-                lock: None,
-            })
-        };
         let path = match destination {
             Destination::Path(path) => resolve_links(path)?,
-            Destination::Stdout => return through(io::stdout().as_fd().try_clone_to_owned()?.into()),
+            Destination::Stdout => {
+                let stdout = io::stdout().as_fd().try_clone_to_owned()?;
+                return Self::direct(stdout.into(), is_input);
+            }
         };
         let old = Status::of_target(&path).ok();
         match old {
             Some(old) if old.is_directory() => return Err(io::Error::from(Errno::ISDIR).into()),
             Some(old) if old.file_type == FileType::BlockDevice && !force => return Err(OutputError::IsDisk),
             Some(old) if !old.is_file() || is_descriptor(&path) => {
-                return through(File::options().write(true).append(old.is_file()).open(&path)?);
+                let file = File::options().write(true).append(old.is_file()).open(&path)?;
+                return Self::direct(file, is_input);
             }
             Some(old) if is_input(old.id) => return Err(OutputError::IsInput),
             Some(_) if !force => return Err(OutputError::Exists),
             _ => {}
         }
-        let name =
-            path.file_name().filter(|_| !bytes_of(&path).ends_with(b"/")).ok_or(io::Error::from(Errno::ISDIR))?;
-        // Found out now rather than after all the work.
+        let name = match path.file_name() {
+            Some(name) if !bytes_of(&path).ends_with(b"/") => bytes_of(name.as_ref()).to_vec(),
+            _ => return Err(io::Error::from(Errno::ISDIR).into()),
+        };
+        // A name that cannot be used, such as one that is too long, should fail before all the work.
         if let Err(error) = Status::of_path(&path)
             && error.kind() != io::ErrorKind::NotFound
         {
             return Err(error.into());
         }
-        let how = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
-        let directory = Arc::new(openat(CWD, directory_of(&path), how, Mode::empty()).map_err(io::Error::from)?);
+        let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        let directory = Arc::new(openat(CWD, directory_of(&path), flags, Mode::empty()).map_err(io::Error::from)?);
         let pending = PendingFile::create(&directory)?;
         let id = Some(Status::of(&*pending.file)?.id);
-        let (name, clash) = (bytes_of(name.as_ref()).to_vec(), if force { Clash::Replace } else { Clash::Fail });
-        Ok(Self { target: Target::Atomic { pending, directory, name, clash }, id, replaced: old, lock: None })
+        let if_taken = if force { IfTaken::Replace } else { IfTaken::Fail };
+        Ok(Self { file: OutputFile::Atomic { pending, directory, name, if_taken }, id, replaced: old, lock: None })
+    }
+
+    fn direct(file: File, is_input: impl Fn(FileId) -> bool) -> Result<Self, OutputError> {
+        let status = Status::of(&file)?;
+        if matches!(status.file_type, FileType::RegularFile | FileType::BlockDevice) && is_input(status.id) {
+            return Err(OutputError::IsInput);
+        }
+        widen_pipe(&file);
+        let id = status.is_file().then_some(status.id);
+        Ok(Self { file: OutputFile::Direct(Arc::new(file)), id, replaced: None, lock: None })
     }
 
     pub(crate) fn file(&self) -> &Arc<File> {
-        match &self.target {
-            Target::Through(file) => file,
-            Target::Atomic { pending, .. } => &pending.file,
+        match &self.file {
+            OutputFile::Direct(file) => file,
+            OutputFile::Atomic { pending, .. } => &pending.file,
         }
     }
 
@@ -135,9 +148,9 @@ impl Output {
     ///
     /// If another run that locks is about to replace the same file, this is [`OutputError::Exists`].
     pub(crate) fn lock_replaced(&mut self) -> Result<Option<Arc<File>>, OutputError> {
-        let Target::Atomic { directory, name, clash, .. } = &mut self.target else { return Ok(None) };
+        let OutputFile::Atomic { directory, name, if_taken, .. } = &mut self.file else { return Ok(None) };
         if self.replaced.is_none() {
-            *clash = Clash::Fail;
+            *if_taken = IfTaken::Fail;
             return Ok(None);
         }
         // NFS locks a file only if it is open for writing, but a read-only file can be replaced too.
@@ -145,7 +158,7 @@ impl Output {
         let open = |access| openat(&**directory, &name[..], access | flags, Mode::empty());
         let old = match open(OFlags::RDWR).or_else(|_| open(OFlags::RDONLY)) {
             Err(Errno::NOENT) => {
-                *clash = Clash::Fail;
+                *if_taken = IfTaken::Fail;
                 return Ok(None);
             }
             opened => File::from(opened.map_err(io::Error::from)?),
@@ -162,17 +175,18 @@ impl Output {
         Ok(self.lock.clone())
     }
 
-    /// Whether it is a file of our own, which can be read back and has no name yet.
+    /// Whether the output is a new file, which can be read back and has no name yet.
     pub(crate) fn is_atomic(&self) -> bool {
-        matches!(self.target, Target::Atomic { .. })
+        matches!(self.file, OutputFile::Atomic { .. })
     }
 
+    /// The file that publishing will replace.
     pub(crate) fn replaces(&self) -> Option<FileId> {
         self.replaced.map(|old| old.id)
     }
 
-    /// The files that are the archive itself to a walk. One that is replaced but lives on under
-    /// another name is not among them.
+    /// The files that a walk must leave out because they are this archive. A replaced file that has
+    /// another hard link is not among them, since it survives under that name.
     pub(crate) fn own_files(&self) -> impl Iterator<Item = FileId> {
         self.id.into_iter().chain(self.replaced.filter(Status::has_one_name).map(|old| old.id))
     }
@@ -182,23 +196,24 @@ impl Output {
         self.id.into_iter().chain(self.replaces()).any(|id| inputs.contains(id))
     }
 
-    /// Where a file of our own will stand.
+    /// Where the output will be published, or `None` if it is written directly.
     pub(crate) fn place(&self) -> Option<OutputPlace> {
-        let Target::Atomic { directory, name, .. } = &self.target else { return None };
-        Some(OutputPlace(Status::of(&**directory).ok()?.id, name.clone()))
+        let OutputFile::Atomic { directory, name, .. } = &self.file else { return None };
+        let directory = Status::of(&**directory).ok()?.id;
+        Some(OutputPlace { directory, name: name.clone() })
     }
 
-    /// Dates a file of our own, as far as its file system can.
+    /// Sets the modification time of an atomic output, if its file system can.
     pub(crate) fn set_modified(&self, time: Timestamp) {
         if self.is_atomic() {
             _ = rustix::fs::futimens(&**self.file(), &modification_only(time));
         }
     }
 
-    /// Gives the output its name and its mode. With `sync`, it and its name are on the disk after.
+    /// Gives the output its name and its mode. With `sync`, both are on the disk when this returns.
     pub(crate) fn publish(self, access: Access, sync: bool) -> Result<(), OutputError> {
         let file = self.file().clone();
-        let Target::Atomic { pending, directory, name, clash } = self.target else {
+        let OutputFile::Atomic { pending, directory, name, if_taken } = self.file else {
             if sync {
                 sync_file(&*file)?;
             }
@@ -208,27 +223,27 @@ impl Output {
             Access::Within(audience) => audience.mode(Some(Status::of(&*file)?.gid)),
             Access::Exactly(mode) => mode,
         };
-        // The mode's group bits would bring an inherited ACL into force. That is the directory's
-        // owner's wish, and harmless, only where everyone could read the inputs.
+        // The mode's group bits would switch on an ACL that was inherited from the directory. That is
+        // harmless only if everyone could read the inputs. Otherwise remove the ACL, or else those bits.
         let is_public = matches!(access, Access::Within(Audience::Everyone));
         if !is_public && remove_inherited_acl(&*file).is_err() {
-            mode &= 0o700;
+            mode &= OWNER_BITS;
         }
         // A file system without modes refuses this, and then has nothing to protect.
         _ = fchmod(&*file, Mode::from_raw_mode(mode));
         if sync {
             file.sync_all()?;
         }
-        match pending.publish(&name, clash) {
+        match pending.publish(&name, if_taken) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Err(OutputError::Exists),
             published => published?,
         }
         if sync {
-            // Again, because getting a name changed the file's count of links.
+            // Sync again, because getting a name changed the file's count of links.
             file.sync_all()?;
             match openat(&*directory, ".", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty()) {
                 Ok(directory) => sync_file(directory)?,
-                // A drop box can be written to but not opened.
+                // A directory without read permission cannot be opened, so sync its whole file system.
                 Err(_) => rustix::fs::syncfs(&*file).map_err(io::Error::from)?,
             }
         }
@@ -236,6 +251,8 @@ impl Output {
     }
 }
 
+/// Flushes `file` to the disk, if it can be flushed.
+///
 /// Pipes, terminals, read-only media and the directories of some file systems have nothing to sync.
 pub(crate) fn sync_file(file: impl AsFd) -> io::Result<()> {
     match fsync(file) {
@@ -250,10 +267,10 @@ pub(crate) fn is_descriptor(path: &Path) -> bool {
         || path == Path::new("/dev/stdin")
 }
 
-/// Where a link leads, so that the file is replaced and not the link.
+/// Follows symbolic links, so that the file they lead to is replaced and not the link.
 fn resolve_links(path: &Path) -> io::Result<PathBuf> {
     let mut path = path.to_owned();
-    for _ in 0..40 {
+    for _ in 0..MAX_LINK_DEPTH {
         match std::fs::read_link(&path) {
             Ok(target) if !is_descriptor(&path) => path = path.parent().unwrap_or(Path::new("")).join(target),
             _ => return Ok(path),

@@ -1,5 +1,6 @@
 //! Removes temporary names when a signal ends the process.
 //!
+//! A global list holds the names that exist, and a thread waits for a signal and then unlinks them.
 //! Most temporary files have no name and need nothing, so the handlers are installed only when the
 //! first name is made.
 
@@ -9,9 +10,13 @@ use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 use rustix::fs::{AtFlags, unlinkat};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM};
 
+/// By the shell's convention, a process that a signal ends exits with this plus the signal's number.
+const SIGNAL_EXIT_BASE: i32 = 128;
+
+/// Every temporary name that exists now, with its directory.
 static NAMES: Mutex<Vec<(Arc<OwnedFd>, String)>> = Mutex::new(Vec::new());
 
-fn names() -> MutexGuard<'static, Vec<(Arc<OwnedFd>, String)>> {
+fn lock_names() -> MutexGuard<'static, Vec<(Arc<OwnedFd>, String)>> {
     NAMES.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -22,20 +27,20 @@ pub(super) struct TemporaryName {
 }
 
 impl TemporaryName {
-    /// Has `make` create something under a fresh name in `directory`.
+    /// Calls `make` with fresh names until it creates one in `directory`.
     pub(super) fn create<T>(
         directory: &Arc<OwnedFd>,
         make: impl Fn(&str) -> rustix::io::Result<T>,
     ) -> rustix::io::Result<(Self, T)> {
         static INSTALL: Once = Once::new();
         INSTALL.call_once(install_handlers);
-        // The lock keeps a signal from falling between the making and the noting.
-        let mut names = names();
+        // Hold the lock throughout, so that no signal is handled after the name exists but before it is listed.
+        let mut names = lock_names();
         let mut attempt = names.len();
         loop {
             let name = format!(".squash-{}-{attempt}.tmp", std::process::id());
             attempt += 1;
-            // A name that was renamed away is free on disk, but still to be removed by its holder.
+            // A name that was renamed away is free on disk, but its holder will still unlink it.
             if names.iter().any(|(_, taken)| *taken == name) {
                 continue;
             }
@@ -53,7 +58,7 @@ impl TemporaryName {
 
 impl Drop for TemporaryName {
     fn drop(&mut self) {
-        let mut names = names();
+        let mut names = lock_names();
         _ = unlinkat(&*self.directory, &self.name, AtFlags::empty());
         names.retain(|(_, name)| *name != self.name);
     }
@@ -61,21 +66,32 @@ impl Drop for TemporaryName {
 
 fn install_handlers() {
     // A signal that the caller has us ignore, as `nohup` does, stays ignored.
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let ignored = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    let caught = [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|signal| ignored.unwrap_or(0) >> (signal - 1) & 1 == 0);
-    if let Ok(mut signals) = signal_hook::iterator::Signals::new(caught) {
-        _ = std::thread::Builder::new().spawn(move || signals.forever().next().map(die_by));
-    }
+    let ignored_mask = ignored_signals().unwrap_or(0);
+    let is_ignored = |signal: i32| ignored_mask & (1 << (signal - 1)) != 0;
+    let caught = [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal));
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(caught) else { return };
+    _ = std::thread::Builder::new().spawn(move || {
+        if let Some(signal) = signals.forever().next() {
+            die_by(signal);
+        }
+    });
 }
 
+/// The signals that this process ignores. Bit 0 stands for signal 1.
+fn ignored_signals() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"))?;
+    u64::from_str_radix(mask.trim(), 16).ok()
+}
+
+/// Removes the temporary names, and ends the process as `signal` would have without a handler.
 fn die_by(signal: i32) -> ! {
-    let names = names();
+    let names = lock_names();
     for (directory, name) in names.iter() {
         _ = unlinkat(&**directory, name, AtFlags::empty());
     }
     _ = signal_hook::low_level::emulate_default_handler(signal);
-    std::process::exit(128 + signal)
+    std::process::exit(SIGNAL_EXIT_BASE + signal)
 }
 
 /// Ends the process quietly, as a write to a closed pipe ends other programs.

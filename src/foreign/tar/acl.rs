@@ -6,10 +6,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use nix::unistd::{Group, User};
-
 use super::pax::decimal;
 use super::xattr::unrestorable;
+use crate::accounts;
 use crate::archive::{Entry, EntryKind, Xattr};
 
 pub(super) const ACCESS_KEY: &[u8] = b"SCHILY.acl.access";
@@ -207,8 +206,8 @@ impl AclTranslator {
             // libacl escapes the spaces and backslashes that names from Windows domains have.
             let name = str::from_utf8(name).ok()?.replace("\\040", " ").replace("\\\\", "\\").replace("\\134", "\\");
             match tag {
-                AclTag::User => Some(User::from_name(&name).ok()??.uid.as_raw()),
-                _ => Some(Group::from_name(&name).ok()??.gid.as_raw()),
+                AclTag::User => accounts::user_id(&name),
+                _ => accounts::group_id(&name),
             }
         })
     }

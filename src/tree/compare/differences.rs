@@ -1,5 +1,7 @@
-//! Holds the differences back until the archive's end, since a later entry of a name undoes what
-//! an earlier one said.
+//! Collects differences until the end of the archive.
+//!
+//! They cannot be reported at once. An archive may hold a name twice, and then the later entry cancels
+//! what the earlier one said.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -7,16 +9,19 @@ use super::{Change, Difference};
 
 #[derive(Default)]
 pub(super) struct Differences {
-    /// Each with a number that gives the order of the entries.
+    /// The change for each path, with a sequence number that keeps the order of the entries.
     changes: BTreeMap<Vec<u8>, (u64, Change)>,
     count: u64,
-    /// For a first name: the hard links that do not share its file, and how they differ otherwise.
-    parted_links: HashMap<Vec<u8>, Vec<PartedLink>>,
+    /// The broken hard links, by the path that they should link to.
+    broken_links: HashMap<Vec<u8>, Vec<BrokenLink>>,
 }
 
-struct PartedLink {
+/// A path that is a hard link in the archive, but a separate file on the disk.
+struct BrokenLink {
     path: Vec<u8>,
+    /// The sequence number of its change.
     number: u64,
+    /// How its metadata differs.
     aspects: Vec<&'static str>,
 }
 
@@ -28,10 +33,10 @@ impl Differences {
 
     /// Adds a hard link that is not the same file as `first`. If a later entry replaces `first`,
     /// that is as it should be, and only the link's own `aspects` count.
-    pub(super) fn add_parted_link(&mut self, path: &[u8], first: Vec<u8>, aspects: Vec<&'static str>) {
+    pub(super) fn add_broken_link(&mut self, path: &[u8], first: Vec<u8>, aspects: Vec<&'static str>) {
         self.add(Difference { path: path.to_vec(), change: Change::Changed(vec!["target"]) });
-        let link = PartedLink { path: path.to_vec(), number: self.count, aspects };
-        self.parted_links.entry(first).or_default().push(link);
+        let link = BrokenLink { path: path.to_vec(), number: self.count, aspects };
+        self.broken_links.entry(first).or_default().push(link);
     }
 
     /// Forgets what earlier entries said of `path`. Any entry but a directory also replaces all below it.
@@ -43,12 +48,14 @@ impl Differences {
         if !is_directory {
             // The byte after '/' is '0', so this range is all that starts with the path and '/'.
             let below = self.changes.range([path, b"/"].concat()..[path, b"0"].concat());
-            for path in below.map(|(path, _)| path.clone()).collect::<Vec<_>>() {
+            let below: Vec<_> = below.map(|(path, _)| path.clone()).collect();
+            for path in below {
                 self.changes.remove(&path);
             }
         }
-        for PartedLink { path, number, aspects } in self.parted_links.remove(path).unwrap_or_default() {
-            if self.changes.get(&path).is_some_and(|(held, _)| *held == number) {
+        for BrokenLink { path, number, aspects } in self.broken_links.remove(path).unwrap_or_default() {
+            let is_current = self.changes.get(&path).is_some_and(|(current, _)| *current == number);
+            if is_current {
                 if aspects.is_empty() {
                     self.changes.remove(&path);
                 } else {
@@ -58,7 +65,7 @@ impl Differences {
         }
     }
 
-    /// In the order of their entries.
+    /// Returns the differences in the order of their entries.
     pub(super) fn into_ordered(self) -> impl Iterator<Item = Difference> {
         let mut changes: Vec<_> = self.changes.into_iter().collect();
         changes.sort_unstable_by_key(|(_, (number, _))| *number);

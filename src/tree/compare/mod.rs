@@ -1,31 +1,35 @@
-//! Compares an archive's entries with the files on disk.
+//! Compares an archive's entries with the files on disk, for `squash diff`.
+//!
+//! The caller passes each entry through `begin`, `data`, `hole` and `end`. That finds the files that have
+//! changed or vanished. `finish` then lists the archive's directories on the disk to find new files.
 
+mod content;
 mod differences;
 
 use std::collections::HashSet;
-use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
 
-use rustix::fs::{FileType, Mode, OFlags, SeekFrom, openat, readlinkat, seek};
+use rustix::fs::{FileType, Mode, OFlags, openat, readlinkat};
 use rustix::io::Errno;
 
+use self::content::ContentComparison;
 use self::differences::Differences;
 use super::cache_tag::is_cache_directory;
-use super::locate::Locator;
-use super::owners::OwnerBook;
-use super::paths::{confine, digest, path_through, push, split};
-use super::walk::list;
-use super::xattrs::{is_apples, xattrs_at};
+use super::opener::DirectoryOpener;
+use super::owners::{OwnerCache, OwnerIds};
+use super::paths::{proc_path, push, safe_relative_path, split};
+use super::short_hash::{ShortHash, short_hash};
+use super::walk::list_directory;
+use super::xattrs::{is_apple_xattr, xattrs_at};
 use super::{Excludes, FileSet, Links, Notify, Owners, PathList, Severity, Status, reason};
 use crate::archive::{Entry, EntryKind};
 use crate::bytes::Buffer;
-use crate::container::Storage;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Change {
-    /// With what differs: type, size, content, target, mode, time, owner or xattrs.
+    /// Lists the aspects that differ: type, size, content, target, mode, time, owner or xattrs.
     Changed(Vec<&'static str>),
     Vanished,
     New,
@@ -41,34 +45,35 @@ pub(crate) struct CompareOptions {
     pub(crate) owners: Owners,
     /// Files on disk that do not count as new.
     pub(crate) excludes: Excludes,
-    /// Nor does the content of a cache directory.
+    /// Whether the content of a cache directory is ignored.
     pub(crate) exclude_caches: bool,
-    /// Nor does the content of a mount point that the archive did not enter.
+    /// Whether the content of a mount point that the archive did not enter is ignored.
     pub(crate) one_file_system: bool,
     /// Whether the archive claims to hold all of the directory itself.
     pub(crate) covers_root: bool,
 }
 
-struct OpenFile {
+/// The file whose content is being compared.
+struct ComparedFile {
     path: Vec<u8>,
-    file: File,
-    disk_len: u64,
-    len: u64,
-    is_same: bool,
+    content: ContentComparison,
+    /// How its metadata differs.
     aspects: Vec<&'static str>,
 }
 
 pub(crate) struct Comparer<'a> {
-    locator: Locator,
+    opener: DirectoryOpener,
     options: CompareOptions,
-    book: OwnerBook,
+    owners: OwnerCache,
     report: &'a mut dyn FnMut(Difference),
     notify: Notify,
     differences: Differences,
-    seen: Vec<[u8; 16]>,
+    /// The hashes of the archive's paths and of the directories above them. `finish` sorts them.
+    seen: Vec<ShortHash>,
     last_path: Vec<u8>,
+    /// The directories to search for new files.
     directories: PathList,
-    open: Option<OpenFile>,
+    current: Option<ComparedFile>,
     buffer: Buffer,
 }
 
@@ -81,35 +86,34 @@ impl<'a> Comparer<'a> {
         report: &'a mut dyn FnMut(Difference),
         notify: Notify,
     ) -> io::Result<Self> {
-        let directories = options.covers_root.then_some(&b""[..]).into_iter().collect();
-        let (book, seen, last_path, open, buffer) = Default::default();
+        let mut directories = PathList::default();
+        if options.covers_root {
+            directories.push(b"");
+        }
         Ok(Self {
-            locator: Locator::new(root)?,
+            opener: DirectoryOpener::new(root)?,
             options,
-            book,
+            owners: OwnerCache::default(),
             report,
             notify,
             differences: Differences::default(),
-            seen,
-            last_path,
+            seen: Vec::new(),
+            last_path: Vec::new(),
             directories,
-            open,
-            buffer,
+            current: None,
+            buffer: Buffer::default(),
         })
     }
 
+    /// Starts on an entry. The content of a file follows through [`Self::data`] and [`Self::hole`].
     pub(crate) fn begin(&mut self, entry: &Entry) {
-        self.open = None;
-        let path = match confine(&entry.path) {
+        self.current = None;
+        let path = match safe_relative_path(&entry.path) {
             Ok(path) if path.is_empty() => return self.directories.push(&path),
             Ok(path) => path,
             Err(why) => return (self.notify)(Severity::Skipped.at(&entry.path, format!("skipped: {why}"))),
         };
-        // A directory counts as known even if only its content is stored.
-        let shared = self.last_path.iter().zip(&path).take_while(|(last, new)| last == new).count();
-        let ends = memchr::memchr_iter(b'/', &path).filter(|&end| end >= shared);
-        self.seen.extend(ends.chain([path.len()]).map(|end| digest(&path[..end])));
-        self.last_path.clone_from(&path);
+        self.mark_seen(&path);
         self.differences.supersede(&path, entry.kind == EntryKind::Directory);
         match self.compare(&path, entry) {
             Ok(aspects) if aspects.is_empty() => {}
@@ -121,19 +125,34 @@ impl<'a> Comparer<'a> {
         }
     }
 
-    /// What differs. A file stays open for its content, and reports at its end.
+    /// Records `path` and the directories above it, which are not new even if they have no entries.
+    fn mark_seen(&mut self, path: &[u8]) {
+        // The directories that it shares with the last path are recorded already.
+        let shared_len = self.last_path.iter().zip(path).take_while(|(last, new)| last == new).count();
+        for slash in memchr::memchr_iter(b'/', path).filter(|&slash| slash >= shared_len) {
+            self.seen.push(short_hash(&path[..slash]));
+        }
+        self.seen.push(short_hash(path));
+        self.last_path = path.to_vec();
+    }
+
+    fn was_seen(&self, path: &[u8]) -> bool {
+        self.seen.binary_search(&short_hash(path)).is_ok()
+    }
+
+    /// Returns the aspects that differ. A regular file returns none yet: it stays open until [`Self::end`].
     fn compare(&mut self, path: &[u8], entry: &Entry) -> io::Result<Vec<&'static str>> {
         let (parent, name) = split(path);
-        let directory = self.locator.directory(parent)?;
+        let directory = self.opener.directory(parent)?;
         let status = Status::at(&*directory, name)?;
         let has_same_target = match (&entry.kind, status.file_type) {
             (EntryKind::HardLink(first), _) => {
-                let first = confine(first).unwrap_or_default();
+                let first = safe_relative_path(first).unwrap_or_default();
                 let (parent, first_name) = split(&first);
-                let found = self.locator.directory(parent).and_then(|parent| Status::at(&*parent, first_name));
+                let found = self.opener.directory(parent).and_then(|parent| Status::at(&*parent, first_name));
                 if !found.is_ok_and(|found| found.id == status.id) {
-                    let aspects = self.compare_meta(entry, &status, &directory, name);
-                    self.differences.add_parted_link(path, first, aspects);
+                    let aspects = self.compare_metadata(entry, &status, &directory, name);
+                    self.differences.add_broken_link(path, first, aspects);
                 }
                 return Ok(Vec::new());
             }
@@ -147,14 +166,14 @@ impl<'a> Comparer<'a> {
             | (EntryKind::Fifo, FileType::Fifo) => true,
             _ => return Ok(vec!["type"]),
         };
-        let mut aspects = Vec::from_iter((!has_same_target).then_some("target"));
-        aspects.extend(self.compare_meta(entry, &status, &directory, name));
+        let mut aspects = if has_same_target { Vec::new() } else { vec!["target"] };
+        aspects.extend(self.compare_metadata(entry, &status, &directory, name));
         match entry.kind {
             EntryKind::Directory => self.directories.push(path),
             EntryKind::File => {
                 let file = openat(&*directory, name, READ_ONLY, Mode::empty())?.into();
-                self.open =
-                    Some(OpenFile { path: path.to_vec(), file, disk_len: status.len, len: 0, is_same: true, aspects });
+                let content = ContentComparison::new(file, status.len);
+                self.current = Some(ComparedFile { path: path.to_vec(), content, aspects });
                 return Ok(Vec::new());
             }
             _ => {}
@@ -162,22 +181,29 @@ impl<'a> Comparer<'a> {
         Ok(aspects)
     }
 
-    fn compare_meta(&mut self, entry: &Entry, status: &Status, directory: &OwnedFd, name: &[u8]) -> Vec<&'static str> {
+    fn compare_metadata(
+        &mut self,
+        entry: &Entry,
+        status: &Status,
+        directory: &OwnedFd,
+        name: &[u8],
+    ) -> Vec<&'static str> {
         let meta = &entry.meta;
         let has_mode = status.file_type != FileType::Symlink;
-        // Other formats keep whole seconds. A directory's time only echoes changes that are named.
-        let is_same_time = meta.modified.is_none_or(|time| {
-            time.seconds == status.modified.seconds && [0, status.modified.nanos].contains(&time.nanos)
-                || status.is_directory()
-        });
+        // A directory's time is ignored, because it only reflects changes that are reported anyway.
+        let is_same_time = status.is_directory()
+            || meta.modified.is_none_or(|time| {
+                // Other formats keep whole seconds.
+                time.seconds == status.modified.seconds && (time.nanos == 0 || time.nanos == status.modified.nanos)
+            });
         let is_same_owner = meta.owner.as_ref().is_none_or(|owner| match self.options.owners {
-            Owners::ByName => self.book.number(owner) == (status.uid, status.gid),
-            Owners::ByNumber => (owner.uid, owner.gid) == (status.uid, status.gid),
+            Owners::ByName => self.owners.local_ids(owner) == status.owner_ids(),
+            Owners::ByNumber => OwnerIds::stored_in(owner) == status.owner_ids(),
             Owners::Ignore => true,
         });
-        let on_disk = xattrs_at(&path_through(directory, name), Links::Store).unwrap_or_default();
+        let on_disk = xattrs_at(&proc_path(directory, name), Links::Store).unwrap_or_default();
         // The system adds labels of its own to new files.
-        let has_same_xattrs = meta.xattrs.iter().all(|xattr| on_disk.contains(xattr) || is_apples(xattr))
+        let has_same_xattrs = meta.xattrs.iter().all(|xattr| on_disk.contains(xattr) || is_apple_xattr(xattr))
             && on_disk.iter().all(|xattr| xattr.name.starts_with(b"security.") || meta.xattrs.contains(xattr));
         let checks = [
             ("mode", !has_mode || meta.mode.is_none_or(|mode| mode == status.mode)),
@@ -189,45 +215,27 @@ impl<'a> Comparer<'a> {
     }
 
     pub(crate) fn data(&mut self, bytes: &[u8]) {
-        self.check(bytes.len() as u64, |file, at, buffer| {
-            let on_disk = buffer.reset(bytes.len());
-            Ok(file.read_at(on_disk, at)? == bytes.len() && on_disk == bytes)
-        });
+        self.compare_content(|content, buffer| content.data(bytes, buffer));
     }
 
     pub(crate) fn hole(&mut self, len: u64) {
-        self.check(len, |file, start, buffer| {
-            let (mut at, end) = (start, start.saturating_add(len));
-            loop {
-                at = match seek(file, SeekFrom::Data(at)) {
-                    Err(Errno::NXIO) => end,
-                    data => data.unwrap_or(at),
-                };
-                let on_disk = buffer.reset(end.saturating_sub(at).min(1 << 20) as usize);
-                let read = file.read_at(on_disk, at)?;
-                if read == 0 || on_disk[..read].iter().any(|&byte| byte != 0) {
-                    return Ok(read == 0);
-                }
-                at += read as u64;
-            }
-        });
+        self.compare_content(|content, buffer| content.hole(len, buffer));
     }
 
-    fn check(&mut self, len: u64, is_same: impl FnOnce(&File, u64, &mut Buffer) -> io::Result<bool>) {
-        let Some(mut open) = self.open.take() else { return };
-        match if open.is_same { is_same(&open.file, open.len, &mut self.buffer) } else { Ok(false) } {
-            Ok(is_same) => {
-                (open.is_same, open.len) = (is_same, open.len.saturating_add(len));
-                self.open = Some(open);
-            }
-            Err(error) => self.fail(&open.path, error),
+    /// Runs one step on the current file, and gives the file up if it cannot be read.
+    fn compare_content(&mut self, step: impl FnOnce(&mut ContentComparison, &mut Buffer) -> io::Result<()>) {
+        let Some(mut current) = self.current.take() else { return };
+        match step(&mut current.content, &mut self.buffer) {
+            Ok(()) => self.current = Some(current),
+            Err(error) => self.fail(&current.path, error),
         }
     }
 
+    /// Ends the current file, and records how it differs.
     pub(crate) fn end(&mut self) {
-        let Some(OpenFile { path, disk_len, len, is_same, mut aspects, .. }) = self.open.take() else { return };
-        if disk_len != len || !is_same {
-            aspects.insert(0, if disk_len != len { "size" } else { "content" });
+        let Some(ComparedFile { path, content, mut aspects }) = self.current.take() else { return };
+        if let Some(aspect) = content.difference() {
+            aspects.insert(0, aspect);
         }
         if !aspects.is_empty() {
             self.differences.add(Difference { path, change: Change::Changed(aspects) });
@@ -241,7 +249,7 @@ impl<'a> Comparer<'a> {
         }
     }
 
-    /// Names what the archive's directories hold on disk but not in the archive, less `own_files`.
+    /// Reports the remaining differences, and then the new files other than `own_files`.
     pub(crate) fn finish(mut self, own_files: &FileSet) {
         self.flush();
         self.seen.sort_unstable();
@@ -249,23 +257,31 @@ impl<'a> Comparer<'a> {
         // A directory that the archive has twice is searched once.
         let mut searched = HashSet::new();
         for path in directories.iter().filter(|path| searched.insert(*path)) {
-            self.find_new(path, &directories, own_files).unwrap_or_else(|error| self.fail(path, error));
+            if let Err(error) = self.report_new_files(path, &directories, own_files) {
+                self.fail(path, error);
+            }
         }
     }
 
-    fn find_new(&mut self, directory_path: &[u8], directories: &PathList, own_files: &FileSet) -> io::Result<()> {
+    fn report_new_files(
+        &mut self,
+        directory_path: &[u8],
+        directories: &PathList,
+        own_files: &FileSet,
+    ) -> io::Result<()> {
         if self.options.one_file_system && self.is_inner_mount_point(directory_path, directories)? {
             return Ok(());
         }
-        let directory = openat(&*self.locator.directory(directory_path)?, ".", READ_ONLY, Mode::empty())?;
+        let directory = openat(&*self.opener.directory(directory_path)?, ".", READ_ONLY, Mode::empty())?;
         if self.options.exclude_caches && is_cache_directory(directory.as_fd()) {
             return Ok(());
         }
-        let names = list(directory.as_fd())?;
-        for name in names.order().into_iter().map(|at| names.get(at as usize)) {
+        let names = list_directory(directory.as_fd())?;
+        for index in names.sorted_indices() {
+            let name = names.get(index as usize);
             let mut path = directory_path.to_vec();
             push(&mut path, name);
-            if self.seen.binary_search(&digest(&path)).is_err()
+            if !self.was_seen(&path)
                 && let Ok(status) = Status::at(&directory, name)
                 && status.file_type != FileType::Socket
                 && !own_files.contains(status.id)
@@ -277,18 +293,20 @@ impl<'a> Comparer<'a> {
         Ok(())
     }
 
-    /// Whether the directory at `path` is on another file system than its parent, which is one of
-    /// the archive's `directories`. One that was named as an input has no such parent, or has content.
+    /// Whether `path` is a mount point that the archive reached from its parent and did not enter.
+    ///
+    /// A mount point that was named as an input was entered. It is recognised by its parent not being among
+    /// the archive's `directories`, or by some of its content being stored.
     fn is_inner_mount_point(&mut self, path: &[u8], directories: &PathList) -> io::Result<bool> {
         let parent = split(path).0;
-        let mut device_of = |path| Status::of(&*self.locator.directory(path)?).map(|it| it.id.device);
+        let mut device_of = |path| Status::of(&*self.opener.directory(path)?).map(|status| status.id.device);
         if device_of(path)? == device_of(parent)? || !directories.iter().any(|directory| directory == parent) {
             return Ok(false);
         }
-        let opened = openat(&*self.locator.directory(path)?, ".", READ_ONLY, Mode::empty());
+        let opened = openat(&*self.opener.directory(path)?, ".", READ_ONLY, Mode::empty());
         let Ok(opened) = opened else { return Ok(true) };
-        let is_stored = |name: &[u8]| self.seen.binary_search(&digest(&[path, b"/", name].concat())).is_ok();
-        Ok(!list(opened.as_fd())?.iter().any(is_stored))
+        let is_stored = |name: &[u8]| self.was_seen(&[path, b"/", name].concat());
+        Ok(!list_directory(opened.as_fd())?.iter().any(is_stored))
     }
 
     fn fail(&self, path: &[u8], error: io::Error) {

@@ -1,6 +1,12 @@
-//! Turns what a walk finds into entries, and hands them to a writer of any format.
+//! Turns what a walk finds into entries, and hands them to a packer of any format.
+//!
+//! Each file is stored in the cheapest way that applies: as a hard link to a name that is stored already,
+//! as a reference into the base of an increment, or by reading it. Along the way the gatherer works out
+//! who may read the archive, and which files `--rm` may remove because they were stored without loss.
 
 mod content;
+mod details;
+mod totals;
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -9,16 +15,20 @@ use std::os::fd::BorrowedFd;
 
 use rustix::fs::FileType;
 
-use self::content::FileContent;
 pub(crate) use self::content::StreamContent;
-use super::access::has_acl;
-use super::owners::OwnerBook;
-use super::walk::{Collision, Node, Visitor, Walk};
+use self::content::{FileContent, ProgressCallback};
+use self::details::EntryDetails;
+pub(crate) use self::totals::Totals;
+use super::access::READ_WRITE_BITS;
+use super::owners::OwnerCache;
+use super::short_hash::ShortHash;
+use super::status::ChangeTime;
+use super::walk::{NameCollision, Visitor, Walk, WalkEntry};
 use super::xattrs::xattrs_of;
-use super::{ACCESS_ACL, Archived, Audience, FileId, Notify, PathList, Severity, Status, WalkOptions, reason};
+use super::{ACCESS_ACL, Archived, Audience, FileId, Notice, Notify, PathList, Severity, Status, WalkOptions, reason};
 use crate::archive::{self, Ending, Entry, EntryKind, Metadata, Packer, Timestamp, Xattr};
 
-/// The system gives every file one of these, by its own rules.
+/// SELinux gives every file this attribute by its own rules, so losing it loses nothing of the user's.
 const SECURITY_LABEL: &[u8] = b"security.selinux";
 
 #[derive(Clone, Debug, Default)]
@@ -42,12 +52,14 @@ pub(crate) struct GatherOptions {
 #[derive(Debug)]
 pub(crate) enum GatherError {
     Archive(archive::Error),
+    /// An input that the user named cannot be read.
     Root(Vec<u8>, io::Error),
+    /// This input would be stored under the same path as another.
     Collision(Vec<u8>),
 }
 
-impl From<Collision> for GatherError {
-    fn from(Collision(path): Collision) -> Self {
+impl From<NameCollision> for GatherError {
+    fn from(NameCollision(path): NameCollision) -> Self {
         Self::Collision(path)
     }
 }
@@ -58,46 +70,28 @@ impl From<archive::Error> for GatherError {
     }
 }
 
-/// How many entries, how many of them files and directories, and the files' bytes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Totals {
-    pub(crate) entries: u64,
-    pub(crate) files: u64,
-    pub(crate) directories: u64,
-    pub(crate) bytes: u64,
-}
-
-impl Totals {
-    pub(crate) fn count(&mut self, kind: &EntryKind) {
-        self.entries += 1;
-        self.files += u64::from(*kind == EntryKind::File);
-        self.directories += u64::from(*kind == EntryKind::Directory);
-    }
-
-    pub(crate) fn count_bytes(&mut self, len: u64) {
-        self.bytes = self.bytes.saturating_add(len);
-    }
-
-    pub(crate) fn add(&mut self, other: Self) {
-        self.entries += other.entries;
-        self.files += other.files;
-        self.directories += other.directories;
-        self.count_bytes(other.bytes);
-    }
+/// The paths and the status of a file that the walk has found.
+#[derive(Clone, Copy)]
+struct FoundFile<'a> {
+    /// The path as the user would type it.
+    path: &'a [u8],
+    stored_path: &'a [u8],
+    status: Status,
+    is_root: bool,
 }
 
 pub(crate) struct Gatherer<'a> {
     packer: &'a mut dyn Packer,
     options: &'a GatherOptions,
     notify: &'a Notify,
-    advance: &'a dyn Fn(u64),
-    /// Is told each entry as it is stored.
+    advance: ProgressCallback<'a>,
+    /// Is called with each entry as it is stored.
     announce: &'a dyn Fn(&Entry),
-    owners: OwnerBook,
-    /// For each file with several names, the place in `linked_paths` of its first. It goes by
-    /// fingerprint: by the time of a later name, the file may have changed or its inode been reused.
-    linked: HashMap<[u8; 16], u32>,
-    linked_paths: PathList,
+    owners: OwnerCache,
+    /// For each file with several names, the index in `first_names` of the one that was stored. The key is
+    /// a fingerprint, because by the time of a later name the file may have changed or its inode been reused.
+    first_name_indices: HashMap<ShortHash, u32>,
+    first_names: PathList,
     pub(crate) totals: Totals,
     pub(crate) audience: Audience,
     pub(crate) archived: Archived,
@@ -113,46 +107,148 @@ impl<'a> Gatherer<'a> {
         advance: &'a dyn Fn(u64),
         announce: &'a dyn Fn(&Entry),
     ) -> Self {
-        let (owners, linked, linked_paths, totals, audience, archived, left_out) = Default::default();
         Self {
             packer,
             options,
             notify,
             advance,
             announce,
-            owners,
-            linked,
-            linked_paths,
-            totals,
-            audience,
-            archived,
-            left_out,
+            owners: OwnerCache::default(),
+            first_name_indices: HashMap::new(),
+            first_names: PathList::default(),
+            totals: Totals::default(),
+            audience: Audience::default(),
+            archived: Archived::default(),
+            left_out: Vec::new(),
         }
     }
 
+    /// Stores everything under `roots`.
     pub(crate) fn run(&mut self, roots: &PathList, walk: &WalkOptions) -> Result<(), GatherError> {
-        Walk::run(roots, walk, self.notify, self)
+        Walk::run(roots, walk, self)
     }
 
-    fn describe(&mut self, node: &Node, kind: EntryKind, status: &Status) -> Entry {
+    /// Skips a file that is the archive itself or one of its bases.
+    fn leave_out(&mut self, found: &FoundFile) {
+        self.left_out.push(found.status.id);
+        if found.is_root && !self.options.roots_may_fail {
+            (self.notify)(Severity::Note.at(found.path, "left out: it is named, but is the archive or a base of it"));
+        }
+    }
+
+    fn narrow_audience(&mut self, status: &Status) {
+        // A symbolic link's mode means nothing.
+        if status.file_type != FileType::Symlink {
+            self.audience = self.audience.and(Audience::of(status));
+        }
+    }
+
+    /// Stores a hard link if the file is stored under another name already. Returns whether it is.
+    fn try_store_as_link(&mut self, found: &FoundFile) -> Result<bool, GatherError> {
+        if found.status.links <= 1 || found.status.is_directory() {
+            return Ok(false);
+        }
+        let Some(&index) = self.first_name_indices.get(&found.status.fingerprint(ChangeTime::Ignore)) else {
+            return Ok(false);
+        };
+        let kind = EntryKind::HardLink(self.first_names.get(index as usize).to_vec());
+        self.store_without_content(found, kind, Ok(Vec::new()))?;
+        Ok(true)
+    }
+
+    /// Stores a file without opening it, if a base holds it unchanged. Returns whether one does.
+    fn try_reuse(&mut self, found: &FoundFile, walk_entry: &WalkEntry) -> Result<bool, GatherError> {
+        if self.options.rehash || !found.status.is_file() {
+            return Ok(false);
+        }
+        let len = found.status.len;
+        let mut entry = self.make_entry(found, EntryKind::File);
+        if !self.packer.holds(&entry, len) {
+            return Ok(false);
+        }
+        let got_xattrs = self.attach_xattrs(&mut entry, found, walk_entry.xattrs());
+        self.packer.reuse(&entry, len)?;
+        (self.advance)(len);
+        self.totals.count_bytes(len);
+        self.record_stored(found, &entry, got_xattrs);
+        Ok(true)
+    }
+
+    fn store(&mut self, found: &FoundFile, details: EntryDetails) -> Result<(), GatherError> {
+        match details {
+            EntryDetails::File(file) => self.store_file(found, file)?,
+            EntryDetails::WithoutContent { kind, xattrs } => self.store_without_content(found, kind, xattrs)?,
+            // It gets no entry, but its ACL still guards its content.
+            EntryDetails::UnnamedRoot { has_acl: true } => self.audience = Audience::OwnerOnly,
+            EntryDetails::UnnamedRoot { has_acl: false } => {}
+            EntryDetails::Socket => {
+                (self.notify)(Severity::Note.at(found.path, "passed over: a socket cannot be archived"))
+            }
+            EntryDetails::Unreadable(error) => self.unreadable(found.path, found.is_root, error)?,
+        }
+        Ok(())
+    }
+
+    fn store_without_content(
+        &mut self,
+        found: &FoundFile,
+        kind: EntryKind,
+        xattrs: io::Result<Vec<Xattr>>,
+    ) -> Result<(), GatherError> {
+        let mut entry = self.make_entry(found, kind);
+        if let Some(why) = self.packer.refuses(&entry) {
+            (self.notify)(Severity::Skipped.at(found.path, format!("skipped: {why}")));
+            return Ok(());
+        }
+        let got_xattrs = self.attach_xattrs(&mut entry, found, xattrs);
+        self.packer.add(&entry, None)?;
+        self.record_stored(found, &entry, got_xattrs);
+        Ok(())
+    }
+
+    fn store_file(&mut self, found: &FoundFile, file: File) -> Result<(), GatherError> {
+        // The file may have been replaced since the walk saw it, so describe the one that is open.
+        let status = match regular_file_status(&file) {
+            Ok(status) => status,
+            Err(error) => return self.unreadable(found.path, found.is_root, error),
+        };
+        let found = &FoundFile { status, ..*found };
+        let mut entry = self.make_entry(found, EntryKind::File);
+        let got_xattrs = self.attach_xattrs(&mut entry, found, xattrs_of(&file));
+        let mut content = FileContent::new(file, status, self.advance);
+        let ending = self.packer.add(&entry, Some(&mut content))?;
+        self.totals.count_bytes(if self.options.dry_run { status.len } else { content.position });
+        self.record_stored(found, &entry, got_xattrs && ending == Ending::Whole);
+        if let Some(error) = content.error {
+            return self.unreadable(found.path, found.is_root, error);
+        }
+        if ending != Ending::Whole {
+            (self.notify)(Severity::Changed.at(found.path, "changed while it was read"));
+        }
+        Ok(())
+    }
+
+    /// Makes the entry for a file, still without its extended attributes.
+    fn make_entry(&mut self, found: &FoundFile, kind: EntryKind) -> Entry {
+        let status = &found.status;
         let is_exact = !self.options.reproducible;
         let meta = Metadata {
             mode: Some(status.mode),
             modified: Some(self.options.latest.map_or(status.modified, |latest| latest.min(status.modified))),
             changed: (is_exact && kind == EntryKind::File).then_some(status.changed),
-            owner: is_exact.then(|| self.owners.name(status.uid, status.gid)),
+            owner: is_exact.then(|| self.owners.with_names(status.owner_ids())),
             xattrs: Vec::new(),
         };
-        Entry { path: node.stored.to_vec(), kind, meta }
+        Entry { path: found.stored_path.to_vec(), kind, meta }
     }
 
     /// Adds the extended attributes to `entry`. Returns whether they could be read.
-    fn complete(&mut self, entry: &mut Entry, node: &Node, xattrs: io::Result<Vec<Xattr>>) -> bool {
+    fn attach_xattrs(&mut self, entry: &mut Entry, found: &FoundFile, xattrs: io::Result<Vec<Xattr>>) -> bool {
         match xattrs {
             Ok(xattrs) => entry.meta.xattrs = xattrs,
             Err(error) => {
                 let message = format!("stored without its extended attributes: {}", reason(error));
-                (self.notify)(Severity::Skipped.at(node.path, message));
+                (self.notify)(Severity::Skipped.at(found.path, message));
                 return false;
             }
         }
@@ -166,142 +262,87 @@ impl<'a> Gatherer<'a> {
         true
     }
 
-    /// What the file has that would not come back from the archive.
-    fn shortfall(&self, entry: &Entry, status: &Status) -> Option<&'static str> {
+    /// Counts an entry that was stored. Only one that was read completely may be removed or linked to.
+    fn record_stored(&mut self, found: &FoundFile, entry: &Entry, is_complete: bool) {
+        (self.announce)(entry);
+        self.totals.count(&entry.kind);
+        if !is_complete {
+            return;
+        }
+        let status = &found.status;
+        if self.options.for_removal {
+            match self.metadata_lost(entry, status) {
+                None => self.archived.add(found.stored_path, status),
+                Some(what) => {
+                    let message = format!("not removed: this format cannot hold its {what}");
+                    (self.notify)(Severity::Skipped.at(found.path, message).hint("a .sq or a tar holds it"));
+                }
+            }
+        }
+        let is_first_name = status.links > 1 && !matches!(entry.kind, EntryKind::Directory | EntryKind::HardLink(_));
+        if is_first_name && self.packer.features().hard_links {
+            self.first_name_indices.insert(status.fingerprint(ChangeTime::Ignore), self.first_names.len() as u32);
+            self.first_names.push(found.stored_path);
+        }
+    }
+
+    /// Names what the file has that the format cannot hold, if there is anything.
+    fn metadata_lost(&self, entry: &Entry, status: &Status) -> Option<&'static str> {
         let features = self.packer.features();
         if !features.xattrs && entry.meta.xattrs.iter().any(|xattr| xattr.name != SECURITY_LABEL) {
             Some("extended attributes")
         } else if !features.owners && status.uid != rustix::process::geteuid().as_raw() {
             Some("owner")
+        } else if !features.modes && status.mode & !READ_WRITE_BITS != 0 {
+            Some("mode")
         } else {
-            (!features.modes && status.mode & !0o666 != 0).then_some("mode")
+            None
         }
     }
+}
 
-    fn note_stored(&mut self, node: &Node, entry: &Entry, status: &Status, is_faithful: bool) {
-        (self.announce)(entry);
-        self.totals.count(&entry.kind);
-        if is_faithful && self.options.for_removal {
-            match self.shortfall(entry, status) {
-                None => self.archived.add(node.stored, status),
-                Some(what) => {
-                    let notice =
-                        Severity::Skipped.at(node.path, format!("not removed: this format cannot hold its {what}"));
-                    (self.notify)(notice.hint("a .sq or a tar holds it"));
-                }
-            }
-        }
-        let is_first_name = status.links > 1 && !matches!(entry.kind, EntryKind::Directory | EntryKind::HardLink(_));
-        if is_first_name && is_faithful && self.packer.features().hard_links {
-            self.linked.insert(status.fingerprint(false), self.linked_paths.len() as u32);
-            self.linked_paths.push(node.stored);
-        }
-    }
-
-    fn file(&mut self, node: &Node) -> Result<(), GatherError> {
-        let open = || {
-            let file = File::from(node.open()?);
-            let status = Status::of(&file)?;
-            if status.is_file() { Ok((file, status)) } else { Err(io::Error::other("it is no longer a regular file")) }
-        };
-        let mut entry = self.describe(node, EntryKind::File, &node.status);
-        let mut is_faithful = true;
-        if !self.options.rehash && self.packer.holds(&entry, node.status.len) {
-            is_faithful &= self.complete(&mut entry, node, node.xattrs());
-            self.packer.reuse(&entry, node.status.len)?;
-            (self.advance)(node.status.len);
-            self.totals.count_bytes(node.status.len);
-            self.note_stored(node, &entry, &node.status, is_faithful);
-            return Ok(());
-        }
-        let (file, status) = match open() {
-            Ok(opened) => opened,
-            Err(error) => return self.miss(node.path, node.is_root, error),
-        };
-        entry = self.describe(node, EntryKind::File, &status);
-        is_faithful &= self.complete(&mut entry, node, xattrs_of(&file));
-        let mut content = FileContent::new(file, status, self.advance);
-        let ending = self.packer.add(&entry, Some(&mut content))?;
-        self.totals.count_bytes(if self.options.dry_run { status.len } else { content.position });
-        self.note_stored(node, &entry, &status, is_faithful && ending == Ending::Whole);
-        match (content.error, ending) {
-            (Some(error), _) => return self.miss(node.path, node.is_root, error),
-            (None, Ending::Whole) => {}
-            (None, _) => (self.notify)(Severity::Changed.at(node.path, "changed while it was read")),
-        }
-        Ok(())
-    }
+fn regular_file_status(file: &File) -> io::Result<Status> {
+    let status = Status::of(file)?;
+    if status.is_file() { Ok(status) } else { Err(io::Error::other("it is no longer a regular file")) }
 }
 
 impl Visitor for Gatherer<'_> {
     type Error = GatherError;
 
-    fn visit(&mut self, node: &Node, opened: Option<BorrowedFd>) -> Result<(), GatherError> {
-        let status = &node.status;
-        if self.options.own_files.contains(&status.id) {
-            self.left_out.push(status.id);
-            if node.is_root && !self.options.roots_may_fail {
-                (self.notify)(
-                    Severity::Note.at(node.path, "left out: it is named, but is the archive or a base of it"),
-                );
-            }
+    fn visit(&mut self, entry: &WalkEntry, opened: Option<BorrowedFd>) -> Result<(), GatherError> {
+        let found = FoundFile {
+            path: entry.path,
+            stored_path: entry.stored_path,
+            status: entry.status,
+            is_root: entry.is_root,
+        };
+        if self.options.own_files.contains(&found.status.id) {
+            self.leave_out(&found);
             return Ok(());
         }
-        if status.file_type != FileType::Symlink {
-            self.audience = self.audience.and(Audience::of(status));
-        }
-        let first_name =
-            (status.links > 1 && !status.is_directory()).then(|| self.linked.get(&status.fingerprint(false))).flatten();
-        let kind = match (first_name, status.file_type) {
-            (Some(&at), _) => EntryKind::HardLink(self.linked_paths.get(at as usize).to_vec()),
-            (_, FileType::RegularFile) => return self.file(node),
-            (_, FileType::Directory) if node.stored.is_empty() => {
-                // It gets no entry, but its ACL still guards its content.
-                if opened.is_some_and(has_acl) {
-                    self.audience = Audience::OwnerOnly;
-                }
-                return Ok(());
-            }
-            (_, FileType::Directory) => EntryKind::Directory,
-            (_, FileType::Symlink) => match rustix::fs::readlinkat(node.directory, node.name, Vec::new()) {
-                Ok(target) => EntryKind::Symlink(target.into_bytes()),
-                Err(error) => return self.miss(node.path, node.is_root, error.into()),
-            },
-            (_, FileType::Fifo) => EntryKind::Fifo,
-            (_, FileType::CharacterDevice) => EntryKind::CharDevice(status.device),
-            (_, FileType::BlockDevice) => EntryKind::BlockDevice(status.device),
-            (_, FileType::Socket | FileType::Unknown) => {
-                (self.notify)(Severity::Note.at(node.path, "passed over: a socket cannot be archived"));
-                return Ok(());
-            }
-        };
-        let mut entry = self.describe(node, kind, status);
-        if let Some(why) = self.packer.refuses(&entry) {
-            (self.notify)(Severity::Skipped.at(node.path, format!("skipped: {why}")));
+        self.narrow_audience(&found.status);
+        if self.try_store_as_link(&found)? || self.try_reuse(&found, entry)? {
             return Ok(());
         }
-        let xattrs = match (opened, &entry.kind) {
-            (_, EntryKind::HardLink(_)) => Ok(Vec::new()),
-            (Some(opened), _) => xattrs_of(opened),
-            (None, _) => node.xattrs(),
-        };
-        let is_faithful = self.complete(&mut entry, node, xattrs);
-        self.packer.add(&entry, None)?;
-        self.note_stored(node, &entry, status, is_faithful);
-        Ok(())
+        self.store(&found, EntryDetails::read(entry, opened))
     }
 
-    fn exclude(&mut self, path: &[u8], is_root: bool) {
-        if is_root && !self.options.roots_may_fail {
-            (self.notify)(Severity::Note.at(path, "left out: it is named, but an exclusion matches it"));
-        }
-    }
-
-    fn miss(&mut self, path: &[u8], is_root: bool, error: io::Error) -> Result<(), GatherError> {
+    fn unreadable(&mut self, path: &[u8], is_root: bool, error: io::Error) -> Result<(), GatherError> {
         if is_root && !self.options.roots_may_fail {
             return Err(GatherError::Root(path.to_vec(), error));
         }
-        (self.notify)(Severity::Skipped.at(path, format!("skipped: {}", reason(error))));
+        self.notice(Severity::Skipped.at(path, format!("skipped: {}", reason(error))))
+    }
+
+    fn excluded(&mut self, path: &[u8], is_root: bool) -> Result<(), GatherError> {
+        if is_root && !self.options.roots_may_fail {
+            (self.notify)(Severity::Note.at(path, "left out: it is named, but an exclusion matches it"));
+        }
+        Ok(())
+    }
+
+    fn notice(&mut self, notice: Notice) -> Result<(), GatherError> {
+        (self.notify)(notice);
         Ok(())
     }
 }

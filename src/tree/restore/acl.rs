@@ -10,16 +10,15 @@ use rustix::fs::getxattr;
 use rustix::io::Errno;
 
 use crate::archive::Xattr;
-use crate::tree::paths::path_through;
+use crate::tree::access::{ACCESS_ACL, GROUP_BITS};
+use crate::tree::paths::proc_path;
 
-pub(super) const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
+/// The extended attribute that holds the ACL which a directory passes on to new files.
 pub(super) const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
 
-pub(super) const GROUP_BITS: u32 = 0o070;
-
-/// Whether what is made in `directory` may inherit an ACL. In doubt it may.
+/// Whether what is made in `directory` may inherit an ACL. If that cannot be found out, assume so.
 pub(super) fn has_default_acl(directory: &OwnedFd) -> bool {
-    let outcome = getxattr(&path_through(directory, b".")[..], DEFAULT_ACL, &mut [0; 1]);
+    let outcome = getxattr(&proc_path(directory, b".")[..], DEFAULT_ACL, &mut [0; 1]);
     !matches!(outcome, Err(Errno::NODATA | Errno::NOTSUP))
 }
 
@@ -27,10 +26,11 @@ pub(super) fn has_default_acl(directory: &OwnedFd) -> bool {
 pub(crate) fn mode_without_acl(xattrs: &[Xattr], mode: u32) -> u32 {
     // A version of four bytes is followed by entries: a u16 tag, u16 rights and a u32 id.
     const VERSION_LEN: usize = 4;
+    const ENTRY_LEN: usize = 8;
     const OWNING_GROUP_TAG: u8 = 4;
     let Some(acl) = xattrs.iter().find(|xattr| xattr.name == ACCESS_ACL) else { return mode };
-    let entries = acl.value.get(VERSION_LEN..).unwrap_or_default().as_chunks::<8>().0;
+    let entries = acl.value.get(VERSION_LEN..).unwrap_or_default().as_chunks::<ENTRY_LEN>().0;
     let group_entry = entries.iter().find(|entry| entry[..2] == [OWNING_GROUP_TAG, 0]);
     let group_rights = group_entry.map_or(0, |entry| u32::from(entry[2]));
-    mode & (!GROUP_BITS | group_rights << 3)
+    mode & (!GROUP_BITS | (group_rights << 3))
 }

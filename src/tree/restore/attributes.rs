@@ -1,4 +1,7 @@
 //! Applies owners, modes, times and extended attributes, and counts what the target cannot hold.
+//!
+//! An attribute that cannot be set does not fail its entry, since the data is there. Such losses are
+//! counted by kind, and reported in one sentence at the end.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -9,16 +12,15 @@ use std::sync::{Mutex, PoisonError};
 use rustix::fs::{self, AtFlags, Gid, Mode, Uid, XattrFlags};
 use rustix::io::Errno;
 
-use super::acl::{ACCESS_ACL, DEFAULT_ACL, GROUP_BITS, mode_without_acl};
-use super::times::{Held, TimeCheck};
+use super::acl::{DEFAULT_ACL, mode_without_acl};
+use super::times::{TimeCheck, TimeFidelity};
 use crate::archive::{Timestamp, Xattr};
-use crate::tree::paths::{has_proc, path_through};
+use crate::tree::access::{ACCESS_ACL, GROUP_BITS, SETGID, SETUID};
+use crate::tree::owners::OwnerIds;
+use crate::tree::paths::{has_proc, proc_path};
 use crate::tree::status::modification_only;
-use crate::tree::xattrs::is_apples;
+use crate::tree::xattrs::is_apple_xattr;
 use crate::tree::{Status, reason};
-
-const SETUID: u32 = 0o4000;
-const SETGID: u32 = 0o2000;
 
 /// An entry's metadata in this system's terms.
 #[derive(Clone, Debug, Default)]
@@ -26,7 +28,7 @@ pub(super) struct Attributes {
     pub(super) mode: u32,
     pub(super) modified: Option<Timestamp>,
     /// The user and the group that the entry names.
-    pub(super) owner: Option<(u32, u32)>,
+    pub(super) owner: Option<OwnerIds>,
     pub(super) xattrs: Vec<Xattr>,
     /// The entry is made in a directory whose default ACL it must not keep.
     pub(super) inherits_acl: bool,
@@ -34,16 +36,17 @@ pub(super) struct Attributes {
 
 /// How far this process goes in giving files to their owners.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Chown {
-    /// As root.
+pub(super) enum ChownPolicy {
+    /// Root sets both.
     UserAndGroup,
-    /// As anyone else, who may be in the group.
+    /// Anyone else tries the group, which works if they are in it.
     GroupIfAllowed,
     Never,
 }
 
+/// What attributes are set on: an open descriptor, or a name in an open directory.
 #[derive(Clone, Copy)]
-pub(super) enum Subject<'a> {
+pub(super) enum AttributeTarget<'a> {
     File(BorrowedFd<'a>),
     Directory(BorrowedFd<'a>),
     /// A FIFO or a device, which must not be opened.
@@ -51,7 +54,7 @@ pub(super) enum Subject<'a> {
     Symlink(BorrowedFd<'a>, &'a [u8]),
 }
 
-impl Subject<'_> {
+impl AttributeTarget<'_> {
     fn status(self) -> io::Result<Status> {
         match self {
             Self::File(file) | Self::Directory(file) => Status::of(file),
@@ -60,11 +63,12 @@ impl Subject<'_> {
     }
 
     fn set_xattr(self, Xattr { name, value }: &Xattr) -> rustix::io::Result<()> {
-        let (name, any) = (&name[..], XattrFlags::empty());
+        let name = &name[..];
+        let flags = XattrFlags::empty();
         match self {
-            Self::File(file) | Self::Directory(file) => fs::fsetxattr(file, name, value, any),
-            Self::Node(directory, own) | Self::Symlink(directory, own) => {
-                fs::lsetxattr(&path_through(directory, own)[..], name, value, any)
+            Self::File(file) | Self::Directory(file) => fs::fsetxattr(file, name, value, flags),
+            Self::Node(directory, file_name) | Self::Symlink(directory, file_name) => {
+                fs::lsetxattr(&proc_path(directory, file_name)[..], name, value, flags)
             }
         }
     }
@@ -83,80 +87,84 @@ impl Subject<'_> {
             }
             // Without /proc the node cannot be reached, and neither could its directory's ACL be read.
             Self::Node(..) if !has_proc() => Ok(()),
-            Self::Node(directory, name) => {
-                unless_absent(fs::lremovexattr(&path_through(directory, name)[..], ACCESS_ACL))
-            }
+            Self::Node(directory, name) => unless_absent(fs::lremovexattr(&proc_path(directory, name)[..], ACCESS_ACL)),
             Self::Symlink(..) => Ok(()),
         }
     }
 }
 
-pub(super) struct Applier {
-    chown: Chown,
+/// How often one kind of thing could not be restored, and why not the first time.
+struct Loss {
+    count: u64,
+    first_error: Errno,
+}
+
+pub(super) struct AttributeWriter {
+    chown: ChownPolicy,
     times: TimeCheck,
     /// How many of Apple's attributes were left out.
     apple_xattrs: AtomicU64,
-    /// For each thing that could not be restored: how often, and the first reason.
-    shortfalls: Mutex<BTreeMap<&'static str, (u64, Errno)>>,
+    /// What could not be restored, by the name that the user is told.
+    losses: Mutex<BTreeMap<&'static str, Loss>>,
 }
 
-impl Applier {
-    pub(super) fn new(chown: Chown) -> Self {
-        Self { chown, times: TimeCheck::new(), apple_xattrs: AtomicU64::new(0), shortfalls: Mutex::default() }
+impl AttributeWriter {
+    pub(super) fn new(chown: ChownPolicy) -> Self {
+        Self { chown, times: TimeCheck::new(), apple_xattrs: AtomicU64::new(0), losses: Mutex::default() }
     }
 
+    /// Sets all of `attributes` on `target`.
+    ///
     /// The order matters: a new owner clears setuid and capabilities, and an ACL or a mode may forbid
     /// writing attributes. The mode is last, because it marks a directory as finished.
-    pub(super) fn apply(&self, subject: Subject, attributes: &Attributes) {
+    pub(super) fn apply(&self, target: AttributeTarget, attributes: &Attributes) {
         let mut mode = attributes.mode;
-        if attributes.inherits_acl && !self.note("ACLs", subject.remove_inherited_acls()) {
+        if attributes.inherits_acl && !self.check("ACLs", target.remove_inherited_acls()) {
             // The group bits are that ACL's mask, so without them it grants nothing.
             mode &= !GROUP_BITS;
         }
         if let Some(owner) = attributes.owner {
-            self.give(subject, owner);
+            self.set_owner(target, owner);
         }
         // On a directory, setgid grants nobody's rights.
-        if mode & (SETUID | SETGID) != 0 && !matches!(subject, Subject::Directory(_)) {
-            mode &= !self.foreign_bits(subject, attributes.owner);
+        if mode & (SETUID | SETGID) != 0 && !matches!(target, AttributeTarget::Directory(_)) {
+            mode &= !self.unsafe_special_bits(target, attributes.owner);
         }
         for xattr in attributes.xattrs.iter().filter(|xattr| xattr.name != ACCESS_ACL) {
-            if is_apples(xattr) {
+            if is_apple_xattr(xattr) {
                 self.apple_xattrs.fetch_add(1, Ordering::Relaxed);
             } else {
-                self.note(loss_name(xattr), subject.set_xattr(xattr));
+                self.check(loss_name(xattr), target.set_xattr(xattr));
             }
         }
         if let Some(time) = attributes.modified {
-            self.note("times", self.set_time(subject, time));
+            self.check("times", self.set_time(target, time));
         }
         for acl in attributes.xattrs.iter().filter(|xattr| xattr.name == ACCESS_ACL) {
-            if !self.note("extended attributes", subject.set_xattr(acl)) {
+            if !self.check("extended attributes", target.set_xattr(acl)) {
                 mode = mode_without_acl(&attributes.xattrs, mode);
             }
         }
         let mode = Mode::from_raw_mode(mode);
-        self.note(
-            "modes",
-            match subject {
-                Subject::File(file) | Subject::Directory(file) => fs::fchmod(file, mode),
-                Subject::Node(directory, name) => fs::chmodat(directory, name, mode, AtFlags::empty()),
-                Subject::Symlink(..) => Ok(()),
-            },
-        );
+        let outcome = match target {
+            AttributeTarget::File(file) | AttributeTarget::Directory(file) => fs::fchmod(file, mode),
+            AttributeTarget::Node(directory, name) => fs::chmodat(directory, name, mode, AtFlags::empty()),
+            AttributeTarget::Symlink(..) => Ok(()),
+        };
+        self.check("modes", outcome);
     }
 
-    fn set_time(&self, subject: Subject, time: Timestamp) -> rustix::io::Result<()> {
+    fn set_time(&self, target: AttributeTarget, time: Timestamp) -> rustix::io::Result<()> {
         let times = modification_only(time);
-        match subject {
-            Subject::File(file) | Subject::Directory(file) => fs::futimens(file, &times)?,
-            Subject::Node(directory, name) | Subject::Symlink(directory, name) => {
+        match target {
+            AttributeTarget::File(file) | AttributeTarget::Directory(file) => fs::futimens(file, &times)?,
+            AttributeTarget::Node(directory, name) | AttributeTarget::Symlink(directory, name) => {
                 fs::utimensat(directory, name, &times, AtFlags::SYMLINK_NOFOLLOW)?
             }
         }
-        if self.times.is_in_doubt(time)
-            && let Ok(status) = subject.status()
-            && self.times.compare(time, status.modified) == Held::OutOfRange
+        if self.times.needs_read_back(time)
+            && let Ok(status) = target.status()
+            && self.times.compare(time, status.modified) == TimeFidelity::OutOfRange
         {
             return Err(Errno::RANGE);
         }
@@ -164,37 +172,45 @@ impl Applier {
     }
 
     /// Sets the owner as far as allowed.
-    fn give(&self, subject: Subject, (uid, gid): (u32, u32)) {
+    fn set_owner(&self, target: AttributeTarget, OwnerIds { uid, gid }: OwnerIds) {
         let chown = |uid: Option<u32>| {
             // To the kernel, the largest number means "leave it".
             if uid == Some(u32::MAX) || gid == u32::MAX {
                 return Err(Errno::INVAL);
             }
-            let (uid, gid) = (uid.map(Uid::from_raw), Some(Gid::from_raw(gid)));
-            match subject {
-                Subject::File(file) | Subject::Directory(file) => fs::fchown(file, uid, gid),
-                Subject::Node(directory, name) | Subject::Symlink(directory, name) => {
+            let uid = uid.map(Uid::from_raw);
+            let gid = Some(Gid::from_raw(gid));
+            match target {
+                AttributeTarget::File(file) | AttributeTarget::Directory(file) => fs::fchown(file, uid, gid),
+                AttributeTarget::Node(directory, name) | AttributeTarget::Symlink(directory, name) => {
                     fs::chownat(directory, name, uid, gid, AtFlags::SYMLINK_NOFOLLOW)
                 }
             }
         };
         match self.chown {
-            Chown::UserAndGroup => _ = self.note("owners", chown(Some(uid))),
-            Chown::GroupIfAllowed => _ = chown(None),
-            Chown::Never => {}
+            ChownPolicy::UserAndGroup => _ = self.check("owners", chown(Some(uid))),
+            ChownPolicy::GroupIfAllowed => _ = chown(None),
+            ChownPolicy::Never => {}
         }
     }
 
-    /// Setuid and setgid, where they would grant other rights than those of the recorded owner.
+    /// Those of setuid and setgid that would grant other rights than those of the recorded owner.
     /// The file itself is asked, since a mount or a setgid directory may have chosen its owner.
-    fn foreign_bits(&self, subject: Subject, owner: Option<(u32, u32)>) -> u32 {
-        let owner = owner.filter(|_| self.chown != Chown::Never);
-        let (Some((uid, gid)), Ok(status)) = (owner, subject.status()) else { return SETUID | SETGID };
-        let unless = |is_right: bool, bit| if is_right { 0 } else { bit };
-        unless(status.uid == uid, SETUID) | unless(status.gid == gid, SETGID)
+    fn unsafe_special_bits(&self, target: AttributeTarget, owner: Option<OwnerIds>) -> u32 {
+        let owner = owner.filter(|_| self.chown != ChownPolicy::Never);
+        let Some(owner) = owner else { return SETUID | SETGID };
+        let Ok(status) = target.status() else { return SETUID | SETGID };
+        let mut bits = 0;
+        if status.uid != owner.uid {
+            bits |= SETUID;
+        }
+        if status.gid != owner.gid {
+            bits |= SETGID;
+        }
+        bits
     }
 
-    /// What was not restored exactly, but is no fault: a sentence on each.
+    /// Returns a sentence on each thing that was not restored exactly, but is no fault.
     pub(super) fn remarks(&self) -> Vec<String> {
         let mut remarks = Vec::new();
         let apple_xattrs = self.apple_xattrs.load(Ordering::Relaxed);
@@ -207,19 +223,26 @@ impl Applier {
         remarks
     }
 
-    /// Counts a failure under `what`. Returns whether there was none.
-    pub(super) fn note(&self, what: &'static str, outcome: rustix::io::Result<()>) -> bool {
+    /// Counts a loss under `what` if `outcome` is an error. Returns whether it succeeded.
+    pub(super) fn check(&self, what: &'static str, outcome: rustix::io::Result<()>) -> bool {
         if let Err(error) = outcome {
-            self.shortfalls.lock().unwrap_or_else(PoisonError::into_inner).entry(what).or_insert((0, error)).0 += 1;
+            self.count_loss(what, error);
         }
         outcome.is_ok()
     }
 
+    pub(super) fn count_loss(&self, what: &'static str, error: Errno) {
+        let mut losses = self.losses.lock().unwrap_or_else(PoisonError::into_inner);
+        losses.entry(what).or_insert(Loss { count: 0, first_error: error }).count += 1;
+    }
+
     /// One sentence on all that could not be restored.
     pub(super) fn summary(&self) -> Option<String> {
-        let shortfalls = self.shortfalls.lock().unwrap_or_else(PoisonError::into_inner);
-        let parts: Vec<_> =
-            shortfalls.iter().map(|(what, &(count, error))| format!("{what} ({count}: {})", reason(error))).collect();
+        let losses = self.losses.lock().unwrap_or_else(PoisonError::into_inner);
+        let parts: Vec<_> = losses
+            .iter()
+            .map(|(what, loss)| format!("{what} ({}: {})", loss.count, reason(loss.first_error)))
+            .collect();
         (!parts.is_empty()).then(|| format!("the data is restored, but not all {}", parts.join(", ")))
     }
 }

@@ -12,36 +12,69 @@ use rustix::fs::{AtFlags, Mode, OFlags, chmodat, mkdirat, openat, unlinkat};
 use rustix::io::Errno;
 
 use super::Existing;
-use super::acl::GROUP_BITS;
-use super::attributes::{Attributes, Subject};
-use super::site::{Site, key};
-use super::special::Place;
+use super::attributes::{AttributeTarget, Attributes};
+use super::context::{EntryLocation, PathKey, RestoreContext, path_key};
 use crate::archive::{Timestamp, Xattr};
-use crate::tree::locate::Locator;
+use crate::tree::access::{GROUP_BITS, OWNER_BITS, SETGID};
+use crate::tree::opener::DirectoryOpener;
+use crate::tree::owners::OwnerIds;
 use crate::tree::paths::{push, split};
-use crate::tree::walk::list;
+use crate::tree::walk::list_directory;
 use crate::tree::{PathList, Status};
 
-/// Attributes without the rare and bulky part, since there may be a million of them.
+const UNFINISHED_MODE: u32 = 0o1700;
+/// Setuid, setgid and the sticky bit.
+const SPECIAL_BITS: u32 = 0o7000;
+/// Past this much memory, the directories that the archive has left behind are finished early.
+const MAX_HELD_LEN: usize = 32 << 20;
+/// This value of `nanos` means that a directory has no recorded time.
+const NO_TIME: u32 = u32::MAX;
+
+/// A directory's attributes in few bytes, since there may be a million of them. Extended attributes
+/// are rare, and are kept apart.
 #[derive(Default)]
-struct Brief {
+struct CompactAttributes {
     seconds: i64,
-    /// `u32::MAX` if there is no time.
     nanos: u32,
-    owner: (u32, u32),
+    owner: OwnerIds,
     mode: u16,
     has_owner: bool,
     /// The directory was replaced by another kind of entry, so earlier attributes are void.
     is_removed: bool,
 }
 
+impl CompactAttributes {
+    fn new(attributes: &Attributes) -> Self {
+        Self {
+            seconds: attributes.modified.map_or(0, |time| time.seconds),
+            nanos: attributes.modified.map_or(NO_TIME, |time| time.nanos),
+            owner: attributes.owner.unwrap_or_default(),
+            mode: attributes.mode as u16,
+            has_owner: attributes.owner.is_some(),
+            is_removed: false,
+        }
+    }
+
+    fn expand(&self, xattrs: Vec<Xattr>) -> Attributes {
+        Attributes {
+            mode: self.mode.into(),
+            modified: (self.nanos != NO_TIME).then_some(Timestamp { seconds: self.seconds, nanos: self.nanos }),
+            owner: self.has_owner.then_some(self.owner),
+            xattrs,
+            inherits_acl: false,
+        }
+    }
+}
+
+/// The directories that still wait for their attributes. One index serves all three collections.
 #[derive(Default)]
-pub(super) struct Directories {
+pub(super) struct UnfinishedDirectories {
     paths: PathList,
-    briefs: Vec<Brief>,
+    attributes: Vec<CompactAttributes>,
     xattrs: HashMap<usize, Vec<Xattr>>,
-    /// About the memory that all these take, and that they took when some were last finished.
+    /// About the memory that these take.
     held_len: usize,
+    /// The memory that was left when some were last finished early.
     kept_len: usize,
 }
 
@@ -49,28 +82,26 @@ pub(super) struct Directories {
 #[derive(Default)]
 pub(super) struct MadeDirectories {
     /// Those that an entry describes. They have no default ACL until they are finished.
-    pub(super) described: HashSet<u64>,
+    pub(super) described: HashSet<PathKey>,
     /// Those that were made only because something lies below them.
-    pub(super) implied: HashSet<u64>,
+    pub(super) implied: HashSet<PathKey>,
 }
 
 impl MadeDirectories {
-    pub(super) fn contains(&self, key: u64) -> bool {
+    pub(super) fn contains(&self, key: PathKey) -> bool {
         self.described.contains(&key) || self.implied.contains(&key)
     }
 }
-
-const UNFINISHED_MODE: u32 = 0o1700;
-/// A new directory may inherit this bit.
-const SETGID: u32 = 0o2000;
 
 /// Whether a restore made this directory and never finished it.
 pub(super) fn is_unfinished(status: &Status) -> bool {
     let own_user = rustix::process::geteuid();
     let may_finish = own_user.is_root() || status.uid == own_user.as_raw();
+    // A new directory may inherit setgid from its parent.
     status.is_directory() && status.mode & !SETGID == UNFINISHED_MODE && may_finish
 }
 
+/// Whether `path` lies below `directory`.
 pub(super) fn is_above(directory: &[u8], path: &[u8]) -> bool {
     path.strip_prefix(directory).is_some_and(|rest| rest.starts_with(b"/"))
 }
@@ -79,42 +110,37 @@ fn open_directory(parent: &OwnedFd, name: &[u8]) -> rustix::io::Result<OwnedFd> 
     openat(parent, name, OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC, Mode::empty())
 }
 
-/// Past this, the directories that the archive has left behind are finished early.
-const MAX_HELD_LEN: usize = 32 << 20;
-
-impl Directories {
+impl UnfinishedDirectories {
     /// Makes the directory at `path`, or merges into the one that is there.
     pub(super) fn make(
         &mut self,
-        site: &Site,
-        Place(parent, name, existing): Place,
+        context: &RestoreContext,
+        location: EntryLocation,
         path: &[u8],
         mut attributes: Attributes,
         made: &mut MadeDirectories,
     ) -> io::Result<()> {
+        let EntryLocation { directory: parent, name, existing } = location;
         let make = || mkdirat(parent, name, Mode::from_raw_mode(UNFINISHED_MODE));
         match make() {
             Err(Errno::EXIST) => {
                 let old = Status::at(parent, name)?;
                 if !old.is_directory() {
-                    site.check_free(parent, name, existing)?;
+                    context.check_free(parent, name, existing)?;
                     unlinkat(parent, name, AtFlags::empty())?;
                     make()?;
-                    made.described.insert(key(path));
-                } else if made.contains(key(path)) || is_unfinished(&old) {
-                    _ = chmodat(
-                        parent,
-                        name,
-                        Mode::from_raw_mode(UNFINISHED_MODE | old.mode & SETGID),
-                        AtFlags::empty(),
-                    );
+                    made.described.insert(path_key(path));
+                } else if made.contains(path_key(path)) || is_unfinished(&old) {
+                    // A restore made it, so it is treated like a new one.
+                    let mode = Mode::from_raw_mode(UNFINISHED_MODE | (old.mode & SETGID));
+                    _ = chmodat(parent, name, mode, AtFlags::empty());
                     attributes.inherits_acl = true;
                 } else if existing == Existing::Skip {
-                    self.reopen(parent, path, &old, &attributes);
+                    self.resume_finished(parent, path, &old, &attributes);
                     return Ok(());
                 } else {
-                    // Writable for now, and already no more open than the stored one.
-                    let mode = Mode::from_raw_mode(old.mode & (attributes.mode | 0o7000) | 0o700);
+                    // Make it writable for now, but already no more open to others than the stored one.
+                    let mode = Mode::from_raw_mode((old.mode & (attributes.mode | SPECIAL_BITS)) | OWNER_BITS);
                     _ = chmodat(parent, name, mode, AtFlags::empty());
                     // It was there before, so its ACLs are the user's.
                     attributes.inherits_acl = false;
@@ -122,13 +148,13 @@ impl Directories {
             }
             outcome => {
                 outcome?;
-                made.described.insert(key(path));
+                made.described.insert(path_key(path));
             }
         }
-        // Removing them now spares all that is made in it the same step.
+        // Remove inherited ACLs now, so that the files made in it do not inherit them in turn.
         if attributes.inherits_acl {
-            let remove = |opened: OwnedFd| Subject::Directory(opened.as_fd()).remove_inherited_acls();
-            if !site.applier.note("ACLs", open_directory(parent, name).and_then(remove)) {
+            let remove = |opened: OwnedFd| AttributeTarget::Directory(opened.as_fd()).remove_inherited_acls();
+            if !context.attribute_writer.check("ACLs", open_directory(parent, name).and_then(remove)) {
                 attributes.mode &= !GROUP_BITS;
             }
         }
@@ -136,16 +162,18 @@ impl Directories {
         Ok(())
     }
 
-    /// A restore that met a cut or a full disk has finished its directories early. One that still has
-    /// the recorded mode and time takes the missing entries, and then gets both back.
-    fn reopen(&mut self, parent: &OwnedFd, path: &[u8], old: &Status, recorded: &Attributes) {
+    /// Lets `--skip-existing` add to a directory that an earlier restore has finished.
+    ///
+    /// A restore that met a truncated archive or a full disk has finished its directories early. One
+    /// that still has the recorded mode and time takes the missing entries, and then gets both back.
+    fn resume_finished(&mut self, parent: &OwnedFd, path: &[u8], old: &Status, recorded: &Attributes) {
         let own_user = rustix::process::geteuid();
         let may_change = own_user.is_root() || old.uid == own_user.as_raw();
         if !may_change || old.mode != recorded.mode || Some(old.modified) != recorded.modified {
             return;
         }
-        if old.mode & 0o700 != 0o700 && !own_user.is_root() {
-            _ = chmodat(parent, split(path).1, Mode::from_raw_mode(old.mode | 0o700), AtFlags::empty());
+        if old.mode & OWNER_BITS != OWNER_BITS && !own_user.is_root() {
+            _ = chmodat(parent, split(path).1, Mode::from_raw_mode(old.mode | OWNER_BITS), AtFlags::empty());
         }
         self.defer(path, Attributes { mode: old.mode, modified: recorded.modified, ..Attributes::default() });
     }
@@ -156,16 +184,17 @@ impl Directories {
     pub(super) fn remove(
         &mut self,
         top: &[u8],
-        locator: &mut Locator,
+        opener: &mut DirectoryOpener,
         is_own: impl Fn(&[u8]) -> bool,
     ) -> io::Result<Vec<Vec<u8>>> {
+        // List everything first, breadth first, so that nothing is removed unless all of it may be.
         let mut directories = vec![top.to_vec()];
         let mut removed = Vec::new();
         let mut listed = 0;
         while let Some(path) = directories.get(listed).cloned() {
             listed += 1;
-            let opened = open_directory(&*locator.directory(&path)?, b".")?;
-            for name in list(opened.as_fd())?.iter() {
+            let opened = open_directory(&*opener.directory(&path)?, b".")?;
+            for name in list_directory(opened.as_fd())?.iter() {
                 let mut child = path.clone();
                 push(&mut child, name);
                 if !is_own(&child) {
@@ -180,67 +209,67 @@ impl Directories {
         }
         for path in &removed {
             let (parent, name) = split(path);
-            unlinkat(&*locator.directory(parent)?, name, AtFlags::empty())?;
+            unlinkat(&*opener.directory(parent)?, name, AtFlags::empty())?;
         }
-        // The top comes last, which leaves the locator at its parent, and not in what is gone.
+        // The top comes last, which leaves the opener at its parent, and not in what is gone.
         for path in directories.into_iter().rev() {
             let (parent, name) = split(&path);
-            unlinkat(&*locator.directory(parent)?, name, AtFlags::REMOVEDIR)?;
-            self.held_len += path.len() + size_of::<Brief>();
-            self.briefs.push(Brief { is_removed: true, ..Brief::default() });
+            unlinkat(&*opener.directory(parent)?, name, AtFlags::REMOVEDIR)?;
+            self.held_len += path.len() + size_of::<CompactAttributes>();
+            self.attributes.push(CompactAttributes { is_removed: true, ..CompactAttributes::default() });
             self.paths.push(&path);
             removed.push(path);
         }
         Ok(removed)
     }
 
-    fn defer(&mut self, path: &[u8], Attributes { mode, modified, owner, xattrs, .. }: Attributes) {
-        self.held_len += path.len() + size_of::<Brief>() + Xattr::memory(&xattrs);
-        if !xattrs.is_empty() {
-            self.xattrs.insert(self.briefs.len(), xattrs);
-        }
-        let (seconds, nanos) = modified.map_or((0, u32::MAX), |time| (time.seconds, time.nanos));
-        self.briefs.push(Brief {
-            seconds,
-            nanos,
-            owner: owner.unwrap_or_default(),
-            mode: mode as u16,
-            has_owner: owner.is_some(),
-            is_removed: false,
-        });
+    /// Keeps `attributes` until the directory is finished.
+    fn defer(&mut self, path: &[u8], attributes: Attributes) {
+        let index = self.paths.len();
+        self.held_len += path.len() + size_of::<CompactAttributes>() + Xattr::memory(&attributes.xattrs);
         self.paths.push(path);
+        self.attributes.push(CompactAttributes::new(&attributes));
+        if !attributes.xattrs.is_empty() {
+            self.xattrs.insert(index, attributes.xattrs);
+        }
     }
 
+    /// Whether some should be finished early. What could not be finished last time raises the limit,
+    /// so that this is not true again at once.
     pub(super) fn is_full(&self) -> bool {
         self.held_len > MAX_HELD_LEN + 2 * self.kept_len
     }
 
-    /// Deepest first, since a finished directory may not be searchable.
-    pub(super) fn finish_all_but_above(&mut self, next_path: &[u8], site: &Site, locator: &mut Locator) {
-        let Self { paths, briefs, mut xattrs, .. } = std::mem::take(self);
-        let mut done: &[u8] = &[];
-        for at in paths.order().into_iter().rev().map(|at| at as usize) {
-            let (path, brief) = (paths.get(at), &briefs[at]);
-            // Of two entries for one directory, the later counts.
-            if std::mem::replace(&mut done, path) == path || brief.is_removed {
+    /// Applies the attributes of every directory that is not above `next_path`. Children come before
+    /// their parents, since a finished directory may not be searchable.
+    pub(super) fn finish_all_but_above(
+        &mut self,
+        next_path: &[u8],
+        context: &RestoreContext,
+        opener: &mut DirectoryOpener,
+    ) {
+        let mut waiting = std::mem::take(self);
+        let mut previous_path: &[u8] = &[];
+        for index in waiting.paths.sorted_indices().into_iter().rev() {
+            let index = index as usize;
+            let path = waiting.paths.get(index);
+            // Of two entries for one directory, the later counts, and in this order it comes first.
+            let is_superseded = path == previous_path;
+            previous_path = path;
+            if is_superseded || waiting.attributes[index].is_removed {
                 continue;
             }
-            let attributes = Attributes {
-                mode: brief.mode.into(),
-                modified: (brief.nanos != u32::MAX).then_some(Timestamp { seconds: brief.seconds, nanos: brief.nanos }),
-                owner: brief.has_owner.then_some(brief.owner),
-                xattrs: xattrs.remove(&at).unwrap_or_default(),
-                inherits_acl: false,
-            };
+            let xattrs = waiting.xattrs.remove(&index).unwrap_or_default();
+            let attributes = waiting.attributes[index].expand(xattrs);
             if is_above(path, next_path) {
                 self.defer(path, attributes);
                 self.kept_len = self.held_len;
                 continue;
             }
             let (parent, name) = split(path);
-            match locator.directory(parent).and_then(|parent| Ok(open_directory(&parent, name)?)) {
-                Ok(opened) => site.applier.apply(Subject::Directory(opened.as_fd()), &attributes),
-                Err(error) => site.report(path, error),
+            match opener.directory(parent).and_then(|parent| Ok(open_directory(&parent, name)?)) {
+                Ok(opened) => context.attribute_writer.apply(AttributeTarget::Directory(opened.as_fd()), &attributes),
+                Err(error) => context.report(path, error),
             }
         }
     }

@@ -1,4 +1,6 @@
-//! Says what a restore would do with each entry, and changes nothing.
+//! Predicts what a restore would do with each entry, for `--dry-run`, and changes nothing.
+//!
+//! It keeps a table of what the earlier entries would have created, and asks the disk about other paths.
 
 use std::collections::HashMap;
 use std::io;
@@ -7,37 +9,38 @@ use std::path::Path;
 use rustix::fs::FileType;
 use rustix::io::Errno;
 
-use super::site::{Site, key};
+use super::context::{PathKey, RestoreContext, path_key};
 use super::{Existing, RestoreOptions, clean_entry};
 use crate::archive::{Entry, EntryKind};
-use crate::tree::locate::Locator;
+use crate::tree::opener::DirectoryOpener;
 use crate::tree::paths::split;
 use crate::tree::{Notify, Status};
 
 /// What the restore would have put at a path.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Planned {
+enum PlannedKind {
     Directory,
     Symlink,
     Other,
 }
 
 pub(crate) struct Forecast {
-    site: Site,
+    context: RestoreContext,
     /// `None` if the target does not exist yet.
-    locator: Option<Locator>,
+    opener: Option<DirectoryOpener>,
     /// For each path: what would be there, and the number of the archive that has it.
-    planned: HashMap<u64, (Planned, u32)>,
+    planned: HashMap<PathKey, (PlannedKind, u32)>,
+    /// The number of the current archive.
     archive: u32,
 }
 
 impl Forecast {
     pub(crate) fn new(target: &Path, options: RestoreOptions, notify: Notify) -> io::Result<Self> {
-        let locator = match Locator::new(target) {
+        let opener = match DirectoryOpener::new(target) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
-            locator => Some(locator?),
+            opener => Some(opener?),
         };
-        Ok(Self { site: Site::new(&options, notify), locator, planned: HashMap::new(), archive: 0 })
+        Ok(Self { context: RestoreContext::new(&options, notify), opener, planned: HashMap::new(), archive: 0 })
     }
 
     /// The entries that follow come from another archive.
@@ -47,56 +50,58 @@ impl Forecast {
 
     /// The path under which the entry would be restored. If it would not be, the reason is reported.
     pub(crate) fn path_for(&mut self, entry: &Entry) -> Option<Vec<u8>> {
-        let (path, kind) = clean_entry(&entry.path, entry.kind.clone(), &self.site.notify)?;
+        let (path, kind) = clean_entry(&entry.path, entry.kind.clone(), &self.context.notify)?;
         match self.plan(&path, &kind) {
             Ok(()) => Some(path),
             Err(error) => {
-                self.site.report(&path, error);
+                self.context.report(&path, error);
                 None
             }
         }
     }
 
+    /// Records that `path` would be created, or returns the error that the restore would meet.
     fn plan(&mut self, path: &[u8], kind: &EntryKind) -> io::Result<()> {
-        let mut is_below_new = false;
+        let mut is_in_new_directory = false;
         for end in memchr::memchr_iter(b'/', path) {
-            match self.planned.get(&key(&path[..end])) {
-                Some((Planned::Symlink, _)) => return Err(Errno::LOOP.into()),
-                Some((Planned::Other, _)) => return Err(Errno::NOTDIR.into()),
-                Some((Planned::Directory, _)) => is_below_new = true,
+            match self.planned.get(&path_key(&path[..end])) {
+                Some((PlannedKind::Symlink, _)) => return Err(Errno::LOOP.into()),
+                Some((PlannedKind::Other, _)) => return Err(Errno::NOTDIR.into()),
+                Some((PlannedKind::Directory, _)) => is_in_new_directory = true,
                 None => {}
             }
         }
-        let new = match kind {
-            EntryKind::Directory => Planned::Directory,
-            EntryKind::Symlink(_) => Planned::Symlink,
-            _ => Planned::Other,
+        let new_kind = match kind {
+            EntryKind::Directory => PlannedKind::Directory,
+            EntryKind::Symlink(_) => PlannedKind::Symlink,
+            _ => PlannedKind::Other,
         };
-        match self.planned.get(&key(path)).copied() {
+        match self.planned.get(&path_key(path)).copied() {
+            // Within one archive, a later entry replaces an earlier one.
             Some((_, archive)) if archive == self.archive => {}
-            Some((Planned::Directory, _)) if new == Planned::Directory => return Ok(()),
-            Some((Planned::Directory, _)) if self.site.existing != Existing::Skip => {
+            Some((PlannedKind::Directory, _)) if new_kind == PlannedKind::Directory => return Ok(()),
+            Some((PlannedKind::Directory, _)) if self.context.existing != Existing::Skip => {
                 return Err(io::Error::other("a directory is in its place"));
             }
-            Some(_) if self.site.existing != Existing::Replace => return Err(Errno::EXIST.into()),
+            Some(_) if self.context.existing != Existing::Replace => return Err(Errno::EXIST.into()),
             Some(_) => {}
-            None if is_below_new => {}
+            None if is_in_new_directory => {}
             None => {
-                if self.type_on_disk(path)? == Some(FileType::Directory) && new == Planned::Directory {
+                if self.type_on_disk(path)? == Some(FileType::Directory) && new_kind == PlannedKind::Directory {
                     return Ok(());
                 }
                 self.check_free(path)?;
             }
         }
-        self.planned.insert(key(path), (new, self.archive));
+        self.planned.insert(path_key(path), (new_kind, self.archive));
         Ok(())
     }
 
     /// The type of what is at `path` now.
     fn type_on_disk(&mut self, path: &[u8]) -> io::Result<Option<FileType>> {
-        let Some(locator) = &mut self.locator else { return Ok(None) };
+        let Some(opener) = &mut self.opener else { return Ok(None) };
         let (parent, name) = split(path);
-        match locator.directory(parent).and_then(|directory| Status::at(&*directory, name)) {
+        match opener.directory(parent).and_then(|directory| Status::at(&*directory, name)) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
             status => Ok(Some(status?.file_type)),
         }
@@ -104,8 +109,8 @@ impl Forecast {
 
     fn check_free(&mut self, path: &[u8]) -> io::Result<()> {
         let (parent, name) = split(path);
-        match self.locator.as_mut().map(|locator| locator.directory(parent)) {
-            Some(Ok(directory)) => self.site.check_free(&directory, name, self.site.existing),
+        match self.opener.as_mut().map(|opener| opener.directory(parent)) {
+            Some(Ok(directory)) => self.context.check_free(&directory, name, self.context.existing),
             _ => Ok(()),
         }
     }

@@ -1,4 +1,8 @@
-//! The one restorer behind every format.
+//! Turns the entries of an archive of any format into files.
+//!
+//! The caller passes each entry through `begin`, `data`, `hole` and `end`. Directories and links are made
+//! at once, and regular files are completed by a pool of threads. Directories get their attributes
+//! last, in `finish`.
 //!
 //! Nothing is written outside the target: paths lose their leading `/`, those with `..` are
 //! refused, and no link is followed. A file gets its name only when it is whole.
@@ -8,20 +12,20 @@
 
 mod acl;
 mod attributes;
-mod crew;
+mod context;
 mod directories;
 mod forecast;
-mod kept;
+mod incoming;
 mod parents;
-mod site;
+mod skipped;
 mod special;
 mod times;
+mod writer_pool;
 
 use std::collections::HashSet;
 use std::fs::File;
 use std::io;
 use std::os::fd::OwnedFd;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -32,25 +36,22 @@ use rustix::io::Errno;
 use self::acl::has_default_acl;
 pub(crate) use self::acl::mode_without_acl;
 use self::attributes::Attributes;
-use self::crew::Crew;
-use self::directories::{Directories, MadeDirectories, is_unfinished};
+use self::context::{EntryLocation, FileBody, FileTask, PathKey, RestoreContext, path_key};
+use self::directories::{MadeDirectories, UnfinishedDirectories, is_unfinished};
 pub(crate) use self::forecast::Forecast;
-use self::kept::KeptEntries;
+use self::incoming::IncomingFile;
 use self::parents::UnselectedParents;
-use self::site::{Body, Site, Task, key};
-use self::special::Place;
-use super::locate::Locator;
-use super::owners::OwnerBook;
-use super::paths::{confine, split};
-use super::pending::PendingFile;
+use self::skipped::SkippedEntries;
+use self::writer_pool::FileWriterPool;
+use super::access::{PERMISSION_BITS, READ_WRITE_BITS};
+use super::opener::DirectoryOpener;
+use super::owners::{OwnerCache, OwnerIds};
+use super::paths::{safe_relative_path, split};
 use super::{FileSet, Notify, Owners, Severity, Status, bytes_of, path_of, umask};
 use crate::archive::{Device, Ending, Entry, EntryKind, Metadata};
 
 /// What remains of a damaged file is kept under its name and this.
 pub(crate) const DAMAGED_SUFFIX: &str = ".damaged";
-
-/// A file up to this long is created and written by the crew.
-const MAX_SMALL_LEN: u64 = 64 << 10;
 
 /// What to do where a file exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,60 +73,55 @@ pub(crate) struct RestoreOptions {
     pub(crate) protected: FileSet,
 }
 
-/// The file whose content is coming.
-struct OpenFile {
-    directory: Arc<OwnedFd>,
-    task: Task,
-    len: u64,
-    has_data: bool,
-}
-
 pub(crate) struct Restorer {
     target: Vec<u8>,
-    site: Arc<Site>,
-    crew: Crew,
-    locator: Locator,
-    directories: Directories,
+    context: Arc<RestoreContext>,
+    writers: FileWriterPool,
+    opener: DirectoryOpener,
+    directories: UnfinishedDirectories,
     made: MadeDirectories,
     parents: UnselectedParents,
-    kept: KeptEntries,
-    /// The paths of this archive's entries so far but directories, and those of earlier archives.
-    seen: HashSet<u64>,
-    seen_earlier: HashSet<u64>,
-    /// Repeated paths that hold an entry of this archive, even if the latest one has failed.
-    replaceable: HashSet<u64>,
+    skipped: SkippedEntries,
+    /// The paths of this archive's entries so far, other than directories.
+    seen: HashSet<PathKey>,
+    /// The same for the earlier archives of this run.
+    seen_earlier: HashSet<PathKey>,
+    /// Paths that this archive has more than once, and where one of its entries was restored. A later entry
+    /// may replace that without `-f`.
+    replaceable: HashSet<PathKey>,
     /// The last directory that was asked for a default ACL, and the answer.
     last_acl_check: Option<(Vec<u8>, bool)>,
     options: RestoreOptions,
-    book: OwnerBook,
-    open: Option<OpenFile>,
+    owners: OwnerCache,
+    /// The file whose content is arriving.
+    incoming: Option<IncomingFile>,
 }
 
 impl Restorer {
     /// Makes `target` if it is missing.
     pub(crate) fn new(target: &Path, options: RestoreOptions, notify: Notify) -> io::Result<Self> {
         std::fs::create_dir_all(target)?;
-        let site = Arc::new(Site::new(&options, notify));
+        let context = Arc::new(RestoreContext::new(&options, notify));
         Ok(Self {
             target: bytes_of(target).to_vec(),
-            crew: Crew::new(site.clone(), options.threads),
-            site,
-            locator: Locator::new(target)?,
-            directories: Directories::default(),
+            writers: FileWriterPool::new(context.clone(), options.threads),
+            context,
+            opener: DirectoryOpener::new(target)?,
+            directories: UnfinishedDirectories::default(),
             made: MadeDirectories::default(),
             parents: UnselectedParents::default(),
-            kept: KeptEntries::default(),
+            skipped: SkippedEntries::default(),
             seen: HashSet::new(),
             seen_earlier: HashSet::new(),
             replaceable: HashSet::new(),
             last_acl_check: None,
             options,
-            book: OwnerBook::default(),
-            open: None,
+            owners: OwnerCache::default(),
+            incoming: None,
         })
     }
 
-    /// The entries that follow come from another archive. To it, all so far are existing files.
+    /// Starts on another archive. All that was restored so far counts as existing files from now on.
     pub(crate) fn next_archive(&mut self) {
         self.seen_earlier.extend(self.seen.drain());
         self.replaceable.clear();
@@ -134,42 +130,54 @@ impl Restorer {
 
     /// Whether the disk has refused in a way that makes going on pointless.
     pub(crate) fn is_stopped(&self) -> bool {
-        self.site.is_stopped.load(Ordering::Relaxed)
+        self.context.is_stopped.load(Ordering::Relaxed)
     }
 
+    /// Starts on an entry. The content of a file follows through [`Self::data`] and [`Self::hole`].
     pub(crate) fn begin(&mut self, entry: Entry) {
-        self.open.take().into_iter().for_each(|unfinished| self.site.miss(&unfinished.task.path));
-        self.kept.end(false);
-        let Some((path, kind)) = clean_entry(&entry.path, entry.kind, &self.site.notify) else { return };
-        let attributes = self.attributes(entry.meta, &kind);
-        self.create(&path, kind, attributes).unwrap_or_else(|error| self.site.report(&path, error));
+        if let Some(unfinished) = self.incoming.take() {
+            self.context.mark_failed(&unfinished.task.path);
+        }
+        self.skipped.end(false);
+        let Some((path, kind)) = clean_entry(&entry.path, entry.kind, &self.context.notify) else { return };
+        let attributes = self.resolve_attributes(entry.meta, &kind);
+        if let Err(error) = self.create(&path, kind, attributes) {
+            self.context.report(&path, error);
+        }
     }
 
     /// Takes a directory that was not asked for. It is restored only as the parent of what was.
     pub(crate) fn offer_parent(&mut self, entry: Entry) {
-        let Some(path) = confine(&entry.path).ok().filter(|path| !path.is_empty()) else { return };
-        let attributes = self.attributes(entry.meta, &EntryKind::Directory);
-        let (parent, name) = split(&path);
-        let is_resumed = self.site.existing != Existing::Refuse
-            && (self.locator.directory(parent))
-                .and_then(|parent| Status::at(&*parent, name))
-                .is_ok_and(|status| is_unfinished(&status));
-        if is_resumed || self.made.contains(key(&path)) {
-            self.create(&path, EntryKind::Directory, attributes).unwrap_or_else(|error| self.site.report(&path, error));
+        let Some(path) = safe_relative_path(&entry.path).ok().filter(|path| !path.is_empty()) else { return };
+        let attributes = self.resolve_attributes(entry.meta, &EntryKind::Directory);
+        let is_resumed = self.context.existing != Existing::Refuse && self.is_left_unfinished(&path);
+        if is_resumed || self.made.contains(path_key(&path)) {
+            if let Err(error) = self.create(&path, EntryKind::Directory, attributes) {
+                self.context.report(&path, error);
+            }
         } else {
             self.parents.insert(path, attributes);
         }
     }
 
-    fn attributes(&mut self, meta: Metadata, kind: &EntryKind) -> Attributes {
-        let usual_mode = if *kind == EntryKind::Directory { 0o777 } else { 0o666 } & !umask();
+    /// Whether `path` is a directory that an interrupted restore left behind.
+    fn is_left_unfinished(&mut self, path: &[u8]) -> bool {
+        let (parent, name) = split(path);
+        let Ok(parent) = self.opener.directory(parent) else { return false };
+        Status::at(&*parent, name).is_ok_and(|status| is_unfinished(&status))
+    }
+
+    /// Works out what an entry's metadata means on this system and with these options.
+    fn resolve_attributes(&mut self, meta: Metadata, kind: &EntryKind) -> Attributes {
+        let widest_mode = if *kind == EntryKind::Directory { PERMISSION_BITS } else { READ_WRITE_BITS };
+        let usual_mode = widest_mode & !umask();
         let owner = meta.owner.map(|owner| match self.options.owners {
-            Owners::ByName => self.book.number(&owner),
-            Owners::ByNumber | Owners::Ignore => (owner.uid, owner.gid),
+            Owners::ByName => self.owners.local_ids(&owner),
+            Owners::ByNumber | Owners::Ignore => OwnerIds::stored_in(&owner),
         });
         let mut mode = meta.mode.unwrap_or(usual_mode);
         if self.options.applies_umask {
-            mode &= 0o777 & !umask();
+            mode &= PERMISSION_BITS & !umask();
         }
         let mut xattrs = meta.xattrs;
         if !self.options.restores_xattrs {
@@ -180,10 +188,10 @@ impl Restorer {
     }
 
     fn create(&mut self, path: &[u8], kind: EntryKind, mut attributes: Attributes) -> io::Result<()> {
-        let existing = self.claim_name(path, &kind)?;
+        let existing = self.register_path(path, &kind)?;
         if self.directories.is_full() {
-            self.crew.wait();
-            self.directories.finish_all_but_above(path, &self.site, &mut self.locator);
+            self.writers.wait();
+            self.directories.finish_all_but_above(path, &self.context, &mut self.opener);
             // Those that are finished may have their default ACLs now.
             self.made.implied.extend(self.made.described.drain());
             self.last_acl_check = None;
@@ -191,54 +199,63 @@ impl Restorer {
         let (parent, name) = split(path);
         let directory = self.open_parent(parent)?;
         if existing == Existing::Skip && kind != EntryKind::Directory && Status::at(&*directory, name).is_ok() {
-            self.kept.begin(path, kind, attributes.modified);
+            self.skipped.begin(path, kind, attributes.modified);
             return Err(Errno::EXIST.into());
         }
         attributes.inherits_acl = self.passes_on_acl(parent, &directory);
-        let (site, place) = (&*self.site, Place(&directory, name, existing));
+        let context = &*self.context;
+        let location = EntryLocation { directory: &directory, name, existing };
         match kind {
             EntryKind::File => {
-                let task = Task { path: path.to_vec(), attributes, body: Body::Small(Vec::new()), existing };
-                self.open = Some(OpenFile { directory, task, len: 0, has_data: false });
+                let task = FileTask { path: path.to_vec(), attributes, body: FileBody::Buffered(Vec::new()), existing };
+                self.incoming = Some(IncomingFile::new(directory, task));
                 Ok(())
             }
-            EntryKind::Directory => self.directories.make(site, place, path, attributes, &mut self.made),
-            EntryKind::Symlink(target) => special::symlink(site, place, &target, &attributes),
-            EntryKind::Fifo => special::node(site, place, FileType::Fifo, Device { major: 0, minor: 0 }, &attributes),
-            EntryKind::CharDevice(device) => special::node(site, place, FileType::CharacterDevice, device, &attributes),
-            EntryKind::BlockDevice(device) => special::node(site, place, FileType::BlockDevice, device, &attributes),
-            EntryKind::HardLink(first) => self.link(place, &first, &attributes),
+            EntryKind::Directory => self.directories.make(context, location, path, attributes, &mut self.made),
+            EntryKind::Symlink(target) => special::create_symlink(context, location, &target, &attributes),
+            EntryKind::Fifo => {
+                special::create_node(context, location, FileType::Fifo, Device { major: 0, minor: 0 }, &attributes)
+            }
+            EntryKind::CharDevice(device) => {
+                special::create_node(context, location, FileType::CharacterDevice, device, &attributes)
+            }
+            EntryKind::BlockDevice(device) => {
+                special::create_node(context, location, FileType::BlockDevice, device, &attributes)
+            }
+            EntryKind::HardLink(first) => self.restore_hard_link(location, &first, &attributes),
         }
     }
 
     /// Notes that an entry has `path`, and returns what to do if something is there.
-    fn claim_name(&mut self, path: &[u8], kind: &EntryKind) -> io::Result<Existing> {
-        let key = key(path);
+    fn register_path(&mut self, path: &[u8], kind: &EntryKind) -> io::Result<Existing> {
+        let key = path_key(path);
         let is_directory = *kind == EntryKind::Directory;
         if !is_directory && self.made.contains(key) {
             self.remove_directory(path)?;
         }
         let is_repeated = if is_directory { self.seen.remove(&key) } else { !self.seen.insert(key) };
         if is_repeated || self.seen_earlier.remove(&key) {
-            self.crew.wait();
-            if is_repeated && !self.site.has_missed(path) {
+            // The earlier file of this name may still be with a worker.
+            self.writers.wait();
+            if is_repeated && !self.context.has_failed(path) {
                 self.replaceable.insert(key);
             }
-            self.site.forgive(path);
-            self.kept.forget(key);
+            self.context.clear_failure(path);
+            self.skipped.forget(key);
         }
-        Ok(if self.replaceable.contains(&key) { Existing::Replace } else { self.site.existing })
+        Ok(if self.replaceable.contains(&key) { Existing::Replace } else { self.context.existing })
     }
 
+    /// Removes a directory that this archive made, because a later entry of another kind has its path.
     fn remove_directory(&mut self, path: &[u8]) -> io::Result<()> {
-        self.crew.wait();
+        self.writers.wait();
         let is_own = |path: &[u8]| {
-            let key = key(path);
-            let is_restored = self.seen.contains(&key) && !self.site.has_missed(path);
+            let key = path_key(path);
+            let is_restored = self.seen.contains(&key) && !self.context.has_failed(path);
             is_restored || self.replaceable.contains(&key) || self.made.contains(key)
         };
-        for removed in self.directories.remove(path, &mut self.locator, is_own)? {
-            let key = key(&removed);
+        for removed in self.directories.remove(path, &mut self.opener, is_own)? {
+            let key = path_key(&removed);
             for set in [&mut self.seen, &mut self.replaceable, &mut self.made.described, &mut self.made.implied] {
                 set.remove(&key);
             }
@@ -247,35 +264,36 @@ impl Restorer {
         Ok(())
     }
 
-    /// The directory at `path`. Any that is missing on the way is made, as recorded if it is.
+    /// Opens the directory at `path`, and first makes any that is missing on the way.
     fn open_parent(&mut self, path: &[u8]) -> io::Result<Arc<OwnedFd>> {
-        match self.locator.directory(path) {
+        match self.opener.directory(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             found => return found,
         }
         for end in memchr::memchr_iter(b'/', path).chain([path.len()]) {
             self.make_parent(&path[..end])?;
         }
-        self.locator.directory(path)
+        self.opener.directory(path)
     }
 
+    /// Makes `path` if it is missing, with its recorded attributes if it had an entry that was not selected.
     fn make_parent(&mut self, path: &[u8]) -> io::Result<()> {
         let (above, name) = split(path);
-        let directory = self.locator.directory(above)?;
+        let directory = self.opener.directory(above)?;
         if Status::at(&*directory, name).is_ok() {
             return Ok(());
         }
-        // A file of that name may still be on its way.
-        if self.seen.contains(&key(path)) {
-            self.crew.wait();
+        // A file of that name may still be with a worker.
+        if self.seen.contains(&path_key(path)) {
+            self.writers.wait();
         }
         if let Some(mut attributes) = self.parents.take(path) {
             attributes.inherits_acl = self.passes_on_acl(above, &directory);
-            let place = Place(&directory, name, Existing::Skip);
-            return self.directories.make(&self.site, place, path, attributes, &mut self.made);
+            let location = EntryLocation { directory: &directory, name, existing: Existing::Skip };
+            return self.directories.make(&self.context, location, path, attributes, &mut self.made);
         }
-        match mkdirat(&*directory, name, Mode::from_raw_mode(0o777)) {
-            Ok(()) => _ = self.made.implied.insert(key(path)),
+        match mkdirat(&*directory, name, Mode::from_raw_mode(PERMISSION_BITS)) {
+            Ok(()) => _ = self.made.implied.insert(path_key(path)),
             Err(Errno::EXIST) => {}
             Err(error) => return Err(error.into()),
         }
@@ -290,91 +308,86 @@ impl Restorer {
         {
             return *answer;
         }
-        let answer = !self.made.described.contains(&key(path)) && has_default_acl(directory);
+        let answer = !self.made.described.contains(&path_key(path)) && has_default_acl(directory);
         self.last_acl_check = Some((path.to_vec(), answer));
         answer
     }
 
     /// Makes a hard link, if `first` holds what the archive has under that name.
-    fn link(&mut self, place: Place, first: &[u8], attributes: &Attributes) -> io::Result<()> {
-        self.site.check_free(place.0, place.1, place.2)?;
-        self.crew.wait();
-        let lacks_first = || io::Error::other("it is a hard link to a file that was not restored");
-        if !self.seen.contains(&key(first)) && !self.seen_earlier.contains(&key(first)) {
-            return Err(lacks_first());
+    fn restore_hard_link(&mut self, location: EntryLocation, first: &[u8], attributes: &Attributes) -> io::Result<()> {
+        self.context.check_free(location.directory, location.name, location.existing)?;
+        self.writers.wait();
+        let first_missing_error = || io::Error::other("it is a hard link to a file that was not restored");
+        if !self.seen.contains(&path_key(first)) && !self.seen_earlier.contains(&path_key(first)) {
+            return Err(first_missing_error());
         }
         let (parent, name) = split(first);
-        let is_missed = self.site.has_missed(first);
-        let linked = self.locator.directory(parent).and_then(|directory| {
-            if is_missed && !self.kept.is_as_stored(first, &directory, name)? {
-                return Err(lacks_first());
+        let was_not_restored = self.context.has_failed(first);
+        let linked = self.opener.directory(parent).and_then(|directory| {
+            if was_not_restored && !self.skipped.matches_archive(first, &directory, name)? {
+                return Err(first_missing_error());
             }
-            special::hard_link(&self.site, place, (&directory, name), attributes)
+            special::create_hard_link(&self.context, location, &directory, name, attributes)
         });
-        linked.map_err(|error| if error.kind() == io::ErrorKind::NotFound { lacks_first() } else { error })
+        linked.map_err(|error| if error.kind() == io::ErrorKind::NotFound { first_missing_error() } else { error })
     }
 
+    /// Appends to the current file.
     pub(crate) fn data(&mut self, piece: &[u8]) {
-        self.kept.data(piece);
-        self.extend(|open, site| {
-            let (at, len) = (open.len, piece.len() as u64);
-            (open.len, open.has_data) = (at.saturating_add(len), true);
-            if let (Body::Small(bytes), ..=MAX_SMALL_LEN) = (&mut open.task.body, open.len) {
-                bytes.extend_from_slice(piece);
-                return Ok(());
-            }
-            open.file(site)?.write_all_at(piece, at)
-        });
+        self.skipped.data(piece);
+        self.append(|file, context| file.append_data(piece, context));
     }
 
-    /// Leaves `len` bytes of the open file unwritten.
+    /// Leaves `len` bytes of the current file unwritten.
     pub(crate) fn hole(&mut self, len: u64) {
-        self.kept.hole(len);
-        self.extend(|open, site| {
-            open.len = open.len.saturating_add(len);
-            let len = open.len;
-            open.file(site)?.set_len(len)
-        });
+        self.skipped.hole(len);
+        self.append(|file, context| file.append_hole(len, context));
     }
 
-    fn extend(&mut self, extend: impl FnOnce(&mut OpenFile, &Site) -> io::Result<()>) {
-        if let Some(open) = &mut self.open
-            && let Err(error) = extend(open, &self.site)
+    /// Runs one step on the current file, and gives the file up if that fails.
+    fn append(&mut self, step: impl FnOnce(&mut IncomingFile, &RestoreContext) -> io::Result<()>) {
+        if let Some(file) = &mut self.incoming
+            && let Err(error) = step(file, &self.context)
         {
-            self.site.report(&open.task.path, error);
-            self.open = None;
+            self.context.report(&file.task.path, error);
+            self.incoming = None;
         }
     }
 
-    /// Returns whether something of a damaged file is kept, under [`DAMAGED_SUFFIX`].
+    /// Ends the current file. Returns whether it is damaged and part of it is kept, under [`DAMAGED_SUFFIX`].
     pub(crate) fn end(&mut self, ending: Ending) -> bool {
-        self.kept.end(matches!(ending, Ending::Whole | Ending::Changed));
-        let Some(OpenFile { directory, mut task, has_data, .. }) = self.open.take() else { return false };
+        self.skipped.end(matches!(ending, Ending::Whole | Ending::Changed));
+        let Some(IncomingFile { directory, mut task, has_data, .. }) = self.incoming.take() else { return false };
         if matches!(ending, Ending::Unreadable | Ending::Damaged) {
-            self.site.miss(&task.path);
+            self.context.mark_failed(&task.path);
             if ending == Ending::Unreadable || !has_data {
                 return false;
             }
             task.path.extend_from_slice(DAMAGED_SUFFIX.as_bytes());
-            task.attributes.mode &= 0o666;
-            task.existing = self.site.existing;
+            // A damaged program must not be run.
+            task.attributes.mode &= READ_WRITE_BITS;
+            task.existing = self.context.existing;
         }
-        self.crew.submit(&directory, task);
+        self.writers.submit(&directory, task);
         ending == Ending::Damaged
     }
 
-    /// Drops a file that is not complete, and finishes the rest. With `sync`, all is on the disk after.
+    /// Drops a file that is not complete, and finishes the rest. With `sync`, it also flushes the disk.
     pub(crate) fn finish(mut self, sync: bool) -> io::Result<()> {
-        self.open = None;
-        self.crew.finish();
-        self.directories.finish_all_but_above(b"", &self.site, &mut self.locator);
-        if let Some(summary) = self.site.applier.summary() {
-            (self.site.notify)(Severity::Skipped.at(&self.target, summary));
+        self.incoming = None;
+        self.writers.finish();
+        self.directories.finish_all_but_above(b"", &self.context, &mut self.opener);
+        if let Some(summary) = self.context.attribute_writer.summary() {
+            (self.context.notify)(Severity::Skipped.at(&self.target, summary));
         }
-        for remark in self.site.applier.remarks() {
-            (self.site.notify)(Severity::Note.at(&self.target, remark));
+        for remark in self.context.attribute_writer.remarks() {
+            (self.context.notify)(Severity::Note.at(&self.target, remark));
         }
-        if sync { Ok(rustix::fs::syncfs(File::open(path_of(&self.target))?)?) } else { Ok(()) }
+        if sync {
+            let target = File::open(path_of(&self.target))?;
+            rustix::fs::syncfs(target)?;
+        }
+        Ok(())
     }
 }
 
@@ -385,7 +398,7 @@ fn clean_entry(stored_path: &[u8], kind: EntryKind, notify: &Notify) -> Option<(
         notify(Severity::Skipped.at(stored_path, format!("skipped: {why}")));
         None
     };
-    let path = match confine(stored_path) {
+    let path = match safe_relative_path(stored_path) {
         // The target itself is the user's, and keeps its own attributes.
         Ok(path) if path.is_empty() && kind == EntryKind::Directory => return None,
         Ok(path) if path.is_empty() => return skip("it has no name"),
@@ -393,7 +406,7 @@ fn clean_entry(stored_path: &[u8], kind: EntryKind, notify: &Notify) -> Option<(
         Err(why) => return skip(why),
     };
     let kind = match kind {
-        EntryKind::HardLink(ref first) => match confine(first) {
+        EntryKind::HardLink(ref first) => match safe_relative_path(first) {
             Ok(first) if first == path => return None,
             Ok(first) => EntryKind::HardLink(first),
             Err(_) => return skip("it is a hard link that could lead out of the target directory"),
@@ -404,22 +417,4 @@ fn clean_entry(stored_path: &[u8], kind: EntryKind, notify: &Notify) -> Option<(
         notify(Severity::Skipped.at(stored_path, "its leading '/' is dropped, to keep it in the target directory"));
     }
     Some((path, kind))
-}
-
-impl OpenFile {
-    /// The file on disk, made now if its content is no longer small.
-    fn file(&mut self, site: &Site) -> io::Result<Arc<File>> {
-        let pending = match std::mem::replace(&mut self.task.body, Body::Small(Vec::new())) {
-            Body::Written(pending) => pending,
-            Body::Small(first) => {
-                site.check_free(&self.directory, split(&self.task.path).1, self.task.existing)?;
-                let pending = PendingFile::create(&self.directory)?;
-                pending.file.write_all_at(&first, 0)?;
-                pending
-            }
-        };
-        let file = pending.file.clone();
-        self.task.body = Body::Written(pending);
-        Ok(file)
-    }
 }

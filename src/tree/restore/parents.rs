@@ -1,4 +1,7 @@
-//! Holds the attributes of directories that were not asked for, in case something below them is.
+//! Remembers the attributes of directories that `--only` did not select.
+//!
+//! If a selected file turns out to lie below one, that directory has to be created, and should get its
+//! recorded mode, owner and time.
 
 use std::collections::HashMap;
 
@@ -13,8 +16,9 @@ const MAX_HELD_LEN: usize = 8 << 20;
 #[derive(Default)]
 pub(super) struct UnselectedParents {
     attributes: HashMap<Vec<u8>, Attributes>,
-    /// About the memory that they take, and that they took after some were last dropped.
+    /// About the memory that they take.
     held_len: usize,
+    /// The memory that was left after the last pruning. Pruning waits until that has doubled, to stay cheap.
     kept_len: usize,
 }
 
@@ -22,10 +26,10 @@ impl UnselectedParents {
     pub(super) fn insert(&mut self, path: Vec<u8>, attributes: Attributes) {
         if self.held_len > MAX_HELD_LEN + 2 * self.kept_len {
             self.attributes.retain(|held, _| is_above(held, &path));
-            self.kept_len = self.attributes.iter().map(|(path, attributes)| weight(path, attributes)).sum();
+            self.kept_len = self.attributes.iter().map(|(path, attributes)| memory_of(path, attributes)).sum();
             self.held_len = self.kept_len;
         }
-        self.held_len += weight(&path, &attributes);
+        self.held_len += memory_of(&path, &attributes);
         self.attributes.insert(path, attributes);
     }
 
@@ -34,6 +38,6 @@ impl UnselectedParents {
     }
 }
 
-fn weight(path: &[u8], attributes: &Attributes) -> usize {
+fn memory_of(path: &[u8], attributes: &Attributes) -> usize {
     size_of::<(Vec<u8>, Attributes)>() + path.len() + Xattr::memory(&attributes.xattrs)
 }

@@ -1,82 +1,92 @@
 //! Restores entries that have no content: links, FIFOs and devices.
+//!
+//! Some file systems lack these, and only root may make devices. Such a refusal does not fail the entry.
+//! It is counted, and reported once at the end.
 
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
-use std::sync::Arc;
 
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, linkat, makedev, mknodat, openat, symlinkat};
 use rustix::io::Errno;
 
-use super::Existing;
-use super::attributes::{Attributes, Subject};
-use super::site::Site;
+use super::attributes::{AttributeTarget, Attributes};
+use super::context::{EntryLocation, RestoreContext};
 use crate::archive::Device;
 use crate::tree::Status;
-use crate::tree::pending::{PendingFile, make_named};
+use crate::tree::pending::{PendingFile, create_named};
 
-/// A name in an open directory, and what to do if it is taken.
-#[derive(Clone, Copy)]
-pub(super) struct Place<'a>(pub(super) &'a Arc<OwnedFd>, pub(super) &'a [u8], pub(super) Existing);
-
-/// Makes the entry. Returns `false`, and counts it under `what`, if the target cannot hold its kind.
-fn make(
-    site: &Site,
-    Place(directory, name, existing): Place,
-    what: &'static str,
+/// Calls `make` to create the entry. If the target cannot hold its kind, this counts a loss under
+/// `kind_name` and returns `false`.
+fn try_create(
+    context: &RestoreContext,
+    location: EntryLocation,
+    kind_name: &'static str,
     make: impl Fn(&[u8]) -> rustix::io::Result<()>,
 ) -> io::Result<bool> {
-    site.check_free(directory, name, existing)?;
-    match make_named(directory, name, existing.clash(), make).map_err(|error| (Errno::from_io_error(&error), error)) {
-        Ok(()) => Ok(true),
-        Err((Some(errno @ (Errno::PERM | Errno::NOTSUP | Errno::NOSYS | Errno::MLINK | Errno::XDEV)), _)) => {
-            Ok(site.applier.note(what, Err(errno)))
+    let EntryLocation { directory, name, existing } = location;
+    context.check_free(directory, name, existing)?;
+    let Err(error) = create_named(directory, name, existing.if_taken(), make) else { return Ok(true) };
+    match Errno::from_io_error(&error) {
+        Some(errno @ (Errno::PERM | Errno::NOTSUP | Errno::NOSYS | Errno::MLINK | Errno::XDEV)) => {
+            context.attribute_writer.count_loss(kind_name, errno);
+            Ok(false)
         }
-        Err((_, error)) => Err(error),
+        _ => Err(error),
     }
 }
 
-pub(super) fn symlink(site: &Site, place: Place, target: &[u8], attributes: &Attributes) -> io::Result<()> {
-    if make(site, place, "symbolic links", |name| symlinkat(target, &**place.0, name))? {
-        site.applier.apply(Subject::Symlink(place.0.as_fd(), place.1), attributes);
+pub(super) fn create_symlink(
+    context: &RestoreContext,
+    location: EntryLocation,
+    target: &[u8],
+    attributes: &Attributes,
+) -> io::Result<()> {
+    let directory = location.directory.as_fd();
+    if try_create(context, location, "symbolic links", |name| symlinkat(target, directory, name))? {
+        context.attribute_writer.apply(AttributeTarget::Symlink(directory, location.name), attributes);
     }
     Ok(())
 }
 
-pub(super) fn node(
-    site: &Site,
-    place: Place,
-    kind: FileType,
+/// Creates a FIFO or a device.
+pub(super) fn create_node(
+    context: &RestoreContext,
+    location: EntryLocation,
+    file_type: FileType,
     device: Device,
     attributes: &Attributes,
 ) -> io::Result<()> {
+    let directory = location.directory.as_fd();
     let number = makedev(device.major, device.minor);
-    if make(site, place, "devices and FIFOs", |name| mknodat(&**place.0, name, kind, Mode::RUSR | Mode::WUSR, number))?
-    {
-        site.applier.apply(Subject::Node(place.0.as_fd(), place.1), attributes);
+    let make = |name: &[u8]| mknodat(directory, name, file_type, Mode::RUSR | Mode::WUSR, number);
+    if try_create(context, location, "devices and FIFOs", make)? {
+        context.attribute_writer.apply(AttributeTarget::Node(directory, location.name), attributes);
     }
     Ok(())
 }
 
-/// Where links cannot be made, the file is copied.
-pub(super) fn hard_link(
-    site: &Site,
-    place: Place,
-    first: (&OwnedFd, &[u8]),
+/// Links to `first_name` in `first_directory`. Where links cannot be made, a regular file is copied.
+pub(super) fn create_hard_link(
+    context: &RestoreContext,
+    location: EntryLocation,
+    first_directory: &OwnedFd,
+    first_name: &[u8],
     attributes: &Attributes,
 ) -> io::Result<()> {
-    let status = Status::at(first.0, first.1)?;
+    let status = Status::at(first_directory, first_name)?;
     if status.is_directory() {
         return Err(io::Error::other("it is a hard link to a directory"));
     }
-    if make(site, place, "hard links", |name| linkat(first.0, first.1, &**place.0, name, AtFlags::empty()))?
-        || !status.is_file()
-    {
+    let make = |name: &[u8]| linkat(first_directory, first_name, location.directory.as_fd(), name, AtFlags::empty());
+    let is_linked = try_create(context, location, "hard links", make)?;
+    if is_linked || !status.is_file() {
         return Ok(());
     }
-    let how = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    let copy = PendingFile::create(place.0)?;
-    io::copy(&mut File::from(openat(first.0, first.1, how, Mode::empty())?), &mut &*copy.file)?;
-    site.applier.apply(Subject::File(copy.file.as_fd()), attributes);
-    copy.publish(place.1, place.2.clash())
+    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    let copy = PendingFile::create(location.directory)?;
+    let mut original = File::from(openat(first_directory, first_name, flags, Mode::empty())?);
+    io::copy(&mut original, &mut &*copy.file)?;
+    context.attribute_writer.apply(AttributeTarget::File(copy.file.as_fd()), attributes);
+    copy.publish(location.name, location.existing.if_taken())
 }

@@ -15,18 +15,20 @@ const SAMPLE_COUNT: u64 = 16;
 /// FAT has the coarsest times.
 const MAX_ROUNDING_SECONDS: u64 = 2;
 
+/// How well the file system kept a time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Held {
-    Exactly,
+pub(super) enum TimeFidelity {
+    Exact,
     Rounded,
     OutOfRange,
 }
 
+/// What has been learnt about the target's times. The restoring threads share it.
 pub(super) struct TimeCheck {
     /// The target is known to hold the seconds between these two.
     earliest: AtomicI64,
     latest: AtomicI64,
-    read_back: AtomicU64,
+    read_back_count: AtomicU64,
     has_rounded: AtomicBool,
 }
 
@@ -35,30 +37,30 @@ impl TimeCheck {
         Self {
             earliest: AtomicI64::new(EARLIEST_SAFE_SECONDS),
             latest: AtomicI64::new(LATEST_SAFE_SECONDS),
-            read_back: AtomicU64::new(0),
+            read_back_count: AtomicU64::new(0),
             has_rounded: AtomicBool::new(false),
         }
     }
 
     /// Whether `time` has to be read back after it is set.
-    pub(super) fn is_in_doubt(&self, time: Timestamp) -> bool {
+    pub(super) fn needs_read_back(&self, time: Timestamp) -> bool {
         let known = self.earliest.load(Relaxed)..=self.latest.load(Relaxed);
-        !known.contains(&time.seconds) || self.read_back.load(Relaxed) < SAMPLE_COUNT
+        !known.contains(&time.seconds) || self.read_back_count.load(Relaxed) < SAMPLE_COUNT
     }
 
     /// Compares a time that was set with the one that was read back, and learns from it.
-    pub(super) fn compare(&self, wanted: Timestamp, found: Timestamp) -> Held {
-        self.read_back.fetch_add(1, Relaxed);
+    pub(super) fn compare(&self, wanted: Timestamp, found: Timestamp) -> TimeFidelity {
+        self.read_back_count.fetch_add(1, Relaxed);
         if wanted.seconds.abs_diff(found.seconds) > MAX_ROUNDING_SECONDS {
-            return Held::OutOfRange;
+            return TimeFidelity::OutOfRange;
         }
         self.earliest.fetch_min(found.seconds, Relaxed);
         self.latest.fetch_max(found.seconds, Relaxed);
         if wanted == found {
-            return Held::Exactly;
+            return TimeFidelity::Exact;
         }
         self.has_rounded.store(true, Relaxed);
-        Held::Rounded
+        TimeFidelity::Rounded
     }
 
     pub(super) fn has_rounded(&self) -> bool {

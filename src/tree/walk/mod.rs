@@ -1,4 +1,10 @@
-//! Walks trees in the byte order of their names, with a few descriptors at any depth.
+//! Walks trees depth first, in the byte order of their names, and shows each file to a [`Visitor`].
+//!
+//! Every file is reached with `openat` from its open directory. `walkdir` cannot replace this, because
+//! it reaches files by their whole paths. That fails beyond `PATH_MAX`, and if a directory is swapped for
+//! a symbolic link during the walk, it would read or, for `--rm`, delete files outside the tree.
+//!
+//! The walk does not recurse. It keeps a stack of directories, and two paths that grow and shrink with it.
 
 mod stack;
 
@@ -7,15 +13,19 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use rustix::fs::{AtFlags, CWD, FileType, Mode, OFlags, openat, statat};
-use thiserror::Error;
 
-use self::stack::Stack;
+use self::stack::{DirectoryStack, PathLens};
 use super::cache_tag::{CACHE_TAG_NAME, is_cache_directory};
-use super::paths::{digest, has_proc, path_through, push};
+use super::paths::{has_proc, proc_path, push};
+use super::short_hash::{ShortHash, short_hash};
 use super::xattrs::xattrs_at;
-use super::{Excludes, FileId, Naming, Notify, PathList, Severity, Status, reason};
+use super::{Excludes, FileId, Naming, Notice, PathList, Severity, Status, reason};
 use crate::archive::{MAX_PATH_LEN, Xattr};
 
+/// How many bytes of a directory's listing one system call may return.
+const LISTING_BUFFER_LEN: usize = 32 << 10;
+
+/// Whether a symbolic link is stored as a link, or replaced by what it leads to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Links {
     Store,
@@ -25,6 +35,7 @@ pub(crate) enum Links {
 pub(crate) struct WalkOptions {
     pub(crate) naming: Naming,
     pub(crate) links: Links,
+    /// Whether mount points are visited without their content.
     pub(crate) one_file_system: bool,
     /// Whether a directory brings its content.
     pub(crate) recursion: bool,
@@ -33,221 +44,267 @@ pub(crate) struct WalkOptions {
     pub(crate) excludes: Excludes,
 }
 
-/// Two different files would be stored under one path.
-#[derive(Debug, Error)]
-#[error("another input is stored under the same name")]
-pub(crate) struct Collision(pub(crate) Vec<u8>);
+/// Two different files would be stored under one path. This holds the typed path of the second.
+#[derive(Debug)]
+pub(crate) struct NameCollision(pub(crate) Vec<u8>);
 
 /// A file as the walk finds it.
-pub(super) struct Node<'a> {
+pub(super) struct WalkEntry<'a> {
+    /// The open directory in which the file is called `name`. For a root it is the working directory.
     pub(super) directory: BorrowedFd<'a>,
     pub(super) name: &'a [u8],
     /// The path as the user would type it.
     pub(super) path: &'a [u8],
-    pub(super) stored: &'a [u8],
+    /// The path that it gets in the archive.
+    pub(super) stored_path: &'a [u8],
     pub(super) status: Status,
+    /// Whether it is one of the paths that the walk started from.
     pub(super) is_root: bool,
     links: Links,
 }
 
-impl Node<'_> {
+impl WalkEntry<'_> {
     pub(super) fn open(&self) -> io::Result<OwnedFd> {
-        open(self.directory, self.name, self.links, self.status.is_directory())
+        open_for_reading(self.directory, self.name, &self.status, self.links)
     }
 
-    /// Its extended attributes, without opening it.
+    /// Reads its extended attributes without opening it.
     pub(super) fn xattrs(&self) -> io::Result<Vec<Xattr>> {
         let links = if self.status.file_type == FileType::Symlink { Links::Store } else { self.links };
-        if has_proc() {
-            xattrs_at(&path_through(self.directory, self.name), links)
-        } else {
-            xattrs_at(self.path, links)
-        }
+        if has_proc() { xattrs_at(&proc_path(self.directory, self.name), links) } else { xattrs_at(self.path, links) }
     }
 }
 
-/// Neither blocks nor takes a terminal if something else has been put in the file's place.
-fn open(directory: BorrowedFd, name: &[u8], links: Links, is_directory: bool) -> io::Result<OwnedFd> {
-    let mut how = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
-    how.set(OFlags::NOFOLLOW, links == Links::Store);
-    how.set(OFlags::DIRECTORY, is_directory);
-    Ok(openat(directory, name, how, Mode::empty())?)
+/// Opens a file or a directory. If a FIFO or a terminal has taken its place since `status` was read, this
+/// neither blocks nor acquires a controlling terminal.
+fn open_for_reading(directory: BorrowedFd, name: &[u8], status: &Status, links: Links) -> io::Result<OwnedFd> {
+    let mut flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
+    flags.set(OFlags::NOFOLLOW, links == Links::Store);
+    flags.set(OFlags::DIRECTORY, status.is_directory());
+    Ok(openat(directory, name, flags, Mode::empty())?)
 }
 
+/// Receives what a walk finds. An error from any method ends the walk.
 pub(super) trait Visitor {
-    type Error: From<Collision>;
+    type Error: From<NameCollision>;
 
-    /// A directory comes before its content, and is open if it could be opened.
-    fn visit(&mut self, node: &Node, opened: Option<BorrowedFd>) -> Result<(), Self::Error>;
+    /// Whether [`Self::leave`] should be called, which may cost opening a directory again.
+    const WANTS_LEAVE: bool = false;
 
-    /// The node could not be examined, or the directory not be listed.
-    fn miss(&mut self, path: &[u8], is_root: bool, error: io::Error) -> Result<(), Self::Error>;
+    /// Is called for each file. A directory comes before its content, with a descriptor if it is entered.
+    fn visit(&mut self, entry: &WalkEntry, opened: Option<BorrowedFd>) -> Result<(), Self::Error>;
 
-    /// A pattern leaves the path out.
-    fn exclude(&mut self, _path: &[u8], _is_root: bool) {}
+    /// Is called for a file that could not be examined, or a directory that could not be listed.
+    fn unreadable(&mut self, path: &[u8], is_root: bool, error: io::Error) -> Result<(), Self::Error>;
 
-    /// Whether [`Self::leave`] is wanted, which may cost opening a directory again.
-    const LEAVES: bool = false;
+    /// Is called for a path that a pattern leaves out.
+    fn excluded(&mut self, _path: &[u8], _is_root: bool) -> Result<(), Self::Error> {
+        Ok(())
+    }
 
-    /// A directory again, after its content.
-    fn leave(&mut self, _node: &Node) {}
+    /// Is called with what the walk itself has to tell the user.
+    fn notice(&mut self, _notice: Notice) -> Result<(), Self::Error> {
+        Ok(())
+    }
+
+    /// Is called for a directory after its content.
+    fn leave(&mut self, _entry: &WalkEntry) {}
 }
 
 pub(super) struct Walk<'a> {
     options: &'a WalkOptions,
-    notify: &'a Notify,
-    /// The stored paths of the roots, and the file that has taken each.
-    claims: HashMap<[u8; 16], Option<FileId>>,
-    stack: Stack,
+    /// For the stored path of each root, the file that was visited under it so far. Roots can overlap
+    /// or share a name, and this finds both. It is empty if there is only one root.
+    root_paths: HashMap<ShortHash, Option<FileId>>,
+    stack: DirectoryStack,
+    /// The current file's path as the user would type it, and in the archive.
     path: Vec<u8>,
-    stored: Vec<u8>,
-    /// Without recursion: the named directories, to be left once all roots have been visited.
+    stored_path: Vec<u8>,
+    /// Without recursion, the directories among the roots. They are left after all roots have been visited.
     unentered: Vec<(Vec<u8>, Status)>,
 }
 
 impl<'a> Walk<'a> {
-    pub(super) fn run<V: Visitor>(
-        roots: &PathList,
-        options: &'a WalkOptions,
-        notify: &'a Notify,
-        visitor: &mut V,
-    ) -> Result<(), V::Error> {
-        let claimed = roots.iter().filter(|_| roots.len() > 1).map(|root| (digest(&options.naming.stored(root)), None));
-        let (claims, stack) = (claimed.collect(), Stack::new(options.links));
-        let mut walk =
-            Self { options, notify, claims, stack, path: Vec::new(), stored: Vec::new(), unentered: Vec::new() };
+    pub(super) fn run<V: Visitor>(roots: &PathList, options: &'a WalkOptions, visitor: &mut V) -> Result<(), V::Error> {
+        let mut root_paths = HashMap::new();
+        if roots.len() > 1 {
+            root_paths.extend(roots.iter().map(|root| (short_hash(&options.naming.stored(root)), None)));
+        }
+        let mut walk = Self {
+            options,
+            root_paths,
+            stack: DirectoryStack::new(options.links),
+            path: Vec::new(),
+            stored_path: Vec::new(),
+            unentered: Vec::new(),
+        };
         for root in roots.iter() {
-            (walk.path, walk.stored) = (root.to_vec(), options.naming.stored(root));
-            walk.step(root, visitor)?;
-            while let Some((path_len, stored_len)) = walk.stack.path_lens() {
-                walk.path.truncate(path_len);
-                walk.stored.truncate(stored_len);
-                if let Some(name) = walk.stack.next_name() {
-                    push(&mut walk.path, &name);
-                    push(&mut walk.stored, &name);
-                    walk.step(&name, visitor)?;
-                } else if let Some((name, status)) = walk.stack.pop()
-                    && V::LEAVES
-                    && walk.stack.reopen().is_ok()
-                {
-                    visitor.leave(&walk.node(&name, status));
-                }
-            }
+            walk.walk_root(root, visitor)?;
         }
         walk.leave_unentered(visitor);
         Ok(())
     }
 
-    /// Leaves them in reverse order of their paths, which puts each before those above it.
+    fn walk_root<V: Visitor>(&mut self, root: &[u8], visitor: &mut V) -> Result<(), V::Error> {
+        self.path = root.to_vec();
+        self.stored_path = self.options.naming.stored(root);
+        self.visit_name(root, visitor)?;
+        while let Some(lens) = self.stack.path_lens() {
+            self.path.truncate(lens.typed);
+            self.stored_path.truncate(lens.stored);
+            if let Some(name) = self.stack.next_name() {
+                push(&mut self.path, &name);
+                push(&mut self.stored_path, &name);
+                self.visit_name(&name, visitor)?;
+            } else if let Some((name, status)) = self.stack.pop()
+                && V::WANTS_LEAVE
+                && self.stack.reopen().is_ok()
+            {
+                visitor.leave(&self.entry(&name, status));
+            }
+        }
+        Ok(())
+    }
+
+    /// Leaves the unentered directories in reverse order of their paths, which puts children before parents.
     fn leave_unentered(&mut self, visitor: &mut impl Visitor) {
         let mut directories = std::mem::take(&mut self.unentered);
         directories.sort_by(|(first, _), (second, _)| second.cmp(first));
         for (path, status) in directories {
-            self.stored = self.options.naming.stored(&path);
+            self.stored_path = self.options.naming.stored(&path);
             self.path.clone_from(&path);
-            visitor.leave(&self.node(&path, status));
+            visitor.leave(&self.entry(&path, status));
         }
     }
 
-    /// The names to visit in a directory.
-    fn names_in(&self, directory: BorrowedFd) -> io::Result<PathList> {
-        if self.options.exclude_caches && is_cache_directory(directory) {
-            return Ok(PathList::from_iter([CACHE_TAG_NAME]));
-        }
-        list(directory)
-    }
-
-    fn node<'b>(&'b self, name: &'b [u8], status: Status) -> Node<'b> {
-        let (directory, is_root) = (self.stack.directory().unwrap_or(CWD), self.stack.is_empty());
-        Node { directory, name, path: &self.path, stored: &self.stored, status, is_root, links: self.options.links }
-    }
-
-    fn examine(&mut self, name: &[u8]) -> io::Result<Status> {
-        if self.stored.len() > MAX_PATH_LEN {
-            return Err(io::Error::other(format!("its path is longer than {MAX_PATH_LEN} bytes")));
-        }
-        self.stack.reopen()?;
-        let directory = self.stack.directory().unwrap_or(CWD);
-        let status = Status::at(directory, name)?;
-        if status.file_type != FileType::Symlink || self.options.links == Links::Store {
-            return Ok(status);
-        }
-        Ok(statat(directory, name, AtFlags::empty()).map(Status::from).unwrap_or_else(|error| {
-            (self.notify)(
-                Severity::Skipped
-                    .at(&self.path, format!("stored as a link, which cannot be followed: {}", reason(error))),
-            );
-            status
-        }))
-    }
-
-    fn step<V: Visitor>(&mut self, name: &[u8], visitor: &mut V) -> Result<(), V::Error> {
+    /// Visits `name` in the deepest directory. Both paths already end in it.
+    fn visit_name<V: Visitor>(&mut self, name: &[u8], visitor: &mut V) -> Result<(), V::Error> {
         let is_root = self.stack.is_empty();
-        let is_excluded = |walk: &Self, is_directory| {
-            let typed = walk.options.naming.typed(&walk.path);
-            !walk.stored.is_empty() && walk.options.excludes.matches(typed, &walk.stored, is_directory)
-                || is_root && walk.options.excludes.matches_above(&walk.stored)
-        };
-        if is_excluded(self, false) {
-            visitor.exclude(&self.path, is_root);
-            return Ok(());
+        // Most patterns apply to any type of file, and what they exclude need not be examined.
+        if self.is_excluded(false) {
+            return visitor.excluded(&self.path, is_root);
         }
-        let status = match self.examine(name) {
+        let mut status = match self.status_of(name) {
             Ok(status) => status,
-            Err(error) => return visitor.miss(&self.path, is_root, error),
+            Err(error) => return visitor.unreadable(&self.path, is_root, error),
         };
-        if status.is_directory() && is_excluded(self, true) {
-            visitor.exclude(&self.path, is_root);
-            return Ok(());
+        if status.file_type == FileType::Symlink && self.options.links == Links::Follow {
+            match statat(self.directory(), name, AtFlags::empty()) {
+                Ok(target) => status = target.into(),
+                Err(error) => {
+                    let message = format!("stored as a link, which cannot be followed: {}", reason(error));
+                    visitor.notice(Severity::Skipped.at(&self.path, message))?;
+                }
+            }
         }
-        let claim = if self.claims.is_empty() { None } else { self.claims.get_mut(&digest(&self.stored)) };
-        let is_named = is_root || claim.is_some();
-        match claim.and_then(|claim| claim.replace(status.id)) {
-            Some(id) if id == status.id => return Ok(()),
-            Some(_) => return Err(Collision(self.path.clone()).into()),
-            None => {}
+        if status.is_directory() && self.is_excluded(true) {
+            return visitor.excluded(&self.path, is_root);
         }
-        let node = self.node(name, status);
-        if !status.is_directory() {
-            return visitor.visit(&node, None);
+        let mut is_named = is_root;
+        if !self.root_paths.is_empty()
+            && let Some(visited) = self.root_paths.get_mut(&short_hash(&self.stored_path))
+        {
+            is_named = true;
+            match visited.replace(status.id) {
+                Some(earlier) if earlier == status.id => return Ok(()),
+                Some(_) => return Err(NameCollision(self.path.clone()).into()),
+                None => {}
+            }
         }
+        if status.is_directory() {
+            self.visit_directory(name, status, is_named, visitor)
+        } else {
+            visitor.visit(&self.entry(name, status), None)
+        }
+    }
+
+    /// Visits a directory, and pushes it on the stack if it is to be entered. One that the user has
+    /// named is entered even if it is a mount point.
+    fn visit_directory<V: Visitor>(
+        &mut self,
+        name: &[u8],
+        status: Status,
+        is_named: bool,
+        visitor: &mut V,
+    ) -> Result<(), V::Error> {
+        let entry = self.entry(name, status);
         if !self.options.recursion {
-            visitor.visit(&node, None)?;
-            if V::LEAVES {
+            visitor.visit(&entry, None)?;
+            if V::WANTS_LEAVE {
                 self.unentered.push((self.path.clone(), status));
             }
             return Ok(());
         }
-        if self.stack.holds(status.id) {
-            (self.notify)(Severity::Skipped.at(&self.path, "skipped: it leads back to a directory above it"));
-            return Ok(());
+        if self.stack.contains(status.id) {
+            return visitor.notice(Severity::Skipped.at(&self.path, "skipped: it leads back to a directory above it"));
         }
         if self.options.one_file_system && !is_named && self.stack.device() != Some(status.id.device) {
-            return visitor.visit(&node, None);
+            return visitor.visit(&entry, None);
         }
-        let opened = match node.open() {
+        let opened = match entry.open() {
             Ok(opened) => opened,
             Err(error) => {
-                visitor.visit(&node, None)?;
-                return visitor.miss(&self.path, is_root, error);
+                visitor.visit(&entry, None)?;
+                return visitor.unreadable(&self.path, entry.is_root, error);
             }
         };
-        visitor.visit(&node, Some(opened.as_fd()))?;
-        match self.names_in(opened.as_fd()) {
-            Ok(names) => {
-                self.stack.push(opened, name, status, names, (self.path.len(), self.stored.len()));
-                Ok(())
-            }
-            Err(error) => visitor.miss(&self.path, is_root, error),
+        visitor.visit(&entry, Some(opened.as_fd()))?;
+        let children = match self.names_to_visit(opened.as_fd()) {
+            Ok(children) => children,
+            Err(error) => return visitor.unreadable(&self.path, entry.is_root, error),
+        };
+        let path_lens = PathLens { typed: self.path.len(), stored: self.stored_path.len() };
+        self.stack.push(opened, name, status, children, path_lens);
+        Ok(())
+    }
+
+    /// Whether a pattern leaves out the current path or, for a root, a directory above it.
+    fn is_excluded(&self, is_directory: bool) -> bool {
+        let excludes = &self.options.excludes;
+        let typed = self.options.naming.typed(&self.path);
+        if !self.stored_path.is_empty() && excludes.matches(typed, &self.stored_path, is_directory) {
+            return true;
+        }
+        self.stack.is_empty() && excludes.matches_above(&self.stored_path)
+    }
+
+    fn status_of(&mut self, name: &[u8]) -> io::Result<Status> {
+        if self.stored_path.len() > MAX_PATH_LEN {
+            return Err(io::Error::other(format!("its path is longer than {MAX_PATH_LEN} bytes")));
+        }
+        self.stack.reopen()?;
+        Status::at(self.directory(), name)
+    }
+
+    fn names_to_visit(&self, directory: BorrowedFd) -> io::Result<PathList> {
+        if self.options.exclude_caches && is_cache_directory(directory) {
+            return Ok(PathList::from_iter([CACHE_TAG_NAME]));
+        }
+        list_directory(directory)
+    }
+
+    fn directory(&self) -> BorrowedFd<'_> {
+        self.stack.directory().unwrap_or(CWD)
+    }
+
+    fn entry<'b>(&'b self, name: &'b [u8], status: Status) -> WalkEntry<'b> {
+        WalkEntry {
+            directory: self.directory(),
+            name,
+            path: &self.path,
+            stored_path: &self.stored_path,
+            status,
+            is_root: self.stack.is_empty(),
+            links: self.options.links,
         }
     }
 }
 
-/// The names in a directory.
-pub(super) fn list(directory: BorrowedFd) -> io::Result<PathList> {
-    let mut buffer = Vec::<u8>::with_capacity(32 << 10);
-    let (mut entries, mut names) =
-        (rustix::fs::RawDir::new(directory, buffer.spare_capacity_mut()), PathList::default());
+/// The names in an open directory, unsorted, without `.` and `..`.
+pub(super) fn list_directory(directory: BorrowedFd) -> io::Result<PathList> {
+    let mut buffer = Vec::<u8>::with_capacity(LISTING_BUFFER_LEN);
+    let mut entries = rustix::fs::RawDir::new(directory, buffer.spare_capacity_mut());
+    let mut names = PathList::default();
     while let Some(entry) = entries.next() {
         let entry = entry?;
         let name = entry.file_name().to_bytes();

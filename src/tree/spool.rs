@@ -1,15 +1,13 @@
-//! Files as the storage that archives are read from.
+//! Makes temporary files for data that does not fit in memory, and lets any file serve as a [`Storage`].
+//!
+//! The library uses this without the command line, so it depends on nothing else in `tree`.
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
-use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
-use rustix::fs::FileType;
-
-use super::Status;
-use crate::container::{Input, Storage};
+use crate::container::Storage;
 
 impl Storage for File {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
@@ -36,25 +34,10 @@ impl Storage for File {
     }
 }
 
-/// A file in the temporary directory that has no name, and so is gone when the process is.
+/// Makes a file in the temporary directory that has no name, and so is gone when the process is.
 pub(crate) fn make_spool() -> io::Result<Arc<dyn Storage>> {
     let explain = |error: io::Error| {
         io::Error::new(error.kind(), format!("no temporary file in {}: {error}", std::env::temp_dir().display()))
     };
     Ok(Arc::new(tempfile::tempfile().map_err(explain)?))
-}
-
-/// Reads `file` at any offset if it allows that, and else as a pipe.
-pub(crate) fn open_input(mut file: File, status: &Status) -> Input {
-    let has_offsets = status.is_file() && status.len > 0 || status.file_type == FileType::BlockDevice;
-    if has_offsets && file.stream_position().is_ok_and(|position| position == 0) {
-        return Input::Seekable(Arc::new(file));
-    }
-    widen_pipe(&file);
-    Input::Pipe(Box::new(super::Blocking(file)))
-}
-
-/// A pipe's usual 64 KiB would have both ends wait for each other many times in each block.
-pub(super) fn widen_pipe(file: impl AsFd) {
-    _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
 }

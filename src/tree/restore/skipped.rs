@@ -11,13 +11,15 @@ use std::os::fd::OwnedFd;
 
 use rustix::fs::{FileType, Mode, OFlags, openat, readlinkat};
 
-use super::site::key;
+use super::context::{PathKey, path_key};
 use crate::archive::{EntryKind, Timestamp};
 use crate::tree::Status;
 
+const READ_LEN: usize = 64 << 10;
+
 /// What the archive has under a name.
 #[derive(Clone)]
-enum Stored {
+enum SkippedContent {
     File {
         len: u64,
         crc: u32,
@@ -30,9 +32,9 @@ enum Stored {
     Other(Box<EntryKind>),
 }
 
-/// A file whose content is passing by.
+/// A skipped file whose content is being hashed.
 struct SkippedFile {
-    key: u64,
+    key: PathKey,
     modified: Option<Timestamp>,
     len: u64,
     /// `None` after a hole.
@@ -40,76 +42,78 @@ struct SkippedFile {
 }
 
 #[derive(Default)]
-pub(super) struct KeptEntries {
-    stored: HashMap<u64, Stored>,
-    open: Option<SkippedFile>,
+pub(super) struct SkippedEntries {
+    stored: HashMap<PathKey, SkippedContent>,
+    current: Option<SkippedFile>,
     /// The last path that was found to match, so that many links to one file read it once.
-    last_match: Option<u64>,
+    last_match: Option<PathKey>,
 }
 
-impl KeptEntries {
+impl SkippedEntries {
     /// Notes that the entry at `path` was skipped. A file's content follows.
     pub(super) fn begin(&mut self, path: &[u8], kind: EntryKind, modified: Option<Timestamp>) {
-        let key = key(path);
+        let key = path_key(path);
         self.forget(key);
         match kind {
             EntryKind::File => {
-                self.open = Some(SkippedFile { key, modified, len: 0, hasher: Some(crc32fast::Hasher::new()) });
+                self.current = Some(SkippedFile { key, modified, len: 0, hasher: Some(crc32fast::Hasher::new()) });
             }
             EntryKind::HardLink(first) => {
-                if let Some(stored) = self.stored.get(&self::key(&first)).cloned() {
+                if let Some(stored) = self.stored.get(&path_key(&first)).cloned() {
                     self.stored.insert(key, stored);
                 }
             }
             kind => {
-                self.stored.insert(key, Stored::Other(Box::new(kind)));
+                self.stored.insert(key, SkippedContent::Other(Box::new(kind)));
             }
         }
     }
 
-    pub(super) fn forget(&mut self, key: u64) {
+    pub(super) fn forget(&mut self, key: PathKey) {
         self.stored.remove(&key);
         self.last_match.take_if(|last| *last == key);
     }
 
     pub(super) fn data(&mut self, piece: &[u8]) {
-        let Some(open) = &mut self.open else { return };
-        open.len = open.len.saturating_add(piece.len() as u64);
-        if let Some(hasher) = &mut open.hasher {
+        let Some(current) = &mut self.current else { return };
+        current.len = current.len.saturating_add(piece.len() as u64);
+        if let Some(hasher) = &mut current.hasher {
             hasher.update(piece);
         }
     }
 
     pub(super) fn hole(&mut self, len: u64) {
-        let Some(open) = &mut self.open else { return };
-        open.len = open.len.saturating_add(len);
-        open.hasher = None;
+        let Some(current) = &mut self.current else { return };
+        current.len = current.len.saturating_add(len);
+        current.hasher = None;
     }
 
     /// Ends the skipped file, if there is one. Nothing can be compared with one that is not whole.
     pub(super) fn end(&mut self, is_whole: bool) {
-        let Some(SkippedFile { key, modified, len, hasher }) = self.open.take().filter(|_| is_whole) else { return };
+        let Some(SkippedFile { key, modified, len, hasher }) = self.current.take().filter(|_| is_whole) else { return };
         let stored = match hasher {
-            Some(hasher) => Stored::File { len, crc: hasher.finalize() },
-            None => Stored::SparseFile { len, modified },
+            Some(hasher) => SkippedContent::File { len, crc: hasher.finalize() },
+            None => SkippedContent::SparseFile { len, modified },
         };
         self.stored.insert(key, stored);
     }
 
     /// Whether `path`, which is `name` in `directory`, was skipped and is as the archive has it.
-    pub(super) fn is_as_stored(&mut self, path: &[u8], directory: &OwnedFd, name: &[u8]) -> io::Result<bool> {
-        let key = key(path);
+    pub(super) fn matches_archive(&mut self, path: &[u8], directory: &OwnedFd, name: &[u8]) -> io::Result<bool> {
+        let key = path_key(path);
         if self.last_match == Some(key) {
             return Ok(true);
         }
         let Some(stored) = self.stored.get(&key) else { return Ok(false) };
         let status = Status::at(directory, name)?;
         let is_same = match stored {
-            Stored::File { len, crc } => status.is_file() && status.len == *len && crc_of(directory, name)? == *crc,
-            Stored::SparseFile { len, modified } => {
+            SkippedContent::File { len, crc } => {
+                status.is_file() && status.len == *len && crc_of(directory, name)? == *crc
+            }
+            SkippedContent::SparseFile { len, modified } => {
                 status.is_file() && status.len == *len && Some(status.modified) == *modified
             }
-            Stored::Other(kind) => match (&**kind, status.file_type) {
+            SkippedContent::Other(kind) => match (&**kind, status.file_type) {
                 (EntryKind::Symlink(target), FileType::Symlink) => {
                     readlinkat(directory, name, Vec::new())?.as_bytes() == target
                 }
@@ -125,10 +129,10 @@ impl KeptEntries {
 }
 
 fn crc_of(directory: &OwnedFd, name: &[u8]) -> io::Result<u32> {
-    let how = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    let mut file = File::from(openat(directory, name, how, Mode::empty())?);
+    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    let mut file = File::from(openat(directory, name, flags, Mode::empty())?);
     let mut hasher = crc32fast::Hasher::new();
-    let mut buffer = vec![0; 64 << 10];
+    let mut buffer = vec![0; READ_LEN];
     loop {
         match file.read(&mut buffer)? {
             0 => return Ok(hasher.finalize()),
