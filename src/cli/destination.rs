@@ -1,14 +1,15 @@
-//! Where a verb's one output goes.
+//! Interprets the name of an output, which may stand for standard output, and keeps compressed bytes off
+//! terminals.
 
 use std::io::{self, IsTerminal};
 use std::path::Path;
 
-use super::Context;
+use super::context::RunContext;
+use super::input::paths::is_dash;
 use super::problem::{Problem, STDOUT};
-use super::source::is_dash;
 use crate::tree::Destination;
 
-pub(super) fn destination(output: &Path) -> Destination {
+pub(crate) fn destination_of(output: &Path) -> Destination {
     if is_dash(output) || output == Path::new("/dev/stdout") {
         Destination::Stdout
     } else {
@@ -16,14 +17,16 @@ pub(super) fn destination(output: &Path) -> Destination {
     }
 }
 
-pub(super) fn label(destination: &Destination) -> &Path {
+/// What messages call the destination.
+pub(crate) fn destination_label(destination: &Destination) -> &Path {
     match destination {
         Destination::Stdout => Path::new(STDOUT),
         Destination::Path(path) => path,
     }
 }
 
-pub(super) fn refuse_terminal(destination: &Destination, context: &Context) -> Result<(), Problem> {
+/// Fails if compressed bytes would go to a terminal, unless `-f` was given.
+pub(crate) fn refuse_terminal(destination: &Destination, context: &RunContext) -> Result<(), Problem> {
     if *destination == Destination::Stdout && io::stdout().is_terminal() && !context.force {
         return Err(Problem::usage("compressed bytes would go to a terminal")
             .hint("name a file with -o, redirect them, or insist with -f"));

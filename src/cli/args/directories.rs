@@ -1,4 +1,7 @@
-//! The `-C` options of `squash c`. As in tar, each applies to the paths that follow it.
+//! Parses the `-C` options of `squash c`. As in tar, each applies to the paths that follow it.
+//!
+//! This needs the position of each word, which clap's derive does not give, so the traits are implemented by
+//! hand.
 
 use std::path::{Path, PathBuf};
 
@@ -7,29 +10,29 @@ use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueHint,
 const ID: &str = "directory";
 
 #[derive(Default)]
-pub(in crate::cli) struct DirectoryArgs {
+pub(crate) struct DirectoryArgs {
     /// For each `-C`: how many paths come before it, and the directory that it leads to.
     changes: Vec<(usize, PathBuf)>,
 }
 
 impl DirectoryArgs {
-    pub(in crate::cli) fn is_given(&self) -> bool {
+    pub(crate) fn is_given(&self) -> bool {
         !self.changes.is_empty()
     }
 
     /// The directory that the path at `index` is relative to; `None` without any `-C`.
-    pub(in crate::cli) fn for_path(&self, index: usize) -> Option<&Path> {
+    pub(crate) fn for_path(&self, index: usize) -> Option<&Path> {
         let latest = self.changes.iter().rfind(|(paths_before, _)| *paths_before <= index);
         self.is_given().then(|| latest.map_or(Path::new("."), |(_, directory)| directory))
     }
 
     /// The directory that the last `-C` leads to.
-    pub(in crate::cli) fn last(&self) -> Option<&Path> {
+    pub(crate) fn last(&self) -> Option<&Path> {
         self.changes.last().map(|(_, directory)| directory.as_path())
     }
 
     /// Whether the last `-C` comes after all of `path_count` paths.
-    pub(in crate::cli) fn is_trailing(&self, path_count: usize) -> bool {
+    pub(crate) fn is_trailing(&self, path_count: usize) -> bool {
         self.changes.last().is_some_and(|(paths_before, _)| *paths_before == path_count)
     }
 }

@@ -1,7 +1,12 @@
-//! The arguments. Their doc comments are the help text.
+//! Declares the arguments for clap, and parses them.
+//!
+//! The doc comments on clap's structs and fields are the help text. Notes for programmers on them are plain
+//! comments.
 
 mod directories;
+mod method;
 mod values;
+mod verb_hints;
 mod verbs;
 
 use std::ffi::OsString;
@@ -9,8 +14,10 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-pub(super) use self::values::MethodArgs;
-pub(super) use self::verbs::*;
+pub(crate) use self::method::MethodArgs;
+pub(crate) use self::verb_hints::hint_for_foreign_verb;
+use self::verb_hints::{hint_for_path, is_foreign_verb};
+pub(crate) use self::verbs::*;
 use super::problem::Problem;
 use super::text::escape;
 use crate::tree::bytes_of;
@@ -35,41 +42,43 @@ const TEMPLATE: &str = "{about}\n\n{before-help}{usage-heading} {usage}\n\n{all-
     after_help = "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 something was skipped or changed, \
                   4 damaged or not an archive, 5 diff found differences."
 )]
-pub(super) struct Arguments {
+pub(crate) struct Arguments {
     #[command(subcommand)]
-    pub(super) verb: Option<Verb>,
+    pub(crate) verb: Option<Verb>,
     #[command(flatten)]
-    pub(super) filter: FilterArgs,
+    pub(crate) filter: FilterArgs,
     #[command(flatten)]
-    pub(super) common: Common,
+    pub(crate) common: CommonArgs,
 }
 
 impl Arguments {
-    /// Building every verb's parser takes longer than decoding a small file, so an everyday verb first
-    /// tries its own. Help and errors come from the whole one.
-    pub(super) fn read(words: &[OsString]) -> Result<Self, clap::Error> {
+    /// Parses the command line. Building the parser for all verbs takes longer than decoding a small file, so
+    /// the common verbs first try a parser for that verb alone. Help and errors always come from the full
+    /// parser.
+    pub(crate) fn read(words: &[OsString]) -> Result<Self, clap::Error> {
         let from_verb = words.get(1..).unwrap_or_default();
-        let alone = match from_verb.first().and_then(|verb| verb.to_str()) {
-            Some("c") => Alone::read(from_verb, Verb::Compress),
-            Some("x") => Alone::read(from_verb, Verb::Extract),
-            Some("l") => Alone::read(from_verb, Verb::List),
-            Some("t") => Alone::read(from_verb, Verb::Test),
+        let single_verb = match from_verb.first().and_then(|verb| verb.to_str()) {
+            Some("c") => SingleVerb::read(from_verb, Verb::Compress),
+            Some("x") => SingleVerb::read(from_verb, Verb::Extract),
+            Some("l") => SingleVerb::read(from_verb, Verb::List),
+            Some("t") => SingleVerb::read(from_verb, Verb::Test),
             _ => None,
         };
-        alone.map_or_else(|| Self::try_parse_from(words), Ok)
+        single_verb.map_or_else(|| Self::try_parse_from(words), Ok)
     }
 }
 
+// The parser for one verb, whose arguments are `A`.
 #[derive(Parser)]
 #[command(args_override_self = true, disable_help_flag = true)]
-struct Alone<A: Args> {
+struct SingleVerb<A: Args> {
     #[command(flatten)]
     args: A,
     #[command(flatten)]
-    common: Common,
+    common: CommonArgs,
 }
 
-impl<A: Args> Alone<A> {
+impl<A: Args> SingleVerb<A> {
     fn read(words: &[OsString], verb: fn(A) -> Verb) -> Option<Arguments> {
         let Self { args, common } = Self::try_parse_from(words).ok()?;
         Some(Arguments { verb: Some(verb(args)), filter: FilterArgs::default(), common })
@@ -78,36 +87,37 @@ impl<A: Args> Alone<A> {
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "Common options")]
-pub(super) struct Common {
+pub(crate) struct CommonArgs {
     /// Replace existing files; write compressed bytes to a terminal
     #[arg(short, long, global = true)]
-    pub(super) force: bool,
+    pub(crate) force: bool,
     /// Say more
     #[arg(short, long, global = true)]
-    pub(super) verbose: bool,
+    pub(crate) verbose: bool,
     /// No progress and no summary; problems are still named
     #[arg(short, long, global = true)]
-    pub(super) quiet: bool,
+    pub(crate) quiet: bool,
     /// Report as one JSON object
     #[arg(long, global = true)]
-    pub(super) json: bool,
+    pub(crate) json: bool,
     /// Threads [default: all cores]
     #[arg(short = 'j', long, short_alias = 'T', global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(..=1024))]
-    pub(super) threads: Option<u16>,
+    pub(crate) threads: Option<u16>,
     /// Most memory, such as 512M [default: half of what there is]
     #[arg(long, global = true, value_name = "SIZE", value_parser = values::size)]
-    pub(super) memory: Option<u64>,
+    pub(crate) memory: Option<u64>,
     /// Inputs are kept anyway; gzip's users type this
     #[arg(short = 'k', long = "keep", global = true, hide = true)]
-    pub(super) keep: bool,
+    pub(crate) keep: bool,
     /// Directories are entered anyway; gzip's and zip's users type this
     #[arg(short = 'r', long = "recursive", global = true, hide = true)]
     _recursive: bool,
 }
 
+// The options for use without a verb, in the manner of gzip. This is how `tar -I squash` calls the program.
 #[derive(Args, Default)]
 #[command(next_help_heading = "As a filter, without a verb")]
-pub(super) struct FilterArgs {
+pub(crate) struct FilterArgs {
     #[command(flatten)]
     method: MethodArgs,
     /// Undo the outer compression
@@ -121,7 +131,7 @@ pub(super) struct FilterArgs {
 
 impl FilterArgs {
     /// The verb that was given, or else the one that filtering amounts to.
-    pub(super) fn into_verb(self, verb: Option<Verb>) -> Result<Verb, Problem> {
+    pub(crate) fn into_verb(self, verb: Option<Verb>) -> Result<Verb, Problem> {
         let Self { method, decompress, stdout, paths } = self;
         if let Some(verb) = verb {
             if method.is_given() || decompress || stdout || !paths.is_empty() {
@@ -130,10 +140,11 @@ impl FilterArgs {
             return Ok(verb);
         }
         // With -c, paths are inputs as for gzip, unless the first is another tool's verb.
-        let starts_with_verb = paths.first().is_some_and(|first| super::habits::is_foreign_verb(first));
+        let starts_with_verb = paths.first().is_some_and(|first| is_foreign_verb(first));
         if let Some(first) = paths.iter().find(|path| path.as_os_str() != "-" && (!stdout || starts_with_verb)) {
-            let (first, more) = (escape(bytes_of(first)), if paths.len() > 1 { " ..." } else { "" });
-            let hint = super::habits::hint_for_path(&first, more, decompress);
+            let first = escape(bytes_of(first));
+            let more = if paths.len() > 1 { " ..." } else { "" };
+            let hint = hint_for_path(&first, more, decompress);
             return Err(Problem::usage(format!("'{first}' is not a verb")).hint(hint));
         }
         Ok(match decompress {
@@ -145,7 +156,7 @@ impl FilterArgs {
 
 #[derive(Subcommand)]
 #[command(subcommand_help_heading = "Verbs", subcommand_value_name = "VERB")]
-pub(super) enum Verb {
+pub(crate) enum Verb {
     /// Compress files, directories or standard input
     #[command(name = "c", visible_alias = "compress", alias = "create", help_template = TEMPLATE, before_help = "Examples:
   squash c -m lzw file              write file.sq, and keep file
@@ -203,7 +214,7 @@ pub(super) enum Verb {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-pub(super) enum Shell {
+pub(crate) enum Shell {
     Bash,
     Zsh,
     Fish,
@@ -224,10 +235,10 @@ mod tests {
         let mut whole = Arguments::command();
         whole.build();
         let verbs = [
-            ("c", Alone::<CompressArgs>::command()),
-            ("x", Alone::<ExtractArgs>::command()),
-            ("l", Alone::<ListArgs>::command()),
-            ("t", Alone::<TestArgs>::command()),
+            ("c", SingleVerb::<CompressArgs>::command()),
+            ("x", SingleVerb::<ExtractArgs>::command()),
+            ("l", SingleVerb::<ListArgs>::command()),
+            ("t", SingleVerb::<TestArgs>::command()),
         ];
         for (name, alone) in verbs {
             assert_eq!(ids(&alone), ids(whole.find_subcommand(name).unwrap()), "{name}");

@@ -1,34 +1,45 @@
-//! Reads sizes, shares, methods and formats as people type them.
+//! Parses the values of options, such as sizes, methods and formats.
+//!
+//! The parsers accept the usual variants in spelling. Each error is a message that says what would be accepted.
 
 use std::ffi::OsStr;
 
 use clap::builder::{PossibleValue, TypedValueParser};
-use clap::{Arg, ArgAction, ArgGroup, ArgMatches, Args, Command, FromArgMatches};
+use clap::{Arg, Command};
 use encoding_rs::Encoding;
 
-use super::NameEncoding;
 use crate::archive::WindowLen;
 use crate::codec::{Release, registry};
 use crate::container::recovery::ParityShare;
 use crate::foreign::Format;
 use crate::method::{Level, Method};
 
-/// `64M`, `64m`, `64MiB` and `64MB` all mean 64 times 2^20.
+/// Parses a size in bytes. `64M`, `64m`, `64MiB` and `64MB` all mean 64 times 2^20.
 pub(super) fn size(text: &str) -> Result<u64, String> {
+    /// Each is 1024 times the one before.
+    const PREFIXES: [&str; 6] = ["", "k", "m", "g", "t", "p"];
     let text = text.trim().to_ascii_lowercase();
-    let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+    let number_len = text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len());
+    let (number, unit) = text.split_at(number_len);
     let unit = unit.trim_start();
-    let letter = unit.strip_suffix("ib").filter(|letter| !letter.is_empty()).or(unit.strip_suffix('b')).unwrap_or(unit);
-    let power = ["", "k", "m", "g", "t", "p"].iter().position(|&known| known == letter);
+    let prefix = match unit.strip_suffix("ib") {
+        Some(prefix) if !prefix.is_empty() => prefix,
+        _ => unit.strip_suffix('b').unwrap_or(unit),
+    };
+    let power = PREFIXES.iter().position(|&known| known == prefix);
     let (Some(power), Ok(fraction)) = (power, number.parse::<f64>()) else {
         return Err("write a size like 4096, 500k, 64M or 1.5GiB".to_owned());
     };
     let scale = 1u64 << (10 * power);
-    let rounded = || Some(fraction * scale as f64).filter(|&bytes| bytes < u64::MAX as f64).map(|bytes| bytes as u64);
-    number
-        .parse::<u64>()
-        .map_or_else(|_| rounded(), |whole| whole.checked_mul(scale))
-        .ok_or_else(|| "that is too large".to_owned())
+    // A whole number is multiplied as an integer, so that it stays exact.
+    let bytes = match number.parse::<u64>() {
+        Ok(whole) => whole.checked_mul(scale),
+        Err(_) => {
+            let bytes = fraction * scale as f64;
+            (bytes < u64::MAX as f64).then_some(bytes as u64)
+        }
+    };
+    bytes.ok_or_else(|| "that is too large".to_owned())
 }
 
 pub(super) fn sample_size(text: &str) -> Result<usize, String> {
@@ -36,7 +47,8 @@ pub(super) fn sample_size(text: &str) -> Result<usize, String> {
     if (4 << 10..=1 << 30).contains(&size) { Ok(size as usize) } else { Err("a sample has from 4k to 1G".to_owned()) }
 }
 
-pub(super) fn share(text: &str) -> Result<ParityShare, String> {
+/// Parses a percentage, to a tenth of a percent.
+pub(super) fn parity_share(text: &str) -> Result<ParityShare, String> {
     let percent = text.trim().trim_end_matches('%').trim_end().parse::<f64>().ok();
     let share = percent.and_then(|percent| ParityShare::new((percent * 10.0).round() as u16));
     share.ok_or_else(|| "write a share from 0.1% to 100%".to_owned())
@@ -51,11 +63,17 @@ pub(super) fn release(text: &str) -> Result<Release, String> {
     named.ok_or_else(|| format!("the releases are {}", Release::ALL.map(|release| release.to_string()).join(" and ")))
 }
 
+/// `None` is code page 437, which a zip has by default.
+#[derive(Clone, Copy)]
+pub(crate) struct NameEncoding(pub(crate) Option<&'static Encoding>);
+
+/// Parses the name or the number of a code page.
 pub(super) fn encoding(text: &str) -> Result<NameEncoding, String> {
     let name = text.trim().to_ascii_lowercase();
     let number = name.trim_start_matches(|c: char| !c.is_ascii_digit());
-    // Windows numbers some code pages that the web's list knows only by name.
-    let name = match (name.starts_with("cp") || name.starts_with("ibm") || name == number, number) {
+    // `encoding_rs` knows some of Windows' numbered code pages only by name.
+    let is_numbered = name.starts_with("cp") || name.starts_with("ibm") || name == number;
+    let name = match (is_numbered, number) {
         (true, "437") => return Ok(NameEncoding(None)),
         (true, "932") => "shift_jis",
         (true, "936") => "gbk",
@@ -81,7 +99,7 @@ fn format(text: &str) -> Result<Format, String> {
     Format::by_name(text).ok_or_else(|| format!("squash writes {}", Format::names().collect::<Vec<_>>().join(", ")))
 }
 
-/// A parser whose names complete in the shell, though it takes more than those.
+/// Defines a parser that offers `$names` to shell completion, but accepts whatever `$parse` accepts.
 macro_rules! completing_parser {
     ($parser:ident, $value:ty, $parse:ident, $names:expr) => {
         #[derive(Clone)]
@@ -103,53 +121,6 @@ macro_rules! completing_parser {
 
 completing_parser!(MethodParser, Method, method, registry::all().map(|spec| spec.name));
 completing_parser!(FormatParser, Format, format, Format::names());
-
-const LEVELS: [&str; 9] = ["1", "2", "3", "4", "5", "6", "7", "8", "9"];
-
-/// `-1` to `-9`, or `-m METHOD`.
-#[derive(Default)]
-pub(in crate::cli) struct MethodArgs(pub(in crate::cli) Option<Method>);
-
-impl MethodArgs {
-    pub(super) fn is_given(&self) -> bool {
-        self.0.is_some()
-    }
-}
-
-impl Args for MethodArgs {
-    fn augment_args(command: Command) -> Command {
-        let flags = LEVELS.map(|name| {
-            // The last level counts, as in gzip.
-            let flag = Arg::new(name).short(name.chars().next()).action(ArgAction::SetTrue).overrides_with_all(LEVELS);
-            match name {
-                "1" => flag.alias("fast").help("Fastest; -2 to -8 lie between, and -3 is the default"),
-                "9" => flag.alias("best").help("Smallest"),
-                _ => flag.hide(true),
-            }
-        });
-        let method = (Arg::new("method").short('m').long("method").value_name("METHOD").value_parser(MethodParser))
-            .hide_possible_values(true)
-            .conflicts_with("level")
-            .help("A chain of codecs, such as lzw:bits=12 or bwt+mtf");
-        command.args(flags).arg(method).group(ArgGroup::new("level").args(LEVELS).multiple(true))
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        Self::augment_args(command)
-    }
-}
-
-impl FromArgMatches for MethodArgs {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let level =
-            Level::all().zip(LEVELS).find(|(_, name)| matches.get_flag(name)).map(|(level, _)| Method::Level(level));
-        Ok(Self(level.or_else(|| matches.get_one("method").cloned())))
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|parsed| *self = parsed)
-    }
-}
 
 #[cfg(test)]
 mod tests {

@@ -1,13 +1,13 @@
-//! Each verb's own arguments.
+//! Declares each verb's own arguments. The doc comments are the help text.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
-use encoding_rs::Encoding;
 
 use super::directories::DirectoryArgs;
-use super::values::{self, MethodArgs};
+use super::method::MethodArgs;
+use super::values::{self, NameEncoding};
 use crate::archive::WindowLen;
 use crate::codec::Release;
 use crate::container::recovery::ParityShare;
@@ -16,117 +16,113 @@ use crate::method::Method;
 use crate::tree::Owners;
 
 #[derive(Args, Default)]
-pub(in crate::cli) struct CompressArgs {
+pub(crate) struct CompressArgs {
     // This comes before the paths, because it needs their positions, which reading them discards.
     #[command(flatten)]
-    pub(in crate::cli) directories: DirectoryArgs,
+    pub(crate) directories: DirectoryArgs,
     /// What to compress [default: standard input]
     #[arg(value_name = "PATH")]
-    pub(in crate::cli) paths: Vec<PathBuf>,
+    pub(crate) paths: Vec<PathBuf>,
     #[command(flatten)]
-    pub(in crate::cli) method: MethodArgs,
+    pub(crate) method: MethodArgs,
     /// One archive for all paths [default: PATH.sq for each]
     #[arg(short, long, value_name = "OUT")]
-    pub(in crate::cli) output: Option<PathBuf>,
+    pub(crate) output: Option<PathBuf>,
     /// Write to standard output
     #[arg(short = 'c', long, conflicts_with = "output")]
-    pub(in crate::cli) stdout: bool,
+    pub(crate) stdout: bool,
     /// sq, tar, tar.gz, zip, gz, bz2, xz, zst, Z ... [default: by OUT]
     #[arg(long, value_parser = values::FormatParser, hide_possible_values = true)]
-    pub(in crate::cli) format: Option<Format>,
+    pub(crate) format: Option<Format>,
     /// Compress a shell command's output, if it exits with 0
     #[arg(long, value_name = "CMD", conflicts_with_all = ["paths", "files_from"], value_hint = ValueHint::CommandString)]
-    pub(in crate::cli) from_command: Option<OsString>,
+    pub(crate) from_command: Option<OsString>,
 
     #[command(flatten, next_help_heading = "Choosing files")]
-    pub(in crate::cli) exclude: ExcludeArgs,
+    pub(crate) exclude: ExcludeArgs,
     /// Take the paths from FILE, or - for standard input
     #[arg(long, value_name = "FILE")]
-    pub(in crate::cli) files_from: Option<PathBuf>,
+    pub(crate) files_from: Option<PathBuf>,
     /// NUL separates the paths in that file
     #[arg(short = '0', long, requires = "files_from")]
-    pub(in crate::cli) null: bool,
+    pub(crate) null: bool,
     /// Store paths as given, not under their last component
     #[arg(long)]
-    pub(in crate::cli) full_paths: bool,
+    pub(crate) full_paths: bool,
     /// Do not enter other file systems
     #[arg(long)]
-    pub(in crate::cli) one_file_system: bool,
+    pub(crate) one_file_system: bool,
     /// Store a named directory without its content
     #[arg(long)]
-    pub(in crate::cli) no_recursion: bool,
+    pub(crate) no_recursion: bool,
     /// Store what symbolic links lead to
     #[arg(long)]
-    pub(in crate::cli) follow: bool,
+    pub(crate) follow: bool,
     /// List what would be stored, and write nothing
     #[arg(short = 'n', long)]
-    pub(in crate::cli) dry_run: bool,
+    pub(crate) dry_run: bool,
     /// How far back to find repeats; 0 keeps blocks independent [default: 256M from -3, 1G from -5]
     #[arg(long, value_name = "SIZE", value_parser = values::window)]
-    pub(in crate::cli) window: Option<WindowLen>,
+    pub(crate) window: Option<WindowLen>,
     /// Write only what this release of squash reads, such as 1.0
     #[arg(long, value_name = "RELEASE", value_parser = values::release)]
-    pub(in crate::cli) compatible: Option<Release>,
+    pub(crate) compatible: Option<Release>,
 
     /// Read the archive back before it gets its name
     #[arg(long, help_heading = "Backups")]
-    pub(in crate::cli) verify: bool,
+    pub(crate) verify: bool,
     /// Return only when the archive is on the disk
     #[arg(long, help_heading = "Backups")]
-    pub(in crate::cli) sync: bool,
+    pub(crate) sync: bool,
     /// Remove the inputs afterwards; implies --verify and --sync
     #[arg(long, conflicts_with_all = ["follow", "from_command"], help_heading = "Backups")]
-    pub(in crate::cli) rm: bool,
+    pub(crate) rm: bool,
     /// Add parity for 'squash repair', such as 5%
-    #[arg(long, value_name = "SHARE", value_parser = values::share, help_heading = "Backups")]
-    pub(in crate::cli) recovery: Option<ParityShare>,
+    #[arg(long, value_name = "SHARE", value_parser = values::parity_share, help_heading = "Backups")]
+    pub(crate) recovery: Option<ParityShare>,
     /// Store repeated content once
     #[arg(long, help_heading = "Backups")]
-    pub(in crate::cli) dedup: bool,
+    pub(crate) dedup: bool,
     /// Store only what ARCHIVE and its bases lack
     #[arg(long, value_name = "ARCHIVE", help_heading = "Backups")]
-    pub(in crate::cli) base: Option<PathBuf>,
+    pub(crate) base: Option<PathBuf>,
     /// Also read files that seem unchanged, and check the bases
     #[arg(long, requires = "base", help_heading = "Backups")]
-    pub(in crate::cli) rehash: bool,
+    pub(crate) rehash: bool,
     /// Drop owners, and clamp times to SOURCE_DATE_EPOCH
     #[arg(long, help_heading = "Backups")]
-    pub(in crate::cli) reproducible: bool,
+    pub(crate) reproducible: bool,
 }
 
 #[derive(Args, Default)]
-pub(in crate::cli) struct ExcludeArgs {
+pub(crate) struct ExcludeArgs {
     /// Leave out what matches, at any depth
     #[arg(long, value_name = "GLOB")]
-    pub(in crate::cli) exclude: Vec<OsString>,
+    pub(crate) exclude: Vec<OsString>,
     /// Take such patterns from FILE, one a line
     #[arg(long, value_name = "FILE")]
-    pub(in crate::cli) exclude_from: Vec<PathBuf>,
+    pub(crate) exclude_from: Vec<PathBuf>,
     /// Leave out the content of directories that a CACHEDIR.TAG marks
     #[arg(long)]
-    pub(in crate::cli) exclude_caches: bool,
+    pub(crate) exclude_caches: bool,
 }
 
 /// How to read an archive.
 #[derive(Args, Default)]
-pub(in crate::cli) struct ReadArgs {
+pub(crate) struct ReadArgs {
     /// An increment's base, or a directory that holds it
     #[arg(long, value_name = "PATH")]
-    pub(in crate::cli) base: Vec<PathBuf>,
+    pub(crate) base: Vec<PathBuf>,
     /// The code page of a zip's names, such as cp866 or shift_jis
     #[arg(long, value_name = "NAME", value_parser = values::encoding)]
-    pub(in crate::cli) name_encoding: Option<NameEncoding>,
+    pub(crate) name_encoding: Option<NameEncoding>,
     /// Read on past the end of a tar, for tars that were joined with cat
     #[arg(long)]
-    pub(in crate::cli) ignore_zeros: bool,
+    pub(crate) ignore_zeros: bool,
 }
 
-/// `None` is code page 437, which a zip has by default.
-#[derive(Clone, Copy)]
-pub(in crate::cli) struct NameEncoding(pub(in crate::cli) Option<&'static Encoding>);
-
 #[derive(Args, Default)]
-pub(in crate::cli) struct OwnerArgs {
+pub(crate) struct OwnerArgs {
     /// Go by user and group numbers, not names
     #[arg(long)]
     numeric_owner: bool,
@@ -136,7 +132,7 @@ pub(in crate::cli) struct OwnerArgs {
 }
 
 impl OwnerArgs {
-    pub(in crate::cli) fn owners(&self) -> Owners {
+    pub(crate) fn owners(&self) -> Owners {
         match self {
             Self { no_owner: true, .. } => Owners::Ignore,
             Self { numeric_owner: true, .. } => Owners::ByNumber,
@@ -146,134 +142,134 @@ impl OwnerArgs {
 }
 
 #[derive(Args, Default)]
-pub(in crate::cli) struct ExtractArgs {
+pub(crate) struct ExtractArgs {
     /// Archives [default: standard input]
     #[arg(value_name = "ARCHIVE")]
-    pub(in crate::cli) archives: Vec<PathBuf>,
+    pub(crate) archives: Vec<PathBuf>,
     /// Extract into DIR, made if missing
     #[arg(short = 'C', long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    pub(in crate::cli) directory: Option<PathBuf>,
+    pub(crate) directory: Option<PathBuf>,
     /// Write the files' content, in order, to FILE
     #[arg(short, long, value_name = "FILE", conflicts_with = "directory")]
-    pub(in crate::cli) output: Option<PathBuf>,
+    pub(crate) output: Option<PathBuf>,
     /// The same, to standard output
     #[arg(short = 'c', long, short_alias = 'O', conflicts_with_all = ["directory", "output"])]
-    pub(in crate::cli) stdout: bool,
+    pub(crate) stdout: bool,
     /// Only what matches; a directory brings its content
     #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
-    pub(in crate::cli) only: Vec<OsString>,
+    pub(crate) only: Vec<OsString>,
     /// Drop the first N components of each path
     #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
-    pub(in crate::cli) strip_components: usize,
+    pub(crate) strip_components: usize,
     /// Keep files that exist, without complaint
     #[arg(long, conflicts_with_all = ["output", "stdout"])]
-    pub(in crate::cli) skip_existing: bool,
+    pub(crate) skip_existing: bool,
     /// List what would be extracted, and write nothing
     #[arg(short = 'n', long, conflicts_with_all = ["output", "stdout"])]
-    pub(in crate::cli) dry_run: bool,
+    pub(crate) dry_run: bool,
     /// Do not restore extended attributes or ACLs
     #[arg(long)]
-    pub(in crate::cli) no_xattrs: bool,
+    pub(crate) no_xattrs: bool,
     /// Apply the umask, and drop setuid, setgid and sticky bits
     #[arg(long)]
-    pub(in crate::cli) no_same_permissions: bool,
+    pub(crate) no_same_permissions: bool,
     /// Fail rather than write more than SIZE
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
-    pub(in crate::cli) max_output: Option<u64>,
+    pub(crate) max_output: Option<u64>,
     /// Go on past damage, and restore what is intact
     #[arg(long)]
-    pub(in crate::cli) salvage: bool,
+    pub(crate) salvage: bool,
     /// Undo only the outer compression of a tar
     #[arg(long)]
-    pub(in crate::cli) raw: bool,
+    pub(crate) raw: bool,
     /// Return only when the files are on the disk
     #[arg(long)]
-    pub(in crate::cli) sync: bool,
+    pub(crate) sync: bool,
     #[command(flatten)]
-    pub(in crate::cli) owners: OwnerArgs,
+    pub(crate) owners: OwnerArgs,
     #[command(flatten)]
-    pub(in crate::cli) read: ReadArgs,
+    pub(crate) read: ReadArgs,
 }
 
 #[derive(Args)]
-pub(in crate::cli) struct ListArgs {
+pub(crate) struct ListArgs {
     /// Archives [default: standard input]
     #[arg(value_name = "ARCHIVE")]
-    pub(in crate::cli) archives: Vec<PathBuf>,
+    pub(crate) archives: Vec<PathBuf>,
     /// Only what matches; a directory brings its content
     #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
-    pub(in crate::cli) only: Vec<OsString>,
+    pub(crate) only: Vec<OsString>,
     /// Show user and group numbers, not names
     #[arg(long)]
-    pub(in crate::cli) numeric_owner: bool,
+    pub(crate) numeric_owner: bool,
     /// Take a compressed tar as one stream
     #[arg(long)]
-    pub(in crate::cli) raw: bool,
+    pub(crate) raw: bool,
     #[command(flatten)]
-    pub(in crate::cli) read: ReadArgs,
+    pub(crate) read: ReadArgs,
 }
 
 #[derive(Args)]
-pub(in crate::cli) struct TestArgs {
+pub(crate) struct TestArgs {
     /// Archives [default: standard input]
     #[arg(value_name = "ARCHIVE")]
-    pub(in crate::cli) archives: Vec<PathBuf>,
+    pub(crate) archives: Vec<PathBuf>,
     /// Take a compressed tar as one stream
     #[arg(long)]
-    pub(in crate::cli) raw: bool,
+    pub(crate) raw: bool,
     #[command(flatten)]
-    pub(in crate::cli) read: ReadArgs,
+    pub(crate) read: ReadArgs,
 }
 
 #[derive(Args)]
-pub(in crate::cli) struct DiffArgs {
+pub(crate) struct DiffArgs {
     /// The archive, or - for standard input
-    pub(in crate::cli) archive: PathBuf,
+    pub(crate) archive: PathBuf,
     /// Compare with the files in DIR
     #[arg(short = 'C', long, value_name = "DIR", default_value = ".", value_hint = ValueHint::DirPath)]
-    pub(in crate::cli) directory: PathBuf,
+    pub(crate) directory: PathBuf,
     #[command(flatten)]
-    pub(in crate::cli) exclude: ExcludeArgs,
+    pub(crate) exclude: ExcludeArgs,
     /// Do not look for new files in other file systems
     #[arg(long)]
-    pub(in crate::cli) one_file_system: bool,
+    pub(crate) one_file_system: bool,
     #[command(flatten)]
-    pub(in crate::cli) owners: OwnerArgs,
+    pub(crate) owners: OwnerArgs,
     #[command(flatten)]
-    pub(in crate::cli) read: ReadArgs,
+    pub(crate) read: ReadArgs,
 }
 
 #[derive(Args)]
-pub(in crate::cli) struct RepairArgs {
+pub(crate) struct RepairArgs {
     /// The archive, or - for standard input; it is never altered
-    pub(in crate::cli) archive: PathBuf,
+    pub(crate) archive: PathBuf,
     /// The mended archive [default: NAME.repaired.sq]
     #[arg(short, long, value_name = "OUT")]
-    pub(in crate::cli) output: Option<PathBuf>,
+    pub(crate) output: Option<PathBuf>,
 }
 
 #[derive(Args)]
-pub(in crate::cli) struct BenchArgs {
+pub(crate) struct BenchArgs {
     /// Files, directories, or - for standard input
     #[arg(value_name = "PATH", required = true)]
-    pub(in crate::cli) paths: Vec<PathBuf>,
+    pub(crate) paths: Vec<PathBuf>,
     /// A chain or a level to try; repeat it for more [default: all]
     #[arg(short, long, value_parser = values::MethodParser, allow_negative_numbers = true, hide_possible_values = true)]
-    pub(in crate::cli) method: Vec<Method>,
+    pub(crate) method: Vec<Method>,
     /// Sample input that is larger than this
     #[arg(long, value_name = "SIZE", default_value = "4M", value_parser = values::sample_size)]
-    pub(in crate::cli) sample: usize,
+    pub(crate) sample: usize,
     /// Print comma-separated values
     #[arg(long, conflicts_with = "json")]
-    pub(in crate::cli) csv: bool,
+    pub(crate) csv: bool,
     /// Also draw ratio against speed
     #[arg(long, value_name = "FILE")]
-    pub(in crate::cli) svg: Option<PathBuf>,
+    pub(crate) svg: Option<PathBuf>,
 }
 
 #[derive(Args)]
-pub(in crate::cli) struct AnalyzeArgs {
+pub(crate) struct AnalyzeArgs {
     /// A file, a directory, or - for standard input
     #[arg(default_value = "-")]
-    pub(in crate::cli) path: PathBuf,
+    pub(crate) path: PathBuf,
 }

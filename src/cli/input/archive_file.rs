@@ -1,0 +1,171 @@
+//! Opens an archive, and starts the decoder for its format.
+//!
+//! The format is detected from the content. The file's name only serves to name a stream that has no name, and
+//! to tell a tar or a split zip from what looks like one.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::archive_reader::ArchiveReader;
+use super::bases::BaseOpener;
+use super::paths::{is_dash, open_file};
+use crate::archive::{Depth, Error, EventSource, Resources, Selector, Tolerance, UnpackOptions, Unpacker};
+use crate::cli::args::ReadArgs;
+use crate::cli::problem::Problem;
+use crate::cli::report::Report;
+use crate::container::{ArchiveFlags, ArchiveHeader, HEADER_LEN, Input, Storage, no_spool};
+use crate::foreign::{self, CodePage, Format, Layers, ReadOptions};
+use crate::tree::{FileSet, Owners, Status, Totals, bytes_of, make_spool, open_input, umask};
+
+/// An archive that is open, but not yet being read.
+pub(crate) struct ArchiveFile {
+    /// What messages call the archive.
+    pub(crate) label: PathBuf,
+    pub(crate) input: Input,
+    pub(crate) status: Status,
+    is_stdin: bool,
+    /// The flags in the header, if this is a squash archive whose header is intact.
+    flags: Option<ArchiveFlags>,
+}
+
+/// Says how much of an archive to decode, and what to do about damage.
+pub(crate) struct ArchiveReadOptions<'a> {
+    pub(crate) depth: Depth,
+    pub(crate) tolerance: Tolerance,
+    pub(crate) layers: Layers,
+    pub(crate) selector: Option<Selector>,
+    pub(crate) resources: Resources,
+    pub(crate) args: &'a ReadArgs,
+    /// The file of each base that is opened is added to this set.
+    pub(crate) inputs: FileSet,
+    /// How the users and groups in a tar's ACLs are matched.
+    pub(crate) owners: Owners,
+}
+
+impl<'a> ArchiveReadOptions<'a> {
+    /// Options that read every entry and stop at damage. With `raw`, a compressed tar is read as one stream.
+    pub(crate) fn new(depth: Depth, raw: bool, resources: Resources, args: &'a ReadArgs) -> Self {
+        let layers = if raw { Layers::Outer } else { Layers::All };
+        Self {
+            depth,
+            tolerance: Tolerance::Strict,
+            layers,
+            selector: None,
+            resources,
+            args,
+            inputs: FileSet::default(),
+            owners: Owners::ByName,
+        }
+    }
+}
+
+impl ArchiveFile {
+    pub(crate) fn open(path: &Path) -> Result<Self, Problem> {
+        let (file, label) = open_file(path)?;
+        let status = Status::of_input(&file).map_err(|error| Problem::io(label, "read", error))?;
+        Ok(Self { is_stdin: is_dash(path), ..Self::new(open_input(file, &status), label, status)? })
+    }
+
+    pub(crate) fn new(mut input: Input, label: &Path, status: Status) -> Result<Self, Problem> {
+        let head = input.peek(HEADER_LEN).map_err(|error| Problem::io(label, "read", error))?;
+        let flags = ArchiveHeader::parse(&head, 0).ok().map(|header| header.flags);
+        Ok(Self { label: label.to_owned(), input, status, is_stdin: false, flags })
+    }
+
+    /// Copies a pipe to a temporary file, so that it can be read at any offset. Also returns that storage.
+    pub(crate) fn make_seekable(self) -> Result<(Self, Arc<dyn Storage>), Problem> {
+        let storage = self.input.into_storage(make_spool).map_err(|error| Problem::io(&self.label, "spool", error))?;
+        Ok((Self { input: Input::Seekable(storage.clone()), ..self }, storage))
+    }
+
+    /// Starts a separate pass over the names, if this is a squash archive that can be read twice.
+    pub(crate) fn preview(&self, resources: Resources) -> Option<Unpacker> {
+        let storage = self.flags.and(self.input.storage())?.clone();
+        Unpacker::new(Input::Seekable(storage), UnpackOptions::new(Depth::Names, resources, no_spool)).ok()
+    }
+
+    /// The name to give a stream that has none: that of its archive, without the extension.
+    pub(crate) fn stream_name(&self, layers: Layers) -> Vec<u8> {
+        if self.is_stdin {
+            return b"stdin".to_vec();
+        }
+        let name = bytes_of(self.label.file_name().unwrap_or_default().as_ref());
+        let with_usable_stem = Format::by_extension(name).filter(|(_, stem)| !matches!(*stem, b"" | b"." | b".."));
+        let Some((format, stem)) = with_usable_stem else { return [name, b".out"].concat() };
+        let is_compressed_tar = matches!(format, Format::Tar(Some(_)));
+        if is_compressed_tar && (layers == Layers::Outer || name[stem.len()..].starts_with(b".tar")) {
+            [stem, b".tar"].concat()
+        } else {
+            stem.to_vec()
+        }
+    }
+
+    /// Starts reading the entries.
+    pub(crate) fn read(self, options: ArchiveReadOptions, report: &Report) -> Result<ArchiveReader, Problem> {
+        let label = self.label.clone();
+        let status = self.status;
+        let header_flags = self.flags;
+        let stream_name = self.stream_name(options.layers);
+        let storage = self.input.storage().cloned();
+        let (format, events) = self.start_decoder(options, report).map_err(|error| Problem::archive(&label, error))?;
+        let implied_flags =
+            if matches!(format, Format::Stream(_)) { ArchiveFlags::SINGLE } else { ArchiveFlags::empty() };
+        Ok(ArchiveReader {
+            label,
+            format,
+            flags: header_flags.unwrap_or(implied_flags),
+            status,
+            stream_name,
+            storage,
+            is_in_stream: false,
+            totals: Totals::default(),
+            is_damaged: false,
+            damaged_base: None,
+            bases: Vec::new(),
+            events,
+            position: 0,
+            report: report.clone(),
+        })
+    }
+
+    /// Detects the format, and starts its decoder. What is in no other format goes to squash's own.
+    fn start_decoder(
+        mut self,
+        options: ArchiveReadOptions,
+        report: &Report,
+    ) -> Result<(Format, Box<dyn EventSource>), Error> {
+        let ArchiveReadOptions { depth, tolerance, layers, selector, resources, args, inputs, owners } = options;
+        let is_split_zip_part = self.flags.is_none() && foreign::is_split_zip_name(bytes_of(&self.label));
+        let detect = if args.ignore_zeros { foreign::detect_past_zeros } else { foreign::detect };
+        if let Some(outer) = detect(&mut self.input)? {
+            let options = ReadOptions {
+                depth,
+                tolerance,
+                layers,
+                is_named_tar: matches!(Format::by_extension(bytes_of(&self.label)), Some((Format::Tar(_), _))),
+                resources,
+                selector,
+                code_page: args.name_encoding.map(|encoding| encoding.0.map_or(CodePage::Cp437, CodePage::Other)),
+                ignores_zeros: args.ignore_zeros,
+                prefers_ids: owners == Owners::ByNumber,
+                umask: umask(),
+                make_spool,
+            };
+            return match foreign::open(outer, self.input, options) {
+                Err(Error::Damaged(_)) if is_split_zip_part => Err(foreign::split_zip()),
+                opened => opened,
+            };
+        }
+        if is_split_zip_part {
+            return Err(foreign::split_zip());
+        }
+        let beside = if self.is_stdin { Path::new("") } else { &self.label };
+        let opener = BaseOpener { inputs, sync: false };
+        let find_base = match tolerance {
+            Tolerance::Salvage => opener.salvaging_finder(beside, &args.base, resources.memory, report.clone()),
+            Tolerance::Strict | Tolerance::Tolerant => opener.finder(beside, &args.base),
+        };
+        let options = UnpackOptions { depth, tolerance, resources, selector, find_base, make_spool };
+        Ok((Format::Squash, Box::new(Unpacker::new(self.input, options)?)))
+    }
+}

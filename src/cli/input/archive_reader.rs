@@ -1,0 +1,108 @@
+//! Hands the events of an archive to a verb, and does on the way what every verb needs.
+//!
+//! It advances the progress bar, counts entries and bytes, gives a nameless stream its name, and reports the
+//! damage and the notes that concern the archive as a whole.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde_json::json;
+
+use crate::archive::{Error, Event, EventSource};
+use crate::cli::problem::Problem;
+use crate::cli::report::{Report, RunTotals, totals_json};
+use crate::cli::text::{into_fields, named_object};
+use crate::container::{ArchiveFlags, Storage};
+use crate::foreign::Format;
+use crate::tree::{Severity, Status, Totals, bytes_of};
+
+/// An archive that is being read. `ArchiveFile::read` makes one.
+pub(crate) struct ArchiveReader {
+    pub(crate) label: PathBuf,
+    pub(crate) format: Format,
+    pub(crate) flags: ArchiveFlags,
+    pub(crate) status: Status,
+    pub(super) stream_name: Vec<u8>,
+    /// The archive's bytes, unless it comes from a pipe.
+    pub(crate) storage: Option<Arc<dyn Storage>>,
+    /// The last entry had no name, and was given `stream_name`.
+    pub(crate) is_in_stream: bool,
+    pub(crate) totals: Totals,
+    /// A tolerant reader has gone past damage in the archive itself.
+    pub(crate) is_damaged: bool,
+    /// The name of the last base in which damage was found.
+    pub(crate) damaged_base: Option<String>,
+    /// The file names of the bases, if this is an increment.
+    pub(crate) bases: Vec<Vec<u8>>,
+    pub(super) events: Box<dyn EventSource>,
+    /// How far the archive has been read, in bytes.
+    pub(super) position: u64,
+    pub(super) report: Report,
+}
+
+impl ArchiveReader {
+    /// The next event, or `None` at the end of the archive.
+    pub(crate) fn next(&mut self) -> Result<Option<Event>, Problem> {
+        let mut event = self.events.next_event().map_err(|error| self.explain(error))?;
+        let position = self.events.position().max(self.position);
+        self.report.counters.advance(position - self.position);
+        self.position = position;
+        let notify = |severity: Severity, message: String| {
+            self.report.problem(severity.at(bytes_of(&self.label), message).into())
+        };
+        match &mut event {
+            Some(Event::Begin(entry)) => {
+                self.totals.count(&entry.kind);
+                self.is_in_stream = entry.is_nameless();
+                if self.is_in_stream {
+                    entry.path.clone_from(&self.stream_name);
+                }
+            }
+            Some(Event::Data(piece)) => self.totals.count_bytes(piece.len() as u64),
+            Some(Event::Hole(len) | Event::Unread(len, _)) => self.totals.count_bytes(*len),
+            Some(Event::Bases(bases)) => self.bases = bases.iter().map(|base| base.file_name.clone()).collect(),
+            Some(Event::Damage(damage)) => {
+                notify(Severity::Damaged, damage.to_string());
+                match &damage.base {
+                    Some(base) => self.damaged_base = Some(base.clone()),
+                    None => self.is_damaged = true,
+                }
+            }
+            Some(Event::NamesLost) => {
+                notify(Severity::Damaged, "files may be missing whose names were lost too".to_owned())
+            }
+            Some(Event::Skipped(what)) => notify(Severity::Skipped, what.clone()),
+            Some(Event::Note(what)) => notify(Severity::Note, what.clone()),
+            Some(Event::Method(_) | Event::End(_)) | None => {}
+        }
+        Ok(event)
+    }
+
+    fn explain(&self, error: Error) -> Problem {
+        let may_be_repairable =
+            matches!(error, Error::Damaged(_)) && matches!(self.format, Format::Squash | Format::Zip);
+        let problem = Problem::archive(&self.label, error);
+        if may_be_repairable { problem.hint("'squash t' says what is affected, and what can be done") } else { problem }
+    }
+
+    /// The length of the archive. For a pipe, it is what has been read so far.
+    pub(crate) fn len(&self) -> u64 {
+        self.storage.as_ref().and_then(|storage| storage.size().ok()).unwrap_or(self.position)
+    }
+
+    /// Adds the archive to the JSON report, and its counts to `run_totals`.
+    pub(crate) fn add_to_report(&self, run_totals: &mut RunTotals) {
+        run_totals.totals.add(self.totals);
+        run_totals.archive_bytes += self.len();
+        self.report.add_archive(|| {
+            let bases: Vec<_> = self.bases.iter().map(|base| named_object("path", base, json!(null))).collect();
+            let mut archive = named_object(
+                "path",
+                bytes_of(&self.label),
+                json!({ "format": self.format.extension(), "bases": bases }),
+            );
+            archive.extend(into_fields(totals_json(self.totals, self.len())));
+            archive
+        });
+    }
+}

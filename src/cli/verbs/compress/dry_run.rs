@@ -1,0 +1,99 @@
+//! `squash c --dry-run` lists what would be stored.
+//!
+//! It makes the same checks and the same walk as a real run, with a packer that discards everything.
+
+use std::cell::RefCell;
+use std::io;
+
+use serde_json::json;
+
+use super::inputs::examine_inputs;
+use super::job::ArchiveJob;
+use super::pack::{check_not_all_excluded, explain_gather_error, open_packer, pack_tree};
+use super::settings::CompressSettings;
+use crate::archive::{self, ContentSource, Ending, Entry, FormatFeatures, PackOptions, Packer, Summary};
+use crate::cli::context::RunContext;
+use crate::cli::destination::destination_label;
+use crate::cli::problem::Problem;
+use crate::cli::report::Listing;
+use crate::cli::text::{escape, named_object};
+use crate::tree::{Destination, FileId, PathList, Status, Totals, make_spool};
+
+/// Decides as the real writer does, but reads and writes nothing.
+struct DryRunPacker(Box<dyn Packer>);
+
+impl Packer for DryRunPacker {
+    fn refuses(&self, entry: &Entry) -> Option<&'static str> {
+        self.0.refuses(entry)
+    }
+
+    fn features(&self) -> FormatFeatures {
+        self.0.features()
+    }
+
+    fn holds(&self, entry: &Entry, len: u64) -> bool {
+        self.0.holds(entry, len)
+    }
+
+    fn add(&mut self, _: &Entry, _: Option<&mut dyn ContentSource>) -> Result<Ending, archive::Error> {
+        Ok(Ending::Whole)
+    }
+
+    fn finish(self: Box<Self>) -> Result<Summary, archive::Error> {
+        Ok(Summary::default())
+    }
+}
+
+pub(super) fn run(settings: &CompressSettings, jobs: &[ArchiveJob], context: &RunContext) -> Result<(), Problem> {
+    let listing = RefCell::new(Listing::new(&context.report, "items")?);
+    let mut totals = Totals::default();
+    // The callback cannot return an error, so the first one is kept here.
+    let printed = RefCell::new(Ok(()));
+    let print = |entry: &Entry| {
+        let item = || named_object("path", &entry.path, json!({ "type": entry.kind.name() }));
+        let mut printed = printed.borrow_mut();
+        if printed.is_ok() {
+            *printed = listing.borrow_mut().add(|| escape(&entry.path), item);
+        }
+    };
+    for job in jobs {
+        let Some(roots) = job.roots() else { continue };
+        match list(job, roots, settings, context, &print) {
+            Ok(listed) => totals.add(listed),
+            Err(problem) => context.report.problem(problem),
+        }
+    }
+    context.report.set_counts(totals, 0);
+    listing.into_inner().flush().and(printed.into_inner())
+}
+
+/// Calls `print` with each entry that the job would store.
+fn list(
+    job: &ArchiveJob,
+    roots: &PathList,
+    settings: &CompressSettings,
+    context: &RunContext,
+    print: &dyn Fn(&Entry),
+) -> Result<Totals, Problem> {
+    let name = destination_label(&job.destination);
+    let inputs = examine_inputs(job, settings, context)?;
+    let options =
+        PackOptions::new(settings.method.clone(), context.resources, inputs.layout, make_spool).expecting(inputs.len);
+    let (packer, bases) = open_packer(settings, io::sink(), &options, name)?;
+    let mut own_files = bases.to_vec();
+    own_files.extend(existing_output(&job.destination));
+    let packed = pack_tree(roots, &mut DryRunPacker(packer), settings, &own_files, context, print);
+    let packed = packed.map_err(|error| explain_gather_error(error, name))?;
+    check_not_all_excluded(&packed, settings, name)?;
+    Ok(packed.totals)
+}
+
+/// The file that the real run would leave out as its output.
+fn existing_output(destination: &Destination) -> Option<FileId> {
+    let status = match destination {
+        Destination::Stdout => Status::of(io::stdout()).ok(),
+        // A replaced file that lives on under another name is stored.
+        Destination::Path(path) => Status::of_target(path).ok().filter(Status::has_one_name),
+    };
+    status.filter(Status::is_file).map(|status| status.id)
+}

@@ -1,0 +1,152 @@
+//! Works out the settings that all archives of a run share, and refuses options that cannot be honoured.
+
+use std::collections::HashSet;
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::job::{ArchiveJob, input_paths, plan_jobs, sole_destination, stream_path};
+use crate::archive::{Timestamp, WindowLen};
+use crate::cli::args::CompressArgs;
+use crate::cli::context::RunContext;
+use crate::cli::destination::refuse_terminal;
+use crate::cli::input::lists::read_excludes;
+use crate::cli::input::paths::is_dash;
+use crate::cli::problem::Problem;
+use crate::codec::Release;
+use crate::foreign::Format;
+use crate::method::Method;
+use crate::tree::{FileId, Links, Naming, Output, OutputPlace, Status, WalkOptions, bytes_of, path_of};
+
+/// The extensions of formats that squash does not write. They would mislead on a squash archive.
+const UNSUPPORTED_EXTENSIONS: [&str; 8] = ["7z", "rar", "lz4", "lz", "lzma", "br", "bz3", "zpaq"];
+
+/// What all the jobs of a run share.
+pub(super) struct CompressSettings {
+    pub(super) args: CompressArgs,
+    pub(super) method: Method,
+    pub(super) format: Format,
+    pub(super) walk: Arc<WalkOptions>,
+    /// With `--reproducible`, later times are stored as this one.
+    pub(super) latest_time: Option<Timestamp>,
+    /// The inputs of a batch: one job must not replace what another has yet to read.
+    pub(super) batch_ids: HashSet<FileId>,
+    /// In a batch with `-f`, the outputs that jobs have taken so far.
+    claimed_outputs: Option<Mutex<HashSet<OutputPlace>>>,
+}
+
+impl CompressSettings {
+    /// Checks the arguments, and returns the settings and the jobs.
+    pub(super) fn new(args: CompressArgs, context: &RunContext) -> Result<(Self, Vec<ArchiveJob>), Problem> {
+        let destination = sole_destination(&args);
+        let format = output_format(&args)?;
+        check_format(&args, format)?;
+        if let Some(destination) = destination.as_ref().filter(|_| !args.dry_run) {
+            refuse_terminal(destination, context)?;
+        }
+        let lists = args.files_from.iter().chain(&args.exclude.exclude_from);
+        let lists_from_stdin = lists.filter(|path| is_dash(path)).count();
+        let is_data_from_stdin = args.from_command.is_none() && stream_path(&args).is_some_and(is_dash);
+        if lists_from_stdin + usize::from(is_data_from_stdin) > 1 {
+            return Err(Problem::usage("standard input cannot serve two purposes at once"));
+        }
+        let walk = Arc::new(WalkOptions {
+            naming: naming(&args),
+            links: if args.follow { Links::Follow } else { Links::Store },
+            one_file_system: args.one_file_system,
+            recursion: !args.no_recursion,
+            exclude_caches: args.exclude.exclude_caches,
+            excludes: read_excludes(&args.exclude, &context.report)?,
+        });
+        let latest_time = if args.reproducible { source_date_epoch()? } else { None };
+        let paths = input_paths(&args)?;
+        let jobs = plan_jobs(&args, &paths, destination, format, context)?;
+        let claimed_outputs = (jobs.len() > 1 && context.force).then(Mutex::default);
+        let batch = paths.iter().filter(|_| claimed_outputs.is_some());
+        let batch_ids = batch.flat_map(|path| Status::of_target(path_of(path))).map(|status| status.id).collect();
+        let method = method(&args)?;
+        Ok((Self { method, args, format, walk, latest_time, batch_ids, claimed_outputs }, jobs))
+    }
+
+    /// Reserves `output` for one job, and returns `false` if another has it. After `--rm`, that job's archive is
+    /// the only copy of its files.
+    pub(super) fn claim_output(&self, output: &Output) -> bool {
+        let Some(claimed_outputs) = &self.claimed_outputs else { return true };
+        output.place().is_none_or(|place| claimed_outputs.lock().unwrap_or_else(PoisonError::into_inner).insert(place))
+    }
+}
+
+fn naming(args: &CompressArgs) -> Naming {
+    if args.directories.is_given() {
+        Naming::WithinDirectory
+    } else if args.full_paths || args.files_from.is_some() {
+        Naming::Full
+    } else {
+        Naming::LastComponent
+    }
+}
+
+/// The format that `--format` names, or else the one that the output's extension stands for.
+fn output_format(args: &CompressArgs) -> Result<Format, Problem> {
+    let output = args.output.as_deref().unwrap_or(Path::new(""));
+    let by_name = Format::by_extension(bytes_of(output)).map(|(format, _)| format);
+    let unsupported =
+        UNSUPPORTED_EXTENSIONS.iter().find(|&&extension| output.extension().is_some_and(|own| own == extension));
+    match (args.format.or(by_name), unsupported) {
+        (None, Some(extension)) => Err(Problem::usage(format!("squash does not write .{extension}"))
+            .hint("--format sq writes its own format under any name")),
+        // A stream has no name to store in a tar, so it is taken to be a tar already, and only compressed.
+        (Some(Format::Tar(Some(compression))), _) if stream_path(args).is_some() => Ok(Format::Stream(compression)),
+        (format, _) => Ok(format.unwrap_or(Format::Squash)),
+    }
+}
+
+/// Refuses inputs and options that the format has no means to honour.
+fn check_format(args: &CompressArgs, format: Format) -> Result<(), Problem> {
+    let is_stream = stream_path(args).is_some();
+    if is_stream && matches!(format, Format::Tar(_) | Format::Zip) {
+        return Err(Problem::usage(format!("a .{format} needs named files, and a stream has no name"))
+            .hint("try .sq, .gz, .xz or .zst"));
+    }
+    if is_stream && (args.rm || args.dry_run) {
+        return Err(Problem::usage(format!("{} needs paths", if args.rm { "--rm" } else { "--dry-run" })));
+    }
+    let is_foreign = format != Format::Squash;
+    let unhonoured = [
+        ("-m", is_foreign && matches!(args.method.0, Some(Method::Chain(_)))),
+        ("a level", format == Format::Tar(None) && args.method.0.is_some()),
+        ("--recovery", is_foreign && args.recovery.is_some()),
+        ("--window", is_foreign && args.window.is_some()),
+        ("--dedup", is_foreign && args.dedup),
+        ("--base", is_foreign && args.base.is_some()),
+    ];
+    match unhonoured.iter().find(|(_, is_given)| *is_given) {
+        Some((option, _)) => {
+            Err(Problem::usage(format!("a .{format} cannot honour {option}")).hint("leave it out, or write a .sq"))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The method, kept to what the release under `--compatible` reads.
+fn method(args: &CompressArgs) -> Result<Method, Problem> {
+    let method = args.method.0.clone().unwrap_or_default();
+    let Some(release) = args.compatible else { return Ok(method) };
+    let refuse = |what: String| {
+        Problem::usage(format!("squash {release} does not read {what}")).hint("leave out either that or --compatible")
+    };
+    if release < Release::V1_1 && args.window.is_some_and(|window| window != WindowLen::NONE) {
+        return Err(refuse("the far repeats of --window".to_owned()));
+    }
+    match method {
+        Method::Level(level) => Ok(Method::Level(level.limited_to(release))),
+        Method::Chain(chain) if chain.oldest_reader() > release => Err(refuse(format!("the method {chain}"))),
+        chain => Ok(chain),
+    }
+}
+
+fn source_date_epoch() -> Result<Option<Timestamp>, Problem> {
+    let Some(text) = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()) else { return Ok(None) };
+    let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
+    let seconds = seconds.ok_or_else(|| Problem::usage("SOURCE_DATE_EPOCH is not a whole number of seconds"))?;
+    Ok(Some(Timestamp::from_seconds(seconds)))
+}

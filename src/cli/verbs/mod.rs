@@ -1,0 +1,36 @@
+//! The verbs, with a module for each.
+//!
+//! A verb's `run` reports a problem with one input and goes on to the next. It returns an error only for a
+//! problem that ends the run. No verb uses another.
+
+mod analyze;
+mod bench;
+mod codecs;
+mod completions;
+mod compress;
+mod diff;
+mod extract;
+mod list;
+mod man;
+mod repair;
+mod test;
+
+use super::args::Verb;
+use super::context::RunContext;
+use super::problem::Problem;
+
+pub(super) fn run(verb: Verb, context: &RunContext) -> Result<(), Problem> {
+    match verb {
+        Verb::Compress(args) => compress::run(args, context),
+        Verb::Extract(args) => extract::run(&args, context),
+        Verb::List(args) => list::run(&args, context),
+        Verb::Test(args) => test::run(&args, context),
+        Verb::Diff(args) => diff::run(&args, context),
+        Verb::Repair(args) => repair::run(&args, context),
+        Verb::Bench(args) => bench::run(&args, context),
+        Verb::Analyze(args) => analyze::run(&args, context),
+        Verb::Codecs => codecs::run(context),
+        Verb::Completions { shell } => completions::run(shell, context),
+        Verb::Man => man::run(context),
+    }
+}

@@ -1,0 +1,103 @@
+//! `squash repair` writes a copy of an archive in which the damaged parts are rebuilt from its parity.
+//!
+//! The damaged archive is never altered, and the copy gets its name only if it is whole.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde_json::json;
+
+use crate::archive::Error;
+use crate::cli::args::RepairArgs;
+use crate::cli::context::RunContext;
+use crate::cli::destination::{destination_label, destination_of, refuse_terminal};
+use crate::cli::input::archive_file::ArchiveFile;
+use crate::cli::input::parity::repaired_name;
+use crate::cli::input::paths::is_dash;
+use crate::cli::problem::Problem;
+use crate::cli::report::StdoutUse;
+use crate::cli::text::{escape, named_object};
+use crate::container::recovery::Repair;
+use crate::container::{self, Storage};
+use crate::foreign::detect;
+use crate::tree::{Access, Audience, Blocking, Destination, Output, Severity, bytes_of};
+
+/// The most bytes that are compared with the damaged archive at a time.
+const MAX_COMPARED_LEN: usize = 512 << 10;
+
+pub(super) fn run(args: &RepairArgs, context: &RunContext) -> Result<(), Problem> {
+    let destination = match &args.output {
+        Some(output) => destination_of(output),
+        None if is_dash(&args.archive) => Destination::Stdout,
+        None => Destination::Path(repaired_name(&args.archive)),
+    };
+    let report = &context.report;
+    report.begin("repair", if destination == Destination::Stdout { StdoutUse::Data } else { StdoutUse::Nothing });
+    refuse_terminal(&destination, context)?;
+    let (mut source, damaged) = ArchiveFile::open(&args.archive)?.make_seekable()?;
+    if let Ok(Some(_)) = detect(&mut source.input) {
+        return Err(Problem::failed(&source.label, "only squash's own archives can be repaired"));
+    }
+    let name = destination_label(&destination);
+    let output = Output::open(&destination, context.force, |id| id == source.status.id)
+        .map_err(|error| Problem::output(name, error))?;
+    let mut writer =
+        RepairWriter { output: output.file(), damaged: &*damaged, position: 0, mended_len: 0, has_failed: false };
+    let limit = context.resources.memory;
+    let repair = Repair::prepare(&damaged, limit)
+        .map_err(|error| Problem::archive(&source.label, Error::from_container(error, limit)))?;
+    let trailing = match repair.write(&mut writer) {
+        Err(container::Error::Read(error)) if writer.has_failed => return Err(Problem::write(name, error)),
+        repaired => repaired.map_err(|error| explain(error, &source.label, repair.has_parity))?,
+    };
+    if let Some(offset) = trailing {
+        let message = format!("what follows the end, from byte {offset}, is no archive, and is copied as it is");
+        report.problem(Severity::Skipped.at(bytes_of(&source.label), message).into());
+    }
+    let mended_len = writer.mended_len;
+    output.publish(Access::Within(Audience::of(&source.status)), true).map_err(|error| Problem::output(name, error))?;
+    report.set(named_object("output", bytes_of(name), json!({ "mended_bytes": mended_len })).into());
+    report.set_summary(format!("{}: whole, with {mended_len} bytes mended", escape(bytes_of(name))));
+    Ok(())
+}
+
+/// Says why the repair failed, and what is left to try.
+fn explain(error: container::Error, archive: &Path, has_parity: bool) -> Problem {
+    let damage = match error {
+        container::Error::Damaged(damage) => damage,
+        error => return Problem::archive(archive, error.into()),
+    };
+    let why =
+        if has_parity { "there is more damage than its recovery record can mend" } else { "it has no recovery record" };
+    let notice = Severity::Damaged.at(bytes_of(archive), format!("cannot repair: {why}; still {damage}"));
+    notice.hint("'squash x --salvage' restores the files that are intact").into()
+}
+
+/// Passes the repaired archive on, and counts the bytes that the damaged one lacks or has wrong.
+struct RepairWriter<'a> {
+    output: &'a File,
+    damaged: &'a dyn Storage,
+    position: u64,
+    mended_len: u64,
+    /// Set when the output fails. The repair reports any I/O error as one of reading, so this tells them apart.
+    has_failed: bool,
+}
+
+impl Write for RepairWriter<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        // The old bytes are read for comparison, so a long frame is taken in pieces.
+        let bytes = &bytes[..bytes.len().min(MAX_COMPARED_LEN)];
+        Blocking(self.output).write_all(bytes).inspect_err(|_| self.has_failed = true)?;
+        let mut old = vec![0; bytes.len()];
+        let old_len = self.damaged.read_at(&mut old, self.position).unwrap_or(0);
+        let same = old[..old_len].iter().zip(bytes).filter(|(old, new)| old == new).count();
+        self.mended_len += (bytes.len() - same) as u64;
+        self.position += bytes.len() as u64;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
