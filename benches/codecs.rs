@@ -9,10 +9,11 @@ use squash::{Args, Buffer, Codec, Scratch, registry};
 
 // The program's own allocator, since large tables run faster on its huge pages.
 #[path = "../src/allocator.rs"]
+#[allow(dead_code, reason = "a benchmark is built with cfg(test), but without the tests that use the helpers")]
 mod allocator;
 
 #[global_allocator]
-static ALLOCATOR: allocator::HugePages = allocator::HugePages;
+static ALLOCATOR: allocator::HugePageAllocator = allocator::HugePageAllocator::new();
 
 static FILES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     let corpus = || Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus");
@@ -39,7 +40,8 @@ struct Subject {
 impl Subject {
     /// `None` if the codec declines all of the data.
     fn new(name: &str) -> Option<Self> {
-        let (codec, mut scratch) = (Args::defaults(registry::by_name(name)?).build().ok()?, Scratch::new());
+        let codec = Args::defaults(registry::by_name(name)?).build().ok()?;
+        let mut scratch = Scratch::new();
         let code = |block| {
             let mut coded = Buffer::new();
             codec.encode(block, &mut coded, &mut scratch).ok().map(|()| (block, coded))
