@@ -1,4 +1,7 @@
-//! The library's way in and out: one stream, through `Write` and `Read`.
+//! The library's [`Writer`] and [`Reader`], which compress and restore one stream through `Write` and `Read`.
+//!
+//! They are thin adapters. The writer feeds the packer that the program uses, and the reader turns the
+//! unpacker's events back into bytes.
 
 use std::fmt;
 use std::io::{self, Read, Write};
@@ -74,11 +77,13 @@ impl<W: Write + Send + 'static> fmt::Debug for Writer<W> {
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Reader {
+    /// It is `None` after an error, so that every later read fails too.
     events: Option<Unpacker>,
-    unread: Unread,
+    pending: PendingContent,
 }
 
-enum Unread {
+/// Content that has been decoded, but not yet handed to the caller.
+enum PendingContent {
     Bytes(SharedBytes),
     Zeros(u64),
 }
@@ -88,18 +93,18 @@ impl Reader {
     pub fn new(input: impl Read + Send + 'static) -> io::Result<Self> {
         let options = UnpackOptions::new(Depth::Content, default_resources(), make_spool);
         let events = Unpacker::new(Input::Pipe(Box::new(input)), options).map_err(to_io)?;
-        Ok(Self { events: Some(events), unread: Unread::Zeros(0) })
+        Ok(Self { events: Some(events), pending: PendingContent::Zeros(0) })
     }
 
-    /// Returns `false` at the end.
+    /// Takes the next event, and keeps its content if it has any. Returns `false` at the end of the archive.
     fn refill(&mut self) -> io::Result<bool> {
         let invalid = |what: &str| io::Error::new(io::ErrorKind::InvalidData, what);
         let mut events = self.events.take().ok_or_else(|| io::Error::other("an earlier read failed"))?;
         let event = events.next_event().map_err(to_io)?;
         let has_more = event.is_some();
         match event {
-            Some(Event::Data(piece)) => self.unread = Unread::Bytes(piece),
-            Some(Event::Hole(len)) => self.unread = Unread::Zeros(len),
+            Some(Event::Data(piece)) => self.pending = PendingContent::Bytes(piece),
+            Some(Event::Hole(len)) => self.pending = PendingContent::Zeros(len),
             Some(Event::End(Ending::Unreadable | Ending::Damaged)) => {
                 return Err(invalid("a file is stored only in part"));
             }
@@ -114,13 +119,13 @@ impl Reader {
 impl Read for Reader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
-            match &mut self.unread {
-                Unread::Bytes(piece) if !piece.is_empty() => {
+            match &mut self.pending {
+                PendingContent::Bytes(piece) if !piece.is_empty() => {
                     let len = (&piece[..]).read(buffer)?;
                     *piece = piece.slice(len..piece.len());
                     return Ok(len);
                 }
-                Unread::Zeros(count @ 1..) => {
+                PendingContent::Zeros(count @ 1..) => {
                     let len = io::repeat(0).take(*count).read(buffer)?;
                     *count -= len as u64;
                     return Ok(len);
@@ -175,9 +180,9 @@ mod tests {
     }
 
     /// Fails its second write only.
-    struct Flaky(usize);
+    struct FailsSecondWrite(usize);
 
-    impl Write for Flaky {
+    impl Write for FailsSecondWrite {
         fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
             self.0 += 1;
             if self.0 == 2 { Err(ErrorKind::StorageFull.into()) } else { Ok(bytes.len().min(1000)) }
@@ -215,8 +220,10 @@ mod tests {
     #[test]
     fn a_writer_whose_output_failed_once_cannot_be_finished() {
         for times in [1, 200] {
-            let mut writer = Writer::new(Flaky(0), &quick());
-            (0..times).for_each(|_| drop(writer.write_all(samples::PROSE)));
+            let mut writer = Writer::new(FailsSecondWrite(0), &quick());
+            for _ in 0..times {
+                _ = writer.write_all(samples::PROSE);
+            }
             assert!(writer.finish().is_err(), "after {times} writes");
         }
     }

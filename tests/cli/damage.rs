@@ -35,7 +35,9 @@ fn a_file_that_is_no_archive_is_told_so() {
 /// Six files of 700 kB in blocks of 1 MiB.
 fn with_six_files(options: &str) -> (Sandbox, Vec<u8>) {
     let sandbox = Sandbox::new();
-    (0..6).for_each(|at| _ = sandbox.write(format!("dir/{at}"), noise(at, 700_000)));
+    for at in 0..6 {
+        sandbox.write(format!("dir/{at}"), noise(at, 700_000));
+    }
     sandbox.ok(&format!("squash c -m store {options} dir"));
     let archive = sandbox.read("dir.sq");
     (sandbox, archive)
@@ -44,7 +46,9 @@ fn with_six_files(options: &str) -> (Sandbox, Vec<u8>) {
 fn salvaged(sandbox: &Sandbox, archive: &[u8]) -> String {
     sandbox.write("bad.sq", archive).exits(4, "rm -rf out; squash x --salvage -C out bad.sq", &[]);
     let whole: Vec<_> = sandbox.names("out/dir").into_iter().filter(|name| !name.ends_with(".damaged")).collect();
-    whole.iter().for_each(|name| sandbox.assert_same(&format!("dir/{name}"), &format!("out/dir/{name}")));
+    for name in &whole {
+        sandbox.assert_same(&format!("dir/{name}"), &format!("out/dir/{name}"));
+    }
     whole.concat()
 }
 
@@ -96,10 +100,13 @@ fn salvage_keeps_what_remains_of_a_stream() {
 #[test]
 fn repair_rebuilds_the_archive_byte_for_byte() {
     let (sandbox, archive) = with_six_files("--recovery 5%");
-    let (len, share) = (archive.len(), archive.len() / 25);
+    let len = archive.len();
+    let share = archive.len() / 25;
     let zeroed = |ranges: Vec<(usize, usize)>| {
         let mut damaged = archive.clone();
-        ranges.into_iter().for_each(|(start, count)| damaged[start..len.min(start + count)].fill(0));
+        for (start, count) in ranges {
+            damaged[start..len.min(start + count)].fill(0);
+        }
         damaged
     };
     let first_parity = frames(&archive).into_iter().find(|&(_, kind)| kind == 0x83).unwrap().0;

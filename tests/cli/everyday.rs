@@ -126,7 +126,8 @@ fn forge(archive: &[u8], (start, len): (usize, usize), at: usize, byte: u8) -> V
 fn what_a_later_version_may_write_is_not_called_damage() {
     let sandbox = Sandbox::new();
     let archive = sandbox.run("echo hello | squash c").stdout;
-    let (header, frame) = ((0, 8), (frames(&archive)[0].0, 31));
+    let header = (0, 8);
+    let frame = (frames(&archive)[0].0, 31);
     for (place, at, byte) in [(header, 4, 2), (header, 5, 0x08), (frame, 4, 0x40), (frame, 5, 0x08)] {
         sandbox.write("new.sq", forge(&archive, place, at, byte)).exits(
             1,

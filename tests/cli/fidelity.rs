@@ -63,7 +63,9 @@ fn extended_attributes_and_acls_come_back() {
         ("dir/sub", "system.posix_acl_default", &ACL),
         ("dir/prose.txt", "system.posix_acl_access", &ACL),
     ];
-    attributes.iter().for_each(|&(path, name, value)| sandbox.set_attribute(path, name, value));
+    for &(path, name, value) in &attributes {
+        sandbox.set_attribute(path, name, value);
+    }
     for archive in ["a.sq", "a.tar"] {
         sandbox.ok(&format!(
             "squash c -o {archive} dir; squash x -C out-{archive} {archive}; squash diff -C out-{archive} {archive}"

@@ -174,7 +174,8 @@ fn all_four_sparse_forms_give_the_same_file() {
 #[test]
 #[ignore = "needs ../shared"]
 fn a_zip_from_windows_gets_folders_usual_modes_and_its_code_page() {
-    let (sandbox, zips) = (Sandbox::new(), shared("formats/zip").display().to_string());
+    let sandbox = Sandbox::new();
+    let zips = shared("formats/zip").display().to_string();
     assert_eq!(
         sandbox.ok(&format!("squash x '{zips}/libarchive-compat_zip_8.zip'; stat -c '%a %n' * */*")),
         "755 arc\n644 arc/test\n"
@@ -251,7 +252,8 @@ fn a_zip_that_counts_too_few_entries_is_damaged() {
     let mut zip = sandbox.read("all.zip");
     let end = find(&zip, b"PK\x05\x06", 0);
     for count in [0, 1] {
-        (zip[end + 8], zip[end + 10]) = (count, count);
+        zip[end + 8] = count;
+        zip[end + 10] = count;
         sandbox.write("few.zip", &zip).exits(4, "squash x -C out few.zip", &["directory"]);
     }
 }

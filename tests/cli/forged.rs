@@ -51,12 +51,14 @@ impl Forger {
 
     /// A frame that states `lens`: the stored one and the decoded one.
     fn claim(mut self, kind: u8, flags: u8, lens: [u32; 2], payload: &[u8]) -> Self {
-        let (crc, link) = (crc32fast::hash(payload), if kind < 0x80 { self.last_essential } else { self.last });
+        let crc = crc32fast::hash(payload);
+        let link = if kind < 0x80 { self.last_essential } else { self.last };
         let words = [self.blocks, lens[0], lens[1], crc, crc, link].map(u32::to_le_bytes);
         let (header, check) = with_crc([b"\xf5sq\xb7", &[kind, flags, 0][..], words.as_flattened()].concat());
         self.bytes.extend([&header, payload].concat());
         self.blocks += u32::from(kind == DATA);
-        (self.last, self.last_essential) = (check, if kind < 0x80 { check } else { self.last_essential });
+        self.last = check;
+        self.last_essential = if kind < 0x80 { check } else { self.last_essential };
         self
     }
 
@@ -224,7 +226,8 @@ fn a_forged_number_in_a_tar_is_refused() {
         assert_refused(&tar_member(kind, HUGE, b""), 4, "64 MiB");
     }
     assert_refused(&tar_member(b'0', HUGE, b"short"), 4, "cut short");
-    let (file, in_data) = (tar_member(b'0', 5, b"hello"), pax(b'x', &["GNU.sparse.major=1", "GNU.sparse.size=9"]));
+    let file = tar_member(b'0', 5, b"hello");
+    let in_data = pax(b'x', &["GNU.sparse.major=1", "GNU.sparse.size=9"]);
     for (members, word) in [
         ([pax(b'x', &["size=18446744073709551615"]), file.clone()], "cut short"),
         ([tar_member(b'x', 20, b"99999999999 path=a\n"), file.clone()], "pax record"),

@@ -40,7 +40,8 @@ fn every_golden_stream_decodes_to_its_content() {
 fn every_codec_parameter_and_level_has_a_golden_archive() {
     let listing = json(&Sandbox::new().ok(&format!("squash l -v --json '{GOLDEN}'/*-*/*.sq")));
     let methods = listing["items"].as_array().unwrap().iter().flat_map(|item| item["methods"].as_array().unwrap());
-    let (mut codecs, mut settings) = (HashSet::new(), HashSet::new());
+    let mut codecs = HashSet::new();
+    let mut settings = HashSet::new();
     for chain in methods.map(|method| method.as_str().unwrap().parse::<Chain>().unwrap()) {
         for args in chain.stages().iter().map(|stage| stage.args()) {
             codecs.insert(args.spec().name);
@@ -83,7 +84,9 @@ fn a_golden_tree_has_every_kind_of_entry() {
 
 #[test]
 fn golden_archives_of_each_container_feature_decode_to_their_content() {
-    let (sandbox, prose, source) = (in_container(), corpus("prose.txt"), corpus("source.c"));
+    let sandbox = in_container();
+    let prose = corpus("prose.txt");
+    let source = corpus("source.c");
     for (archive, content) in [
         ("empty", Vec::new()),
         ("blocks", prose[..1000].repeat(2500)),

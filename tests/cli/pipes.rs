@@ -24,7 +24,8 @@ fn through_pipes(sandbox: &Sandbox, method: &str, input: &[u8]) {
         sandbox.squash().args(["c", "-m", method]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let mut extract =
         sandbox.squash().arg("x").stdin(compress.stdout.take().unwrap()).stdout(Stdio::piped()).spawn().unwrap();
-    let (mut stdin, mut output) = (compress.stdin.take().unwrap(), Vec::new());
+    let mut stdin = compress.stdin.take().unwrap();
+    let mut output = Vec::new();
     std::thread::scope(|scope| {
         scope.spawn(move || stdin.write_all(input).unwrap());
         extract.stdout.take().unwrap().read_to_end(&mut output).unwrap();
@@ -38,13 +39,13 @@ fn through_pipes(sandbox: &Sandbox, method: &str, input: &[u8]) {
 
 #[test]
 fn short_inputs_pass_through_pipes_with_every_codec() {
-    let (sandbox, input) = (Sandbox::new(), b"abracadabra, ".repeat(24));
+    let sandbox = Sandbox::new();
+    let input = b"abracadabra, ".repeat(24);
     // Each length meets some codecs here; the codecs' own suite has each meet all.
     for (at, spec) in squash::registry::all().enumerate() {
-        [0, 1, 300]
-            .into_iter()
-            .chain((at % 20..300).step_by(20))
-            .for_each(|len| through_pipes(&sandbox, spec.name, &input[..len]));
+        for len in [0, 1, 300].into_iter().chain((at % 20..300).step_by(20)) {
+            through_pipes(&sandbox, spec.name, &input[..len]);
+        }
     }
 }
 
@@ -57,7 +58,9 @@ fn inputs_around_a_block_pass_through_pipes_with_every_codec() {
         if block_len <= 4 << 20 {
             let input: Vec<u8> = corpus("source.c")[..1000].iter().copied().cycle().take(block_len + 1).collect();
             let lens = if spec.name == "lzw" { block_len - 1..=block_len + 1 } else { block_len + 1..=block_len + 1 };
-            lens.for_each(|len| through_pipes(&sandbox, spec.name, &input[..len]));
+            for len in lens {
+                through_pipes(&sandbox, spec.name, &input[..len]);
+            }
         }
     }
 }

@@ -130,8 +130,8 @@ fn bench_marks_the_unbeaten_and_says_when_it_samples() {
 fn analyze_tells_text_from_noise_and_recommends_what_runs() {
     let sandbox = Sandbox::new();
     sandbox.write("text", &corpus("prose.txt")[..30_000]).write("noise", noise(2, 30_000));
-    let (text, noise) =
-        (json(&sandbox.ok("squash analyze --json text")), json(&sandbox.ok("cat noise | squash analyze --json")));
+    let text = json(&sandbox.ok("squash analyze --json text"));
+    let noise = json(&sandbox.ok("cat noise | squash analyze --json"));
     assert_eq!([&text["kind"], &noise["kind"]], ["text", "compressed or random data"]);
     assert!(noise["entropy"][0].as_f64().unwrap() > 7.98 && text["entropy"][1].as_f64() < text["entropy"][0].as_f64());
     assert_eq!(

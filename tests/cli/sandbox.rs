@@ -174,7 +174,8 @@ impl Sandbox {
 
     /// Everything about a tree that a backup has to bring back.
     pub fn snapshot(&self, directory: &str) -> BTreeMap<PathBuf, String> {
-        let (mut snapshot, mut pending) = (BTreeMap::new(), vec![PathBuf::new()]);
+        let mut snapshot = BTreeMap::new();
+        let mut pending = vec![PathBuf::new()];
         while let Some(path) = pending.pop() {
             let full: PathBuf = self.path(directory).join(&path).components().collect();
             let status = full.symlink_metadata().unwrap();
@@ -188,8 +189,9 @@ impl Sandbox {
             if status.is_dir() {
                 pending.extend(fs::read_dir(&full).unwrap().map(|entry| path.join(entry.unwrap().file_name())));
             }
-            let (mode, owner, time) =
-                (status.mode(), (status.uid(), status.gid()), (status.mtime(), status.mtime_nsec()));
+            let mode = status.mode();
+            let owner = (status.uid(), status.gid());
+            let time = (status.mtime(), status.mtime_nsec());
             snapshot.insert(path, format!("{mode:o} {owner:?} {time:?} {content}"));
         }
         snapshot

@@ -100,7 +100,8 @@ fn a_sparse_terabyte_takes_a_few_kilobytes_and_gets_its_holes_back() {
     for (archive, options) in [("a.sq", ""), ("b.sq", "--dedup"), ("c.tar.gz", "")] {
         sandbox
             .ok(&format!("squash c {options} -o {archive} disk; squash x -f -C out {archive}; squash diff {archive}"));
-        let (restored, mut middle) = (std::fs::File::open(sandbox.path("out/disk")).unwrap(), [0; 6]);
+        let restored = std::fs::File::open(sandbox.path("out/disk")).unwrap();
+        let mut middle = [0; 6];
         restored.read_exact_at(&mut middle, 1 << 39).unwrap();
         let status = restored.metadata().unwrap();
         assert_eq!((&middle, status.len()), (b"middle", 1 << 40));
@@ -168,7 +169,9 @@ fn read_only_directories_are_extracted() {
 #[test]
 fn many_files_need_few_descriptors() {
     let sandbox = Sandbox::new();
-    (0..6000).for_each(|at| _ = sandbox.write(format!("dir/{}/{at}", at % 1500), at.to_string()));
+    for at in 0..6000 {
+        sandbox.write(format!("dir/{}/{at}", at % 1500), at.to_string());
+    }
     sandbox.ok("ulimit -n 64; squash c -j16 dir; squash x -j16 -C out dir.sq");
     sandbox.assert_same("dir", "out/dir");
 }
@@ -198,7 +201,8 @@ fn hostile_tar(entries: &[(&str, u8, &str)]) -> Vec<u8> {
 fn nothing_is_written_or_linked_outside_the_target() {
     let sandbox = Sandbox::new();
     sandbox.write("outside/victim", "safe").ok("mkdir -p target; ln -s ../outside target/planted");
-    let (before, absolute) = (sandbox.snapshot("outside"), sandbox.path("outside/absolute").display().to_string());
+    let before = sandbox.snapshot("outside");
+    let absolute = sandbox.path("outside/absolute").display().to_string();
     let entries = [
         ("../outside/up", b'0', ""),
         ("a/../../outside/round", b'0', ""),

@@ -1,8 +1,9 @@
-//! The container, its entries, its parity, and its use as a base.
+//! Fuzz targets that read squash archives: the container, its entries, its parity, and its use as a base. All
+//! archives are kept in memory.
 
 use std::sync::{Arc, Mutex};
 
-use super::{RESOURCES, SAMPLES};
+use super::{PAGE, RESOURCES};
 use crate::archive::{
     Base, Depth, Entry, EntryKind, Error, EventSource, InputLayout, Metadata, Owner, PackOptions, Packer, Resources,
     SquashPacker, Timestamp, Tolerance, UnpackOptions, Unpacker, Xattr,
@@ -10,6 +11,9 @@ use crate::archive::{
 use crate::container::recovery::ParityShare;
 use crate::container::{ArchiveFlags, ArchiveHeader, FrameFlags, FrameHeader, FrameKind, FrameWriter, Input, Storage};
 use crate::method::Method;
+
+/// A reference can repeat a block without end, so only this many events are read.
+const MAX_EVENTS: usize = 2000;
 
 pub(super) fn storage(bytes: &[u8]) -> Arc<dyn Storage> {
     Arc::new(Mutex::new(bytes.to_vec()))
@@ -19,9 +23,9 @@ pub(super) fn spool() -> std::io::Result<Arc<dyn Storage>> {
     Ok(storage(&[]))
 }
 
-/// A reference can repeat a block without end, so only so many events are asked for.
-pub(super) fn drain(events: &mut dyn EventSource) -> Option<()> {
-    for _ in 0..2000 {
+/// Reads and discards events. Returns `None` at an error.
+pub(super) fn read_events(events: &mut dyn EventSource) -> Option<()> {
+    for _ in 0..MAX_EVENTS {
         if events.next_event().ok()?.is_none() {
             break;
         }
@@ -29,6 +33,7 @@ pub(super) fn drain(events: &mut dyn EventSource) -> Option<()> {
     Some(())
 }
 
+/// Reads the archive as a pipe, by its index and by salvage. Returns whether all three succeeded.
 pub(super) fn read_every_way(archive: &[u8]) -> bool {
     let seekable = || Input::Seekable(storage(archive));
     let ways = [
@@ -38,7 +43,7 @@ pub(super) fn read_every_way(archive: &[u8]) -> bool {
     ];
     let read = |(input, depth, tolerance)| {
         let resources = Resources { memory: 7 << 20, ..RESOURCES };
-        drain(
+        read_events(
             &mut Unpacker::new(input, UnpackOptions { tolerance, ..UnpackOptions::new(depth, resources, spool) })
                 .ok()?,
         )
@@ -46,12 +51,13 @@ pub(super) fn read_every_way(archive: &[u8]) -> bool {
     ways.map(read).iter().all(Option::is_some)
 }
 
-/// A file with every field and every kind of stretch, a link, a device, and a record to skip.
+/// Encoded entries: a file with every field and every kind of extent, a link, a device, and a record to skip.
 pub(super) const ENTRIES_SEED: &[u8] = b"\x08\x01\x00\x01a\x2f\x7f\x02\x02\x04\x04\x01\x02\x01u\x01g\x01\x01n\x01v\
                               \x10\x08\x11\x09\x12\x02\x00\x00\x01\x18\x03\x01\x01b\x01a\x10\x80\x01?\x06\x00\x01c\x01\x05\x00";
 
-/// An archive with `entries` as its frame of entries, and a block of the length that they state.
-pub(super) fn around_entries(entries: &[u8]) -> Vec<u8> {
+/// An archive with `entries` as its frame of entries. Their first byte gives the length of the block that
+/// follows.
+pub(super) fn archive_with_entries(entries: &[u8]) -> Vec<u8> {
     let mut writer = FrameWriter::new(Vec::new(), ArchiveHeader { flags: ArchiveFlags::REFERENCES, recovery: None });
     let block = vec![7; entries.first().map_or(0, |&len| len.into())];
     for (kind, mut payload) in [(FrameKind::ENTRIES, entries.to_vec()), (FrameKind::DATA, block)] {
@@ -62,6 +68,7 @@ pub(super) fn around_entries(entries: &[u8]) -> Vec<u8> {
     writer.finish().unwrap().0
 }
 
+/// A small tree with several kinds of entry, whose files hold `content`.
 pub(super) fn entries(content: &[u8]) -> Vec<(Entry, &[u8])> {
     let meta = Metadata {
         mode: Some(0o640),
@@ -92,18 +99,18 @@ pub(super) fn archive(dedup: bool, recovery: Option<ParityShare>) -> Vec<u8> {
     let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, InputLayout::Tree, spool);
     let options = PackOptions { dedup, recovery, block_len: 128, expected_len: Some(600), ..options };
     let mut packer = SquashPacker::new(Vec::new(), &options);
-    add_all(&mut packer, &entries(&SAMPLES[5][400..700]));
+    add_all(&mut packer, &entries(&PAGE[400..700]));
     packer.into_output().unwrap().0
 }
 
 /// Writes an increment on `base`, which reads its entries and its lists of chunks.
-pub(super) fn build_on(base: &[u8]) -> Option<()> {
+pub(super) fn write_increment_on(base: &[u8]) -> Option<()> {
     let base = Arc::new(Base::open(storage(base), Vec::new(), String::new()).ok()?);
     let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, InputLayout::Tree, spool)
         .expecting(Some(600));
     let find = Box::new(|_: &_| Err(Error::Base(String::new())));
     let mut packer = SquashPacker::increment(Vec::new(), &options, base, find).ok()?;
-    for (entry, mut content) in entries(&SAMPLES[5][400..700]) {
+    for (entry, mut content) in entries(&PAGE[400..700]) {
         if entry.kind == EntryKind::File && packer.holds(&entry, content.len() as u64) {
             packer.reuse(&entry, content.len() as u64).ok()?;
         }

@@ -1,13 +1,18 @@
-//! Codecs, blocks, method strings and media headers.
+//! Fuzz targets for codecs, coded blocks, method strings and media headers, and seeds for them.
+//!
+//! An input for a codec starts with a header: one byte that picks the codec, a u32 for each of its parameters,
+//! and the decoded length as a u16. Values out of range wrap around, so that every header is usable.
 
-use super::{RESOURCES, SAMPLES};
+use super::{PICTURE, PROSE, RECORDS, RESOURCES, SAMPLES, SOUND};
 use crate::codec::{Args, Buffer, Family, Role, Scratch, Spec, Values, registry};
 use crate::method::{Chain, ContentDetector, Level, Method, Outline, Workspace, decode_block, encode_block};
 
 /// The longest data for a slow codec. More would only make it slower.
 const SHORT_LEN: usize = 4096;
+/// The levels from this one up are too slow to fuzz.
+const FIRST_SLOW_LEVEL: u8 = 8;
 
-pub(super) fn members(family: Family) -> Vec<&'static Spec> {
+pub(super) fn codecs_of(family: Family) -> Vec<&'static Spec> {
     registry::all().filter(|spec| spec.family == family).collect()
 }
 
@@ -23,21 +28,22 @@ fn len_limit(family: Family) -> usize {
     if matches!(family, Family::Context | Family::Media) { SHORT_LEN } else { 1 << 16 }
 }
 
-/// Reads a u32 for each parameter and a length as a u16, and returns the rest too.
-fn read_setup<'a>(spec: &'static Spec, mut rest: &'a [u8]) -> Option<(Args, usize, &'a [u8])> {
+/// Reads the header after its first byte. Returns the parameters, the length and the rest of the input.
+fn read_params_and_len<'a>(spec: &'static Spec, mut rest: &'a [u8]) -> Option<(Args, usize, &'a [u8])> {
     let mut args = Args::defaults(spec);
     for param in spec.params {
-        let ((min, max), value);
-        ((min, max), (value, rest)) = (bounds(param.values), rest.split_first_chunk()?);
+        let (min, max) = bounds(param.values);
+        let (value, after_value) = rest.split_first_chunk()?;
+        rest = after_value;
         args = args.with(param.name, min + u32::from_le_bytes(*value) % (max - min + 1))?;
     }
     let (len, rest) = rest.split_first_chunk()?;
     Some((args, usize::from(u16::from_le_bytes(*len)) % len_limit(spec.family), rest))
 }
 
-fn write_setup(place: usize, args: &Args, len: usize) -> Buffer {
+fn write_seed_header(index: usize, args: &Args, len: usize) -> Buffer {
     let mut seed = Buffer::new();
-    seed.push(place as u8);
+    seed.push(index as u8);
     for (param, value) in args.spec().params.iter().zip(args.values()) {
         seed.extend_from_slice(&(value - bounds(param.values).0).to_le_bytes());
     }
@@ -45,32 +51,41 @@ fn write_setup(place: usize, args: &Args, len: usize) -> Buffer {
     seed
 }
 
-/// The input is the codec's place in its family, its setup, and the stream.
+/// Decodes the stream that follows the header. The first byte is an index into the family.
 pub(super) fn decode(family: Family, input: &[u8]) -> Option<()> {
-    let (&place, rest) = input.split_first()?;
-    let (args, len, stream) = read_setup(members(family).get(usize::from(place))?, rest)?;
+    let (&index, rest) = input.split_first()?;
+    let (args, len, stream) = read_params_and_len(codecs_of(family).get(usize::from(index))?, rest)?;
     args.build().ok()?.decode(stream, &mut vec![0; len], &mut Scratch::new()).ok()
 }
 
-/// `len` bytes of `pattern` over and over, each time changed by its last byte.
-fn stretched(pattern: &[u8], len: usize) -> Vec<u8> {
+/// Repeats `pattern` to `len` bytes. Each repeat is raised by an amount that the last byte sets, so that the
+/// repeats need not be exact.
+fn repeat_with_drift(pattern: &[u8], len: usize) -> Vec<u8> {
     let drift = pattern.last().map_or(0, |&last| usize::from(last));
     let byte = |(at, byte): (usize, &u8)| byte.wrapping_add((at / pattern.len() * drift / 8) as u8);
     pattern.iter().cycle().take(len).enumerate().map(byte).collect()
 }
 
-/// The input is a place among the codecs and then the levels, a setup, and a pattern to stretch.
+/// Encodes and decodes the pattern that follows the header. The first byte is an index into all codecs, followed
+/// by the levels.
 pub(super) fn round_trip(input: &[u8]) -> Option<()> {
-    let (&place, rest) = input.split_first()?;
-    let Some(spec) = registry::all().nth(place.into()) else {
-        let level = Level::new(place - registry::all().count() as u8).filter(|level| level.number() < 8)?;
+    let (&index, rest) = input.split_first()?;
+    let Some(spec) = registry::all().nth(index.into()) else {
+        let level =
+            Level::new(index - registry::all().count() as u8).filter(|level| level.number() < FIRST_SLOW_LEVEL)?;
         let (len, pattern) = rest.split_first_chunk()?;
-        check_blocks(&Method::Level(level), [&stretched(pattern, 2 * usize::from(u16::from_le_bytes(*len)))[..]]);
+        check_blocks(
+            &Method::Level(level),
+            [&repeat_with_drift(pattern, 2 * usize::from(u16::from_le_bytes(*len)))[..]],
+        );
         return Some(());
     };
-    let (args, len, pattern) = read_setup(spec, rest)?;
-    let (codec, content) = (args.build().ok()?, stretched(pattern, len));
-    let (mut coded, mut decoded, mut scratch) = (Buffer::new(), vec![0; content.len()], Scratch::new());
+    let (args, len, pattern) = read_params_and_len(spec, rest)?;
+    let codec = args.build().ok()?;
+    let content = repeat_with_drift(pattern, len);
+    let mut coded = Buffer::new();
+    let mut decoded = vec![0; content.len()];
+    let mut scratch = Scratch::new();
     // Declining is no fault.
     if codec.encode(&content, &mut coded, &mut scratch).is_ok() {
         codec.decode(&coded, &mut decoded, &mut scratch).unwrap();
@@ -80,21 +95,26 @@ pub(super) fn round_trip(input: &[u8]) -> Option<()> {
 }
 
 pub(super) fn round_trip_seeds() -> Vec<Vec<u8>> {
-    let codecs = registry::all().enumerate().flat_map(|(place, spec)| {
-        let patterns = if spec.role == Role::Media { media_seeds() } else { vec![SAMPLES[place % 6][..400].to_vec()] };
-        let setup = write_setup(place, &Args::defaults(spec), 1400);
+    let codecs = registry::all().enumerate().flat_map(|(index, spec)| {
+        let patterns =
+            if spec.role == Role::Media { media_seeds() } else { vec![SAMPLES[index % SAMPLES.len()][..400].to_vec()] };
+        let setup = write_seed_header(index, &Args::defaults(spec), 1400);
         patterns.into_iter().map(move |pattern| [&setup[..], &pattern].concat())
     });
-    let level =
-        |number: usize| [&[(registry::all().count() + number) as u8, 0, 8], &SAMPLES[number % 6][..960]].concat();
-    codecs.chain((1..8).map(level)).collect()
+    let level = |number: usize| {
+        [&[(registry::all().count() + number) as u8, 0, 8], &SAMPLES[number % SAMPLES.len()][..960]].concat()
+    };
+    codecs.chain((1..FIRST_SLOW_LEVEL.into()).map(level)).collect()
 }
 
 /// Codes one file's blocks, and checks that each comes back.
 fn check_blocks<'a>(method: &Method, blocks: impl IntoIterator<Item = &'a [u8]>) {
-    let (mut detector, mut workspace) = (ContentDetector::new(method), Workspace::default());
+    let mut detector = ContentDetector::new(method);
+    let mut workspace = Workspace::default();
     for (at, block) in blocks.into_iter().filter(|block| !block.is_empty()).enumerate() {
-        let (regions, mut coded) = (detector.scan(block, &[0][..usize::from(at == 0)]), Buffer::new());
+        let file_starts: &[usize] = if at == 0 { &[0] } else { &[] };
+        let regions = detector.scan(block, file_starts);
+        let mut coded = Buffer::new();
         if encode_block(method, block, &regions, &mut coded, &mut workspace).outline.is_some() {
             let mut decoded = vec![0; block.len()];
             decode_block(&Outline::read(&coded, block.len()).unwrap(), &coded, &mut decoded, &mut workspace).unwrap();
@@ -103,7 +123,8 @@ fn check_blocks<'a>(method: &Method, blocks: impl IntoIterator<Item = &'a [u8]>)
     }
 }
 
-pub(super) fn codec_seeds((place, spec): (usize, &'static Spec)) -> Vec<Vec<u8>> {
+/// Valid streams of one codec, under its defaults and under several values of each parameter.
+pub(super) fn codec_seeds((index, spec): (usize, &'static Spec)) -> Vec<Vec<u8>> {
     let defaults = Args::defaults(spec);
     // Without a header, a media codec needs a geometry to take a slice of a sample.
     let shaped = defaults
@@ -118,14 +139,14 @@ pub(super) fn codec_seeds((place, spec): (usize, &'static Spec)) -> Vec<Vec<u8>>
         variants.extend(values.filter_map(|value| shaped.clone().unwrap_or(defaults.clone()).with(param.name, value)));
     }
     let seed = |(args, sample): (&Args, &[u8])| {
-        let mut seed = write_setup(place, args, sample.len());
+        let mut seed = write_seed_header(index, args, sample.len());
         args.build().ok()?.encode(sample, &mut seed, &mut Scratch::new()).ok().map(|()| seed.to_vec())
     };
     let media = media_seeds();
     let whole =
         media.iter().map(Vec::as_slice).chain(SAMPLES.map(|sample| &sample[..2400])).map(|sample| (&defaults, sample));
     let slices = variants.iter().zip(SAMPLES.into_iter().cycle()).map(|(args, sample)| (args, &sample[600..1080]));
-    let long = (len_limit(spec.family) > SHORT_LEN).then(|| (&defaults, &SAMPLES[0][..17_000]));
+    let long = (len_limit(spec.family) > SHORT_LEN).then(|| (&defaults, &PROSE[..17_000]));
     whole.chain(slices).chain(long).filter_map(seed).collect()
 }
 
@@ -138,8 +159,10 @@ pub(super) fn decode_outline(input: &[u8]) -> Option<()> {
 }
 
 pub(super) fn outline_seed(chain: &str) -> Vec<u8> {
-    let (method, block) = (Method::Chain(chain.parse().unwrap()), [&SAMPLES[3][..900], &SAMPLES[1][..900]].concat());
-    let (regions, mut seed) = (ContentDetector::new(&method).scan(&block, &[0]), Buffer::new());
+    let method = Method::Chain(chain.parse().unwrap());
+    let block = [&SOUND[..900], &RECORDS[..900]].concat();
+    let regions = ContentDetector::new(&method).scan(&block, &[0]);
+    let mut seed = Buffer::new();
     seed.extend_from_slice(&(block.len() as u16).to_le_bytes());
     encode_block(&method, &block, &regions, &mut seed, &mut Workspace::default());
     seed.to_vec()
@@ -165,6 +188,7 @@ pub(super) fn code_media(input: &[u8]) -> bool {
     crate::method::media_kind(input).is_some()
 }
 
+/// A small file of each media format: WAV, AIFF, four kinds of Netpbm, and BMP at three depths.
 pub(super) fn media_seeds() -> Vec<Vec<u8>> {
     let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
     let bmp = |bits: u32, palette: &[u8]| {
@@ -182,5 +206,5 @@ pub(super) fn media_seeds() -> Vec<Vec<u8>> {
         bmp(1, &words(&[0, 0xff_ffff])),
         bmp(8, &words(&(0..256).map(|grey| (grey ^ 1) * 0x01_0101).collect::<Vec<_>>())),
     ];
-    headers.map(|header| [&header[..], &SAMPLES[4][13..269]].concat()).to_vec()
+    headers.map(|header| [&header[..], &PICTURE[13..269]].concat()).to_vec()
 }

@@ -1,17 +1,20 @@
-//! What the fuzzer runs: every decoder and parser of our own, and inputs to start from.
+//! The fuzz targets: every decoder and parser of our own, each with valid inputs (seeds) to start from.
 //!
-//! The library includes this module for tests and for fuzzing, because it needs the inner layers.
+//! A target runs arbitrary bytes, and may refuse them, but must not panic, hang or use too much memory. The
+//! library includes this module for tests and for fuzzing, because it needs the inner layers.
 
 mod archives;
 mod coding;
-mod others;
+mod foreign_formats;
 
-use self::archives::{ENTRIES_SEED, archive, around_entries, build_on, entries, read_every_way, storage};
+use self::archives::{
+    ENTRIES_SEED, archive, archive_with_entries, entries, read_every_way, storage, write_increment_on,
+};
 use self::coding::{
-    code_media, codec_seeds, decode, decode_outline, media_seeds, members, method_seed, outline_seed, parse_method,
+    code_media, codec_seeds, codecs_of, decode, decode_outline, media_seeds, method_seed, outline_seed, parse_method,
     round_trip, round_trip_seeds,
 };
-use self::others::{read_foreign, sparse_tars, write_foreign};
+use self::foreign_formats::{read_foreign, sparse_tars, write_foreign};
 use crate::archive::{Entry, Resources};
 use crate::codec::{Family, registry};
 use crate::container::recovery::{ParityShare, assess};
@@ -19,17 +22,16 @@ use crate::foreign::{Compression, Format, Outer};
 use crate::tree::{Excludes, Wanted};
 
 const RESOURCES: Resources = Resources { threads: 1, memory: 16 << 20 };
-const SAMPLES: [&[u8]; 6] = [
-    include_bytes!("../../corpus/prose.txt"),
-    include_bytes!("../../corpus/records.bin"),
-    include_bytes!("../../corpus/code.bin"),
-    include_bytes!("../../corpus/sound.wav"),
-    include_bytes!("../../corpus/picture.ppm"),
-    include_bytes!("../../corpus/page.pbm"),
-];
+const PROSE: &[u8] = include_bytes!("../../corpus/prose.txt");
+const RECORDS: &[u8] = include_bytes!("../../corpus/records.bin");
+const CODE: &[u8] = include_bytes!("../../corpus/code.bin");
+const SOUND: &[u8] = include_bytes!("../../corpus/sound.wav");
+const PICTURE: &[u8] = include_bytes!("../../corpus/picture.ppm");
+const PAGE: &[u8] = include_bytes!("../../corpus/page.pbm");
+const SAMPLES: [&[u8]; 6] = [PROSE, RECORDS, CODE, SOUND, PICTURE, PAGE];
 
 #[derive(Clone, Copy, Debug)]
-pub enum Target {
+pub enum FuzzTarget {
     /// The decoders of one family, under any parameters.
     Codecs(Family),
     /// Every encoder, and the quicker levels: what goes in must come back.
@@ -47,7 +49,7 @@ pub enum Target {
     Zip,
 }
 
-impl Target {
+impl FuzzTarget {
     pub fn all() -> impl Iterator<Item = Self> {
         let mut families: Vec<_> = registry::all().map(|spec| spec.family).collect();
         families.dedup();
@@ -81,11 +83,11 @@ impl Target {
         match self {
             Self::Codecs(family) => decode(family, input).is_some(),
             Self::RoundTrip => round_trip(input).is_some(),
-            Self::Base => build_on(input).is_some(),
+            Self::Base => write_increment_on(input).is_some(),
             Self::Patterns => match_patterns(input),
             Self::Outline => decode_outline(input).is_some(),
             Self::Container => read_every_way(input),
-            Self::Entries => read_every_way(&around_entries(input)),
+            Self::Entries => read_every_way(&archive_with_entries(input)),
             Self::Recovery => assess(&storage(input), 256 << 20).is_ok(),
             Self::Method => parse_method(input).is_some(),
             Self::MediaHeaders => code_media(input),
@@ -96,9 +98,9 @@ impl Target {
     }
 
     pub fn seeds(self) -> Vec<Vec<u8>> {
-        let text = &SAMPLES[0][..600];
+        let text = &PROSE[..600];
         match self {
-            Self::Codecs(family) => members(family).into_iter().enumerate().flat_map(codec_seeds).collect(),
+            Self::Codecs(family) => codecs_of(family).into_iter().enumerate().flat_map(codec_seeds).collect(),
             Self::RoundTrip => round_trip_seeds(),
             Self::Base => vec![archive(false, None), archive(true, None)],
             Self::Patterns => vec![b"a/b/c.txt\n**/[!x-z]?t*\n/a/\n\\*\na/b".to_vec()],
@@ -128,7 +130,7 @@ fn match_patterns(input: &[u8]) -> bool {
 
 #[test]
 fn every_target_accepts_its_seeds() {
-    for target in Target::all() {
+    for target in FuzzTarget::all() {
         let seeds = target.seeds();
         let refused = seeds.iter().position(|seed| !target.run(seed));
         assert!(!seeds.is_empty() && refused.is_none(), "{} refuses seed {refused:?}", target.name());

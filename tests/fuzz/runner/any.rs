@@ -3,12 +3,14 @@
 
 use std::sync::LazyLock;
 
-use squash::fuzz_targets::Target;
+use squash::fuzz_targets::FuzzTarget;
 
-static TARGET: LazyLock<Target> = LazyLock::new(|| {
+static TARGET: LazyLock<FuzzTarget> = LazyLock::new(|| {
     let name = std::env::var("SQUASH_TARGET").unwrap_or_default();
-    Target::all().find(|target| target.name() == name).unwrap_or_else(|| {
-        Target::all().for_each(|target| println!("{}", target.name()));
+    FuzzTarget::all().find(|target| target.name() == name).unwrap_or_else(|| {
+        for target in FuzzTarget::all() {
+            println!("{}", target.name());
+        }
         std::process::exit(0)
     })
 });

@@ -1,10 +1,10 @@
-//! Other tools' formats.
+//! Fuzz targets for the readers of other tools' formats, and seeds for them.
 
 use std::io::Write;
 use std::sync::{Arc, Mutex};
 
 use super::RESOURCES;
-use super::archives::{add_all, drain, spool, storage};
+use super::archives::{add_all, read_events, spool, storage};
 use crate::archive::{Depth, Entry, Tolerance};
 use crate::container::Input;
 use crate::foreign::{self, Format, Layers, Outer, ReadOptions};
@@ -24,7 +24,7 @@ pub(super) fn read_foreign(outer: Outer, input: &[u8]) -> Option<()> {
         umask: 0,
         make_spool: spool,
     };
-    drain(&mut *foreign::open(outer, Input::Seekable(storage(input)), options).ok()?.1)
+    read_events(&mut *foreign::open(outer, Input::Seekable(storage(input)), options).ok()?.1)
 }
 
 pub(super) fn write_foreign(format: Format, entries: &[(Entry, &[u8])]) -> Vec<u8> {
@@ -54,7 +54,8 @@ pub(super) fn sparse_tars() -> Vec<Vec<u8>> {
     gnu.set_real_size(900);
     gnu.sparse[0].set_offset(500);
     gnu.sparse[0].set_length(4);
-    let (size, mut map) = (("GNU.sparse.size", "900"), vec![0; 516]);
+    let size = ("GNU.sparse.size", "900");
+    let mut map = vec![0; 516];
     (&mut map[..]).write_all(b"1\n500\n4\n").unwrap();
     vec![
         tar(&[], old, b"data"),
