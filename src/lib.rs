@@ -19,24 +19,42 @@
 //!
 //! The archives are those of the `squash` program. A [`Method`] is a [`Level`] or a [`Chain`] of codecs. To code
 //! one buffer with no container, take a [`Codec`] from the [`registry`].
+//!
+//! The default feature `cli` builds the program and the other tools' formats. A library user needs neither, and
+//! can set `default-features = false`.
 
 #![deny(missing_docs, missing_debug_implementations, unnameable_types)]
+// The inner layers have much that only the program calls, such as salvage and increments. The default
+// build still finds code that nothing uses.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 #[cfg(feature = "cli")]
 mod accounts;
 mod archive;
 mod bytes;
+#[cfg(feature = "cli")]
 mod cli;
 mod codec;
 mod container;
+#[cfg(feature = "cli")]
 mod foreign;
-#[cfg(any(test, fuzzing))]
+#[cfg(all(feature = "cli", any(test, fuzzing)))]
 #[doc(hidden)]
 #[path = "../tests/fuzz/mod.rs"]
 pub mod fuzz_targets;
 mod method;
 mod stream;
+#[cfg(feature = "cli")]
 mod tree;
+/// Without the program, only the two parts of `tree` that `stream` needs are built.
+#[cfg(not(feature = "cli"))]
+mod tree {
+    mod resources;
+    mod spool;
+
+    pub(crate) use resources::default_resources;
+    pub(crate) use spool::make_spool;
+}
 
 pub use codec::{
     Args, ArgsError, Buffer, Codec, CodecId, Declined, DecodeError, Family, MAX_BLOCK_LEN, Memory, Param, Role,
@@ -47,6 +65,7 @@ pub use stream::{Reader, Writer};
 
 /// The `squash` program. It is here for `main.rs` alone, and is no part of the library's promise.
 #[doc(hidden)]
+#[cfg(feature = "cli")]
 pub fn run_program() -> std::process::ExitCode {
     cli::main()
 }
