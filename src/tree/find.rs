@@ -8,16 +8,12 @@ use std::path::Path;
 
 use walkdir::{DirEntry, WalkDir};
 
-use super::{Links, PathList, WalkOptions, bytes_of, path_of};
+use super::{PathList, bytes_of, path_of};
 
-/// Calls `found` with the path and the length of each file, until it returns `false`. A directory's
-/// names come in byte order.
+/// Calls `found` with the path and the length of each file. A directory's names come in byte order.
 ///
 /// The roots must be canonical paths. A file that lies under several of them is found once.
-/// `options` must ask for a plain recursive walk.
-pub(crate) fn find_files(roots: &PathList, options: &WalkOptions, mut found: impl FnMut(&[u8], u64) -> bool) {
-    debug_assert!(options.recursion && options.links == Links::Store && options.excludes.is_empty());
-    debug_assert!(!options.one_file_system && !options.exclude_caches);
+pub(crate) fn find_files(roots: &PathList, mut found: impl FnMut(&[u8], u64)) {
     let root_paths: HashSet<&Path> = roots.iter().map(path_of).collect();
     let mut visited_roots = HashSet::new();
     for root in roots.iter() {
@@ -29,9 +25,8 @@ pub(crate) fn find_files(roots: &PathList, options: &WalkOptions, mut found: imp
         for entry in walk.flatten() {
             if let Ok(metadata) = entry.metadata()
                 && metadata.is_file()
-                && !found(bytes_of(entry.path()), metadata.len())
             {
-                return;
+                found(bytes_of(entry.path()), metadata.len());
             }
         }
     }
@@ -42,7 +37,6 @@ mod tests {
     use std::fs;
 
     use super::*;
-    use crate::tree::{Excludes, Naming};
 
     #[test]
     fn files_are_found_once_in_byte_order_and_links_are_not_followed() {
@@ -57,18 +51,7 @@ mod tests {
         let roots = [top.join("z"), top.clone(), top.join("sub")];
         let roots: PathList = roots.iter().map(|root| bytes_of(root)).collect();
         let mut found = Vec::new();
-        let options = WalkOptions {
-            naming: Naming::Full,
-            links: Links::Store,
-            one_file_system: false,
-            recursion: true,
-            exclude_caches: false,
-            excludes: Excludes::default(),
-        };
-        find_files(&roots, &options, |path, len| {
-            found.push((path_of(path).to_owned(), len));
-            true
-        });
+        find_files(&roots, |path, len| found.push((path_of(path).to_owned(), len)));
         assert_eq!(found, ["z", "B", "a", "sub/c"].map(|name| (top.join(name), name.len() as u64)));
     }
 }

@@ -12,9 +12,7 @@ use crate::cli::problem::Problem;
 use crate::cli::report::Report;
 use crate::container::{Storage, read_fully};
 use crate::method::media_kind;
-use crate::tree::{
-    Blocking, Excludes, Links, Naming, PathList, Severity, Status, WalkOptions, bytes_of, find_files, path_of, reason,
-};
+use crate::tree::{Blocking, PathList, Severity, Status, bytes_of, find_files, path_of, reason};
 
 /// Long enough for the longest header of an image or a sound that the levels look at.
 const HEAD_LEN: usize = 64 << 10;
@@ -113,18 +111,9 @@ impl InputSample {
         for path in paths {
             roots.push(bytes_of(&path.canonicalize().map_err(|error| Problem::io(path, "read", error))?));
         }
-        let walk = WalkOptions {
-            naming: Naming::Full,
-            links: Links::Store,
-            one_file_system: false,
-            recursion: true,
-            exclude_caches: false,
-            excludes: Excludes::default(),
-        };
-        find_files(&roots, &walk, |path, len| {
+        find_files(&roots, |path, len| {
             files.push(path);
             lens.push(len);
-            true
         });
         if lens.len() == 1 {
             let mut head = Vec::new();
