@@ -19,6 +19,9 @@ use super::close::check_close;
 use super::paths::has_proc;
 use super::signals::TemporaryName;
 
+/// Only the owner may read and write.
+pub(super) const PRIVATE_MODE: u32 = 0o600;
+
 /// What to do about a file that has the name already.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum IfTaken {
@@ -36,14 +39,21 @@ pub(super) struct PendingFile {
 impl PendingFile {
     /// Creates an empty file in `directory` that only its owner can read.
     pub(super) fn create(directory: &Arc<OwnedFd>) -> io::Result<Self> {
-        let open = |name: &str, flags| {
-            openat(&**directory, name, flags | OFlags::RDWR | OFlags::CLOEXEC, Mode::RUSR | Mode::WUSR)
+        Self::create_with_mode(directory, PRIVATE_MODE)
+    }
+
+    /// Like [`Self::create`], but a file without a name gets `mode`, less the umask. Nobody else can open
+    /// such a file whatever its mode is.
+    pub(super) fn create_with_mode(directory: &Arc<OwnedFd>, mode: u32) -> io::Result<Self> {
+        let open = |name: &str, flags: OFlags, mode: u32| {
+            openat(&**directory, name, flags | OFlags::RDWR | OFlags::CLOEXEC, Mode::from_raw_mode(mode))
         };
         // Without /proc, most kernels cannot give a nameless file a name.
-        let (temporary, file) = match has_proc().then(|| open(".", OFlags::TMPFILE)) {
+        let (temporary, file) = match has_proc().then(|| open(".", OFlags::TMPFILE, mode)) {
             Some(Ok(file)) => (None, file),
             _ => {
-                let (name, file) = TemporaryName::create(directory, |name| open(name, OFlags::CREATE | OFlags::EXCL))?;
+                let (name, file) =
+                    TemporaryName::create(directory, |name| open(name, OFlags::CREATE | OFlags::EXCL, PRIVATE_MODE))?;
                 (Some(name), file)
             }
         };
@@ -53,6 +63,11 @@ impl PendingFile {
     /// Gives the file its name in one step. With [`IfTaken::Fail`], a taken name is `AlreadyExists`.
     pub(super) fn publish(self, name: &[u8], if_taken: IfTaken) -> io::Result<()> {
         check_close(&self.file)?;
+        self.publish_without_close_check(name, if_taken)
+    }
+
+    /// Like [`Self::publish`], for a file system on which closing a file cannot fail.
+    pub(super) fn publish_without_close_check(self, name: &[u8], if_taken: IfTaken) -> io::Result<()> {
         let directory = &*self.directory;
         let Some(temporary) = &self.temporary else {
             return create_named(&self.directory, name, if_taken, |name| self.link_as(name));

@@ -15,7 +15,7 @@ use rustix::io::Errno;
 use super::acl::{DEFAULT_ACL, mode_without_acl};
 use super::times::{TimeCheck, TimeFidelity};
 use crate::archive::{Timestamp, Xattr};
-use crate::tree::access::{ACCESS_ACL, GROUP_BITS, SETGID, SETUID};
+use crate::tree::access::{ACCESS_ACL, GROUP_BITS, PERMISSION_BITS, SETGID, SETUID};
 use crate::tree::owners::OwnerIds;
 use crate::tree::paths::{has_proc, proc_path};
 use crate::tree::status::modification_only;
@@ -32,6 +32,14 @@ pub(super) struct Attributes {
     pub(super) xattrs: Vec<Xattr>,
     /// The entry is made in a directory whose default ACL it must not keep.
     pub(super) inherits_acl: bool,
+}
+
+impl Attributes {
+    /// Whether there are only an owner, a time and plain permissions. Setting one of those then neither
+    /// depends on another nor changes it.
+    pub(super) fn are_plain(&self) -> bool {
+        self.xattrs.is_empty() && !self.inherits_acl && self.mode & !PERMISSION_BITS == 0
+    }
 }
 
 /// How far this process goes in giving files to their owners.
@@ -152,6 +160,26 @@ impl AttributeWriter {
             AttributeTarget::Symlink(..) => Ok(()),
         };
         self.check("modes", outcome);
+    }
+
+    /// Like [`Self::apply`] for a new file whose status is `created`, but skips what is right already.
+    pub(super) fn apply_to_new_file(&self, file: BorrowedFd, created: &Status, attributes: &Attributes) {
+        let target = AttributeTarget::File(file);
+        if !attributes.are_plain() {
+            self.apply(target, attributes);
+            return;
+        }
+        if let Some(owner) = attributes.owner
+            && owner != created.owner_ids()
+        {
+            self.set_owner(target, owner);
+        }
+        if let Some(time) = attributes.modified {
+            self.check("times", self.set_time(target, time));
+        }
+        if attributes.mode != created.mode {
+            self.check("modes", fs::fchmod(file, Mode::from_raw_mode(attributes.mode)));
+        }
     }
 
     fn set_time(&self, target: AttributeTarget, time: Timestamp) -> rustix::io::Result<()> {

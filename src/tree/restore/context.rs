@@ -13,8 +13,9 @@ use rustix::io::Errno;
 
 use super::attributes::{AttributeTarget, AttributeWriter, Attributes, ChownPolicy};
 use super::{Existing, RestoreOptions};
+use crate::tree::close::CloseCheckCache;
 use crate::tree::paths::split;
-use crate::tree::pending::{IfTaken, PendingFile};
+use crate::tree::pending::{IfTaken, PRIVATE_MODE, PendingFile};
 use crate::tree::short_hash::short_hash;
 use crate::tree::{FileSet, Notify, Owners, Severity, Status, reason};
 
@@ -58,6 +59,7 @@ pub(super) struct RestoreContext {
     pub(super) is_stopped: AtomicBool,
     /// Paths that were not restored, so that no hard link leads to an older file there.
     failed_paths: Mutex<HashSet<PathKey>>,
+    close_checks: CloseCheckCache,
 }
 
 impl Existing {
@@ -80,6 +82,7 @@ impl RestoreContext {
             notify,
             is_stopped: AtomicBool::new(false),
             failed_paths: Mutex::default(),
+            close_checks: CloseCheckCache::default(),
         }
     }
 
@@ -104,27 +107,36 @@ impl RestoreContext {
         }
         let (_, name) = split(&task.path);
         let location = EntryLocation { directory, name, existing: task.existing };
-        if let Err(error) = self.write_and_publish(location, task.body, &task.attributes) {
+        let outcome = match task.body {
+            FileBody::Buffered(bytes) => self.create_small_file(location, &bytes, &task.attributes),
+            FileBody::Written(pending) => {
+                self.attribute_writer.apply(AttributeTarget::File(pending.file.as_fd()), &task.attributes);
+                pending.publish(name, task.existing.if_taken())
+            }
+        };
+        if let Err(error) = outcome {
             self.report(&task.path, error);
         }
     }
 
-    fn write_and_publish(&self, location: EntryLocation, body: FileBody, attributes: &Attributes) -> io::Result<()> {
+    /// System calls are most of what a small file costs. One `fstat` here usually shows that four others
+    /// are not needed: setting the owner, setting the mode, and the two that check the close.
+    fn create_small_file(&self, location: EntryLocation, bytes: &[u8], attributes: &Attributes) -> io::Result<()> {
         let EntryLocation { directory, name, existing } = location;
-        let pending = match body {
-            FileBody::Written(pending) => pending,
-            FileBody::Buffered(bytes) => {
-                // In the other modes, publishing fails on any name that is taken.
-                if existing == Existing::Replace {
-                    self.check_free(directory, name, existing)?;
-                }
-                let pending = PendingFile::create(directory)?;
-                (&*pending.file).write_all(&bytes)?;
-                pending
-            }
-        };
-        self.attribute_writer.apply(AttributeTarget::File(pending.file.as_fd()), attributes);
-        pending.publish(name, existing.if_taken())
+        // In the other modes, publishing fails on any name that is taken.
+        if existing == Existing::Replace {
+            self.check_free(directory, name, existing)?;
+        }
+        let first_mode = if attributes.are_plain() { attributes.mode } else { PRIVATE_MODE };
+        let pending = PendingFile::create_with_mode(directory, first_mode)?;
+        let created = Status::of(&*pending.file)?;
+        (&*pending.file).write_all(bytes)?;
+        self.attribute_writer.apply_to_new_file(pending.file.as_fd(), &created, attributes);
+        if self.close_checks.is_needed(&pending.file, created.id.device) {
+            pending.publish(name, existing.if_taken())
+        } else {
+            pending.publish_without_close_check(name, existing.if_taken())
+        }
     }
 
     /// Tells the user that `path` was not restored, and remembers that.
