@@ -45,3 +45,12 @@ pub(crate) fn raise_open_file_limit() {
     let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
     _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }
+
+/// How many more files the process may open.
+pub(super) fn spare_descriptors() -> usize {
+    /// Without /proc the open files cannot be counted. A run without bases has fewer than this.
+    const ASSUMED_OPEN: usize = 16;
+    let Some(limit) = getrlimit(Resource::Nofile).current else { return usize::MAX };
+    let open = std::fs::read_dir("/proc/self/fd").map_or(ASSUMED_OPEN, Iterator::count);
+    usize::try_from(limit).unwrap_or(usize::MAX).saturating_sub(open)
+}

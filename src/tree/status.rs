@@ -33,7 +33,7 @@ pub(crate) struct FileId {
     pub(super) inode: u64,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Status {
     pub(crate) id: FileId,
     pub(crate) file_type: FileType,

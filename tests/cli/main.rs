@@ -10,6 +10,7 @@ mod forged;
 mod golden;
 mod increments;
 mod pipes;
+mod read_ahead;
 mod reports;
 mod restoring;
 mod sandbox;

@@ -134,6 +134,37 @@ fn retry_if_interrupted<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Resul
     }
 }
 
+/// The content of a file that was read ahead, whole and unchanged.
+pub(super) struct LoadedContent<'a> {
+    bytes: &'a [u8],
+    position: usize,
+    advance: ProgressCallback<'a>,
+}
+
+impl<'a> LoadedContent<'a> {
+    pub(super) fn new(bytes: &'a [u8], advance: ProgressCallback<'a>) -> Self {
+        Self { bytes, position: 0, advance }
+    }
+}
+
+impl ContentSource for LoadedContent<'_> {
+    fn next(&mut self, buffer: &mut [u8]) -> ContentPart {
+        let rest = &self.bytes[self.position..];
+        if rest.is_empty() {
+            return ContentPart::End(Ending::Whole);
+        }
+        let len = rest.len().min(buffer.len());
+        buffer[..len].copy_from_slice(&rest[..len]);
+        self.position += len;
+        (self.advance)(len as u64);
+        ContentPart::Data(len)
+    }
+
+    fn expected_len(&self) -> Option<u64> {
+        Some(self.bytes.len() as u64)
+    }
+}
+
 /// The content of standard input, or of another program's output.
 pub(crate) struct StreamContent<'a> {
     file: Blocking<File>,

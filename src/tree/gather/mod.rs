@@ -3,9 +3,14 @@
 //! Each file is stored in the cheapest way that applies: as a hard link to a name that is stored already,
 //! as a reference into the base of an increment, or by reading it. Along the way the gatherer works out
 //! who may read the archive, and which files `--rm` may remove because they were stored without loss.
+//!
+//! The walk runs either on this thread, with the gatherer as its visitor, or on a second one in
+//! `read_ahead`. Both ways lead to the same `store` methods.
 
 mod content;
 mod details;
+mod preload;
+mod read_ahead;
 mod totals;
 
 use std::collections::HashMap;
@@ -16,8 +21,9 @@ use std::os::fd::BorrowedFd;
 use rustix::fs::FileType;
 
 pub(crate) use self::content::StreamContent;
-use self::content::{FileContent, ProgressCallback};
+use self::content::{FileContent, LoadedContent, ProgressCallback};
 use self::details::EntryDetails;
+use self::read_ahead::{Finding, OwnedEntry, walk_ahead};
 pub(crate) use self::totals::Totals;
 use super::access::READ_WRITE_BITS;
 use super::owners::OwnerCache;
@@ -25,11 +31,15 @@ use super::short_hash::ShortHash;
 use super::status::ChangeTime;
 use super::walk::{NameCollision, Visitor, Walk, WalkEntry};
 use super::xattrs::xattrs_of;
-use super::{ACCESS_ACL, Archived, Audience, FileId, Notice, Notify, PathList, Severity, Status, WalkOptions, reason};
+use super::{
+    ACCESS_ACL, Archived, Audience, FileId, Notice, Notify, PathList, Severity, Status, WalkOptions, path_of, reason,
+};
 use crate::archive::{self, Ending, Entry, EntryKind, Metadata, Packer, Timestamp, Xattr};
 
 /// SELinux gives every file this attribute by its own rules, so losing it loses nothing of the user's.
 const SECURITY_LABEL: &[u8] = b"security.selinux";
+
+const CHANGED_MESSAGE: &str = "changed while it was read";
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct GatherOptions {
@@ -47,6 +57,10 @@ pub(crate) struct GatherOptions {
     pub(crate) for_removal: bool,
     /// Files are opened, to learn whether they can be, but not read.
     pub(crate) dry_run: bool,
+    /// With more than one, a second thread may read ahead of the packer.
+    pub(crate) threads: usize,
+    /// Whether the archive is an increment, whose unchanged files are not opened.
+    pub(crate) has_base: bool,
 }
 
 #[derive(Debug)]
@@ -78,6 +92,12 @@ struct FoundFile<'a> {
     stored_path: &'a [u8],
     status: Status,
     is_root: bool,
+}
+
+impl<'a> From<&'a OwnedEntry> for FoundFile<'a> {
+    fn from(entry: &'a OwnedEntry) -> Self {
+        Self { path: &entry.path, stored_path: &entry.stored_path, status: entry.status, is_root: entry.is_root }
+    }
 }
 
 pub(crate) struct Gatherer<'a> {
@@ -125,7 +145,44 @@ impl<'a> Gatherer<'a> {
 
     /// Stores everything under `roots`.
     pub(crate) fn run(&mut self, roots: &PathList, walk: &WalkOptions) -> Result<(), GatherError> {
+        let options = self.options;
+        if should_read_ahead(options, roots)
+            && let Some(outcome) =
+                walk_ahead(roots, walk, &options.own_files, |finding, buffer| self.store_finding(finding, buffer))
+        {
+            return outcome;
+        }
         Walk::run(roots, walk, self)
+    }
+
+    /// Does for a finding of the second thread what the [`Visitor`] methods do for a walk on this one.
+    fn store_finding(&mut self, finding: Finding, buffer: &[u8]) -> Result<(), GatherError> {
+        match finding {
+            Finding::Loaded(entry, file) => {
+                let found = FoundFile { status: file.status, ..FoundFile::from(&entry) };
+                self.narrow_audience(&found.status);
+                self.store_loaded_file(&found, file.xattrs, &buffer[file.range])?;
+            }
+            Finding::Examined(entry, details) => {
+                let mut found = FoundFile::from(&entry);
+                // An open file may have waited long for its turn, and its mode or content be new by now.
+                if let EntryDetails::File(file) = &details
+                    && let Ok(status) = regular_file_status(file)
+                {
+                    found.status = status;
+                }
+                self.narrow_audience(&found.status);
+                if !self.try_store_as_link(&found)? {
+                    self.store(&found, details)?;
+                }
+            }
+            Finding::OwnFile(entry) => self.leave_out(&FoundFile::from(&entry)),
+            Finding::Unreadable { path, is_root, error } => self.unreadable(&path, is_root, error)?,
+            Finding::Excluded { path, is_root } => self.excluded(&path, is_root)?,
+            Finding::Notice(notice) => (self.notify)(notice),
+            Finding::Collision(collision) => return Err(collision.into()),
+        }
+        Ok(())
     }
 
     /// Skips a file that is the archive itself or one of its bases.
@@ -223,7 +280,20 @@ impl<'a> Gatherer<'a> {
             return self.unreadable(found.path, found.is_root, error);
         }
         if ending != Ending::Whole {
-            (self.notify)(Severity::Changed.at(found.path, "changed while it was read"));
+            (self.notify)(Severity::Changed.at(found.path, CHANGED_MESSAGE));
+        }
+        Ok(())
+    }
+
+    fn store_loaded_file(&mut self, found: &FoundFile, xattrs: Vec<Xattr>, bytes: &[u8]) -> Result<(), GatherError> {
+        let mut entry = self.make_entry(found, EntryKind::File);
+        self.attach_xattrs(&mut entry, found, Ok(xattrs));
+        let mut content = LoadedContent::new(bytes, self.advance);
+        let ending = self.packer.add(&entry, Some(&mut content))?;
+        self.totals.count_bytes(bytes.len() as u64);
+        self.record_stored(found, &entry, ending == Ending::Whole);
+        if ending != Ending::Whole {
+            (self.notify)(Severity::Changed.at(found.path, CHANGED_MESSAGE));
         }
         Ok(())
     }
@@ -299,6 +369,16 @@ impl<'a> Gatherer<'a> {
             None
         }
     }
+}
+
+fn should_read_ahead(options: &GatherOptions, roots: &PathList) -> bool {
+    // Only the packer knows which files a base holds, and those must not be opened.
+    let reads_every_file = !options.dry_run && (options.rehash || !options.has_base);
+    if options.threads <= 1 || !reads_every_file {
+        return false;
+    }
+    let is_directory = |root: &[u8]| Status::of_target(path_of(root)).is_ok_and(|status| status.is_directory());
+    roots.len() > 1 || roots.iter().any(is_directory)
 }
 
 fn regular_file_status(file: &File) -> io::Result<Status> {

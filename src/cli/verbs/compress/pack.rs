@@ -84,6 +84,8 @@ pub(super) fn pack_tree(
         roots_may_fail: args.files_from.is_some() && !matches!(settings.format, Format::Stream(_)),
         for_removal: args.rm && !args.dry_run,
         dry_run: args.dry_run,
+        threads: context.resources.threads,
+        has_base: args.base.is_some(),
     };
     let notify = report.notify();
     let advance = |len| report.counters.advance(len);
