@@ -14,7 +14,7 @@ use super::job::BlockJob;
 use super::memory::MemoryPlan;
 use super::{InputLayout, PackOptions};
 use crate::archive::far::RepeatRemover;
-use crate::archive::records::RecordWriter;
+use crate::archive::records::{RecordWriter, TimeLayout};
 use crate::archive::{BaseName, Error, Extent, Summary, WindowLen};
 use crate::bytes::{Buffer, MAX_BLOCK_LEN};
 use crate::container::{ArchiveHeader, BufferPool, FrameFlags, PooledBuffer};
@@ -45,6 +45,7 @@ pub(super) struct BlockBuilder<W: Write + Send + 'static> {
     copied_len: usize,
     regions: Regions,
     records: RecordWriter,
+    time_layout: TimeLayout,
     bases: Vec<BaseName>,
     chunk_lists: Vec<Buffer>,
     /// Where files start in the content that has not been looked at, for the detection of their headers.
@@ -78,6 +79,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
             copied_len: 0,
             regions: Regions::default(),
             records: RecordWriter::default(),
+            time_layout: TimeLayout::InEntries,
             bases: Vec::new(),
             chunk_lists: Vec::new(),
             file_starts: Vec::new(),
@@ -265,8 +267,13 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
         let literals = std::mem::replace(&mut self.block, BufferPool::default().take());
         let remover = self.remover.as_mut().filter(|_| content_len > 0);
         let copy_list = remover.and_then(|remover| remover.finish_block(&literals));
+        if copy_list.is_some() {
+            // Release 1.0 cannot read the archive any more, so the newer layout costs nothing.
+            self.time_layout = TimeLayout::Column;
+        }
+        let records = std::mem::replace(&mut self.records, RecordWriter::new(self.time_layout));
         let job = BlockJob {
-            records: std::mem::take(&mut self.records).finish(content_len, &self.bases),
+            records: records.finish(content_len, &self.bases),
             number: self.number,
             copy_list,
             literals,

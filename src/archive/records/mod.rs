@@ -4,9 +4,11 @@
 //! before.
 
 mod read;
+mod times;
 mod write;
 
 pub(super) use read::{Record, RecordReader};
+pub(super) use times::TimeLayout;
 pub(super) use write::RecordWriter;
 
 /// The most bytes in a frame of entries, once decoded.
@@ -36,6 +38,7 @@ mod tag {
     pub(super) const CHANGED: u8 = 25;
     pub(super) const UNREADABLE: u8 = 26;
     pub(super) const BASES: u8 = 32;
+    pub(super) const TIMES: u8 = 33;
     pub(super) const MAY_SKIP: u8 = 128;
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::times::{TimeCoder, TimeField};
 use super::{MAX_BASES, MAX_NAME_LEN, MAX_XATTRS, MAX_XATTRS_LEN, MetadataFields, tag};
 use crate::archive::{
     BaseName, Device, Ending, Entry, EntryKind, Error, Extent, Identity, MAX_PATH_LEN, Metadata, Owner, SharedBytes,
@@ -46,25 +47,37 @@ pub(in crate::archive) struct RecordReader {
 #[derive(Default)]
 struct PreviousEntry {
     path: Vec<u8>,
-    modified: Timestamp,
-    changed: Timestamp,
+    times: TimeCoder,
     owner: Option<Arc<Owner>>,
+    /// The times that have not been read, if the frame keeps them apart from its entries.
+    time_column: Option<SharedBytes>,
 }
 
 impl RecordReader {
     pub(in crate::archive) fn new(payload: SharedBytes, offset: u64) -> Result<Self, Error> {
         let mut cursor = Cursor::new(&payload);
         let block_len = within_block(&mut cursor).map_err(|error| to_error(error.into(), offset))?;
-        let unread = payload.slice(payload.len() - cursor.rest().len()..payload.len());
-        Ok(Self { unread, offset, block_len, previous: PreviousEntry::default() })
+        let mut previous = PreviousEntry::default();
+        if cursor.rest().first() == Some(&tag::TIMES) {
+            let column =
+                cursor.byte().and_then(|_| cursor.counted()).map_err(|error| to_error(error.into(), offset))?;
+            let end = payload.len() - cursor.rest().len();
+            previous.time_column = Some(payload.slice(end - column.len()..end));
+        }
+        Ok(Self { unread: rest_of(&payload, &cursor), offset, block_len, previous })
     }
 
     pub(in crate::archive) fn next(&mut self) -> Result<Option<Record>, Error> {
         let mut cursor = Cursor::new(&self.unread);
         let record = self.previous.record(&mut cursor).map_err(|error| to_error(error, self.offset))?;
-        self.unread = self.unread.slice(self.unread.len() - cursor.rest().len()..self.unread.len());
+        self.unread = rest_of(&self.unread, &cursor);
         Ok(record)
     }
+}
+
+/// What `cursor`, which reads `bytes`, has left of them.
+fn rest_of(bytes: &SharedBytes, cursor: &Cursor) -> SharedBytes {
+    bytes.slice(bytes.len() - cursor.rest().len()..bytes.len())
 }
 
 fn to_error(error: RecordError, offset: u64) -> Error {
@@ -101,6 +114,7 @@ impl PreviousEntry {
                     || Ok(BaseName { identity: Identity(cursor.array()?), file_name: text(cursor, MAX_NAME_LEN)? });
                 Record::Bases((0..count).map(|_| base()).collect::<Result<_, DecodeError>>()?)
             }
+            tag::TIMES => return Err(DecodeError::Invalid("place for the times").into()),
             _ => return Err(RecordError::Newer("record kind", tag)),
         }))
     }
@@ -128,8 +142,9 @@ impl PreviousEntry {
     fn meta(&mut self, fields: MetadataFields, cursor: &mut Cursor) -> Result<Metadata, DecodeError> {
         let mode = fields.contains(MetadataFields::MODE).then(|| cursor.bounded(0o7777, "mode")).transpose()?;
         let modified =
-            fields.contains(MetadataFields::MODIFIED).then(|| time(&mut self.modified, cursor)).transpose()?;
-        let changed = fields.contains(MetadataFields::CHANGED).then(|| time(&mut self.changed, cursor)).transpose()?;
+            fields.contains(MetadataFields::MODIFIED).then(|| self.time(TimeField::Modified, cursor)).transpose()?;
+        let changed =
+            fields.contains(MetadataFields::CHANGED).then(|| self.time(TimeField::Changed, cursor)).transpose()?;
         if fields.contains(MetadataFields::OWNER) {
             let uid = number(cursor)?;
             let gid = number(cursor)?;
@@ -151,14 +166,15 @@ impl PreviousEntry {
         }
         Ok(Metadata { mode: mode.map(|mode| mode as u32), modified, changed, owner, xattrs })
     }
-}
 
-/// Reads a time as its difference from `last`, which it then replaces.
-fn time(last: &mut Timestamp, cursor: &mut Cursor) -> Result<Timestamp, DecodeError> {
-    last.seconds = last.seconds.wrapping_add(cursor.signed()?);
-    let nanos = u32::try_from(cursor.signed()?.wrapping_add(last.nanos.into())).ok();
-    last.nanos = nanos.filter(|&nanos| nanos < Timestamp::NANOS_PER_SECOND).ok_or(DecodeError::Invalid("time"))?;
-    Ok(*last)
+    /// Reads a time from the frame's column if it has one, and otherwise from the entry at `cursor`.
+    fn time(&mut self, field: TimeField, cursor: &mut Cursor) -> Result<Timestamp, DecodeError> {
+        let Some(column) = &mut self.time_column else { return self.times.read_in_entry(field, cursor) };
+        let mut column_cursor = Cursor::new(column);
+        let time = self.times.read_in_column(&mut column_cursor)?;
+        *column = rest_of(column, &column_cursor);
+        Ok(time)
+    }
 }
 
 /// Reads a length and that many bytes.

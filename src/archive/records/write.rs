@@ -5,10 +5,11 @@
 
 use std::sync::Arc;
 
+use super::times::{TimeCoder, TimeField, TimeLayout};
 use super::{MAX_NAME_LEN, MAX_XATTRS_LEN, MetadataFields, tag};
-use crate::archive::{BaseName, Ending, Entry, EntryKind, Error, Extent, MAX_PATH_LEN, Metadata, Owner, Timestamp};
+use crate::archive::{BaseName, Ending, Entry, EntryKind, Error, Extent, MAX_PATH_LEN, Metadata, Owner};
 use crate::bytes::Buffer;
-use crate::bytes::wire::{put_counted, put_signed, put_varint};
+use crate::bytes::wire::{put_counted, put_varint};
 
 /// A record of content that is not written yet, because the next content may extend it.
 #[derive(Default)]
@@ -23,18 +24,23 @@ enum PendingRecord {
 #[derive(Default)]
 pub(in crate::archive) struct RecordWriter {
     bytes: Buffer,
+    time_layout: TimeLayout,
+    time_column: Buffer,
     pending: PendingRecord,
     names_bases: bool,
     /// These are the previous entry's, and the next one is written as its difference from them.
     path: Vec<u8>,
-    modified: Timestamp,
-    changed: Timestamp,
+    times: TimeCoder,
     owner: Option<Arc<Owner>>,
 }
 
 impl RecordWriter {
+    pub(in crate::archive) fn new(time_layout: TimeLayout) -> Self {
+        Self { time_layout, ..Self::default() }
+    }
+
     pub(in crate::archive) fn len(&self) -> usize {
-        self.bytes.len()
+        self.bytes.len() + self.time_column.len()
     }
 
     /// Makes the frame list the archive's bases, even if it copies nothing from them.
@@ -79,11 +85,11 @@ impl RecordWriter {
         fields.set(MetadataFields::XATTRS, !meta.xattrs.is_empty());
         self.bytes.push(fields.bits());
         self.numbers(meta.mode);
-        for (time, last) in [(meta.modified, &mut self.modified), (meta.changed, &mut self.changed)] {
-            if let Some(time) = time {
-                put_signed(&mut self.bytes, time.seconds.wrapping_sub(last.seconds));
-                put_signed(&mut self.bytes, i64::from(time.nanos) - i64::from(last.nanos));
-                *last = time;
+        for (time, field) in [(meta.modified, TimeField::Modified), (meta.changed, TimeField::Changed)] {
+            let Some(time) = time else { continue };
+            match self.time_layout {
+                TimeLayout::InEntries => self.times.write_in_entry(time, field, &mut self.bytes),
+                TimeLayout::Column => self.times.write_in_column(time, &mut self.time_column),
             }
         }
         if let Some(owner) = new_owner {
@@ -147,6 +153,10 @@ impl RecordWriter {
         self.replace_pending(PendingRecord::Nothing);
         let mut payload = Buffer::new();
         put_varint(&mut payload, block_len as u64);
+        if !self.time_column.is_empty() {
+            payload.push(tag::TIMES);
+            put_counted(&mut payload, &self.time_column);
+        }
         // Every frame that needs the list repeats it, so that a salvage never uses that of another archive.
         if self.names_bases {
             payload.push(tag::BASES);
