@@ -1,6 +1,6 @@
 //! Chooses an archive's mode, so that nobody can read it who could not read all that went into it.
 //!
-//! Each input has an [`Audience`], which follows from its mode and its ACL. The archive gets the
+//! Each input has an [`AllowedReaders`], which follows from its mode and its ACL. The archive gets the
 //! intersection of them all.
 
 use std::io;
@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 use rustix::fs::{FileType, Mode, fgetxattr, fremovexattr};
 use rustix::io::Errno;
 
-use super::Status;
+use super::FileStatus;
 
 /// The parts of a mode.
 pub(super) const OWNER_BITS: u32 = 0o700;
@@ -46,15 +46,15 @@ pub(crate) fn umask() -> u32 {
 
 /// Those besides the owner who can read every input so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Audience {
+pub(crate) enum AllowedReaders {
     #[default]
     Everyone,
     Group(u32),
     OwnerOnly,
 }
 
-impl Audience {
-    pub(crate) fn of(status: &Status) -> Self {
+impl AllowedReaders {
+    pub(crate) fn of(status: &FileStatus) -> Self {
         const READ: u32 = 0o4;
         const SEARCH: u32 = 0o1;
         let needed = if status.is_directory() { READ | SEARCH } else { READ };
@@ -69,7 +69,7 @@ impl Audience {
 
     /// The audience of what is read from a descriptor. The mode of a pipe or a terminal says nothing
     /// about its data, so it restricts nobody.
-    pub(crate) fn of_stream(status: &Status) -> Self {
+    pub(crate) fn of_stream(status: &FileStatus) -> Self {
         if status.is_file() || status.file_type == FileType::BlockDevice { Self::of(status) } else { Self::Everyone }
     }
 

@@ -9,7 +9,7 @@ use std::os::fd::BorrowedFd;
 
 use rustix::fs::{AtFlags, Mode, OFlags, openat, statat};
 
-use super::Status;
+use super::FileStatus;
 
 pub(super) const CACHE_TAG_NAME: &[u8] = b"CACHEDIR.TAG";
 const SIGNATURE: &[u8] = b"Signature: 8a477f597d28d172789f06886806bc55";
@@ -17,7 +17,7 @@ const SIGNATURE: &[u8] = b"Signature: 8a477f597d28d172789f06886806bc55";
 /// Whether `directory` holds a regular file of the tag's name that starts with the signature.
 pub(super) fn is_cache_directory(directory: BorrowedFd) -> bool {
     // Opening a FIFO or a device could have effects, so the type is checked first.
-    let status = statat(directory, CACHE_TAG_NAME, AtFlags::empty()).map(Status::from);
+    let status = statat(directory, CACHE_TAG_NAME, AtFlags::empty()).map(FileStatus::from);
     if !status.is_ok_and(|status| status.is_file()) {
         return false;
     }

@@ -39,7 +39,7 @@ impl PatternSet {
 
 /// The patterns of `--exclude`, grouped by what they are matched against.
 #[derive(Debug, Default)]
-pub(crate) struct Excludes {
+pub(crate) struct ExcludePatterns {
     /// These have no `/`, and match a name.
     names: PatternSet,
     /// These match a stored path from any component to the end.
@@ -50,7 +50,7 @@ pub(crate) struct Excludes {
     is_for_directories: Vec<bool>,
 }
 
-impl Excludes {
+impl ExcludePatterns {
     pub(crate) fn new<'a>(patterns: impl Iterator<Item = &'a [u8]>) -> Self {
         let mut excludes = Self::default();
         for (number, pattern) in patterns.enumerate() {
@@ -97,12 +97,12 @@ impl Excludes {
 
 /// The patterns of `--only`. A path is wanted if a pattern matches it or a directory above it.
 #[derive(Debug, Default)]
-pub(crate) struct Wanted {
+pub(crate) struct OnlyPatterns {
     patterns: PatternSet,
     has_matched: Vec<AtomicBool>,
 }
 
-impl Wanted {
+impl OnlyPatterns {
     pub(crate) fn new<'a>(patterns: impl Iterator<Item = &'a [u8]>) -> Self {
         let mut wanted = Self::default();
         for (number, pattern) in patterns.enumerate() {
@@ -140,7 +140,7 @@ mod tests {
     use super::*;
 
     fn excludes(pattern: &str, path: &str, is_directory: bool) -> bool {
-        Excludes::new([pattern.as_bytes()].into_iter()).matches(
+        ExcludePatterns::new([pattern.as_bytes()].into_iter()).matches(
             path.as_bytes(),
             path.trim_start_matches('/').as_bytes(),
             is_directory,
@@ -161,7 +161,7 @@ mod tests {
 
     #[test]
     fn a_wanted_directory_brings_its_content() {
-        let wanted = Wanted::new([&b"./www/img/"[..], b"*.txt", b"absent"].into_iter());
+        let wanted = OnlyPatterns::new([&b"./www/img/"[..], b"*.txt", b"absent"].into_iter());
         assert!(wanted.includes(b"www/img/a/b.png") && wanted.includes(b"www/notes.txt"));
         assert!(!wanted.includes(b"www/img2") && !wanted.includes(b"www"));
         assert_eq!(wanted.unmatched().collect::<Vec<_>>(), [2]);

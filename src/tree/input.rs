@@ -10,14 +10,14 @@ use std::sync::Arc;
 
 use rustix::fs::FileType;
 
-use super::{Blocking, Status};
+use super::{Blocking, FileStatus};
 use crate::container::Input;
 
 /// The largest pipe that Linux gives an unprivileged process by default.
 const WIDE_PIPE_LEN: usize = 1 << 20;
 
 /// Reads `file` at any offset if it allows that, and else as a pipe.
-pub(crate) fn open_input(mut file: File, status: &Status) -> Input {
+pub(crate) fn open_input(mut file: File, status: &FileStatus) -> Input {
     // Files in /proc claim a length of zero, whatever they hold.
     let has_offsets = (status.is_file() && status.len > 0) || status.file_type == FileType::BlockDevice;
     if has_offsets && file.stream_position().is_ok_and(|position| position == 0) {

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use rustix::fs::{CWD, FileType, Mode, OFlags, ResolveFlags, openat, openat2};
 use rustix::io::Errno;
 
-use super::Status;
+use super::FileStatus;
 use super::paths::components;
 
 pub(super) struct DirectoryOpener {
@@ -57,7 +57,7 @@ fn open_below(start: &Arc<OwnedFd>, path: &[u8]) -> io::Result<Arc<OwnedFd>> {
     let mut directory = start.clone();
     for name in components(path) {
         let opened = match openat(&*directory, name, SEARCH_ONLY | OFlags::NOFOLLOW, Mode::empty()) {
-            Err(Errno::NOTDIR) if Status::at(&*directory, name)?.file_type == FileType::Symlink => Err(Errno::LOOP),
+            Err(Errno::NOTDIR) if FileStatus::at(&*directory, name)?.file_type == FileType::Symlink => Err(Errno::LOOP),
             opened => opened,
         };
         directory = Arc::new(opened?);
@@ -81,7 +81,7 @@ mod tests {
         }
         for path in ["a", "a/b/c", "a/b", ""] {
             let opened = opener.directory(path.as_bytes()).unwrap();
-            assert_eq!(Status::of(&*opened).unwrap().id, Status::of_path(&root.path().join(path)).unwrap().id);
+            assert_eq!(FileStatus::of(&*opened).unwrap().id, FileStatus::of_path(&root.path().join(path)).unwrap().id);
         }
     }
 }

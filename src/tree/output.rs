@@ -1,6 +1,6 @@
 //! Writes one output file, which is an archive or the content of one.
 //!
-//! A regular file is written as a [`PendingFile`], and gets its name only in [`Output::publish`]. A run
+//! A regular file is written as a [`PendingFile`], and gets its name only in [`OutputWriter::publish`]. A run
 //! that fails therefore leaves the old file as it was. Pipes, devices and descriptors that the caller
 //! opened are written directly.
 
@@ -19,7 +19,7 @@ use super::close::check_close;
 use super::input::widen_pipe;
 use super::pending::{IfTaken, PendingFile};
 use super::status::modification_only;
-use super::{Audience, Blocking, FileId, FileSet, Status, bytes_of, directory_of};
+use super::{AllowedReaders, Blocking, FileId, FileSet, FileStatus, bytes_of, directory_of};
 use crate::archive::Timestamp;
 
 /// Linux follows at most so many symbolic links in one path.
@@ -46,15 +46,15 @@ pub(crate) enum OutputError {
 
 /// The mode that a new output gets.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Access {
+pub(crate) enum OutputMode {
     /// Readable by these users at most, less what the umask takes away.
-    Within(Audience),
+    Within(AllowedReaders),
     Exactly(u32),
 }
 
 /// Identifies where an output will be published, so that two outputs with the same place can be detected.
 #[derive(PartialEq, Eq, Hash)]
-pub(crate) struct OutputPlace {
+pub(crate) struct OutputLocation {
     directory: FileId,
     name: Vec<u8>,
 }
@@ -67,17 +67,17 @@ enum OutputFile {
 }
 
 /// An output that is open for writing.
-pub(crate) struct Output {
+pub(crate) struct OutputWriter {
     file: OutputFile,
     /// The file being written, if it is a regular one.
     id: Option<FileId>,
     /// The file that has the output's name now.
-    replaced: Option<Status>,
+    replaced: Option<FileStatus>,
     /// The replaced file, if it is locked. The lock lasts until the output is published.
     lock: Option<Arc<File>>,
 }
 
-impl Output {
+impl OutputWriter {
     /// Opens the output, which must not be one of the inputs. `force` lets it replace a file.
     pub(crate) fn open(
         destination: &Destination,
@@ -91,7 +91,7 @@ impl Output {
                 return Self::direct(stdout.into(), is_input);
             }
         };
-        let old = Status::of_target(&path).ok();
+        let old = FileStatus::of_target(&path).ok();
         match old {
             Some(old) if old.is_directory() => return Err(io::Error::from(Errno::ISDIR).into()),
             Some(old) if old.file_type == FileType::BlockDevice && !force => return Err(OutputError::IsDisk),
@@ -108,7 +108,7 @@ impl Output {
             _ => return Err(io::Error::from(Errno::ISDIR).into()),
         };
         // A name that cannot be used, such as one that is too long, should fail before all the work.
-        if let Err(error) = Status::of_path(&path)
+        if let Err(error) = FileStatus::of_path(&path)
             && error.kind() != io::ErrorKind::NotFound
         {
             return Err(error.into());
@@ -116,13 +116,13 @@ impl Output {
         let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
         let directory = Arc::new(openat(CWD, directory_of(&path), flags, Mode::empty()).map_err(io::Error::from)?);
         let pending = PendingFile::create(&directory)?;
-        let id = Some(Status::of(&*pending.file)?.id);
+        let id = Some(FileStatus::of(&*pending.file)?.id);
         let if_taken = if force { IfTaken::Replace } else { IfTaken::Fail };
         Ok(Self { file: OutputFile::Atomic { pending, directory, name, if_taken }, id, replaced: old, lock: None })
     }
 
     fn direct(file: File, is_input: impl Fn(FileId) -> bool) -> Result<Self, OutputError> {
-        let status = Status::of(&file)?;
+        let status = FileStatus::of(&file)?;
         if matches!(status.file_type, FileType::RegularFile | FileType::BlockDevice) && is_input(status.id) {
             return Err(OutputError::IsInput);
         }
@@ -168,7 +168,7 @@ impl Output {
             locked => locked.map_err(io::Error::from)?,
         }
         // The run that held the lock before us may have replaced the file after we opened it.
-        if Status::at(&**directory, name)?.id != Status::of(&old)?.id {
+        if FileStatus::at(&**directory, name)?.id != FileStatus::of(&old)?.id {
             return Err(OutputError::Exists);
         }
         self.lock = Some(Arc::new(old));
@@ -188,7 +188,7 @@ impl Output {
     /// The files that a walk must leave out because they are this archive. A replaced file that has
     /// another hard link is not among them, since it survives under that name.
     pub(crate) fn own_files(&self) -> impl Iterator<Item = FileId> {
-        self.id.into_iter().chain(self.replaced.filter(Status::has_one_name).map(|old| old.id))
+        self.id.into_iter().chain(self.replaced.filter(FileStatus::has_one_name).map(|old| old.id))
     }
 
     /// Whether it writes to one of `inputs`, or would replace it.
@@ -197,10 +197,10 @@ impl Output {
     }
 
     /// Where the output will be published, or `None` if it is written directly.
-    pub(crate) fn place(&self) -> Option<OutputPlace> {
+    pub(crate) fn place(&self) -> Option<OutputLocation> {
         let OutputFile::Atomic { directory, name, .. } = &self.file else { return None };
-        let directory = Status::of(&**directory).ok()?.id;
-        Some(OutputPlace { directory, name: name.clone() })
+        let directory = FileStatus::of(&**directory).ok()?.id;
+        Some(OutputLocation { directory, name: name.clone() })
     }
 
     /// Sets the modification time of an atomic output, if its file system can.
@@ -211,7 +211,7 @@ impl Output {
     }
 
     /// Gives the output its name and its mode. With `sync`, both are on the disk when this returns.
-    pub(crate) fn publish(self, access: Access, sync: bool) -> Result<(), OutputError> {
+    pub(crate) fn publish(self, access: OutputMode, sync: bool) -> Result<(), OutputError> {
         let file = self.file().clone();
         let OutputFile::Atomic { pending, directory, name, if_taken } = self.file else {
             if sync {
@@ -220,12 +220,12 @@ impl Output {
             return Ok(check_close(&file)?);
         };
         let mut mode = match access {
-            Access::Within(audience) => audience.mode(Some(Status::of(&*file)?.gid)),
-            Access::Exactly(mode) => mode,
+            OutputMode::Within(audience) => audience.mode(Some(FileStatus::of(&*file)?.gid)),
+            OutputMode::Exactly(mode) => mode,
         };
         // The mode's group bits would switch on an ACL that was inherited from the directory. That is
         // harmless only if everyone could read the inputs. Otherwise remove the ACL, or else those bits.
-        let is_public = matches!(access, Access::Within(Audience::Everyone));
+        let is_public = matches!(access, OutputMode::Within(AllowedReaders::Everyone));
         if !is_public && remove_inherited_acl(&*file).is_err() {
             mode &= OWNER_BITS;
         }

@@ -13,7 +13,7 @@ const MAX_REMEMBERED: usize = 4096;
 
 /// How stored owners are matched with those of this system.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Owners {
+pub(crate) enum OwnerPolicy {
     ByName,
     ByNumber,
     /// Files belong to whoever restores them.

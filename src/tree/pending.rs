@@ -14,7 +14,7 @@ use std::sync::Arc;
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, RenameFlags, linkat, openat, renameat, renameat_with};
 use rustix::io::Errno;
 
-use super::Status;
+use super::FileStatus;
 use super::close::check_close;
 use super::paths::has_proc;
 use super::signals::TemporaryName;
@@ -75,7 +75,7 @@ impl PendingFile {
         if if_taken == IfTaken::Fail {
             match renameat_with(directory, &temporary.name, directory, name, RenameFlags::NOREPLACE) {
                 // Network file systems lack the flag, so check that the name is free and then rename.
-                Err(Errno::INVAL | Errno::NOSYS) if Status::at(directory, name).is_err() => {}
+                Err(Errno::INVAL | Errno::NOSYS) if FileStatus::at(directory, name).is_err() => {}
                 Err(Errno::INVAL | Errno::NOSYS) => return Err(Errno::EXIST.into()),
                 renamed => return Ok(renamed?),
             }

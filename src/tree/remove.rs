@@ -14,11 +14,11 @@ use super::cache_tag::{CACHE_TAG_NAME, is_cache_directory};
 use super::short_hash::{ShortHash, short_hash};
 use super::status::ChangeTime;
 use super::walk::{NameCollision, Visitor, Walk, WalkEntry};
-use super::{Notify, PathList, Severity, Status, WalkOptions, reason};
+use super::{FileStatus, Notify, PathList, Severity, WalkOptions, reason};
 
 /// The files that are safely in an archive.
 #[derive(Default)]
-pub(crate) struct Archived {
+pub(crate) struct RemovableFiles {
     files: Vec<ArchivedFile>,
 }
 
@@ -28,8 +28,8 @@ struct ArchivedFile {
     fingerprint: ShortHash,
 }
 
-impl Archived {
-    pub(super) fn add(&mut self, stored_path: &[u8], status: &Status) {
+impl RemovableFiles {
+    pub(super) fn add(&mut self, stored_path: &[u8], status: &FileStatus) {
         // Removing one name of a file moves its change time, so that counts only for a file with one name.
         let change_time = if status.has_one_name() { ChangeTime::Include } else { ChangeTime::Ignore };
         self.files
@@ -47,7 +47,7 @@ impl Archived {
 }
 
 struct Remover<'a> {
-    archived: Archived,
+    archived: RemovableFiles,
     options: &'a WalkOptions,
     notify: &'a Notify,
 }

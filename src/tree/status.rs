@@ -34,7 +34,7 @@ pub(crate) struct FileId {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Status {
+pub(crate) struct FileStatus {
     pub(crate) id: FileId,
     pub(crate) file_type: FileType,
     pub(crate) mode: u32,
@@ -52,7 +52,7 @@ pub(crate) struct Status {
     pub(super) changed: Timestamp,
 }
 
-impl From<Stat> for Status {
+impl From<Stat> for FileStatus {
     #[allow(clippy::unnecessary_cast, reason = "the fields' types differ between platforms")]
     fn from(stat: Stat) -> Self {
         Self {
@@ -71,7 +71,7 @@ impl From<Stat> for Status {
     }
 }
 
-impl Status {
+impl FileStatus {
     pub(crate) fn of(file: impl AsFd) -> io::Result<Self> {
         Ok(rustix::fs::fstat(file)?.into())
     }

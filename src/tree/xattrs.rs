@@ -9,7 +9,7 @@ use std::os::fd::AsFd;
 use rustix::fs::{fgetxattr, flistxattr, getxattr, lgetxattr, listxattr, llistxattr};
 use rustix::io::Errno;
 
-use super::Links;
+use super::SymlinkPolicy;
 use crate::archive::Xattr;
 
 /// Whether the attribute is one that macOS adds to files. No Linux file system can hold such a name.
@@ -24,10 +24,12 @@ pub(super) fn xattrs_of(file: impl AsFd) -> io::Result<Vec<Xattr>> {
 }
 
 /// Reads the attributes of `path` without opening it.
-pub(super) fn xattrs_at(path: &[u8], links: Links) -> io::Result<Vec<Xattr>> {
+pub(super) fn xattrs_at(path: &[u8], links: SymlinkPolicy) -> io::Result<Vec<Xattr>> {
     match links {
-        Links::Store => read_xattrs(|names| llistxattr(path, names), |name, value| lgetxattr(path, name, value)),
-        Links::Follow => read_xattrs(|names| listxattr(path, names), |name, value| getxattr(path, name, value)),
+        SymlinkPolicy::Store => {
+            read_xattrs(|names| llistxattr(path, names), |name, value| lgetxattr(path, name, value))
+        }
+        SymlinkPolicy::Follow => read_xattrs(|names| listxattr(path, names), |name, value| getxattr(path, name, value)),
     }
 }
 

@@ -19,7 +19,7 @@ use crate::archive::{Entry, Resources};
 use crate::codec::{Family, registry};
 use crate::container::recovery::{ParityShare, assess};
 use crate::foreign::{Compression, Format, Outer};
-use crate::tree::{Excludes, Wanted};
+use crate::tree::{ExcludePatterns, OnlyPatterns};
 
 const RESOURCES: Resources = Resources { threads: 1, memory: 16 << 20 };
 const PROSE: &[u8] = include_bytes!("../../corpus/prose.txt");
@@ -125,7 +125,7 @@ impl FuzzTarget {
 fn match_patterns(input: &[u8]) -> bool {
     let mut lines = input.split(|&byte| byte == b'\n');
     let path = lines.next().unwrap_or_default();
-    Excludes::new(lines.clone()).matches(path, path, true) & Wanted::new(lines).includes(path)
+    ExcludePatterns::new(lines.clone()).matches(path, path, true) & OnlyPatterns::new(lines).includes(path)
 }
 
 #[test]

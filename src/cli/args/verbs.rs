@@ -13,7 +13,7 @@ use crate::codec::Release;
 use crate::container::recovery::ParityShare;
 use crate::foreign::Format;
 use crate::method::Method;
-use crate::tree::Owners;
+use crate::tree::OwnerPolicy;
 
 #[derive(Args, Default)]
 pub(crate) struct CompressArgs {
@@ -132,11 +132,11 @@ pub(crate) struct OwnerArgs {
 }
 
 impl OwnerArgs {
-    pub(crate) fn owners(&self) -> Owners {
+    pub(crate) fn owners(&self) -> OwnerPolicy {
         match self {
-            Self { no_owner: true, .. } => Owners::Ignore,
-            Self { numeric_owner: true, .. } => Owners::ByNumber,
-            _ => Owners::ByName,
+            Self { no_owner: true, .. } => OwnerPolicy::Ignore,
+            Self { numeric_owner: true, .. } => OwnerPolicy::ByNumber,
+            _ => OwnerPolicy::ByName,
         }
     }
 }

@@ -15,14 +15,14 @@ use crate::cli::problem::Problem;
 use crate::cli::report::Report;
 use crate::container::{ArchiveFlags, ArchiveHeader, HEADER_LEN, Input, Storage, no_spool};
 use crate::foreign::{self, CodePage, Format, Layers, ReadOptions};
-use crate::tree::{FileSet, Owners, Status, Totals, bytes_of, make_spool, open_input, umask};
+use crate::tree::{FileSet, FileStatus, OwnerPolicy, Totals, bytes_of, make_spool, open_input, umask};
 
 /// An archive that is open, but not yet being read.
 pub(crate) struct ArchiveFile {
     /// What messages call the archive.
     pub(crate) label: PathBuf,
     pub(crate) input: Input,
-    pub(crate) status: Status,
+    pub(crate) status: FileStatus,
     is_stdin: bool,
     /// The flags in the header, if this is a squash archive whose header is intact.
     flags: Option<ArchiveFlags>,
@@ -39,7 +39,7 @@ pub(crate) struct ArchiveReadOptions<'a> {
     /// The file of each base that is opened is added to this set.
     pub(crate) inputs: FileSet,
     /// How the users and groups in a tar's ACLs are matched.
-    pub(crate) owners: Owners,
+    pub(crate) owners: OwnerPolicy,
 }
 
 impl<'a> ArchiveReadOptions<'a> {
@@ -54,7 +54,7 @@ impl<'a> ArchiveReadOptions<'a> {
             resources,
             args,
             inputs: FileSet::default(),
-            owners: Owners::ByName,
+            owners: OwnerPolicy::ByName,
         }
     }
 }
@@ -62,11 +62,11 @@ impl<'a> ArchiveReadOptions<'a> {
 impl ArchiveFile {
     pub(crate) fn open(path: &Path) -> Result<Self, Problem> {
         let (file, label) = open_file(path)?;
-        let status = Status::of_input(&file).map_err(|error| Problem::io(label, "read", error))?;
+        let status = FileStatus::of_input(&file).map_err(|error| Problem::io(label, "read", error))?;
         Ok(Self { is_stdin: is_dash(path), ..Self::new(open_input(file, &status), label, status)? })
     }
 
-    pub(crate) fn new(mut input: Input, label: &Path, status: Status) -> Result<Self, Problem> {
+    pub(crate) fn new(mut input: Input, label: &Path, status: FileStatus) -> Result<Self, Problem> {
         let head = input.peek(HEADER_LEN).map_err(|error| Problem::io(label, "read", error))?;
         let flags = ArchiveHeader::parse(&head, 0).ok().map(|header| header.flags);
         Ok(Self { label: label.to_owned(), input, status, is_stdin: false, flags })
@@ -147,7 +147,7 @@ impl ArchiveFile {
                 selector,
                 code_page: args.name_encoding.map(|encoding| encoding.0.map_or(CodePage::Cp437, CodePage::Other)),
                 ignores_zeros: args.ignore_zeros,
-                prefers_ids: owners == Owners::ByNumber,
+                prefers_ids: owners == OwnerPolicy::ByNumber,
                 umask: umask(),
                 make_spool,
             };

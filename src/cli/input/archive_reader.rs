@@ -14,14 +14,14 @@ use crate::cli::report::{Report, RunTotals, totals_json};
 use crate::cli::text::{into_fields, named_object};
 use crate::container::{ArchiveFlags, Storage};
 use crate::foreign::Format;
-use crate::tree::{Severity, Status, Totals, bytes_of};
+use crate::tree::{FileStatus, Severity, Totals, bytes_of};
 
 /// An archive that is being read. `ArchiveFile::read` makes one.
 pub(crate) struct ArchiveReader {
     pub(crate) label: PathBuf,
     pub(crate) format: Format,
     pub(crate) flags: ArchiveFlags,
-    pub(crate) status: Status,
+    pub(crate) status: FileStatus,
     pub(super) stream_name: Vec<u8>,
     /// The archive's bytes, unless it comes from a pipe.
     pub(crate) storage: Option<Arc<dyn Storage>>,

@@ -16,7 +16,7 @@ use crate::archive::{Base, BaseName, Error, FindBase, Identity};
 use crate::cli::report::Report;
 use crate::cli::text::escape;
 use crate::container::Storage;
-use crate::tree::{FileSet, Status, bytes_of, directory_of, path_of, raise_open_file_limit, reason, sync_file};
+use crate::tree::{FileSet, FileStatus, bytes_of, directory_of, path_of, raise_open_file_limit, reason, sync_file};
 
 /// Opens bases, and does with each what the run requires.
 #[derive(Clone, Default)]
@@ -46,7 +46,7 @@ impl BaseOpener {
     }
 
     fn register(&self, file: &File, path: &Path) -> Result<(), Error> {
-        self.inputs.insert(Status::of(file).map_err(|error| unusable(path, &reason(error)))?.id);
+        self.inputs.insert(FileStatus::of(file).map_err(|error| unusable(path, &reason(error)))?.id);
         if self.sync { sync_file(file).map_err(|error| unusable(path, &reason(error))) } else { Ok(()) }
     }
 }
@@ -65,7 +65,7 @@ fn open_base_through(
     view: impl FnOnce(Arc<dyn Storage>) -> Arc<dyn Storage>,
 ) -> Result<(Arc<Base>, Arc<File>), Error> {
     let unreadable = |error| unusable(path, &reason(error));
-    if !Status::of_target(path).map_err(unreadable)?.is_file() {
+    if !FileStatus::of_target(path).map_err(unreadable)?.is_file() {
         return Err(unusable(path, "not a regular file"));
     }
     let file = Arc::new(File::open(path).map_err(unreadable)?);

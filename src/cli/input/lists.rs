@@ -15,7 +15,7 @@ use crate::cli::args::ExcludeArgs;
 use crate::cli::problem::Problem;
 use crate::cli::report::Report;
 use crate::cli::text::escape;
-use crate::tree::{Blocking, Excludes, PathList, Severity, bytes_of, path_of, path_within};
+use crate::tree::{Blocking, ExcludePatterns, PathList, Severity, bytes_of, path_of, path_within};
 
 const MAX_LIST_LEN: u64 = 4 << 30;
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
@@ -106,7 +106,7 @@ fn decode(bytes: &[u8]) -> Option<Cow<'_, [u8]>> {
 }
 
 /// Gathers the patterns of `--exclude` and `--exclude-from`.
-pub(crate) fn read_excludes(args: &ExcludeArgs, report: &Report) -> Result<Excludes, Problem> {
+pub(crate) fn read_excludes(args: &ExcludeArgs, report: &Report) -> Result<ExcludePatterns, Problem> {
     let mut lists = Vec::new();
     for path in &args.exclude_from {
         lists.push(read_list(path, ListSeparator::Line, report)?);
@@ -119,7 +119,7 @@ pub(crate) fn read_excludes(args: &ExcludeArgs, report: &Report) -> Result<Exclu
             patterns.push(line.trim_ascii());
         }
     }
-    Ok(Excludes::new(patterns.into_iter()))
+    Ok(ExcludePatterns::new(patterns.into_iter()))
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering;
 
 use crate::cli::context::RunContext;
 use crate::cli::problem::{Problem, STDIN};
-use crate::tree::Status;
+use crate::tree::FileStatus;
 
 pub(crate) fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -20,8 +20,8 @@ pub(crate) fn label_of(path: &Path) -> &Path {
 }
 
 /// The status of a file, or of standard input for `-`.
-pub(crate) fn status_of(path: &Path) -> io::Result<Status> {
-    if is_dash(path) { Status::of(io::stdin()) } else { Status::of_target(path) }
+pub(crate) fn status_of(path: &Path) -> io::Result<FileStatus> {
+    if is_dash(path) { FileStatus::of(io::stdin()) } else { FileStatus::of_target(path) }
 }
 
 /// Opens a file, or standard input for `-`. Also returns what messages call it.

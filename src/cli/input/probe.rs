@@ -11,7 +11,7 @@ use crate::cli::context::RunContext;
 use crate::cli::report::Report;
 use crate::container::MAGIC;
 use crate::foreign::{Outer, detect};
-use crate::tree::{Status, Wanted};
+use crate::tree::{FileStatus, OnlyPatterns};
 
 /// What the bytes of an archive say that it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,12 +36,12 @@ pub(crate) fn format_by_content(mut source: ArchiveFile) -> Option<ContentFormat
 
 /// Opens `path` only if it is a regular file: a look at a pipe would use up its bytes.
 pub(crate) fn open_regular(path: &Path) -> Option<ArchiveFile> {
-    let is_regular = path != Path::new("-") && Status::of_target(path).is_ok_and(|status| status.is_file());
+    let is_regular = path != Path::new("-") && FileStatus::of_target(path).is_ok_and(|status| status.is_file());
     is_regular.then(|| ArchiveFile::open(path).ok()).flatten()
 }
 
 /// Whether the archive at `path` has an entry that `wanted` includes. Problems are not reported.
-pub(crate) fn holds_any(path: &Path, wanted: &Wanted, context: &RunContext) -> bool {
+pub(crate) fn holds_any(path: &Path, wanted: &OnlyPatterns, context: &RunContext) -> bool {
     let Some(source) = open_regular(path) else { return false };
     let args = ReadArgs::default();
     let read_options = ArchiveReadOptions::new(Depth::Names, false, context.resources, &args);

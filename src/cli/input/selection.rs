@@ -13,7 +13,7 @@ use std::sync::Arc;
 use crate::archive::{Entry, EntryKind, Event, EventSource, Selector};
 use crate::cli::report::Report;
 use crate::cli::text::escape;
-use crate::tree::{Notice, Severity, Wanted};
+use crate::tree::{Notice, OnlyPatterns, Severity};
 
 /// Maps the path of an unwanted file to the wanted hard link that takes its content.
 ///
@@ -25,12 +25,13 @@ pub(crate) type OrphanedHardLinks = HashMap<Vec<u8>, VecDeque<Option<Vec<u8>>>>;
 pub(crate) struct EntrySelection<'a> {
     patterns: &'a [OsString],
     /// `None` if there are no patterns, so that everything is wanted.
-    wanted: Option<Arc<Wanted>>,
+    wanted: Option<Arc<OnlyPatterns>>,
 }
 
 impl<'a> EntrySelection<'a> {
     pub(crate) fn new(patterns: &'a [OsString]) -> Self {
-        let wanted = (!patterns.is_empty()).then(|| Wanted::new(patterns.iter().map(|pattern| pattern.as_bytes())));
+        let wanted =
+            (!patterns.is_empty()).then(|| OnlyPatterns::new(patterns.iter().map(|pattern| pattern.as_bytes())));
         Self { patterns, wanted: wanted.map(Arc::new) }
     }
 

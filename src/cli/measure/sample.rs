@@ -12,7 +12,7 @@ use crate::cli::problem::Problem;
 use crate::cli::report::Report;
 use crate::container::{Storage, read_fully};
 use crate::method::media_kind;
-use crate::tree::{Blocking, PathList, Severity, Status, bytes_of, find_files, path_of, reason};
+use crate::tree::{Blocking, FileStatus, PathList, Severity, bytes_of, find_files, path_of, reason};
 
 /// Long enough for the longest header of an image or a sound that the levels look at.
 const HEAD_LEN: usize = 64 << 10;
@@ -59,7 +59,7 @@ impl SampleSize {
 impl InputSample {
     pub(crate) fn read(paths: &[PathBuf], sample_size: SampleSize, report: &Report) -> Result<Self, Problem> {
         let is_stream = |path: &PathBuf| {
-            is_dash(path) || Status::of_target(path).is_ok_and(|status| status.len == 0 && !status.is_directory())
+            is_dash(path) || FileStatus::of_target(path).is_ok_and(|status| status.len == 0 && !status.is_directory())
         };
         let sample = match paths {
             [path] if is_stream(path) => {

@@ -17,7 +17,7 @@ use crate::cli::input::probe::{ContentFormat, format_by_content, holds_any, open
 use crate::cli::problem::Problem;
 use crate::cli::text::escape;
 use crate::foreign::Format;
-use crate::tree::{Status, Wanted, bytes_of};
+use crate::tree::{FileStatus, OnlyPatterns, bytes_of};
 
 /// Fails with a usage error that shows the right command, if `words` were meant as tar reads them.
 pub(crate) fn refuse_if_meant_for_tar(words: &[OsString], verb: &Verb, context: &RunContext) -> Result<(), Problem> {
@@ -52,7 +52,7 @@ fn may_be_archive(path: &Path) -> bool {
     if is_dash(path) {
         return true;
     }
-    match Status::of_target(path) {
+    match FileStatus::of_target(path) {
         Ok(status) if status.is_directory() => false,
         Ok(status) if !status.is_file() => true,
         _ => format_by_name(path).is_some() || open_regular(path).and_then(format_by_content).is_some(),
@@ -71,7 +71,7 @@ fn check_members(words: &[OsString], mode: TarMode, operands: &[PathBuf], contex
         return Ok(());
     }
     let first_member_among = |names: &[&Path]| {
-        let wanted = Wanted::new(names.iter().map(|name| bytes_of(name)));
+        let wanted = OnlyPatterns::new(names.iter().map(|name| bytes_of(name)));
         if names.is_empty() || !holds_any(archive, &wanted, context) {
             return None;
         }
@@ -125,7 +125,7 @@ fn is_meant_as_output(path: &Path, inputs: &[&Path], context: &RunContext) -> bo
         return true;
     }
     let by_name = format_by_name(path);
-    let Ok(status) = Status::of_target(path) else {
+    let Ok(status) = FileStatus::of_target(path) else {
         // The file does not exist. Among inputs of the same format it is more likely a missing input.
         let is_like_the_rest = !inputs.is_empty() && inputs.iter().all(|input| format_by_name(input) == by_name);
         return by_name.is_some() && !is_like_the_rest;
@@ -151,6 +151,6 @@ fn is_meant_as_output(path: &Path, inputs: &[&Path], context: &RunContext) -> bo
         return false;
     }
     let names = inputs.iter().flat_map(|input| [Some(input.as_os_str()), input.file_name()]).flatten();
-    let wanted = Wanted::new(names.map(|name| name.as_encoded_bytes()));
+    let wanted = OnlyPatterns::new(names.map(|name| name.as_encoded_bytes()));
     holds_any(path, &wanted, context)
 }

@@ -21,7 +21,7 @@ use crate::cli::text::{escape, named_object};
 use crate::container::recovery::Repair;
 use crate::container::{self, Storage};
 use crate::foreign::detect;
-use crate::tree::{Access, Audience, Blocking, Destination, Output, Severity, bytes_of};
+use crate::tree::{AllowedReaders, Blocking, Destination, OutputMode, OutputWriter, Severity, bytes_of};
 
 /// The most bytes that are compared with the damaged archive at a time.
 const MAX_COMPARED_LEN: usize = 512 << 10;
@@ -40,7 +40,7 @@ pub(super) fn run(args: &RepairArgs, context: &RunContext) -> Result<(), Problem
         return Err(Problem::failed(&source.label, "only squash's own archives can be repaired"));
     }
     let name = destination_label(&destination);
-    let output = Output::open(&destination, context.force, |id| id == source.status.id)
+    let output = OutputWriter::open(&destination, context.force, |id| id == source.status.id)
         .map_err(|error| Problem::output(name, error))?;
     let mut writer =
         RepairWriter { output: output.file(), damaged: &*damaged, position: 0, mended_len: 0, has_failed: false };
@@ -56,7 +56,9 @@ pub(super) fn run(args: &RepairArgs, context: &RunContext) -> Result<(), Problem
         report.problem(Severity::Skipped.at(bytes_of(&source.label), message).into());
     }
     let mended_len = writer.mended_len;
-    output.publish(Access::Within(Audience::of(&source.status)), true).map_err(|error| Problem::output(name, error))?;
+    output
+        .publish(OutputMode::Within(AllowedReaders::of(&source.status)), true)
+        .map_err(|error| Problem::output(name, error))?;
     report.set(named_object("output", bytes_of(name), json!({ "mended_bytes": mended_len })).into());
     report.set_summary(format!("{}: whole, with {mended_len} bytes mended", escape(bytes_of(name))));
     Ok(())

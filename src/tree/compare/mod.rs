@@ -23,7 +23,7 @@ use super::paths::{proc_path, push, safe_relative_path, split};
 use super::short_hash::{ShortHash, short_hash};
 use super::walk::list_directory;
 use super::xattrs::{is_apple_xattr, xattrs_at};
-use super::{Excludes, FileSet, Links, Notify, Owners, PathList, Severity, Status, reason};
+use super::{ExcludePatterns, FileSet, FileStatus, Notify, OwnerPolicy, PathList, Severity, SymlinkPolicy, reason};
 use crate::archive::{Entry, EntryKind};
 use crate::bytes::Buffer;
 
@@ -42,9 +42,9 @@ pub(crate) struct Difference {
 }
 
 pub(crate) struct CompareOptions {
-    pub(crate) owners: Owners,
+    pub(crate) owners: OwnerPolicy,
     /// Files on disk that do not count as new.
-    pub(crate) excludes: Excludes,
+    pub(crate) excludes: ExcludePatterns,
     /// Whether the content of a cache directory is ignored.
     pub(crate) exclude_caches: bool,
     /// Whether the content of a mount point that the archive did not enter is ignored.
@@ -144,12 +144,12 @@ impl<'a> Comparer<'a> {
     fn compare(&mut self, path: &[u8], entry: &Entry) -> io::Result<Vec<&'static str>> {
         let (parent, name) = split(path);
         let directory = self.opener.directory(parent)?;
-        let status = Status::at(&*directory, name)?;
+        let status = FileStatus::at(&*directory, name)?;
         let has_same_target = match (&entry.kind, status.file_type) {
             (EntryKind::HardLink(first), _) => {
                 let first = safe_relative_path(first).unwrap_or_default();
                 let (parent, first_name) = split(&first);
-                let found = self.opener.directory(parent).and_then(|parent| Status::at(&*parent, first_name));
+                let found = self.opener.directory(parent).and_then(|parent| FileStatus::at(&*parent, first_name));
                 if !found.is_ok_and(|found| found.id == status.id) {
                     let aspects = self.compare_metadata(entry, &status, &directory, name);
                     self.differences.add_broken_link(path, first, aspects);
@@ -184,7 +184,7 @@ impl<'a> Comparer<'a> {
     fn compare_metadata(
         &mut self,
         entry: &Entry,
-        status: &Status,
+        status: &FileStatus,
         directory: &OwnedFd,
         name: &[u8],
     ) -> Vec<&'static str> {
@@ -197,11 +197,11 @@ impl<'a> Comparer<'a> {
                 time.seconds == status.modified.seconds && (time.nanos == 0 || time.nanos == status.modified.nanos)
             });
         let is_same_owner = meta.owner.as_ref().is_none_or(|owner| match self.options.owners {
-            Owners::ByName => self.owners.local_ids(owner) == status.owner_ids(),
-            Owners::ByNumber => OwnerIds::stored_in(owner) == status.owner_ids(),
-            Owners::Ignore => true,
+            OwnerPolicy::ByName => self.owners.local_ids(owner) == status.owner_ids(),
+            OwnerPolicy::ByNumber => OwnerIds::stored_in(owner) == status.owner_ids(),
+            OwnerPolicy::Ignore => true,
         });
-        let on_disk = xattrs_at(&proc_path(directory, name), Links::Store).unwrap_or_default();
+        let on_disk = xattrs_at(&proc_path(directory, name), SymlinkPolicy::Store).unwrap_or_default();
         // The system adds labels of its own to new files.
         let has_same_xattrs = meta.xattrs.iter().all(|xattr| on_disk.contains(xattr) || is_apple_xattr(xattr))
             && on_disk.iter().all(|xattr| xattr.name.starts_with(b"security.") || meta.xattrs.contains(xattr));
@@ -282,7 +282,7 @@ impl<'a> Comparer<'a> {
             let mut path = directory_path.to_vec();
             push(&mut path, name);
             if !self.was_seen(&path)
-                && let Ok(status) = Status::at(&directory, name)
+                && let Ok(status) = FileStatus::at(&directory, name)
                 && status.file_type != FileType::Socket
                 && !own_files.contains(status.id)
                 && !self.options.excludes.matches(&path, &path, status.is_directory())
@@ -299,7 +299,7 @@ impl<'a> Comparer<'a> {
     /// the archive's `directories`, or by some of its content being stored.
     fn is_inner_mount_point(&mut self, path: &[u8], directories: &PathList) -> io::Result<bool> {
         let parent = split(path).0;
-        let mut device_of = |path| Status::of(&*self.opener.directory(path)?).map(|status| status.id.device);
+        let mut device_of = |path| FileStatus::of(&*self.opener.directory(path)?).map(|status| status.id.device);
         if device_of(path)? == device_of(parent)? || !directories.iter().any(|directory| directory == parent) {
             return Ok(false);
         }

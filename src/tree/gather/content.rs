@@ -13,7 +13,7 @@ use rustix::io::Errno;
 
 use crate::archive::{ContentPart, ContentSource, Ending};
 use crate::tree::input::widen_pipe;
-use crate::tree::{Blocking, Status};
+use crate::tree::{Blocking, FileStatus};
 
 /// Is called with the length of each part that was read.
 pub(super) type ProgressCallback<'a> = &'a dyn Fn(u64);
@@ -21,7 +21,7 @@ pub(super) type ProgressCallback<'a> = &'a dyn Fn(u64);
 pub(super) struct FileContent<'a> {
     file: File,
     /// The file's status before the first read.
-    before: Status,
+    before: FileStatus,
     /// Where the data lies, if the file has holes.
     data_ranges: Option<Vec<Range<u64>>>,
     /// The index in `data_ranges` of the range that is being read, or comes next.
@@ -33,7 +33,7 @@ pub(super) struct FileContent<'a> {
 }
 
 impl<'a> FileContent<'a> {
-    pub(super) fn new(file: File, before: Status, advance: ProgressCallback<'a>) -> Self {
+    pub(super) fn new(file: File, before: FileStatus, advance: ProgressCallback<'a>) -> Self {
         let may_have_holes = before.allocated_len < before.len;
         let data_ranges = if may_have_holes { find_data_ranges(&file, before.len) } else { None };
         Self { file, before, data_ranges, range_index: 0, position: 0, is_at_end: false, error: None, advance }
@@ -62,14 +62,14 @@ impl<'a> FileContent<'a> {
         let is_complete = end == self.before.len && read < buffer.len();
         // Stop at a file that grows, since it could be followed for ever. Files in /proc hold more than
         // their length of zero too, but that length stays the same, and they are read to their end.
-        let has_grown = end > self.before.len && Status::of(&self.file)?.len != self.before.len;
+        let has_grown = end > self.before.len && FileStatus::of(&self.file)?.len != self.before.len;
         self.is_at_end = is_complete || has_grown;
         Ok(ContentPart::Data(read))
     }
 
     fn has_changed(&self) -> io::Result<bool> {
         let before = &self.before;
-        let now = Status::of(&self.file)?;
+        let now = FileStatus::of(&self.file)?;
         // A new or removed link changes the inode, but not the content.
         let was_touched = now.changed != before.changed && now.links == before.links;
         Ok(now.len != before.len || now.modified != before.modified || was_touched)

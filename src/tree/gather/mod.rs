@@ -32,7 +32,8 @@ use super::status::ChangeTime;
 use super::walk::{NameCollision, Visitor, Walk, WalkEntry};
 use super::xattrs::xattrs_of;
 use super::{
-    ACCESS_ACL, Archived, Audience, FileId, Notice, Notify, PathList, Severity, Status, WalkOptions, path_of, reason,
+    ACCESS_ACL, AllowedReaders, FileId, FileStatus, Notice, Notify, PathList, RemovableFiles, Severity, WalkOptions,
+    path_of, reason,
 };
 use crate::archive::{self, Ending, Entry, EntryKind, Metadata, Packer, Timestamp, Xattr};
 
@@ -90,7 +91,7 @@ struct FoundFile<'a> {
     /// The path as the user would type it.
     path: &'a [u8],
     stored_path: &'a [u8],
-    status: Status,
+    status: FileStatus,
     is_root: bool,
 }
 
@@ -113,8 +114,8 @@ pub(crate) struct Gatherer<'a> {
     first_name_indices: HashMap<ShortHash, u32>,
     first_names: PathList,
     pub(crate) totals: Totals,
-    pub(crate) audience: Audience,
-    pub(crate) archived: Archived,
+    pub(crate) audience: AllowedReaders,
+    pub(crate) archived: RemovableFiles,
     /// Those of the archive's own files that lie in the tree.
     pub(crate) left_out: Vec<FileId>,
 }
@@ -137,8 +138,8 @@ impl<'a> Gatherer<'a> {
             first_name_indices: HashMap::new(),
             first_names: PathList::default(),
             totals: Totals::default(),
-            audience: Audience::default(),
-            archived: Archived::default(),
+            audience: AllowedReaders::default(),
+            archived: RemovableFiles::default(),
             left_out: Vec::new(),
         }
     }
@@ -193,10 +194,10 @@ impl<'a> Gatherer<'a> {
         }
     }
 
-    fn narrow_audience(&mut self, status: &Status) {
+    fn narrow_audience(&mut self, status: &FileStatus) {
         // A symbolic link's mode means nothing.
         if status.file_type != FileType::Symlink {
-            self.audience = self.audience.and(Audience::of(status));
+            self.audience = self.audience.and(AllowedReaders::of(status));
         }
     }
 
@@ -236,7 +237,7 @@ impl<'a> Gatherer<'a> {
             EntryDetails::File(file) => self.store_file(found, file)?,
             EntryDetails::WithoutContent { kind, xattrs } => self.store_without_content(found, kind, xattrs)?,
             // It gets no entry, but its ACL still guards its content.
-            EntryDetails::UnnamedRoot { has_acl: true } => self.audience = Audience::OwnerOnly,
+            EntryDetails::UnnamedRoot { has_acl: true } => self.audience = AllowedReaders::OwnerOnly,
             EntryDetails::UnnamedRoot { has_acl: false } => {}
             EntryDetails::Socket => {
                 (self.notify)(Severity::Note.at(found.path, "passed over: a socket cannot be archived"))
@@ -327,7 +328,7 @@ impl<'a> Gatherer<'a> {
         }
         // An ACL can keep out someone whom the mode lets in.
         if entry.meta.xattrs.iter().any(|xattr| xattr.name == ACCESS_ACL) {
-            self.audience = Audience::OwnerOnly;
+            self.audience = AllowedReaders::OwnerOnly;
         }
         true
     }
@@ -357,7 +358,7 @@ impl<'a> Gatherer<'a> {
     }
 
     /// Names what the file has that the format cannot hold, if there is anything.
-    fn metadata_lost(&self, entry: &Entry, status: &Status) -> Option<&'static str> {
+    fn metadata_lost(&self, entry: &Entry, status: &FileStatus) -> Option<&'static str> {
         let features = self.packer.features();
         if !features.xattrs && entry.meta.xattrs.iter().any(|xattr| xattr.name != SECURITY_LABEL) {
             Some("extended attributes")
@@ -377,12 +378,12 @@ fn should_read_ahead(options: &GatherOptions, roots: &PathList) -> bool {
     if options.threads <= 1 || !reads_every_file {
         return false;
     }
-    let is_directory = |root: &[u8]| Status::of_target(path_of(root)).is_ok_and(|status| status.is_directory());
+    let is_directory = |root: &[u8]| FileStatus::of_target(path_of(root)).is_ok_and(|status| status.is_directory());
     roots.len() > 1 || roots.iter().any(is_directory)
 }
 
-fn regular_file_status(file: &File) -> io::Result<Status> {
-    let status = Status::of(file)?;
+fn regular_file_status(file: &File) -> io::Result<FileStatus> {
+    let status = FileStatus::of(file)?;
     if status.is_file() { Ok(status) } else { Err(io::Error::other("it is no longer a regular file")) }
 }
 

@@ -16,7 +16,7 @@ use rustix::fs::{Advice, fadvise};
 use rustix::io::{Errno, ReadWriteFlags, pread, preadv2};
 
 use crate::archive::Xattr;
-use crate::tree::Status;
+use crate::tree::FileStatus;
 use crate::tree::xattrs::xattrs_of;
 
 /// Longer files are read straight into a block, which saves a copy.
@@ -26,7 +26,7 @@ const MAX_REQUESTED_LEN: u64 = 1 << 20;
 
 /// A file that was read whole, and did not change meanwhile.
 pub(super) struct LoadedFile {
-    pub(super) status: Status,
+    pub(super) status: FileStatus,
     pub(super) xattrs: Vec<Xattr>,
     /// Where its content lies in the buffer that it was read into.
     pub(super) range: Range<usize>,
@@ -41,7 +41,7 @@ pub(super) struct Preloader {
 impl Preloader {
     /// Appends the content of `file` to `buffer`, if it is the plain case. `before` is the status that the
     /// walk saw before the file was opened.
-    pub(super) fn load(&mut self, file: &File, before: &Status, buffer: &mut Vec<u8>) -> Option<LoadedFile> {
+    pub(super) fn load(&mut self, file: &File, before: &FileStatus, buffer: &mut Vec<u8>) -> Option<LoadedFile> {
         // Files in /proc claim to be empty, and reading some of them consumes their data. A file with
         // several names may be stored as a link, and then is not read at all.
         if before.len == 0 || !before.has_one_name() {
@@ -61,7 +61,7 @@ impl Preloader {
 
     /// On failure this may leave bytes at the end of `buffer`. Errors are dropped, because the gatherer
     /// meets them again and reports them.
-    fn read_unchanged(&mut self, file: &File, before: &Status, buffer: &mut Vec<u8>) -> Option<LoadedFile> {
+    fn read_unchanged(&mut self, file: &File, before: &FileStatus, buffer: &mut Vec<u8>) -> Option<LoadedFile> {
         let start = buffer.len();
         let range = start..start + before.len as usize;
         // Asking for one more byte shows that the file ends where its status says.
@@ -74,7 +74,7 @@ impl Preloader {
         let xattrs = xattrs_of(file).ok()?;
         // This one comparison shows both that the open file is the one that the walk saw, and that it
         // has not changed since.
-        let status = Status::of(file).ok()?;
+        let status = FileStatus::of(file).ok()?;
         (status == *before).then_some(LoadedFile { status, xattrs, range })
     }
 
@@ -97,10 +97,10 @@ mod tests {
 
     use super::*;
 
-    fn file_with(content: &[u8]) -> (tempfile::NamedTempFile, Status) {
+    fn file_with(content: &[u8]) -> (tempfile::NamedTempFile, FileStatus) {
         let mut file = tempfile::NamedTempFile::new().unwrap();
         file.write_all(content).unwrap();
-        let status = Status::of(&file).unwrap();
+        let status = FileStatus::of(&file).unwrap();
         (file, status)
     }
 

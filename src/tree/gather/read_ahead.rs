@@ -18,7 +18,7 @@ use super::preload::{LoadedFile, MAX_LOADED_LEN, Preloader};
 use crate::archive::{EntryKind, Xattr};
 use crate::tree::limits::spare_descriptors;
 use crate::tree::walk::{NameCollision, Visitor, Walk, WalkEntry};
-use crate::tree::{FileId, Notice, PathList, Status, WalkOptions};
+use crate::tree::{FileId, FileStatus, Notice, PathList, WalkOptions};
 
 /// A batch is sent when it stands for so many bytes. Its last file may take it past that.
 const FULL_BATCH_LEN: usize = 256 << 10;
@@ -35,7 +35,7 @@ const RESERVED_DESCRIPTORS: usize = 28;
 pub(super) struct OwnedEntry {
     pub(super) path: Vec<u8>,
     pub(super) stored_path: Vec<u8>,
-    pub(super) status: Status,
+    pub(super) status: FileStatus,
     pub(super) is_root: bool,
 }
 

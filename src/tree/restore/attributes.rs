@@ -20,7 +20,7 @@ use crate::tree::owners::OwnerIds;
 use crate::tree::paths::{has_proc, proc_path};
 use crate::tree::status::modification_only;
 use crate::tree::xattrs::is_apple_xattr;
-use crate::tree::{Status, reason};
+use crate::tree::{FileStatus, reason};
 
 /// An entry's metadata in this system's terms.
 #[derive(Clone, Debug, Default)]
@@ -63,10 +63,10 @@ pub(super) enum AttributeTarget<'a> {
 }
 
 impl AttributeTarget<'_> {
-    fn status(self) -> io::Result<Status> {
+    fn status(self) -> io::Result<FileStatus> {
         match self {
-            Self::File(file) | Self::Directory(file) => Status::of(file),
-            Self::Node(directory, name) | Self::Symlink(directory, name) => Status::at(directory, name),
+            Self::File(file) | Self::Directory(file) => FileStatus::of(file),
+            Self::Node(directory, name) | Self::Symlink(directory, name) => FileStatus::at(directory, name),
         }
     }
 
@@ -163,7 +163,7 @@ impl AttributeWriter {
     }
 
     /// Like [`Self::apply`] for a new file whose status is `created`, but skips what is right already.
-    pub(super) fn apply_to_new_file(&self, file: BorrowedFd, created: &Status, attributes: &Attributes) {
+    pub(super) fn apply_to_new_file(&self, file: BorrowedFd, created: &FileStatus, attributes: &Attributes) {
         let target = AttributeTarget::File(file);
         if !attributes.are_plain() {
             self.apply(target, attributes);

@@ -12,12 +12,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rustix::io::Errno;
 
 use super::attributes::{AttributeTarget, AttributeWriter, Attributes, ChownPolicy};
-use super::{Existing, RestoreOptions};
+use super::{OverwritePolicy, RestoreOptions};
 use crate::tree::close::CloseCheckCache;
 use crate::tree::paths::split;
 use crate::tree::pending::{IfTaken, PRIVATE_MODE, PendingFile};
 use crate::tree::short_hash::short_hash;
-use crate::tree::{FileSet, Notify, Owners, Severity, Status, reason};
+use crate::tree::{FileSet, FileStatus, Notify, OwnerPolicy, Severity, reason};
 
 /// Stands for a path in sets that may have a million members.
 pub(super) type PathKey = u64;
@@ -31,7 +31,7 @@ pub(super) fn path_key(path: &[u8]) -> PathKey {
 pub(super) struct EntryLocation<'a> {
     pub(super) directory: &'a Arc<OwnedFd>,
     pub(super) name: &'a [u8],
-    pub(super) existing: Existing,
+    pub(super) existing: OverwritePolicy,
 }
 
 pub(super) enum FileBody {
@@ -47,12 +47,12 @@ pub(super) struct FileTask {
     pub(super) attributes: Attributes,
     pub(super) body: FileBody,
     /// What to do if its name is taken.
-    pub(super) existing: Existing,
+    pub(super) existing: OverwritePolicy,
 }
 
 pub(super) struct RestoreContext {
     pub(super) attribute_writer: AttributeWriter,
-    pub(super) existing: Existing,
+    pub(super) existing: OverwritePolicy,
     pub(super) protected: FileSet,
     pub(super) notify: Notify,
     /// Is set when the disk is full or read-only, since every further entry would fail the same way.
@@ -62,7 +62,7 @@ pub(super) struct RestoreContext {
     close_checks: CloseCheckCache,
 }
 
-impl Existing {
+impl OverwritePolicy {
     pub(super) fn if_taken(self) -> IfTaken {
         if self == Self::Replace { IfTaken::Replace } else { IfTaken::Fail }
     }
@@ -71,7 +71,7 @@ impl Existing {
 impl RestoreContext {
     pub(super) fn new(options: &RestoreOptions, notify: Notify) -> Self {
         let chown = match options.owners {
-            Owners::Ignore => ChownPolicy::Never,
+            OwnerPolicy::Ignore => ChownPolicy::Never,
             _ if rustix::process::geteuid().is_root() => ChownPolicy::UserAndGroup,
             _ => ChownPolicy::GroupIfAllowed,
         };
@@ -87,15 +87,15 @@ impl RestoreContext {
     }
 
     /// Returns an error if `name` is taken by something that has to stay.
-    pub(super) fn check_free(&self, directory: &OwnedFd, name: &[u8], existing: Existing) -> io::Result<()> {
-        match Status::at(directory, name) {
+    pub(super) fn check_free(&self, directory: &OwnedFd, name: &[u8], existing: OverwritePolicy) -> io::Result<()> {
+        match FileStatus::at(directory, name) {
             Err(_) => Ok(()),
-            Ok(_) if existing == Existing::Skip => Err(Errno::EXIST.into()),
+            Ok(_) if existing == OverwritePolicy::Skip => Err(Errno::EXIST.into()),
             Ok(old) if old.is_directory() => Err(io::Error::other("a directory is in its place")),
             Ok(old) if self.protected.contains(old.id) => {
                 Err(io::Error::other("the archive being read is in its place"))
             }
-            Ok(_) if existing == Existing::Refuse => Err(Errno::EXIST.into()),
+            Ok(_) if existing == OverwritePolicy::Refuse => Err(Errno::EXIST.into()),
             Ok(_) => Ok(()),
         }
     }
@@ -124,12 +124,12 @@ impl RestoreContext {
     fn create_small_file(&self, location: EntryLocation, bytes: &[u8], attributes: &Attributes) -> io::Result<()> {
         let EntryLocation { directory, name, existing } = location;
         // In the other modes, publishing fails on any name that is taken.
-        if existing == Existing::Replace {
+        if existing == OverwritePolicy::Replace {
             self.check_free(directory, name, existing)?;
         }
         let first_mode = if attributes.are_plain() { attributes.mode } else { PRIVATE_MODE };
         let pending = PendingFile::create_with_mode(directory, first_mode)?;
-        let created = Status::of(&*pending.file)?;
+        let created = FileStatus::of(&*pending.file)?;
         (&*pending.file).write_all(bytes)?;
         self.attribute_writer.apply_to_new_file(pending.file.as_fd(), &created, attributes);
         if self.close_checks.is_needed(&pending.file, created.id.device) {
@@ -143,7 +143,7 @@ impl RestoreContext {
     pub(super) fn report(&self, path: &[u8], error: io::Error) {
         self.mark_failed(path);
         let notice = match Errno::from_io_error(&error) {
-            Some(Errno::EXIST) if self.existing == Existing::Skip => return,
+            Some(Errno::EXIST) if self.existing == OverwritePolicy::Skip => return,
             Some(Errno::EXIST) => Severity::Failed
                 .at(path, "already exists")
                 .hint("-f replaces existing files, and --skip-existing keeps them"),

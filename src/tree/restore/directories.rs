@@ -11,7 +11,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use rustix::fs::{AtFlags, Mode, OFlags, chmodat, mkdirat, openat, unlinkat};
 use rustix::io::Errno;
 
-use super::Existing;
+use super::OverwritePolicy;
 use super::attributes::{AttributeTarget, Attributes};
 use super::context::{EntryLocation, PathKey, RestoreContext, path_key};
 use crate::archive::{Timestamp, Xattr};
@@ -20,7 +20,7 @@ use crate::tree::opener::DirectoryOpener;
 use crate::tree::owners::OwnerIds;
 use crate::tree::paths::{push, split};
 use crate::tree::walk::list_directory;
-use crate::tree::{PathList, Status};
+use crate::tree::{FileStatus, PathList};
 
 const UNFINISHED_MODE: u32 = 0o1700;
 /// Setuid, setgid and the sticky bit.
@@ -94,7 +94,7 @@ impl MadeDirectories {
 }
 
 /// Whether a restore made this directory and never finished it.
-pub(super) fn is_unfinished(status: &Status) -> bool {
+pub(super) fn is_unfinished(status: &FileStatus) -> bool {
     let own_user = rustix::process::geteuid();
     let may_finish = own_user.is_root() || status.uid == own_user.as_raw();
     // A new directory may inherit setgid from its parent.
@@ -124,7 +124,7 @@ impl UnfinishedDirectories {
         let make = || mkdirat(parent, name, Mode::from_raw_mode(UNFINISHED_MODE));
         match make() {
             Err(Errno::EXIST) => {
-                let old = Status::at(parent, name)?;
+                let old = FileStatus::at(parent, name)?;
                 if !old.is_directory() {
                     context.check_free(parent, name, existing)?;
                     unlinkat(parent, name, AtFlags::empty())?;
@@ -135,7 +135,7 @@ impl UnfinishedDirectories {
                     let mode = Mode::from_raw_mode(UNFINISHED_MODE | (old.mode & SETGID));
                     _ = chmodat(parent, name, mode, AtFlags::empty());
                     attributes.inherits_acl = true;
-                } else if existing == Existing::Skip {
+                } else if existing == OverwritePolicy::Skip {
                     self.resume_finished(parent, path, &old, &attributes);
                     return Ok(());
                 } else {
@@ -166,7 +166,7 @@ impl UnfinishedDirectories {
     ///
     /// A restore that met a truncated archive or a full disk has finished its directories early. One
     /// that still has the recorded mode and time takes the missing entries, and then gets both back.
-    fn resume_finished(&mut self, parent: &OwnedFd, path: &[u8], old: &Status, recorded: &Attributes) {
+    fn resume_finished(&mut self, parent: &OwnedFd, path: &[u8], old: &FileStatus, recorded: &Attributes) {
         let own_user = rustix::process::geteuid();
         let may_change = own_user.is_root() || old.uid == own_user.as_raw();
         if !may_change || old.mode != recorded.mode || Some(old.modified) != recorded.modified {
@@ -200,7 +200,7 @@ impl UnfinishedDirectories {
                 if !is_own(&child) {
                     return Err(io::Error::other("a directory is in its place"));
                 }
-                if Status::at(&opened, name)?.is_directory() {
+                if FileStatus::at(&opened, name)?.is_directory() {
                     directories.push(child);
                 } else {
                     removed.push(child);

@@ -10,11 +10,11 @@ use rustix::fs::FileType;
 use rustix::io::Errno;
 
 use super::context::{PathKey, RestoreContext, path_key};
-use super::{Existing, RestoreOptions, clean_entry};
+use super::{OverwritePolicy, RestoreOptions, clean_entry};
 use crate::archive::{Entry, EntryKind};
 use crate::tree::opener::DirectoryOpener;
 use crate::tree::paths::split;
-use crate::tree::{Notify, Status};
+use crate::tree::{FileStatus, Notify};
 
 /// What the restore would have put at a path.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,7 +24,7 @@ enum PlannedKind {
     Other,
 }
 
-pub(crate) struct Forecast {
+pub(crate) struct RestoreDryRun {
     context: RestoreContext,
     /// `None` if the target does not exist yet.
     opener: Option<DirectoryOpener>,
@@ -34,7 +34,7 @@ pub(crate) struct Forecast {
     archive: u32,
 }
 
-impl Forecast {
+impl RestoreDryRun {
     pub(crate) fn new(target: &Path, options: RestoreOptions, notify: Notify) -> io::Result<Self> {
         let opener = match DirectoryOpener::new(target) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
@@ -80,10 +80,10 @@ impl Forecast {
             // Within one archive, a later entry replaces an earlier one.
             Some((_, archive)) if archive == self.archive => {}
             Some((PlannedKind::Directory, _)) if new_kind == PlannedKind::Directory => return Ok(()),
-            Some((PlannedKind::Directory, _)) if self.context.existing != Existing::Skip => {
+            Some((PlannedKind::Directory, _)) if self.context.existing != OverwritePolicy::Skip => {
                 return Err(io::Error::other("a directory is in its place"));
             }
-            Some(_) if self.context.existing != Existing::Replace => return Err(Errno::EXIST.into()),
+            Some(_) if self.context.existing != OverwritePolicy::Replace => return Err(Errno::EXIST.into()),
             Some(_) => {}
             None if is_in_new_directory => {}
             None => {
@@ -101,7 +101,7 @@ impl Forecast {
     fn type_on_disk(&mut self, path: &[u8]) -> io::Result<Option<FileType>> {
         let Some(opener) = &mut self.opener else { return Ok(None) };
         let (parent, name) = split(path);
-        match opener.directory(parent).and_then(|directory| Status::at(&*directory, name)) {
+        match opener.directory(parent).and_then(|directory| FileStatus::at(&*directory, name)) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
             status => Ok(Some(status?.file_type)),
         }

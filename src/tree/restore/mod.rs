@@ -8,7 +8,7 @@
 //! refused, and no link is followed. A file gets its name only when it is whole.
 //!
 //! When a name comes twice in one archive, the later entry replaces what the earlier one made. What
-//! was there before the archive is replaced only with [`Existing::Replace`].
+//! was there before the archive is replaced only with [`OverwritePolicy::Replace`].
 
 mod acl;
 mod attributes;
@@ -38,7 +38,7 @@ pub(crate) use self::acl::mode_without_acl;
 use self::attributes::Attributes;
 use self::context::{EntryLocation, FileBody, FileTask, PathKey, RestoreContext, path_key};
 use self::directories::{MadeDirectories, UnfinishedDirectories, is_unfinished};
-pub(crate) use self::forecast::Forecast;
+pub(crate) use self::forecast::RestoreDryRun;
 use self::incoming::IncomingFile;
 use self::parents::UnselectedParents;
 use self::skipped::SkippedEntries;
@@ -47,7 +47,7 @@ use super::access::{PERMISSION_BITS, READ_WRITE_BITS};
 use super::opener::DirectoryOpener;
 use super::owners::{OwnerCache, OwnerIds};
 use super::paths::{safe_relative_path, split};
-use super::{FileSet, Notify, Owners, Severity, Status, bytes_of, path_of, umask};
+use super::{FileSet, FileStatus, Notify, OwnerPolicy, Severity, bytes_of, path_of, umask};
 use crate::archive::{Device, Ending, Entry, EntryKind, Metadata};
 
 /// What remains of a damaged file is kept under its name and this.
@@ -55,15 +55,15 @@ pub(crate) const DAMAGED_SUFFIX: &str = ".damaged";
 
 /// What to do where a file exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Existing {
+pub(crate) enum OverwritePolicy {
     Refuse,
     Replace,
     Skip,
 }
 
 pub(crate) struct RestoreOptions {
-    pub(crate) existing: Existing,
-    pub(crate) owners: Owners,
+    pub(crate) existing: OverwritePolicy,
+    pub(crate) owners: OwnerPolicy,
     /// Whether modes lose their special bits, and those of the umask.
     pub(crate) applies_umask: bool,
     /// Whether extended attributes are restored, and with them ACLs.
@@ -150,7 +150,7 @@ impl Restorer {
     pub(crate) fn offer_parent(&mut self, entry: Entry) {
         let Some(path) = safe_relative_path(&entry.path).ok().filter(|path| !path.is_empty()) else { return };
         let attributes = self.resolve_attributes(entry.meta, &EntryKind::Directory);
-        let is_resumed = self.context.existing != Existing::Refuse && self.is_left_unfinished(&path);
+        let is_resumed = self.context.existing != OverwritePolicy::Refuse && self.is_left_unfinished(&path);
         if is_resumed || self.made.contains(path_key(&path)) {
             if let Err(error) = self.create(&path, EntryKind::Directory, attributes) {
                 self.context.report(&path, error);
@@ -164,7 +164,7 @@ impl Restorer {
     fn is_left_unfinished(&mut self, path: &[u8]) -> bool {
         let (parent, name) = split(path);
         let Ok(parent) = self.opener.directory(parent) else { return false };
-        Status::at(&*parent, name).is_ok_and(|status| is_unfinished(&status))
+        FileStatus::at(&*parent, name).is_ok_and(|status| is_unfinished(&status))
     }
 
     /// Works out what an entry's metadata means on this system and with these options.
@@ -172,8 +172,8 @@ impl Restorer {
         let widest_mode = if *kind == EntryKind::Directory { PERMISSION_BITS } else { READ_WRITE_BITS };
         let usual_mode = widest_mode & !umask();
         let owner = meta.owner.map(|owner| match self.options.owners {
-            Owners::ByName => self.owners.local_ids(&owner),
-            Owners::ByNumber | Owners::Ignore => OwnerIds::stored_in(&owner),
+            OwnerPolicy::ByName => self.owners.local_ids(&owner),
+            OwnerPolicy::ByNumber | OwnerPolicy::Ignore => OwnerIds::stored_in(&owner),
         });
         let mut mode = meta.mode.unwrap_or(usual_mode);
         if self.options.applies_umask {
@@ -198,7 +198,10 @@ impl Restorer {
         }
         let (parent, name) = split(path);
         let directory = self.open_parent(parent)?;
-        if existing == Existing::Skip && kind != EntryKind::Directory && Status::at(&*directory, name).is_ok() {
+        if existing == OverwritePolicy::Skip
+            && kind != EntryKind::Directory
+            && FileStatus::at(&*directory, name).is_ok()
+        {
             self.skipped.begin(path, kind, attributes.modified);
             return Err(Errno::EXIST.into());
         }
@@ -227,7 +230,7 @@ impl Restorer {
     }
 
     /// Notes that an entry has `path`, and returns what to do if something is there.
-    fn register_path(&mut self, path: &[u8], kind: &EntryKind) -> io::Result<Existing> {
+    fn register_path(&mut self, path: &[u8], kind: &EntryKind) -> io::Result<OverwritePolicy> {
         let key = path_key(path);
         let is_directory = *kind == EntryKind::Directory;
         if !is_directory && self.made.contains(key) {
@@ -243,7 +246,7 @@ impl Restorer {
             self.context.clear_failure(path);
             self.skipped.forget(key);
         }
-        Ok(if self.replaceable.contains(&key) { Existing::Replace } else { self.context.existing })
+        Ok(if self.replaceable.contains(&key) { OverwritePolicy::Replace } else { self.context.existing })
     }
 
     /// Removes a directory that this archive made, because a later entry of another kind has its path.
@@ -280,7 +283,7 @@ impl Restorer {
     fn make_parent(&mut self, path: &[u8]) -> io::Result<()> {
         let (above, name) = split(path);
         let directory = self.opener.directory(above)?;
-        if Status::at(&*directory, name).is_ok() {
+        if FileStatus::at(&*directory, name).is_ok() {
             return Ok(());
         }
         // A file of that name may still be with a worker.
@@ -289,7 +292,7 @@ impl Restorer {
         }
         if let Some(mut attributes) = self.parents.take(path) {
             attributes.inherits_acl = self.passes_on_acl(above, &directory);
-            let location = EntryLocation { directory: &directory, name, existing: Existing::Skip };
+            let location = EntryLocation { directory: &directory, name, existing: OverwritePolicy::Skip };
             return self.directories.make(&self.context, location, path, attributes, &mut self.made);
         }
         match mkdirat(&*directory, name, Mode::from_raw_mode(PERMISSION_BITS)) {

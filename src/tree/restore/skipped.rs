@@ -13,7 +13,7 @@ use rustix::fs::{FileType, Mode, OFlags, openat, readlinkat};
 
 use super::context::{PathKey, path_key};
 use crate::archive::{EntryKind, Timestamp};
-use crate::tree::Status;
+use crate::tree::FileStatus;
 
 const READ_LEN: usize = 64 << 10;
 
@@ -105,7 +105,7 @@ impl SkippedEntries {
             return Ok(true);
         }
         let Some(stored) = self.stored.get(&key) else { return Ok(false) };
-        let status = Status::at(directory, name)?;
+        let status = FileStatus::at(directory, name)?;
         let is_same = match stored {
             SkippedContent::File { len, crc } => {
                 status.is_file() && status.len == *len && crc_of(directory, name)? == *crc

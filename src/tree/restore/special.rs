@@ -13,7 +13,7 @@ use rustix::io::Errno;
 use super::attributes::{AttributeTarget, Attributes};
 use super::context::{EntryLocation, RestoreContext};
 use crate::archive::Device;
-use crate::tree::Status;
+use crate::tree::FileStatus;
 use crate::tree::pending::{PendingFile, create_named};
 
 /// Calls `make` to create the entry. If the target cannot hold its kind, this counts a loss under
@@ -74,7 +74,7 @@ pub(super) fn create_hard_link(
     first_name: &[u8],
     attributes: &Attributes,
 ) -> io::Result<()> {
-    let status = Status::at(first_directory, first_name)?;
+    let status = FileStatus::at(first_directory, first_name)?;
     if status.is_directory() {
         return Err(io::Error::other("it is a hard link to a directory"));
     }

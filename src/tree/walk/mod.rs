@@ -19,7 +19,7 @@ use super::cache_tag::{CACHE_TAG_NAME, is_cache_directory};
 use super::paths::{has_proc, proc_path, push};
 use super::short_hash::{ShortHash, short_hash};
 use super::xattrs::xattrs_at;
-use super::{Excludes, FileId, Naming, Notice, PathList, Severity, Status, reason};
+use super::{ExcludePatterns, FileId, FileStatus, Naming, Notice, PathList, Severity, reason};
 use crate::archive::{MAX_PATH_LEN, Xattr};
 
 /// How many bytes of a directory's listing one system call may return.
@@ -27,21 +27,21 @@ const LISTING_BUFFER_LEN: usize = 32 << 10;
 
 /// Whether a symbolic link is stored as a link, or replaced by what it leads to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Links {
+pub(crate) enum SymlinkPolicy {
     Store,
     Follow,
 }
 
 pub(crate) struct WalkOptions {
     pub(crate) naming: Naming,
-    pub(crate) links: Links,
+    pub(crate) links: SymlinkPolicy,
     /// Whether mount points are visited without their content.
     pub(crate) one_file_system: bool,
     /// Whether a directory brings its content.
     pub(crate) recursion: bool,
     /// Whether a cache directory brings only its tag.
     pub(crate) exclude_caches: bool,
-    pub(crate) excludes: Excludes,
+    pub(crate) excludes: ExcludePatterns,
 }
 
 /// Two different files would be stored under one path. This holds the typed path of the second.
@@ -57,10 +57,10 @@ pub(super) struct WalkEntry<'a> {
     pub(super) path: &'a [u8],
     /// The path that it gets in the archive.
     pub(super) stored_path: &'a [u8],
-    pub(super) status: Status,
+    pub(super) status: FileStatus,
     /// Whether it is one of the paths that the walk started from.
     pub(super) is_root: bool,
-    links: Links,
+    links: SymlinkPolicy,
 }
 
 impl WalkEntry<'_> {
@@ -70,16 +70,21 @@ impl WalkEntry<'_> {
 
     /// Reads its extended attributes without opening it.
     pub(super) fn xattrs(&self) -> io::Result<Vec<Xattr>> {
-        let links = if self.status.file_type == FileType::Symlink { Links::Store } else { self.links };
+        let links = if self.status.file_type == FileType::Symlink { SymlinkPolicy::Store } else { self.links };
         if has_proc() { xattrs_at(&proc_path(self.directory, self.name), links) } else { xattrs_at(self.path, links) }
     }
 }
 
 /// Opens a file or a directory. If a FIFO or a terminal has taken its place since `status` was read, this
 /// neither blocks nor acquires a controlling terminal.
-fn open_for_reading(directory: BorrowedFd, name: &[u8], status: &Status, links: Links) -> io::Result<OwnedFd> {
+fn open_for_reading(
+    directory: BorrowedFd,
+    name: &[u8],
+    status: &FileStatus,
+    links: SymlinkPolicy,
+) -> io::Result<OwnedFd> {
     let mut flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
-    flags.set(OFlags::NOFOLLOW, links == Links::Store);
+    flags.set(OFlags::NOFOLLOW, links == SymlinkPolicy::Store);
     flags.set(OFlags::DIRECTORY, status.is_directory());
     Ok(openat(directory, name, flags, Mode::empty())?)
 }
@@ -121,7 +126,7 @@ pub(super) struct Walk<'a> {
     path: Vec<u8>,
     stored_path: Vec<u8>,
     /// Without recursion, the directories among the roots. They are left after all roots have been visited.
-    unentered: Vec<(Vec<u8>, Status)>,
+    unentered: Vec<(Vec<u8>, FileStatus)>,
 }
 
 impl<'a> Walk<'a> {
@@ -188,7 +193,7 @@ impl<'a> Walk<'a> {
             Ok(status) => status,
             Err(error) => return visitor.unreadable(&self.path, is_root, error),
         };
-        if status.file_type == FileType::Symlink && self.options.links == Links::Follow {
+        if status.file_type == FileType::Symlink && self.options.links == SymlinkPolicy::Follow {
             match statat(self.directory(), name, AtFlags::empty()) {
                 Ok(target) => status = target.into(),
                 Err(error) => {
@@ -223,7 +228,7 @@ impl<'a> Walk<'a> {
     fn visit_directory<V: Visitor>(
         &mut self,
         name: &[u8],
-        status: Status,
+        status: FileStatus,
         is_named: bool,
         visitor: &mut V,
     ) -> Result<(), V::Error> {
@@ -268,12 +273,12 @@ impl<'a> Walk<'a> {
         self.stack.is_empty() && excludes.matches_above(&self.stored_path)
     }
 
-    fn status_of(&mut self, name: &[u8]) -> io::Result<Status> {
+    fn status_of(&mut self, name: &[u8]) -> io::Result<FileStatus> {
         if self.stored_path.len() > MAX_PATH_LEN {
             return Err(io::Error::other(format!("its path is longer than {MAX_PATH_LEN} bytes")));
         }
         self.stack.reopen()?;
-        Status::at(self.directory(), name)
+        FileStatus::at(self.directory(), name)
     }
 
     fn names_to_visit(&self, directory: BorrowedFd) -> io::Result<PathList> {
@@ -287,7 +292,7 @@ impl<'a> Walk<'a> {
         self.stack.directory().unwrap_or(CWD)
     }
 
-    fn entry<'b>(&'b self, name: &'b [u8], status: Status) -> WalkEntry<'b> {
+    fn entry<'b>(&'b self, name: &'b [u8], status: FileStatus) -> WalkEntry<'b> {
         WalkEntry {
             directory: self.directory(),
             name,

@@ -9,8 +9,8 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use rustix::fs::CWD;
 
-use super::{Links, open_for_reading};
-use crate::tree::{FileId, PathList, Status};
+use super::{SymlinkPolicy, open_for_reading};
+use crate::tree::{FileId, FileStatus, PathList};
 
 /// How many directories stay open, besides the root.
 const MAX_OPEN: usize = 8;
@@ -25,7 +25,7 @@ pub(super) struct PathLens {
 struct StackedDirectory {
     opened: Option<OwnedFd>,
     name: Vec<u8>,
-    status: Status,
+    status: FileStatus,
     children: PathList,
     /// The indices in `children` of the names still to be visited, in byte order.
     unvisited: std::vec::IntoIter<u32>,
@@ -34,11 +34,11 @@ struct StackedDirectory {
 
 pub(super) struct DirectoryStack {
     directories: Vec<StackedDirectory>,
-    links: Links,
+    links: SymlinkPolicy,
 }
 
 impl DirectoryStack {
-    pub(super) fn new(links: Links) -> Self {
+    pub(super) fn new(links: SymlinkPolicy) -> Self {
         Self { directories: Vec::new(), links }
     }
 
@@ -46,7 +46,7 @@ impl DirectoryStack {
         &mut self,
         opened: OwnedFd,
         name: &[u8],
-        status: Status,
+        status: FileStatus,
         children: PathList,
         path_lens: PathLens,
     ) {
@@ -66,7 +66,7 @@ impl DirectoryStack {
     }
 
     /// Removes the deepest directory, and returns its name and status.
-    pub(super) fn pop(&mut self) -> Option<(Vec<u8>, Status)> {
+    pub(super) fn pop(&mut self) -> Option<(Vec<u8>, FileStatus)> {
         self.directories.pop().map(|directory| (directory.name, directory.status))
     }
 
@@ -86,7 +86,7 @@ impl DirectoryStack {
             let directory = &self.directories[depth];
             let opened =
                 open_for_reading(parent.map_or(CWD, AsFd::as_fd), &directory.name, &directory.status, self.links)?;
-            if Status::of(&opened)?.id != directory.status.id {
+            if FileStatus::of(&opened)?.id != directory.status.id {
                 return Err(io::Error::other("its directory was moved"));
             }
             self.directories[depth].opened = Some(opened);

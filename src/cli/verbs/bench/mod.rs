@@ -22,7 +22,7 @@ use crate::cli::report::{StdoutUse, print_stdout};
 use crate::cli::text::{escape, format_size};
 use crate::codec::registry;
 use crate::method::{Level, Method};
-use crate::tree::{Access, Audience, Destination, Output, Status, bytes_of};
+use crate::tree::{AllowedReaders, Destination, FileStatus, OutputMode, OutputWriter, bytes_of};
 
 /// A large input is sampled in this many slices.
 const SLICES: usize = 8;
@@ -30,10 +30,10 @@ const SLICES: usize = 8;
 pub(super) fn run(args: &BenchArgs, context: &RunContext) -> Result<(), Problem> {
     let report = &context.report;
     report.begin("bench", StdoutUse::Nothing);
-    let is_input = |id| args.paths.iter().any(|path| Status::of_target(path).is_ok_and(|status| status.id == id));
+    let is_input = |id| args.paths.iter().any(|path| FileStatus::of_target(path).is_ok_and(|status| status.id == id));
     // The chart is opened first, so that a bad name shows before the slow part.
     let chart = args.svg.as_ref().map(|path| {
-        let output = Output::open(&Destination::Path(path.clone()), context.force, is_input);
+        let output = OutputWriter::open(&Destination::Path(path.clone()), context.force, is_input);
         output.map(|output| (path, output)).map_err(|error| Problem::output(path, error))
     });
     let chart = chart.transpose()?;
@@ -52,7 +52,9 @@ pub(super) fn run(args: &BenchArgs, context: &RunContext) -> Result<(), Problem>
             .writer()
             .write_all(chart::draw(&title, &results).as_bytes())
             .map_err(|error| Problem::write(path, error))?;
-        output.publish(Access::Within(Audience::Everyone), false).map_err(|error| Problem::output(path, error))?;
+        output
+            .publish(OutputMode::Within(AllowedReaders::Everyone), false)
+            .map_err(|error| Problem::output(path, error))?;
     }
     report.set(json!({
         "bytes": sample.input_len,

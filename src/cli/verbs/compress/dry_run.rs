@@ -17,7 +17,7 @@ use crate::cli::destination::destination_label;
 use crate::cli::problem::Problem;
 use crate::cli::report::Listing;
 use crate::cli::text::{escape, named_object};
-use crate::tree::{Destination, FileId, PathList, Status, Totals, make_spool};
+use crate::tree::{Destination, FileId, FileStatus, PathList, Totals, make_spool};
 
 /// Decides as the real writer does, but reads and writes nothing.
 struct DryRunPacker(Box<dyn Packer>);
@@ -91,9 +91,9 @@ fn list(
 /// The file that the real run would leave out as its output.
 fn existing_output(destination: &Destination) -> Option<FileId> {
     let status = match destination {
-        Destination::Stdout => Status::of(io::stdout()).ok(),
+        Destination::Stdout => FileStatus::of(io::stdout()).ok(),
         // A replaced file that lives on under another name is stored.
-        Destination::Path(path) => Status::of_target(path).ok().filter(Status::has_one_name),
+        Destination::Path(path) => FileStatus::of_target(path).ok().filter(FileStatus::has_one_name),
     };
-    status.filter(Status::is_file).map(|status| status.id)
+    status.filter(FileStatus::is_file).map(|status| status.id)
 }

@@ -18,7 +18,9 @@ use crate::cli::destination::destination_label;
 use crate::cli::input::paths::open_file;
 use crate::cli::problem::Problem;
 use crate::foreign::Format;
-use crate::tree::{FileId, GatherError, Links, Naming, PathList, Severity, Status, bytes_of, measure, path_of};
+use crate::tree::{
+    FileId, FileStatus, GatherError, Naming, PathList, Severity, SymlinkPolicy, bytes_of, measure, path_of,
+};
 
 /// The packer fits its block length to the length of the input. For blocks no longer than this, that gains too
 /// little to pay for a walk that measures the tree.
@@ -36,7 +38,7 @@ pub(super) struct InputFacts {
     /// The modification time, if the input is a single file.
     pub(super) modified: Option<Timestamp>,
     /// The open input, if it is a stream.
-    pub(super) stream: Option<(File, Status)>,
+    pub(super) stream: Option<(File, FileStatus)>,
 }
 
 pub(super) fn examine_inputs(
@@ -51,7 +53,7 @@ pub(super) fn examine_inputs(
         JobInput::Command(_) => return Ok(inputs),
         JobInput::Stream(path) => {
             let (file, label) = open_file(path)?;
-            let status = Status::of_input(&file).map_err(|error| Problem::io(label, "read", error))?;
+            let status = FileStatus::of_input(&file).map_err(|error| Problem::io(label, "read", error))?;
             return Ok(InputFacts { ids: vec![status.id], stream: Some((file, status)), ..inputs });
         }
     };
@@ -63,13 +65,13 @@ pub(super) fn examine_inputs(
     for root in roots.iter() {
         let path = path_of(root);
         let stored = settings.walk.naming.stored(root);
-        let own_status = Status::of_path(path).map_err(|error| explain_unreadable_root(path, error, settings))?;
+        let own_status = FileStatus::of_path(path).map_err(|error| explain_unreadable_root(path, error, settings))?;
         let target = if own_status.is_file() || own_status.is_directory() {
             own_status
         } else {
-            Status::of_target(path).unwrap_or(own_status)
+            FileStatus::of_target(path).unwrap_or(own_status)
         };
-        let status = if settings.walk.links == Links::Follow { target } else { own_status };
+        let status = if settings.walk.links == SymlinkPolicy::Follow { target } else { own_status };
         if !may_list_itself && !target.is_directory() {
             inputs.ids.push(target.id);
         }

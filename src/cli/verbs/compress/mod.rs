@@ -30,7 +30,7 @@ use crate::cli::problem::Problem;
 use crate::cli::report::{Report, RunTotals, StdoutUse, totals_json};
 use crate::cli::text::{escape, format_size, into_fields, named_object};
 use crate::foreign::Format;
-use crate::tree::{Destination, Status, bytes_of, measure, path_of};
+use crate::tree::{Destination, FileStatus, bytes_of, measure, path_of};
 
 /// Other formats' writers gain little from threads on a file shorter than this.
 const SMALL_FOREIGN_LEN: u64 = 512 << 10;
@@ -83,7 +83,7 @@ fn show_progress(jobs: &[ArchiveJob], settings: &CompressSettings, report: &Repo
     let counters = report.counters.clone();
     report.show_progress(move || {
         let total = if root_lists.is_empty() {
-            Status::of(io::stdin()).ok().filter(Status::is_file).map_or(0, |status| status.len)
+            FileStatus::of(io::stdin()).ok().filter(FileStatus::is_file).map_or(0, |status| status.len)
         } else {
             root_lists.iter().filter_map(|roots| measure(roots, &walk, u64::MAX)).fold(0, u64::saturating_add)
         };
@@ -136,7 +136,8 @@ fn schedule(
 /// The length of the job's input, if that is one file that fits in a single block.
 fn single_block_len(job: &ArchiveJob, settings: &CompressSettings) -> Option<u64> {
     let roots = job.roots()?;
-    let status = Status::of_path(path_of(roots.get(0))).ok().filter(|status| roots.len() == 1 && status.is_file())?;
+    let status =
+        FileStatus::of_path(path_of(roots.get(0))).ok().filter(|status| roots.len() == 1 && status.is_file())?;
     let limit = match settings.format {
         Format::Squash => settings.method.block_len(Some(status.len)) as u64,
         _ => SMALL_FOREIGN_LEN,

@@ -17,7 +17,8 @@ use crate::cli::text::escape;
 use crate::foreign::{self, Format};
 use crate::method::Method;
 use crate::tree::{
-    Archived, Audience, FileId, FileSet, GatherError, GatherOptions, Gatherer, PathList, StreamContent, Totals, path_of,
+    AllowedReaders, FileId, FileSet, GatherError, GatherOptions, Gatherer, PathList, RemovableFiles, StreamContent,
+    Totals, path_of,
 };
 
 /// What went into a finished archive, and what the packer made of it.
@@ -31,9 +32,9 @@ pub(super) struct WrittenArchive {
 pub(super) struct PackedInputs {
     pub(super) totals: Totals,
     /// Who may read all of the inputs, and so may read the archive.
-    pub(super) audience: Audience,
+    pub(super) audience: AllowedReaders,
     /// The files that `--rm` may remove.
-    pub(super) archived: Archived,
+    pub(super) archived: RemovableFiles,
     /// Those of the run's own files that the walk met and did not store.
     pub(super) left_out: Vec<FileId>,
 }

@@ -17,7 +17,7 @@ use crate::cli::report::Report;
 use crate::cli::text::escape;
 use crate::container::Input;
 use crate::foreign::Format;
-use crate::tree::{Output, OutputError, Status};
+use crate::tree::{FileStatus, OutputError, OutputWriter};
 
 const HINT: &str = "it may be the only copy of files that --rm has removed; name another archive with -o";
 
@@ -30,7 +30,7 @@ pub(super) fn explain_output_error(name: &Path, error: OutputError) -> Problem {
 
 /// Fails if `output`, which is complete, would replace an archive that holds anything more.
 pub(super) fn check_nothing_is_lost(
-    output: &mut Output,
+    output: &mut OutputWriter,
     name: &Path,
     settings: &CompressSettings,
     resources: Resources,
@@ -72,7 +72,7 @@ struct EntryDigester<'a> {
 
 impl EntryDigester<'_> {
     fn open(&self, file: &Arc<File>) -> Result<ArchiveFile, Problem> {
-        let status = Status::of(&**file).map_err(|error| Problem::io(self.name, "read", error))?;
+        let status = FileStatus::of(&**file).map_err(|error| Problem::io(self.name, "read", error))?;
         ArchiveFile::new(Input::Seekable(file.clone()), self.name, status)
     }
 

@@ -15,7 +15,9 @@ use crate::cli::problem::Problem;
 use crate::codec::Release;
 use crate::foreign::Format;
 use crate::method::Method;
-use crate::tree::{FileId, Links, Naming, Output, OutputPlace, Status, WalkOptions, bytes_of, path_of};
+use crate::tree::{
+    FileId, FileStatus, Naming, OutputLocation, OutputWriter, SymlinkPolicy, WalkOptions, bytes_of, path_of,
+};
 
 /// The extensions of formats that squash does not write. They would mislead on a squash archive.
 const UNSUPPORTED_EXTENSIONS: [&str; 8] = ["7z", "rar", "lz4", "lz", "lzma", "br", "bz3", "zpaq"];
@@ -31,7 +33,7 @@ pub(super) struct CompressSettings {
     /// The inputs of a batch: one job must not replace what another has yet to read.
     pub(super) batch_ids: HashSet<FileId>,
     /// In a batch with `-f`, the outputs that jobs have taken so far.
-    claimed_outputs: Option<Mutex<HashSet<OutputPlace>>>,
+    claimed_outputs: Option<Mutex<HashSet<OutputLocation>>>,
 }
 
 impl CompressSettings {
@@ -51,7 +53,7 @@ impl CompressSettings {
         }
         let walk = Arc::new(WalkOptions {
             naming: naming(&args),
-            links: if args.follow { Links::Follow } else { Links::Store },
+            links: if args.follow { SymlinkPolicy::Follow } else { SymlinkPolicy::Store },
             one_file_system: args.one_file_system,
             recursion: !args.no_recursion,
             exclude_caches: args.exclude.exclude_caches,
@@ -62,14 +64,14 @@ impl CompressSettings {
         let jobs = plan_jobs(&args, &paths, destination, format, context)?;
         let claimed_outputs = (jobs.len() > 1 && context.force).then(Mutex::default);
         let batch = paths.iter().filter(|_| claimed_outputs.is_some());
-        let batch_ids = batch.flat_map(|path| Status::of_target(path_of(path))).map(|status| status.id).collect();
+        let batch_ids = batch.flat_map(|path| FileStatus::of_target(path_of(path))).map(|status| status.id).collect();
         let method = method(&args)?;
         Ok((Self { method, args, format, walk, latest_time, batch_ids, claimed_outputs }, jobs))
     }
 
     /// Reserves `output` for one job, and returns `false` if another has it. After `--rm`, that job's archive is
     /// the only copy of its files.
-    pub(super) fn claim_output(&self, output: &Output) -> bool {
+    pub(super) fn claim_output(&self, output: &OutputWriter) -> bool {
         let Some(claimed_outputs) = &self.claimed_outputs else { return true };
         output.place().is_none_or(|place| claimed_outputs.lock().unwrap_or_else(PoisonError::into_inner).insert(place))
     }

@@ -14,18 +14,18 @@ use crate::cli::problem::{Problem, ProblemKind};
 use crate::cli::report::Report;
 use crate::container::Input;
 use crate::foreign::{Format, Layers};
-use crate::tree::{Output, Severity, Status, Totals};
+use crate::tree::{FileStatus, OutputWriter, Severity, Totals};
 
 /// Fails unless `output` decodes to what was `written`.
 pub(super) fn verify(
-    output: &Output,
+    output: &OutputWriter,
     name: &Path,
     written: &WrittenArchive,
     settings: &CompressSettings,
     resources: Resources,
     report: &Report,
 ) -> Result<(), Problem> {
-    let status = Status::of(&**output.file()).map_err(|error| Problem::io(name, "read back", error))?;
+    let status = FileStatus::of(&**output.file()).map_err(|error| Problem::io(name, "read back", error))?;
     let args = ReadArgs { base: Vec::from_iter(settings.args.base.clone()), ..ReadArgs::default() };
     let verifier = Verifier { output, name, status, args, resources, report };
     verifier.check(written, settings.format).map_err(|problem| {
@@ -36,9 +36,9 @@ pub(super) fn verify(
 }
 
 struct Verifier<'a> {
-    output: &'a Output,
+    output: &'a OutputWriter,
     name: &'a Path,
-    status: Status,
+    status: FileStatus,
     args: ReadArgs,
     resources: Resources,
     report: &'a Report,

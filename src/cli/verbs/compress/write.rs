@@ -21,7 +21,7 @@ use crate::cli::destination::destination_label;
 use crate::cli::input::paths::label_of;
 use crate::cli::problem::Problem;
 use crate::foreign::Format;
-use crate::tree::{Access, Audience, Output, OutputError, make_spool};
+use crate::tree::{AllowedReaders, OutputError, OutputMode, OutputWriter, make_spool};
 
 pub(super) fn write_archive(
     job: &ArchiveJob,
@@ -34,7 +34,7 @@ pub(super) fn write_archive(
     let inputs = examine_inputs(job, settings, context)?;
     let explain_output = |error| if args.rm { explain_output_error(name, error) } else { Problem::output(name, error) };
     let is_input = |id| inputs.ids.contains(&id) || settings.batch_ids.contains(&id);
-    let mut output = Output::open(&job.destination, context.force, is_input).map_err(explain_output)?;
+    let mut output = OutputWriter::open(&job.destination, context.force, is_input).map_err(explain_output)?;
     if !settings.claim_output(&output) {
         return Err(Problem::failed(name, "another path of this run is written to it").hint("name each path once"));
     }
@@ -68,7 +68,7 @@ pub(super) fn write_archive(
         (JobInput::Stream(path), stream) => {
             let (file, status) = stream.ok_or_else(|| Problem::failed(path, "cannot open"))?;
             PackedInputs {
-                audience: Audience::of_stream(&status),
+                audience: AllowedReaders::of_stream(&status),
                 ..pack_stream(file, label_of(path), &mut *packer, name, context)?
             }
         }
@@ -91,7 +91,7 @@ pub(super) fn write_archive(
     if let (Format::Stream(_), Some(modified)) = (settings.format, inputs.modified) {
         output.set_modified(modified);
     }
-    output.publish(Access::Within(packed.audience), args.sync || args.rm).map_err(explain_output)?;
+    output.publish(OutputMode::Within(packed.audience), args.sync || args.rm).map_err(explain_output)?;
     if args.rm
         && let Some(roots) = job.roots()
     {

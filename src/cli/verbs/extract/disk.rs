@@ -13,7 +13,7 @@ use crate::cli::input::archive_reader::ArchiveReader;
 use crate::cli::problem::{Problem, ending_notice};
 use crate::cli::report::Report;
 use crate::foreign::Format;
-use crate::tree::{Audience, DAMAGED_SUFFIX, Existing, FileSet, RestoreOptions, Restorer};
+use crate::tree::{AllowedReaders, DAMAGED_SUFFIX, FileSet, OverwritePolicy, RestoreOptions, Restorer};
 
 /// When `early_parents` takes more memory than this, only the ancestors of the latest one are kept.
 const MAX_EARLY_PARENTS_MEMORY: usize = 8 << 20;
@@ -36,9 +36,9 @@ pub(super) fn target_directory(args: &ExtractArgs) -> PathBuf {
 
 pub(super) fn restore_options(args: &ExtractArgs, context: &RunContext, protected: FileSet) -> RestoreOptions {
     let existing = match (context.force, args.skip_existing) {
-        (_, true) => Existing::Skip,
-        (true, _) => Existing::Replace,
-        _ => Existing::Refuse,
+        (_, true) => OverwritePolicy::Skip,
+        (true, _) => OverwritePolicy::Replace,
+        _ => OverwritePolicy::Refuse,
     };
     RestoreOptions {
         existing,
@@ -99,7 +99,7 @@ impl ExtractSink for DiskSink {
     fn begin(&mut self, mut entry: Entry, archive: &ArchiveReader) -> Result<(), Problem> {
         self.start()?;
         if archive.is_in_stream {
-            entry.meta.mode = Some(Audience::of_stream(&archive.status).mode(None));
+            entry.meta.mode = Some(AllowedReaders::of_stream(&archive.status).mode(None));
             // As with gzip, the compressed file's own time stands in for the one that its format lacks.
             let is_dated = matches!(archive.format, Format::Stream(_)) && archive.status.is_file();
             entry.meta.modified = is_dated.then_some(archive.status.modified);

@@ -12,10 +12,10 @@ use crate::cli::input::archive_reader::ArchiveReader;
 use crate::cli::problem::{Problem, ending_notice};
 use crate::cli::report::{Listing, Report};
 use crate::cli::text::{escape, named_object};
-use crate::tree::{FileSet, Forecast};
+use crate::tree::{FileSet, RestoreDryRun};
 
 pub(super) struct DryRunSink {
-    forecast: Forecast,
+    forecast: RestoreDryRun,
     listing: Listing,
     report: Report,
 }
@@ -24,7 +24,7 @@ impl DryRunSink {
     pub(super) fn new(args: &ExtractArgs, context: &RunContext, protected: FileSet) -> Result<Self, Problem> {
         let report = context.report.clone();
         let target = target_directory(args);
-        let forecast = Forecast::new(&target, restore_options(args, context, protected), report.notify())
+        let forecast = RestoreDryRun::new(&target, restore_options(args, context, protected), report.notify())
             .map_err(|error| Problem::io(&target, "extract into it", error))?;
         Ok(Self { forecast, listing: Listing::new(&report, "items")?, report })
     }

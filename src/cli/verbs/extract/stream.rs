@@ -17,7 +17,8 @@ use crate::cli::input::archive_reader::ArchiveReader;
 use crate::cli::problem::{Problem, ending_notice};
 use crate::cli::report::Report;
 use crate::tree::{
-    ACCESS_ACL, Access, Audience, Blocking, Destination, FileSet, Output, OutputError, mode_without_acl, umask,
+    ACCESS_ACL, AllowedReaders, Blocking, Destination, FileSet, OutputError, OutputMode, OutputWriter,
+    mode_without_acl, umask,
 };
 
 const BUFFER_LEN: usize = 64 << 10;
@@ -27,10 +28,10 @@ const READABLE_BY_GROUP_AND_OTHERS: u32 = 0o044;
 
 pub(super) struct StreamSink {
     label: PathBuf,
-    output: Output,
+    output: OutputWriter,
     inputs: FileSet,
     writer: BufWriter<Blocking<Arc<File>>>,
-    audience: Audience,
+    audience: AllowedReaders,
     file_count: u64,
     /// The metadata of the latest regular file, which the output takes if there is only one.
     file_metadata: Metadata,
@@ -54,7 +55,7 @@ impl StreamSink {
         inputs: FileSet,
     ) -> Result<Self, Problem> {
         let label = destination_label(destination).to_owned();
-        let output = Output::open(destination, context.force, |id| inputs.contains(id))
+        let output = OutputWriter::open(destination, context.force, |id| inputs.contains(id))
             .map_err(|error| Problem::output(&label, error))?;
         let writer = BufWriter::with_capacity(BUFFER_LEN, output.writer());
         Ok(Self {
@@ -62,7 +63,7 @@ impl StreamSink {
             output,
             inputs,
             writer,
-            audience: Audience::default(),
+            audience: AllowedReaders::default(),
             file_count: 0,
             file_metadata: Metadata::default(),
             is_after_gap: false,
@@ -102,9 +103,9 @@ impl ExtractSink for StreamSink {
         self.is_after_gap = false;
         let is_private = |mode: u32| mode & READABLE_BY_GROUP_AND_OTHERS != READABLE_BY_GROUP_AND_OTHERS;
         let audience = match entry.meta.mode {
-            Some(mode) if entry.kind == EntryKind::File && is_private(mode) => Audience::OwnerOnly,
-            Some(_) => Audience::Everyone,
-            None => Audience::of_stream(&archive.status),
+            Some(mode) if entry.kind == EntryKind::File && is_private(mode) => AllowedReaders::OwnerOnly,
+            Some(_) => AllowedReaders::Everyone,
+            None => AllowedReaders::of_stream(&archive.status),
         };
         self.audience = self.audience.and(audience);
         if entry.kind == EntryKind::File {
@@ -170,9 +171,9 @@ impl ExtractSink for StreamSink {
                 if let Some(time) = *modified {
                     self.output.set_modified(time);
                 }
-                Access::Exactly(mode_without_acl(xattrs, *mode) & self.mode_mask)
+                OutputMode::Exactly(mode_without_acl(xattrs, *mode) & self.mode_mask)
             }
-            _ => Access::Within(self.audience),
+            _ => OutputMode::Within(self.audience),
         };
         self.output.publish(access, self.sync).map_err(|error| Problem::output(&self.label, error))
     }
