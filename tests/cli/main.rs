@@ -4,6 +4,7 @@ mod choosing;
 mod damage;
 mod deleting;
 mod everyday;
+mod far_repeats;
 mod fidelity;
 mod foreign;
 mod forged;

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::{PAGE, RESOURCES};
 use crate::archive::{
     Base, Depth, Entry, EntryKind, Error, EventSource, InputLayout, Metadata, Owner, PackOptions, Packer, Resources,
-    SquashPacker, Timestamp, Tolerance, UnpackOptions, Unpacker, Xattr,
+    SquashPacker, Timestamp, Tolerance, UnpackOptions, Unpacker, WindowLen, Xattr,
 };
 use crate::container::recovery::ParityShare;
 use crate::container::{ArchiveFlags, ArchiveHeader, FrameFlags, FrameHeader, FrameKind, FrameWriter, Input, Storage};
@@ -101,6 +101,21 @@ pub(super) fn archive(dedup: bool, recovery: Option<ParityShare>) -> Vec<u8> {
     let mut packer = SquashPacker::new(Vec::new(), &options);
     add_all(&mut packer, &entries(&PAGE[400..700]));
     packer.into_output().unwrap().0
+}
+
+/// An archive whose later blocks copy from the first, and so keep their times in a column.
+pub(super) fn archive_with_far_repeats() -> Vec<u8> {
+    let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, InputLayout::Tree, spool);
+    let options = PackOptions { block_len: 1500, window: WindowLen::new(1 << 16).unwrap(), ..options };
+    let mut packer = SquashPacker::new(Vec::new(), &options);
+    let mut noise = [0; 1500];
+    blake3::Hasher::new().finalize_xof().fill(&mut noise);
+    for _ in 0..10 {
+        add_all(&mut packer, &entries(&noise));
+    }
+    let (archive, summary) = packer.into_output().unwrap();
+    assert!(summary.copied_len > 0);
+    archive
 }
 
 /// Writes an increment on `base`, which reads its entries and its lists of chunks.

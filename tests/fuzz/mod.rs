@@ -8,7 +8,8 @@ mod coding;
 mod foreign_formats;
 
 use self::archives::{
-    ENTRIES_SEED, archive, archive_with_entries, entries, read_every_way, storage, write_increment_on,
+    ENTRIES_SEED, archive, archive_with_entries, archive_with_far_repeats, entries, read_every_way, storage,
+    write_increment_on,
 };
 use self::coding::{
     code_media, codec_seeds, codecs_of, decode, decode_outline, media_seeds, method_seed, outline_seed, parse_method,
@@ -102,11 +103,12 @@ impl FuzzTarget {
         match self {
             Self::Codecs(family) => codecs_of(family).into_iter().enumerate().flat_map(codec_seeds).collect(),
             Self::RoundTrip => round_trip_seeds(),
-            Self::Base => vec![archive(false, None), archive(true, None)],
+            Self::Base => vec![archive(false, None), archive(true, None), archive_with_far_repeats()],
             Self::Patterns => vec![b"a/b/c.txt\n**/[!x-z]?t*\n/a/\n\\*\na/b".to_vec()],
             Self::Outline => ["canonical", "delta:stride=16+lzb+canonical", "audio"].map(outline_seed).to_vec(),
             Self::Container => {
-                vec![archive(false, None), archive(true, None), [archive(false, None), archive(true, None)].concat()]
+                let concatenated = [archive(false, None), archive(true, None)].concat();
+                vec![archive(false, None), archive(true, None), concatenated, archive_with_far_repeats()]
             }
             Self::Entries => vec![ENTRIES_SEED.to_vec()],
             Self::Recovery => vec![archive(false, ParityShare::new(100))],
