@@ -27,7 +27,7 @@ pub struct Spec {
     pub(crate) suits: DataKind,
     /// Its settings. Archives store their values by position, so a new one goes last.
     pub params: &'static [Param],
-    /// Makes the codec. Call it through [`Args::build`], which adds the limit on lengths.
+    /// Makes the codec. Call it through [`Args::build`], which wraps it to refuse data that is too long.
     pub(crate) build: BuildCodec,
 }
 

@@ -22,10 +22,13 @@ pub(super) fn run(args: &DiffArgs, context: &RunContext) -> Result<(), Problem> 
     let report = &context.report;
     report.begin("diff", StdoutUse::Listing);
     let excludes = read_excludes(&args.exclude, report)?;
+    // The archive's path is known. This call refuses a terminal as input, and starts the progress bar.
     archives_or_stdin(std::slice::from_ref(&args.archive), context)?;
-    let mut read_options = ArchiveReadOptions::new(Depth::Content, false, context.resources, &args.read);
+    let is_raw = false;
+    let mut read_options = ArchiveReadOptions::new(Depth::Content, is_raw, context.resources, &args.read);
     read_options.owners = args.owners.owners();
     // The archive and its bases may lie in the tree, and are not to be listed as new.
+    // The clone is the same set, so it gains each base as that is opened.
     let own_files = read_options.inputs.clone();
     let mut archive = ArchiveFile::open(&args.archive)?.read(read_options, report)?;
     own_files.insert(archive.status.id);
@@ -37,8 +40,8 @@ pub(super) fn run(args: &DiffArgs, context: &RunContext) -> Result<(), Problem> 
         covers_root: archive.flags.contains(ArchiveFlags::CONTENTS),
     };
     let mut listing = Listing::new(report, "differences")?;
-    let mut printed = Ok(());
-    // The callback cannot return an error, so `printed` keeps the first one.
+    let mut print_result = Ok(());
+    // The callback cannot return an error, so `print_result` keeps the first one.
     let mut print = |Difference { path, change }| {
         report.raise_exit(ExitStatus::Different);
         let (word, aspects) = match change {
@@ -48,20 +51,22 @@ pub(super) fn run(args: &DiffArgs, context: &RunContext) -> Result<(), Problem> 
         };
         let details = if aspects.is_empty() { String::new() } else { format!(" ({})", aspects.join(", ")) };
         let line = || format!("{word:<8} {}{details}", escape(&path));
-        if printed.is_ok() {
-            printed = listing.add(line, || named_object("path", &path, json!({ "change": word, "what": aspects })));
+        if print_result.is_ok() {
+            print_result =
+                listing.add(line, || named_object("path", &path, json!({ "change": word, "what": aspects })));
         }
     };
     let comparer = Comparer::new(&args.directory, options, &mut print, report.notify());
-    let compared = comparer
+    let compare_result = comparer
         .map_err(|error| Problem::io(&args.directory, "open", error))
         .and_then(|comparer| compare(&mut archive, comparer, &own_files));
     let mut run_totals = RunTotals::default();
     archive.add_to_report(&mut run_totals);
     report.set_counts(run_totals.totals, run_totals.archive_bytes);
-    listing.flush().and(printed).and(compared)
+    listing.flush().and(print_result).and(compare_result)
 }
 
+/// Feeds the archive to `comparer`. If reading fails, the differences found so far are still reported.
 fn compare(archive: &mut ArchiveReader, mut comparer: Comparer, own_files: &FileSet) -> Result<(), Problem> {
     while let Some(event) = archive.next().inspect_err(|_| comparer.flush())? {
         match event {
@@ -69,6 +74,7 @@ fn compare(archive: &mut ArchiveReader, mut comparer: Comparer, own_files: &File
             Event::Data(piece) => comparer.data(&piece),
             Event::Hole(len) => comparer.hole(len),
             Event::End(_) => comparer.end(),
+            // The other events carry no content, and `archive` reports those that the user has to know of.
             _ => {}
         }
     }

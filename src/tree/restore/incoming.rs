@@ -17,10 +17,12 @@ use crate::tree::pending::PendingFile;
 const MAX_BUFFERED_LEN: u64 = 64 << 10;
 
 pub(super) struct IncomingFile {
+    /// The directory that is to hold the file.
     pub(super) directory: Arc<OwnedFd>,
     pub(super) task: FileTask,
-    /// Whether anything but holes has arrived.
+    /// Whether anything but holes has arrived. If not, a damaged file has nothing worth keeping.
     pub(super) has_data: bool,
+    /// The bytes so far, holes included.
     len: u64,
 }
 

@@ -34,6 +34,8 @@ use crate::tree::{Destination, FileStatus, bytes_of, measure, path_of};
 
 /// Other formats' writers gain little from threads on a file shorter than this.
 const SMALL_FOREIGN_LEN: u64 = 512 << 10;
+/// Jobs run side by side only as far as each can have this many times the memory estimated for it.
+const MEMORY_MARGIN: u64 = 2;
 
 pub(super) fn run(args: CompressArgs, context: &RunContext) -> Result<(), Problem> {
     let report = &context.report;
@@ -65,13 +67,13 @@ pub(super) fn run(args: CompressArgs, context: &RunContext) -> Result<(), Proble
     });
 
     let RunTotals { totals, archive_bytes } = run_totals.into_inner().unwrap_or_else(PoisonError::into_inner);
-    let share = if totals.bytes > 0 {
+    let percentage = if totals.bytes > 0 {
         format!(" ({:.1}%)", 100.0 * archive_bytes as f64 / totals.bytes as f64)
     } else {
         String::new()
     };
     report.set_totals(totals, archive_bytes, |content, time| {
-        format!("{content} to {}{share}, {time}", format_size(archive_bytes))
+        format!("{content} to {}{percentage}, {time}", format_size(archive_bytes))
     });
     Ok(())
 }
@@ -82,6 +84,7 @@ fn show_progress(jobs: &[ArchiveJob], settings: &CompressSettings, report: &Repo
     let walk = settings.walk.clone();
     let counters = report.counters.clone();
     report.show_progress(move || {
+        // A stream has no paths to walk. Its length is known only if standard input is a file.
         let total = if root_lists.is_empty() {
             FileStatus::of(io::stdin()).ok().filter(FileStatus::is_file).map_or(0, |status| status.len)
         } else {
@@ -113,8 +116,9 @@ fn schedule(
             None => large_jobs.push(job),
         }
     }
-    let memory_per_worker = 2 * memory_for_block(&settings.method, longest_small_len as usize);
-    let workers = resources.threads.min(small_jobs.len()).min((resources.memory / memory_per_worker) as usize).max(1);
+    let memory_per_worker = MEMORY_MARGIN * memory_for_block(&settings.method, longest_small_len as usize);
+    let workers_that_fit = (resources.memory / memory_per_worker) as usize;
+    let workers = resources.threads.min(small_jobs.len()).min(workers_that_fit).max(1);
     let next_job = AtomicUsize::new(0);
     let work = || {
         while let Some(job) = small_jobs.get(next_job.fetch_add(1, Ordering::Relaxed)) {
@@ -133,16 +137,18 @@ fn schedule(
     }
 }
 
-/// The length of the job's input, if that is one file that fits in a single block.
+/// The length of the job's input, if that is one file that fits in a single block and the job is no increment.
 fn single_block_len(job: &ArchiveJob, settings: &CompressSettings) -> Option<u64> {
     let roots = job.roots()?;
-    let status =
-        FileStatus::of_path(path_of(roots.get(0))).ok().filter(|status| roots.len() == 1 && status.is_file())?;
+    if roots.len() != 1 || settings.args.base.is_some() {
+        return None;
+    }
+    let status = FileStatus::of_path(path_of(roots.get(0))).ok().filter(FileStatus::is_file)?;
     let limit = match settings.format {
         Format::Squash => settings.method.block_len(Some(status.len)) as u64,
         _ => SMALL_FOREIGN_LEN,
     };
-    (status.len < limit && settings.args.base.is_none()).then_some(status.len)
+    (status.len < limit).then_some(status.len)
 }
 
 /// Describes a finished archive for `-v` and for `--json`.

@@ -27,17 +27,21 @@ const OWNER_BITS: u32 = 0o700;
 const READABLE_BY_GROUP_AND_OTHERS: u32 = 0o044;
 
 pub(super) struct StreamSink {
+    /// What messages call the output.
     label: PathBuf,
     output: OutputWriter,
+    /// The archives and bases that are read, which the output must not overwrite.
     inputs: FileSet,
     writer: BufWriter<Blocking<Arc<File>>>,
-    audience: AllowedReaders,
+    /// Those who may read every entry so far.
+    allowed_readers: AllowedReaders,
     file_count: u64,
     /// The metadata of the latest regular file, which the output takes if there is only one.
     file_metadata: Metadata,
-    /// After a gap nothing more of a file is written, since it would land in the wrong place.
+    /// A gap is content lost to damage. The rest of that file is not written, since it would land in the wrong place.
     is_after_gap: bool,
     has_lost_content: bool,
+    /// Whether a write has failed. That error has been returned already.
     is_stopped: bool,
     /// Whether `-c` or `-o` chose this sink. Otherwise it was chosen because the input began as a single file.
     is_asked_for: bool,
@@ -63,7 +67,7 @@ impl StreamSink {
             output,
             inputs,
             writer,
-            audience: AllowedReaders::default(),
+            allowed_readers: AllowedReaders::default(),
             file_count: 0,
             file_metadata: Metadata::default(),
             is_after_gap: false,
@@ -102,12 +106,12 @@ impl ExtractSink for StreamSink {
         }
         self.is_after_gap = false;
         let is_private = |mode: u32| mode & READABLE_BY_GROUP_AND_OTHERS != READABLE_BY_GROUP_AND_OTHERS;
-        let audience = match entry.meta.mode {
+        let entry_readers = match entry.meta.mode {
             Some(mode) if entry.kind == EntryKind::File && is_private(mode) => AllowedReaders::OwnerOnly,
             Some(_) => AllowedReaders::Everyone,
             None => AllowedReaders::of_stream(&archive.status),
         };
-        self.audience = self.audience.and(audience);
+        self.allowed_readers = self.allowed_readers.and(entry_readers);
         if entry.kind == EntryKind::File {
             self.file_count += 1;
             self.file_metadata = entry.meta;
@@ -151,14 +155,15 @@ impl ExtractSink for StreamSink {
             return Ok(());
         }
         self.writer.flush().map_err(|error| Problem::write(&self.label, error))?;
-        if self.output.is_atomic() && is_complete && self.has_lost_content {
-            return Err(Problem::failed(&self.label, "not written, since it would not be whole")
-                .hint("-C DIR keeps the files apart"));
-        }
+        // An atomic output is a new file that has no name yet, so each return before `publish` discards it.
         if !is_complete {
             return Ok(());
         }
-        // A base is found only once the output is open.
+        if self.output.is_atomic() && self.has_lost_content {
+            return Err(Problem::failed(&self.label, "not written, since it would not be whole")
+                .hint("-C DIR keeps the files apart"));
+        }
+        // The bases of an increment join `inputs` after the output was opened, so the check is repeated here.
         if self.output.clobbers(&self.inputs) {
             return Err(Problem::output(&self.label, OutputError::IsInput));
         }
@@ -173,7 +178,7 @@ impl ExtractSink for StreamSink {
                 }
                 OutputMode::Exactly(mode_without_acl(xattrs, *mode) & self.mode_mask)
             }
-            _ => OutputMode::Within(self.audience),
+            _ => OutputMode::Within(self.allowed_readers),
         };
         self.output.publish(access, self.sync).map_err(|error| Problem::output(&self.label, error))
     }

@@ -23,19 +23,22 @@ pub(super) const ROOT: ContextId = 0;
 
 /// This bit is set in a link that is a position in the data and not a context.
 const IN_DATA: u32 = 1 << 31;
+/// The root has a header, a spare cell and 256 entries. They count towards filling the trie, so the number is part
+/// of the bitstream's definition.
 const ROOT_CELLS: usize = 2 + 256;
 /// The successors of this many first entries of a context are prefetched.
 const LIKELY_ENTRIES: usize = 2;
 /// A header keeps its number of entries in this many low bits, and that of its suffix in the bits above.
 const LEN_BITS: u32 = 9;
-const MOST_SUFFIX_LEN: usize = 127;
+/// The suffix's number of entries is capped at this, to fit in the bits that remain.
+const MAX_SUFFIX_LEN: usize = 127;
 /// A context that moves takes at most this many cells, and a new context takes a header and one entry.
-const MOST_MOVED_CELLS: usize = 512;
+const MAX_MOVED_CELLS: usize = 512;
 const NEW_CONTEXT_CELLS: usize = 2;
 /// The header of a context that has moved holds this in place of its lengths, and its link is the new address.
 const MOVED: u16 = u16::MAX;
 /// Counts are halved when their total passes this, which leaves room in 16 bits for 256 new entries.
-const MOST_TOTAL: u16 = 60_000;
+const MAX_TOTAL: u16 = 60_000;
 
 /// One cell of the trie, which is either a byte's entry in a context or the context's header.
 #[derive(Clone, Copy, Default)]
@@ -46,20 +49,20 @@ pub(super) struct TrieCell {
     pub(super) count: u16,
     /// An entry has its byte in the low half and [`Self::repeats`] in the high half. A header has its lengths
     /// here; see [`LEN_BITS`].
-    byte: u16,
+    packed: u16,
 }
 
 impl TrieCell {
     #[inline(always)]
     pub(super) fn byte(&self) -> u8 {
-        self.byte as u8
+        self.packed as u8
     }
 
     /// Returns the history that a context's first entry keeps: one bit for each recent call of
     /// [`ContextTrie::move_to_front`], set where the first entry stayed first.
     #[inline(always)]
     pub(super) fn repeats(&self) -> u8 {
-        (self.byte >> 8) as u8
+        (self.packed >> 8) as u8
     }
 }
 
@@ -102,20 +105,20 @@ pub(super) struct ContextTrie {
 
 impl ContextTrie {
     /// Returns the most cells that one byte can add.
-    fn most_cells_per_byte(max_order: usize) -> usize {
-        max_order * (MOST_MOVED_CELLS + NEW_CONTEXT_CELLS)
+    fn max_cells_per_byte(max_order: usize) -> usize {
+        max_order * (MAX_MOVED_CELLS + NEW_CONTEXT_CELLS)
     }
 
     /// Returns the bytes to allocate: `memory`, or less if `len` bytes of input cannot fill that.
     pub(super) fn memory(max_order: usize, memory: usize, len: usize) -> usize {
         // A byte adds at most two entries for each order, and an entry takes under four cells.
-        let cells = len.saturating_mul(8 * max_order).saturating_add(ROOT_CELLS + Self::most_cells_per_byte(max_order));
+        let cells = len.saturating_mul(8 * max_order).saturating_add(ROOT_CELLS + Self::max_cells_per_byte(max_order));
         cells.saturating_mul(size_of::<TrieCell>()).min(memory)
     }
 
     pub(super) fn new(max_order: usize, memory: usize, len: usize) -> Self {
         let room = Self::memory(max_order, memory, len) / size_of::<TrieCell>();
-        let cell_limit = room - Self::most_cells_per_byte(max_order);
+        let cell_limit = room - Self::max_cells_per_byte(max_order);
         let mut trie = Self { cells: Vec::with_capacity(room), max_order, cell_limit, data_link: IN_DATA };
         trie.restart();
         trie
@@ -141,7 +144,7 @@ impl ContextTrie {
     /// Returns the number of entries of a context.
     #[inline(always)]
     fn len(&self, id: ContextId) -> usize {
-        usize::from(self.cells[id as usize].byte % (1 << LEN_BITS))
+        usize::from(self.cells[id as usize].packed % (1 << LEN_BITS))
     }
 
     #[inline(always)]
@@ -151,7 +154,7 @@ impl ContextTrie {
         ContextView {
             entries,
             total: header.count,
-            suffix_len: usize::from(header.byte >> LEN_BITS),
+            suffix_len: usize::from(header.packed >> LEN_BITS),
             suffix: header.link,
         }
     }
@@ -169,6 +172,7 @@ impl ContextTrie {
         self.cells[position.cell()]
     }
 
+    /// Returns the context less its oldest byte. The root is its own suffix.
     #[inline(always)]
     pub(super) fn suffix(&mut self, id: ContextId) -> ContextId {
         self.follow(id as usize)
@@ -178,7 +182,7 @@ impl ContextTrie {
     #[inline(always)]
     fn follow(&mut self, cell: usize) -> ContextId {
         let mut id = self.cells[cell].link;
-        while self.cells[id as usize].byte == MOVED {
+        while self.cells[id as usize].packed == MOVED {
             id = self.cells[id as usize].link;
             self.cells[cell].link = id;
         }
@@ -215,7 +219,7 @@ impl ContextTrie {
         let count = entries[position.index].count + step;
         entries[position.index].count = count;
         *total += step;
-        if count > limit || *total > MOST_TOTAL {
+        if count > limit || *total > MAX_TOTAL {
             for entry in entries.iter_mut() {
                 entry.count = entry.count.div_ceil(2);
             }
@@ -244,7 +248,7 @@ impl ContextTrie {
         let repeats = entries[0].repeats() << 1 | u8::from(position.index == 0);
         entries[position.index] = entries[second];
         entries[second] = entries[0];
-        entries[0] = TrieCell { byte: u16::from_le_bytes([entry.byte(), repeats]), ..entry };
+        entries[0] = TrieCell { packed: u16::from_le_bytes([entry.byte(), repeats]), ..entry };
         EntryPosition { index: 0, ..position }
     }
 
@@ -262,21 +266,23 @@ impl ContextTrie {
             start = self.cells.len();
             self.cells.extend_from_within(old..=old + len);
             self.cells.resize(start + 2 * (len + 1), TrieCell::default());
-            self.cells[old] = TrieCell { link: start as u32, count: 0, byte: MOVED };
+            self.cells[old] = TrieCell { link: start as u32, count: 0, packed: MOVED };
         }
         self.cells[start] = header;
-        self.cells[start + 1 + len] = TrieCell { link: self.data_link, count, byte: byte.into() };
+        self.cells[start + 1 + len] = TrieCell { link: self.data_link, count, packed: byte.into() };
         EntryPosition { context: start as u32, index: len }
     }
 
     /// Packs a header cell.
     #[inline(always)]
     fn header(&self, suffix: ContextId, total: u16, len: usize) -> TrieCell {
-        TrieCell { link: suffix, count: total, byte: (self.len(suffix).min(MOST_SUFFIX_LEN) << LEN_BITS | len) as u16 }
+        let suffix_len = self.len(suffix).min(MAX_SUFFIX_LEN);
+        TrieCell { link: suffix, count: total, packed: (suffix_len << LEN_BITS | len) as u16 }
     }
 
     /// Returns the context that follows the byte at `position`, and its order, creating it if need be. `order` is
-    /// that of the context of `position`.
+    /// that of the context of `position`. `first_count` gives a new context's one byte its count, from the longest
+    /// suffix that exists and that byte.
     #[inline(always)]
     pub(super) fn successor(
         &mut self,
@@ -304,6 +310,7 @@ impl ContextTrie {
     ) -> ContextId {
         let byte = self.entry(position).byte();
         let link = self.entry(position).link;
+        // This byte came next on the one earlier occurrence, so it is the one entry of each new context.
         let follower = data[(link & !IN_DATA) as usize];
         // Walk down the suffixes, collecting the entries for this byte that have no successor yet.
         let mut pending_cells = [0; MAX_ORDER + 1];
@@ -324,13 +331,13 @@ impl ContextTrie {
             }
         }
         // Create the missing contexts from the shortest up, so that each is the suffix of the next.
-        let only = TrieCell { link: link + 1, count: first_count(self, next, follower), byte: follower.into() };
-        for (shortening, &cell) in pending_cells[..pending_len].iter().enumerate().rev() {
+        let sole_entry = TrieCell { link: link + 1, count: first_count(self, next, follower), packed: follower.into() };
+        for (orders_down, &cell) in pending_cells[..pending_len].iter().enumerate().rev() {
             // At the longest order, the next context is that of the suffix.
-            if order - shortening < self.max_order {
-                let header = self.header(next, only.count, 1);
+            if order - orders_down < self.max_order {
+                let header = self.header(next, sole_entry.count, 1);
                 next = self.cells.len() as u32;
-                self.cells.extend([header, only]);
+                self.cells.extend([header, sole_entry]);
             }
             self.cells[cell as usize].link = next;
         }
