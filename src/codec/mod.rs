@@ -43,7 +43,8 @@ pub use spec::{Args, CodecId, Family, Param, Role, Spec, Values};
 /// use squash::{Args, Buffer, Scratch, registry};
 ///
 /// let codec = Args::defaults(registry::by_name("lzw").ok_or("no such codec")?).build()?;
-/// let (mut coded, mut scratch) = (Buffer::new(), Scratch::new());
+/// let mut coded = Buffer::new();
+/// let mut scratch = Scratch::new();
 /// codec.encode(b"wabba wabba wabba", &mut coded, &mut scratch)?;
 ///
 /// let mut decoded = [0; 17];

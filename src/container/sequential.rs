@@ -229,7 +229,9 @@ impl SequentialReader {
                 kind => {
                     let for_caller = frame.try_clone().filter(|_| kind == FrameKind::CHUNKS);
                     let payload = frame.load(&self.pool)?;
-                    if let (FrameKind::INDEX, Some(check)) = (kind, &mut self.index_check) {
+                    if kind == FrameKind::INDEX
+                        && let Some(check) = &mut self.index_check
+                    {
                         check.add_page(offset - start, &payload);
                     }
                     let Some(for_caller) = for_caller else { continue };
@@ -243,7 +245,9 @@ impl SequentialReader {
 
     /// Skipping a payload can lead past the end of a truncated file. This reports the file's true end.
     fn clamp_to_end(&self, mut error: Error) -> Error {
-        if let (Error::Damaged(damage), Some(storage)) = (&mut error, self.input.storage()) {
+        if let Error::Damaged(damage) = &mut error
+            && let Some(storage) = self.input.storage()
+        {
             damage.offset = damage.offset.min(storage.size().unwrap_or(u64::MAX));
         }
         error

@@ -25,7 +25,7 @@ const MAX_EMPTY_NAMES_LEN: usize = 1 << 20;
 const BAD_MAP: &str = "a sparse map is malformed or too long";
 const BAD_RECORD: &str = "a pax record is malformed";
 
-enum ReadStep {
+enum TarStep {
     /// Hands on so many bytes of content.
     Data(u64),
     Sparse(SparseSegments),
@@ -36,7 +36,7 @@ enum ReadStep {
 pub(in crate::foreign) struct TarReader {
     input: DecompressedInput,
     options: ReadOptions,
-    steps: VecDeque<ReadStep>,
+    steps: VecDeque<TarStep>,
     global: GlobalRecords,
     acls: AclTranslator,
     padding: PaddingDetector,
@@ -74,7 +74,7 @@ impl TarReader {
     }
 
     fn emit(&mut self, event: Event) {
-        self.steps.push_back(ReadStep::Emit(event));
+        self.steps.push_back(TarStep::Emit(event));
     }
 
     fn note(&mut self, text: &'static str) {
@@ -288,7 +288,7 @@ impl TarReader {
     /// Passes over a member that is no file, and says so.
     fn skip_member(&mut self, entry: &Entry, size: u64, what: &str) -> Result<(), Error> {
         self.emit(Event::Skipped(format!("ignored {:?}, which is {what}", String::from_utf8_lossy(&entry.path))));
-        self.steps.extend([ReadStep::Skip(size), ReadStep::Skip(padding_len(size))]);
+        self.steps.extend([TarStep::Skip(size), TarStep::Skip(padding_len(size))]);
         Ok(())
     }
 
@@ -300,18 +300,18 @@ impl TarReader {
             self.emit(Event::Begin(Box::new(entry)));
         }
         if !has_content {
-            self.steps.push_back(ReadStep::Skip(size));
+            self.steps.push_back(TarStep::Skip(size));
         } else if let Some(len) = overrides.sparse_len {
             let segments = overrides.sparse_map.into_segments(len).filter(|&(_, data_len)| data_len <= size);
             let (segments, data_len) = segments.ok_or_else(|| self.malformed("a sparse map does not add up"))?;
-            self.steps.extend([ReadStep::Sparse(segments), ReadStep::Skip(size - data_len)]);
+            self.steps.extend([TarStep::Sparse(segments), TarStep::Skip(size - data_len)]);
         } else {
-            self.steps.push_back(ReadStep::Data(size));
+            self.steps.push_back(TarStep::Data(size));
         }
         if has_content {
             self.emit(Event::End(Ending::Whole));
         }
-        self.steps.push_back(ReadStep::Skip(padding_len(size)));
+        self.steps.push_back(TarStep::Skip(padding_len(size)));
         Ok(())
     }
 
@@ -349,23 +349,23 @@ impl EventSource for TarReader {
     fn next_event(&mut self) -> Result<Option<Event>, Error> {
         loop {
             match self.steps.pop_front() {
-                Some(ReadStep::Emit(event)) => return Ok(Some(event)),
-                Some(ReadStep::Data(0) | ReadStep::Skip(0)) => {}
-                Some(ReadStep::Sparse(mut segments)) => {
+                Some(TarStep::Emit(event)) => return Ok(Some(event)),
+                Some(TarStep::Data(0) | TarStep::Skip(0)) => {}
+                Some(TarStep::Sparse(mut segments)) => {
                     let Some((hole_len, data_len)) = segments.next() else { continue };
-                    self.steps.push_front(ReadStep::Sparse(segments));
-                    self.steps.push_front(ReadStep::Data(data_len));
+                    self.steps.push_front(TarStep::Sparse(segments));
+                    self.steps.push_front(TarStep::Data(data_len));
                     if hole_len > 0 {
                         return Ok(Some(Event::Hole(hole_len)));
                     }
                 }
-                Some(ReadStep::Skip(len)) => {
+                Some(TarStep::Skip(len)) => {
                     let skipped = self.take(len)?.len() as u64;
-                    self.steps.push_front(ReadStep::Skip(len - skipped));
+                    self.steps.push_front(TarStep::Skip(len - skipped));
                 }
-                Some(ReadStep::Data(len)) => {
+                Some(TarStep::Data(len)) => {
                     let piece = self.take(len)?;
-                    self.steps.push_front(ReadStep::Data(len - piece.len() as u64));
+                    self.steps.push_front(TarStep::Data(len - piece.len() as u64));
                     return Ok(Some(match self.options.depth {
                         Depth::Content => Event::Data(piece),
                         _ => Event::Unread(piece.len() as u64, None),

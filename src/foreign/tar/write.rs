@@ -92,8 +92,8 @@ impl HeaderBuilder {
             EntryKind::CharDevice(_) => EntryType::Char,
             EntryKind::BlockDevice(_) => EntryType::Block,
         });
-        if let (EntryKind::CharDevice(device) | EntryKind::BlockDevice(device), Some(ustar)) =
-            (&entry.kind, header.as_ustar_mut())
+        if let EntryKind::CharDevice(device) | EntryKind::BlockDevice(device) = &entry.kind
+            && let Some(ustar) = header.as_ustar_mut()
         {
             ustar.set_device_major(device.major);
             ustar.set_device_minor(device.minor);

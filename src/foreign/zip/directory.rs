@@ -61,7 +61,7 @@ fn read_tail(storage: &dyn Storage) -> Result<Vec<u8>, Error> {
 }
 
 /// The end record, or its zip64 form if there is one.
-struct EndRecord {
+struct EndOfDirectory {
     offset: u64,
     /// Where the zip ends, with its comment.
     zip_end: u64,
@@ -73,7 +73,7 @@ struct EndRecord {
     is_zip64: bool,
 }
 
-impl EndRecord {
+impl EndOfDirectory {
     fn read(storage: &dyn Storage, offset: u64) -> Result<Option<Self>, Error> {
         let Some(end) = Self::parse(&read_range(storage, offset, END_LEN)?, offset) else { return Ok(None) };
         let Some(locator_offset) = offset.checked_sub(LOCATOR_LEN as u64) else { return Ok(Some(end)) };
@@ -136,7 +136,7 @@ impl EndRecord {
 
 pub(super) struct CentralDirectory {
     storage: Arc<dyn Storage>,
-    end: EndRecord,
+    end: EndOfDirectory,
     range: Range<u64>,
     /// The first bytes of the file.
     head: Vec<u8>,
@@ -157,7 +157,7 @@ impl CentralDirectory {
             let window_len = (window_end - window_start) as usize + END_MAGIC.len() - 1;
             let window = read_range(&*storage, window_start, window_len)?;
             for position in memmem::rfind_iter(&window, END_MAGIC) {
-                let Some(end) = EndRecord::read(&*storage, window_start + position as u64)? else { continue };
+                let Some(end) = EndOfDirectory::read(&*storage, window_start + position as u64)? else { continue };
                 if end.directory_disk < end.disk && end.zip_end == file_len {
                     return Err(split_zip());
                 }

@@ -88,7 +88,9 @@ pub(super) fn write_archive(
         check_nothing_is_lost(&mut output, name, settings, resources, &context.report)?;
     }
     // As with gzip, the file's own time stands in for the one that the format lacks.
-    if let (Format::Stream(_), Some(modified)) = (settings.format, inputs.modified) {
+    if let Format::Stream(_) = settings.format
+        && let Some(modified) = inputs.modified
+    {
         output.set_modified(modified);
     }
     output.publish(OutputMode::Within(packed.audience), args.sync || args.rm).map_err(explain_output)?;

@@ -60,7 +60,9 @@ impl Decoder {
     /// `None`.
     #[inline(always)]
     fn take(&mut self, len: usize, input: &mut &[u8]) -> Option<[u8; size_of::<u128>()]> {
-        if let (0, Some(&bytes)) = (self.partial_len, input.first_chunk()) {
+        if self.partial_len == 0
+            && let Some(&bytes) = input.first_chunk()
+        {
             *input = &input[len..];
             return Some(bytes);
         }
