@@ -114,6 +114,8 @@ pub(crate) enum DataKind {
     Signal,
     /// x86 machine code.
     Executable,
+    /// ARM64 machine code.
+    Arm64,
     /// A file of uncompressed sound.
     Audio,
     /// A file of uncompressed grey or colour pixels.

@@ -12,6 +12,7 @@ mod find;
 mod lz77;
 mod lzb;
 mod lzh;
+mod lzm;
 mod lzss;
 mod parse;
 #[cfg(test)]
@@ -20,4 +21,4 @@ mod window;
 
 use super::Spec;
 
-pub(super) static CODECS: &[&Spec] = &[&lzb::SPEC, &lzh::SPEC, &lz77::SPEC, &lzss::SPEC];
+pub(super) static CODECS: &[&Spec] = &[&lzb::SPEC, &lzh::SPEC, &lzm::SPEC, &lz77::SPEC, &lzss::SPEC];

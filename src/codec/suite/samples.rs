@@ -26,6 +26,9 @@ pub(crate) fn of(kind: DataKind, len: usize) -> Vec<u8> {
             let target = rng.below(8) as i32 * 320;
             bytes.extend_from_slice(&(target - bytes.len() as i32 - 4).to_le_bytes());
         }),
+        DataKind::Arm64 => {
+            generate(len, |bytes| bytes.extend(arm64_instruction(bytes.len() as u32, &mut rng).to_le_bytes()))
+        }
         DataKind::Audio => wav(len / 4, &mut rng),
         DataKind::Image => ppm((len / 3).isqrt(), &mut rng),
         DataKind::Bilevel => pbm((len * 8).isqrt()),
@@ -52,6 +55,25 @@ fn generate(len: usize, mut extend: impl FnMut(&mut Vec<u8>)) -> Vec<u8> {
     }
     bytes.truncate(len);
     bytes
+}
+
+/// Returns an instruction for position `at`: a call to one of eight functions, the address of one of two pages,
+/// a load, or a move between registers.
+fn arm64_instruction(at: u32, rng: &mut Rng) -> u32 {
+    const BL: u32 = 0x9400_0000;
+    const ADRP: u32 = 0x9000_0000;
+    const LDR: u32 = 0xf940_0000;
+    const MOV: u32 = 0xaa00_03e0;
+    let choice = rng.below(8) as u32;
+    match rng.below(4) {
+        0 => BL | (choice * 80).wrapping_sub(at / 4) & 0x03ff_ffff,
+        1 => {
+            let pages = (1000 + choice % 2 * 10).wrapping_sub(at / 4096);
+            ADRP | (pages & 3) << 29 | (pages >> 2 & 0x7_ffff) << 5
+        }
+        2 => LDR | choice << 10 | rng.below(4) as u32,
+        _ => MOV | choice << 16 | rng.below(4) as u32,
+    }
 }
 
 /// Returns the value at `at` of a triangle wave that swings between 0 and `height`.

@@ -149,7 +149,18 @@ pub(crate) struct RowMatchFinder<'a> {
 impl<'a> RowMatchFinder<'a> {
     /// Starts a search of `input` with empty tables. No offset will be above `window`.
     pub(crate) fn new(store: &'a mut RowStore, input: &'a [u8], search: SearchSettings, window: usize) -> Self {
-        let span = input.len().min(window);
+        Self::sized_for(input.len().min(window), store, input, search, window)
+    }
+
+    /// Works as [`Self::new`], with the tables that `span` bytes would get. A shorter span saves memory, at the
+    /// cost of forgetting positions sooner.
+    pub(crate) fn sized_for(
+        span: usize,
+        store: &'a mut RowStore,
+        input: &'a [u8],
+        search: SearchSettings,
+        window: usize,
+    ) -> Self {
         let count = search.memory(span) / size_of::<HashRow>();
         store.0.clear();
         store.0.reserve_exact(count);
