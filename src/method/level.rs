@@ -32,10 +32,27 @@ pub(super) struct LevelSettings {
     /// as fast as the general chain.
     media: &'static [&'static str],
     pub(super) noise: NoiseTest,
-    /// Whether the `x86` filter may go before the general chain.
-    pub(super) x86: bool,
+    /// Whether machine code gets a filter.
+    pub(super) machine_code: bool,
+    /// An LZ chain for the data that it codes better than the general chain does.
+    lz: Option<LzSettings>,
     /// How the `delta` filter is tried, if it is.
     pub(super) delta: Option<DeltaTrial>,
+}
+
+#[derive(Clone, Copy)]
+struct LzSettings {
+    chain: &'static str,
+    takes: LzShare,
+}
+
+/// The data that a level gives to its LZ chain.
+#[derive(Clone, Copy, PartialEq)]
+enum LzShare {
+    /// All machine code, and other data where a trial says so. This suits a block-sorting general chain.
+    CodeAndTrials,
+    /// Only ARM64 code, which `cm:model=light` codes in up to a fifth more.
+    Arm64,
 }
 
 /// How closely a level looks before it stores data as incompressible.
@@ -65,58 +82,67 @@ const LZ_BLOCK_LEN: usize = 6000 * KIB;
 static LEVELS: [LevelSettings; 9] = [
     LevelSettings {
         general: "lzb", max_block_len: MIB, window_len: 0,
+        lz: None,
         media: &[],
-        noise: NoiseTest::Sampled, x86: false, delta: None,
+        noise: NoiseTest::Sampled, machine_code: false, delta: None,
     },
     LevelSettings {
         general: "lzh:effort=1", max_block_len: 2 * MIB, window_len: 0,
+        lz: None,
         media: &[],
-        noise: NoiseTest::Sampled, x86: false,
+        noise: NoiseTest::Sampled, machine_code: false,
         delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
     },
     LevelSettings {
         general: "lzh", max_block_len: LZ_BLOCK_LEN, window_len: 256 * MIB,
+        lz: None,
         media: &[],
-        noise: NoiseTest::Sampled, x86: true,
+        noise: NoiseTest::Sampled, machine_code: true,
         delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
     },
     // Two workers fit in 128 MB.
     LevelSettings {
         general: "lzh:effort=4", max_block_len: 2 * LZ_BLOCK_LEN, window_len: 256 * MIB,
+        lz: None,
         media: &["audio", "bilevel"],
-        noise: NoiseTest::Sampled, x86: true,
+        noise: NoiseTest::Sampled, machine_code: true,
         delta: Some(DeltaTrial { min_gain_percent: 6, second_coder: None }),
     },
     // At levels 5 to 7, two block-sorting workers fit in 300 MB.
     LevelSettings {
         general: "lzp:shortest=48+bwt+rank", max_block_len: 10 * MIB, window_len: GIB,
+        lz: Some(LzSettings { chain: "lzm:effort=1", takes: LzShare::CodeAndTrials }),
         media: &["audio", "image", "bilevel"],
-        noise: NoiseTest::FullCount, x86: true,
+        noise: NoiseTest::FullCount, machine_code: true,
         delta: Some(DeltaTrial { min_gain_percent: 2, second_coder: Some(Level::DEFAULT) }),
     },
     LevelSettings {
         general: "lzp+bwt+adaptive-rank", max_block_len: 10 * MIB, window_len: GIB,
+        lz: Some(LzSettings { chain: "lzm:effort=2", takes: LzShare::CodeAndTrials }),
         media: &["audio", "image", "bilevel:effort=2"],
-        noise: NoiseTest::FullCount, x86: true,
+        noise: NoiseTest::FullCount, machine_code: true,
         delta: Some(DeltaTrial { min_gain_percent: 5, second_coder: Some(Level::DEFAULT) }),
     },
     // Level 7 goes closer to that limit, since size counts for more there.
     LevelSettings {
         general: "lzp+bwt+runmix", max_block_len: 12 * MIB, window_len: GIB,
+        lz: Some(LzSettings { chain: "lzm", takes: LzShare::CodeAndTrials }),
         media: &["audio:effort=2", "image", "bilevel:effort=2"],
-        noise: NoiseTest::FullCount, x86: true,
+        noise: NoiseTest::FullCount, machine_code: true,
         delta: Some(DeltaTrial { min_gain_percent: 8, second_coder: Some(Level::DEFAULT) }),
     },
     // `cm` models samples itself, so it needs no `delta`.
     LevelSettings {
         general: "cm:model=light", max_block_len: 32 * MIB, window_len: GIB,
+        lz: Some(LzSettings { chain: "lzm:effort=4", takes: LzShare::Arm64 }),
         media: &["audio:effort=2", "image:effort=2", "bilevel:effort=3"],
-        noise: NoiseTest::FullCount, x86: true, delta: None,
+        noise: NoiseTest::FullCount, machine_code: true, delta: None,
     },
     LevelSettings {
         general: "cm", max_block_len: 32 * MIB, window_len: GIB,
+        lz: None,
         media: &["audio:effort=3", "image:effort=3", "bilevel:effort=3"],
-        noise: NoiseTest::FullCount, x86: true, delta: None,
+        noise: NoiseTest::FullCount, machine_code: true, delta: None,
     },
 ];
 
@@ -126,6 +152,7 @@ const MIN_HALVED_LEN: usize = 8 * MIB;
 /// The chains of one row of the table, parsed.
 struct LevelChains {
     general: Chain,
+    lz: Option<Chain>,
     media: Vec<Chain>,
 }
 
@@ -136,7 +163,7 @@ impl LevelChains {
         for chain in &media {
             assert!(chain.starts_with_media_codec(), "the table of levels lists {chain} as a media codec");
         }
-        Self { general: Chain::built_in(settings.general), media }
+        Self { general: Chain::built_in(settings.general), lz: settings.lz.map(|lz| Chain::built_in(lz.chain)), media }
     }
 }
 
@@ -187,6 +214,16 @@ impl Level {
         &self.chains().general
     }
 
+    /// The level's LZ chain, if it has one besides its general chain and may use it.
+    pub(super) fn lz_chain(self) -> Option<&'static Chain> {
+        self.chains().lz.as_ref().filter(|chain| self.may_use(chain.oldest_reader()))
+    }
+
+    /// The same, but only if it competes with the general chain for data of any kind.
+    pub(super) fn competing_lz_chain(self) -> Option<&'static Chain> {
+        self.lz_chain().filter(|_| self.settings().lz.is_some_and(|lz| lz.takes == LzShare::CodeAndTrials))
+    }
+
     /// The chains for images and sound, with no geometry in their parameters yet.
     pub(super) fn media_chains(self) -> &'static [Chain] {
         &self.chains().media
@@ -216,6 +253,7 @@ mod tests {
     fn every_row_parses_and_names_its_chains_in_full() {
         for level in Level::all() {
             assert_eq!(level.general_chain().to_string(), level.settings().general);
+            assert_eq!(level.lz_chain().map(Chain::to_string).as_deref(), level.settings().lz.map(|lz| lz.chain));
             let media: Vec<_> = level.media_chains().iter().map(Chain::to_string).collect();
             assert_eq!(media, level.settings().media);
         }

@@ -41,8 +41,16 @@ pub(super) struct KindMemory {
     pub(super) coding: Memory,
     /// Bytes that are freed before the next kind runs, so that only the largest need counts.
     pub(super) temporary: usize,
+    /// The whole need of a worker while one of the kind's chains runs, where that replaces other tables. It adds to
+    /// nothing, and counts only if it exceeds the sum of the rest.
+    pub(super) alone: Memory,
     /// Whether the kind may put a filter before the general chain, which takes one more buffer.
     pub(super) adds_filter: bool,
+}
+
+/// Returns the greater need in each direction.
+pub(super) fn larger(one: Memory, other: Memory) -> Memory {
+    Memory { encode: one.encode.max(other.encode), decode: one.decode.max(other.decode) }
 }
 
 /// A kind of content that is better off with another chain than the level's general one.

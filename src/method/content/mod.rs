@@ -10,8 +10,11 @@
 //!
 //! What no kind claims goes to the level's general chain.
 
+mod addresses;
+mod arm64;
 mod gaps;
 mod kind;
+mod lz;
 mod media;
 mod noise;
 mod period;
@@ -38,9 +41,12 @@ static KINDS: &[&dyn ContentKind] = &[
     // Data that does not compress.
     &noise::Noise,
     // Machine code.
+    &arm64::Arm64Code,
     &x86::X86Code,
     // Samples with no header, and binary tables of numbers.
     &samples::NumericSamples,
+    // Whatever else LZ codes better than block sorting does. This takes any span, so it comes last.
+    &lz::LzData,
 ];
 
 /// Runs the sequential stage of every kind over the blocks of one input.
@@ -120,5 +126,6 @@ pub(super) fn memory(level: Level, len: usize) -> Memory {
     let join_buffer = Memory::both(if longest_chain.stages().len() == 1 { len } else { 0 });
     let temporary = needs.iter().map(|need| need.temporary).max().unwrap_or(0);
     let shared = longest_chain.memory(len) + join_buffer + Memory { encode: temporary, decode: 0 };
-    needs.into_iter().fold(shared, |sum, need| sum + need.coding)
+    let together = needs.iter().fold(shared, |sum, need| sum + need.coding);
+    needs.iter().map(|need| need.alone).fold(together, kind::larger)
 }

@@ -6,6 +6,7 @@
 
 use super::gaps::GapRule;
 use super::kind::{BlockContext, ContentKind, KindMemory};
+use super::lz::trial_cost;
 use super::period::find_period;
 use super::span::{Span, group_by_label};
 use crate::codec::Memory;
@@ -77,8 +78,8 @@ impl ContentKind for NumericSamples {
         let excerpt_and_differences = Memory { encode: 2 * excerpt_len(block_len), decode: 0 };
         KindMemory {
             coding: second_coder.unwrap_or_default() + excerpt_and_differences,
-            temporary: 0,
             adds_filter: true,
+            ..KindMemory::default()
         }
     }
 }
@@ -95,13 +96,15 @@ fn best_delta_chain(
         return None;
     }
     let general = context.level.general_chain();
-    let coders = std::iter::once(general).chain(trial.second_coder.map(Level::general_chain));
+    let lz = context.level.competing_lz_chain();
+    let coders = std::iter::once(general).chain(trial.second_coder.map(Level::general_chain)).chain(lz);
     let results = coders.map(|coder| {
         let chain = coder.with_filter(&layout.filter());
-        ((context.coded_len)(&chain, &excerpt), chain)
+        (trial_cost(&chain, Some(coder) == lz, &excerpt, context), chain)
     });
     let (filtered_len, chain) = results.min_by_key(|(len, _)| *len)?;
-    let unfiltered_len = (context.coded_len)(general, &excerpt);
+    let unfiltered = std::iter::once(general).chain(lz);
+    let unfiltered_len = unfiltered.map(|coder| trial_cost(coder, Some(coder) == lz, &excerpt, context)).min()?;
     let gains_enough = 100 * filtered_len < (100 - trial.min_gain_percent) * unfiltered_len;
     gains_enough.then_some(chain)
 }

@@ -2,17 +2,21 @@
 
 use super::*;
 use crate::codec::suite::{Rng, samples};
-use crate::codec::{Buffer, DataKind};
+use crate::codec::{Buffer, DataKind, Release};
 use crate::method::plan::BlockPlan;
 use crate::method::{Chain, Method, Outline, Regions, Workspace, decode_block, encode_block};
 
 const KIB: usize = 1 << 10;
 const MIB: usize = 1 << 20;
 
+fn plan(level: Level, block: &[u8]) -> BlockPlan {
+    let mut trial = |chain: &Chain, sample: &[u8]| coded_len_by(&Method::Chain(chain.clone()), sample);
+    BlockPlan::new(&Method::Level(level), block, &Regions::default(), &mut trial)
+}
+
 /// Each part's first stage and its bytes, as planned.
 fn choices(level: u8, block: &[u8]) -> Vec<(String, usize)> {
-    let mut trial = |chain: &Chain, sample: &[u8]| coded_len_by(&Method::Chain(chain.clone()), sample);
-    let plan = BlockPlan::new(&Method::Level(Level::new(level).unwrap()), block, &Regions::default(), &mut trial);
+    let plan = plan(Level::new(level).unwrap(), block);
     let first_stage = |chain: &Chain| chain.to_string().split('+').next().unwrap().to_owned();
     plan.parts.iter().map(|part| (first_stage(&part.chain), part.ranges.iter().map(Range::len).sum())).collect()
 }
@@ -125,7 +129,8 @@ fn a_slight_skew_is_kept_only_by_the_thorough_levels() {
         *byte = 0;
     }
     assert_choices(3, &block, &[("store", block.len())]);
-    assert_choices(6, &block, &[("lzp", block.len())]);
+    assert_choices(8, &block, &[("cm:model=light", block.len())]);
+    assert_ne!(choices(6, &block)[0].0, "store");
 }
 
 #[test]
@@ -157,7 +162,79 @@ fn samples_that_repeat_are_left_to_the_coder() {
 #[test]
 fn machine_code_is_filtered_and_the_text_beside_it_is_not() {
     let block = [program(192 * KIB), samples::of(DataKind::Text, 128 * KIB)].concat();
-    assert_choices(3, &block, &[("x86", 192 * KIB), ("lzh", 128 * KIB)]);
+    assert_choices(3, &block, &[("x86-split", 192 * KIB), ("lzh", 128 * KIB)]);
+}
+
+/// The chains of the parts that `level` plans for `block`.
+fn chains(level: Level, block: &[u8]) -> Vec<String> {
+    plan(level, block).parts.iter().map(|part| part.chain.to_string()).collect()
+}
+
+#[test]
+fn each_level_has_its_coder_for_machine_code() {
+    let block = [program(64 * KIB), samples::of(DataKind::Arm64, 64 * KIB)].concat();
+    for (level, expected) in [
+        (3, ["x86-split+lzh", "arm64+lzh"]),
+        (5, ["x86-split+lzm:effort=1", "arm64+lzm:effort=1"]),
+        (7, ["x86-split+lzm", "arm64+lzm"]),
+        (8, ["x86-split+cm:model=light", "arm64+lzm:effort=4"]),
+        (9, ["x86-split+cm", "arm64+cm"]),
+    ] {
+        assert_eq!(chains(Level::new(level).unwrap(), &block), expected);
+    }
+}
+
+#[test]
+fn a_level_that_is_limited_to_release_1_0_chooses_as_that_release_did() {
+    let block = [program(64 * KIB), samples::of(DataKind::Arm64, 64 * KIB), edited_copies(64 * KIB)].concat();
+    for level in Level::all().skip(2) {
+        let general = level.general_chain();
+        assert_eq!(chains(level.limited_to(Release::V1_0), &block), [format!("x86+{general}"), general.to_string()]);
+    }
+}
+
+#[test]
+fn no_level_needs_more_memory_than_in_release_1_0() {
+    for level in Level::all() {
+        for len in (1..=32).map(|mebibytes| mebibytes * MIB) {
+            assert_eq!(memory(level, len), memory(level.limited_to(Release::V1_0), len), "{level:?}, {len} bytes");
+        }
+    }
+}
+
+#[test]
+fn arm64_code_that_is_not_linked_is_not_filtered() {
+    const UNLINKED_CALL: [u8; 4] = 0x9400_0000u32.to_le_bytes();
+    let mut block = samples::of(DataKind::Arm64, 128 * KIB);
+    for word in block.as_chunks_mut().0.iter_mut().step_by(4) {
+        *word = UNLINKED_CALL;
+    }
+    assert_choices(3, &block, &[("lzh", block.len())]);
+}
+
+/// Binary records, each a copy of the one before with a few bytes changed.
+fn edited_copies(len: usize) -> Vec<u8> {
+    let mut rng = Rng::new(6);
+    let mut record: Vec<u8> = (0..1000).map(|_| rng.below(48) as u8).collect();
+    let next_copy = |_| {
+        for _ in 0..30 {
+            record[rng.below(1000)] = rng.below(48) as u8;
+        }
+        record.clone()
+    };
+    (0..).flat_map(next_copy).take(len).collect()
+}
+
+#[test]
+fn edited_copies_go_to_lz_and_the_prose_beside_them_is_sorted() {
+    let block = [edited_copies(128 * KIB), samples::of(DataKind::Text, 64 * KIB)].concat();
+    assert_choices(7, &block, &[("lzm", 128 * KIB), ("lzp", 64 * KIB)]);
+}
+
+#[test]
+fn noise_that_repeats_is_no_longer_at_level_5_than_at_level_4() {
+    let block = Rng::new(2).bytes(200 * KIB).repeat(2);
+    assert!(coded_len(5, &block) <= coded_len(4, &block));
 }
 
 #[test]

@@ -1,17 +1,15 @@
-//! Finds the x86 machine code of a block, and gives it the `x86` filter where that pays.
+//! Finds the x86 machine code of a block, and gives it a filter where that pays.
 //!
-//! The filter turns the relative operands of calls and the like into absolute addresses. It pays
-//! when those addresses repeat. It harms object files, whose calls are all alike until they are
-//! linked, and copies of one program, which it makes differ. So spans with operands in their probes
-//! become candidates, and one pass over all of them counts the repeats with and without the filter.
+//! Spans with operands in their probes become candidates, and one pass over all of them counts the addresses that
+//! repeat with and without the filter.
 
+use super::addresses::AddressRepeats;
 use super::gaps::GapRule;
 use super::kind::{BlockContext, ContentKind, KindMemory};
 use super::span::{PROBE_LEN, Span, group_by_label};
+use crate::codec::Release;
 use crate::codec::filter::x86::for_each_operand;
-use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::cpu::Cpu;
-use crate::codec::parts::hash::fibonacci_hash;
 use crate::method::Level;
 
 /// A span is a candidate if its probes hold this many operands.
@@ -20,18 +18,15 @@ const MIN_OPERANDS: usize = 3;
 const PROBE_MARGIN: usize = 8;
 /// This many spans of other data stay with the code around them, so that small programs stay whole.
 const MAX_GAP: usize = 4;
-/// A repeat that the filter breaks costs about as much as this many repeated addresses gain.
-const BROKEN_REPEAT_COST: usize = 3;
 /// With fewer repeated addresses than one in this many bytes, the filter is not worth its time.
 const MAX_BYTES_PER_REPEAT: usize = 1024;
-/// The slots in the table of a [`RepeatCounter`].
-const SLOTS: usize = 1 << 16;
 
 pub(super) struct X86Code;
 
 impl ContentKind for X86Code {
     fn claim_spans(&self, spans: &mut Vec<Span>, context: &mut BlockContext) {
-        if !context.level.settings().x86 {
+        let level = context.level;
+        if !level.settings().machine_code {
             return;
         }
         let code_spans = context.cpu.run(
@@ -41,7 +36,8 @@ impl ContentKind for X86Code {
         if code_spans.is_empty() {
             return;
         }
-        let chain = context.level.general_chain().with_filter("x86");
+        let filter = if level.may_use(Release::V1_1) { "x86-split" } else { "x86" };
+        let chain = level.competing_lz_chain().unwrap_or(level.general_chain()).with_filter(filter);
         for index in code_spans {
             spans[index].chain = Some(chain.clone());
         }
@@ -52,12 +48,13 @@ impl ContentKind for X86Code {
             #[inline(always)]
             || has_operands(bytes, &Span::unclaimed(0..bytes.len())),
         );
-        (is_code && level.settings().x86).then(|| GapRule::for_filter(1))
+        (is_code && level.settings().machine_code).then(|| GapRule::for_filter(1))
     }
 
     fn memory(&self, level: Level, _block_len: usize) -> KindMemory {
-        let two_counters = 2 * SLOTS * size_of::<u16>();
-        KindMemory { temporary: two_counters, adds_filter: level.settings().x86, ..KindMemory::default() }
+        // The filter needs less than the counters, which are freed before it runs.
+        let adds_filter = level.settings().machine_code;
+        KindMemory { temporary: AddressRepeats::MEMORY, adds_filter, ..KindMemory::default() }
     }
 }
 
@@ -90,43 +87,15 @@ fn has_operands(block: &[u8], span: &Span) -> bool {
 /// Whether the filter makes many more repeats than it breaks, once the `candidates` are joined.
 #[inline(always)]
 fn filter_pays(candidates: &[&[u8]]) -> bool {
-    let mut filtered = RepeatCounter::new();
-    let mut unfiltered = RepeatCounter::new();
+    let mut repeats = AddressRepeats::new();
     let mut joined_len = 0;
     for code in candidates {
         for_each_operand(
             code,
             #[inline(always)]
-            |at, distance| {
-                let address = distance.wrapping_add((joined_len + at) as u32);
-                filtered.add(address.into());
-                // Eight bytes that repeat as they are stand for a match that the filter would break.
-                unfiltered.add(load_padded(code, at));
-            },
+            |at, distance| repeats.add(code, at, distance.wrapping_add((joined_len + at) as u32)),
         );
         joined_len += code.len();
     }
-    filtered.repeats > BROKEN_REPEAT_COST * unfiltered.repeats + joined_len / MAX_BYTES_PER_REPEAT
-}
-
-/// Estimates how many values have been seen before. Half of a value's 32-bit hash picks a slot, and
-/// the other half is kept there as a check.
-struct RepeatCounter {
-    checks: Vec<u16>,
-    repeats: usize,
-}
-
-impl RepeatCounter {
-    fn new() -> Self {
-        Self { checks: vec![0; SLOTS], repeats: 0 }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, value: u64) {
-        // Adding one keeps the common value 0 from matching an empty slot.
-        let hash = (fibonacci_hash(value.wrapping_add(1)) >> 32) as usize;
-        let check = hash as u16;
-        let previous = std::mem::replace(&mut self.checks[hash / SLOTS], check);
-        self.repeats += usize::from(previous == check);
-    }
+    repeats.gain() > (joined_len / MAX_BYTES_PER_REPEAT) as isize
 }
