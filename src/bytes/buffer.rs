@@ -71,6 +71,11 @@ impl Buffer {
         self.len = self.len.min(len);
     }
 
+    /// The bytes of memory that the buffer holds.
+    pub(crate) fn capacity(&self) -> usize {
+        self.storage.len()
+    }
+
     /// Empties the buffer, and keeps its memory.
     pub fn clear(&mut self) {
         self.len = 0;

@@ -19,6 +19,9 @@ const BYTE_FIELDS: usize = 3;
 const CHECK_OFFSET: usize = MARKER.len() + FIELDS_LEN;
 pub(super) const FRAME_HEADER_LEN: usize = CHECK_OFFSET + size_of::<u32>();
 
+/// No copy list with the most copies and sources that are allowed is longer than this.
+const MAX_COPY_LIST_LEN: u32 = 16 << 20;
+
 /// What a frame holds. A reader may skip a kind with the top bit set, and must understand the rest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FrameKind(u8);
@@ -211,7 +214,7 @@ impl FrameHeader {
             }
         }
         let lengths_agree = match self.kind {
-            FrameKind::COPIES => !self.is_coded() && self.stored_len as usize <= MAX_BLOCK_LEN,
+            FrameKind::COPIES => !self.is_coded() && self.stored_len <= MAX_COPY_LIST_LEN,
             _ if self.is_coded() => self.stored_len <= self.decoded_len,
             _ => self.stored_len == self.decoded_len,
         };

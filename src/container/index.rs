@@ -180,10 +180,8 @@ impl FrameSource for IndexedReader {
                     }
                 }
                 PendingItem::Frame(frame) if frame.header.kind == FrameKind::WINDOW => {
-                    // Storage that can be read again needs no window, so a damaged one is passed over.
-                    if let Ok(window_len) = read_window(frame) {
-                        return Ok(Some(ContainerEvent::Window(window_len)));
-                    }
+                    // No content is lost with this frame, so damage to it does not stop a listing or `--only`.
+                    return Ok(Some(ContainerEvent::Window(read_window(frame).ok())));
                 }
                 PendingItem::Frame(frame) => {
                     if !frame.header.kind.is_skippable() {

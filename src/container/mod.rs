@@ -38,8 +38,8 @@ pub(crate) use writer::FrameWriter;
 pub(crate) enum ContainerEvent {
     /// An archive begins. Several may follow each other.
     Start(ArchiveHeader),
-    /// Copies in this archive reach back by at most so many bytes of literals.
-    Window(u64),
+    /// Copies in this archive reach back by at most so many bytes of literals. The number is `None` if it is damaged.
+    Window(Option<u64>),
     /// A frame whose header has been checked.
     Frame(Frame),
     /// Frames are missing here. Only a salvage goes on past that.

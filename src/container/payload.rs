@@ -24,6 +24,16 @@ impl BufferPool {
         buffer.clear();
         PooledBuffer { buffer, pool: self.clone() }
     }
+
+    /// An empty buffer that holds not much more than `len` bytes of memory. A payload may be kept for
+    /// long, and counts against the memory limit only by its length.
+    pub(crate) fn take_for(&self, len: usize) -> PooledBuffer {
+        let mut pooled = self.take();
+        if pooled.capacity() / 2 > len {
+            pooled.buffer = Buffer::new();
+        }
+        pooled
+    }
 }
 
 /// A buffer that returns to its pool when it is dropped.

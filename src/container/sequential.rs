@@ -175,7 +175,7 @@ impl SequentialReader {
     }
 
     fn read_payload(&mut self, header: &FrameHeader) -> Result<Payload, Error> {
-        let mut bytes = self.pool.take();
+        let mut bytes = self.pool.take_for(header.stored_len as usize);
         if self.read(bytes.reset(header.stored_len as usize))? < bytes.len() {
             return Err(Fault::CutShort.at(self.position).into());
         }
@@ -221,7 +221,7 @@ impl SequentialReader {
                 FrameKind::WINDOW => {
                     let window_len = read_window(frame)?;
                     self.state = ReaderState::Inside { start, sequence, keeps_blocks };
-                    return Ok(ContainerEvent::Window(window_len));
+                    return Ok(ContainerEvent::Window(Some(window_len)));
                 }
                 FrameKind::DATA | FrameKind::COPIES if keeps_blocks => self.spool_payload(&mut frame)?,
                 FrameKind::DATA | FrameKind::COPIES | FrameKind::ENTRIES => {}

@@ -94,6 +94,7 @@ fn damage_names_the_files_that_copy_from_a_block_and_salvage_keeps_the_rest() {
         sandbox.write("bad.sq", damaged);
         sandbox.exits(4, "rm -rf out; squash x --salvage -C out bad.sq", &[]);
         sandbox.assert_same("dir", "out/dir");
+        sandbox.ok("squash x -c --only dir/e bad.sq | cmp - dir/e");
     }
 }
 

@@ -106,11 +106,11 @@ pub(super) fn archive(dedup: bool, recovery: Option<ParityShare>) -> Vec<u8> {
 /// An archive whose later blocks copy from the first, and so keep their times in a column.
 pub(super) fn archive_with_far_repeats() -> Vec<u8> {
     let options = PackOptions::new(Method::Chain("rle".parse().unwrap()), RESOURCES, InputLayout::Tree, spool);
-    let options = PackOptions { block_len: 1500, window: WindowLen::new(1 << 16).unwrap(), ..options };
+    let options = PackOptions { block_len: 6000, window: WindowLen::new(1 << 16).unwrap(), ..options };
     let mut packer = SquashPacker::new(Vec::new(), &options);
-    let mut noise = [0; 1500];
+    let mut noise = [0; 6000];
     blake3::Hasher::new().finalize_xof().fill(&mut noise);
-    for _ in 0..10 {
+    for _ in 0..12 {
         add_all(&mut packer, &entries(&noise));
     }
     let (archive, summary) = packer.into_output().unwrap();

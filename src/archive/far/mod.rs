@@ -43,8 +43,9 @@ impl WindowLen {
         (bytes <= Self::MAX.0).then_some(Self(bytes))
     }
 
-    /// The window that an archive states.
-    pub(super) fn stated(bytes: u64) -> Result<Self, Error> {
+    /// The window that an archive states. If that number is lost, any window is possible.
+    pub(super) fn stated(bytes: Option<u64>) -> Result<Self, Error> {
+        let Some(bytes) = bytes else { return Ok(Self::MAX) };
         Self::new(bytes).ok_or_else(|| Error::Newer(format!("a window of {bytes} bytes")))
     }
 

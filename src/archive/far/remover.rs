@@ -82,10 +82,9 @@ impl RepeatRemover {
         memory: u64,
         make_spool: MakeSpool,
     ) -> io::Result<Self> {
-        let memory_after_table = memory.checked_sub(Self::table_memory(window, expected_len));
-        let table_spool = memory_after_table.is_none().then(make_spool).transpose()?;
-        let table = AnchorTable::new(history_len(window, expected_len), table_spool);
-        let history = History::new(window.bytes(), memory_after_table.unwrap_or(memory), make_spool);
+        let table = AnchorTable::new(history_len(window, expected_len), memory, make_spool)?;
+        let history_memory = memory.saturating_sub(Self::table_memory(window, expected_len));
+        let history = History::new(window.bytes(), history_memory, make_spool);
         let mut blocks = WindowBlocks(VecDeque::new());
         blocks.start_block(0, 0, window);
         Ok(Self {
@@ -159,10 +158,8 @@ impl ListBuilder {
     /// its source touches. Returns `false`, and adds nothing, if the list has no room for them.
     fn add(&mut self, repeat: &Repeat, mut at: usize) -> bool {
         let source = repeat.source..repeat.source + repeat.len as u64;
-        let (Some(first), Some(last)) = (self.blocks.index_of(source.start), self.blocks.index_of(source.end - 1))
-        else {
-            return false;
-        };
+        let Some(first) = self.blocks.index_of(source.start) else { return false };
+        let last = self.blocks.index_of(source.end - 1).unwrap_or(first);
         if self.copies.len() + (last - first) >= MAX_COPIES {
             return false;
         }

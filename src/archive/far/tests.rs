@@ -169,6 +169,13 @@ fn little_memory_changes_no_byte_in_either_direction() {
 }
 
 #[test]
+fn a_pipe_without_copies_needs_no_temporary_file_in_little_memory() {
+    let files = [Rng::new(9).bytes(8 << 20)];
+    let archive = pack(&files, &options(64 << 20)).0;
+    assert_restores(&archive, &files, Resources { threads: 2, memory: 6 << 20 }, no_spool);
+}
+
+#[test]
 fn the_last_file_alone_comes_out_of_a_file_and_of_a_pipe() {
     let files = versions(3, 4 << 20, &mut Rng::new(6));
     let archive = pack(&files, &options(64 << 20)).0;

@@ -8,12 +8,13 @@ use crate::method::Method;
 
 pub(super) struct MemoryPlan {
     pub(super) threads: usize,
-    /// What is left for the matcher of far repeats. It puts the rest in temporary files.
+    /// What is left for the matcher of far repeats. As much of its window as exceeds this goes to a temporary file.
     pub(super) window_memory: u64,
 }
 
 impl MemoryPlan {
-    /// The plan for blocks of `block_len` bytes. It fails if not even one thread fits.
+    /// The plan for blocks of `block_len` bytes, which is less than the options say for a short input's only block.
+    /// It fails if not even one thread fits.
     pub(super) fn new(options: &PackOptions, block_len: usize) -> Result<Self, Error> {
         let limit = options.resources.memory;
         let needed = |threads| coding_memory(options, block_len, threads);
@@ -36,7 +37,8 @@ fn coding_memory(options: &PackOptions, block_len: usize, threads: usize) -> u64
     let group_len = options.expected_len.unwrap_or(u64::MAX).min((GROUP_LEN + options.block_len) as u64);
     let parity = options.recovery.map_or(0, |share| encoding_memory(group_len, share));
     let tables = threads as u64 * options.method.memory(block_len).encode as u64;
-    // A block holds one buffer, and a second while it is being coded.
+    // Besides the queue, one block is being filled and one is awaited by the writer. Each holds one buffer, and
+    // a second while it is being coded.
     let blocks = if threads == 1 { 1 } else { queue_len(threads, block_len) + 2 };
     FIXED_MEMORY + parity + tables + ((blocks + threads) * block_len) as u64
 }

@@ -7,7 +7,6 @@
 //! having it again would be too slow or impossible. Its [`Retention`] says which.
 
 use std::collections::HashSet;
-use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::DecodeTask;
@@ -41,6 +40,8 @@ pub(super) enum BlockState {
     Missing,
     InMemory(SharedBytes),
     Spilled(SpooledBytes),
+    /// It could not be spilled, for this reason. That is an error only if a copy turns out to need it.
+    SpillFailed(String),
 }
 
 /// A block that has been decoded, or is about to be.
@@ -60,12 +61,14 @@ pub(in crate::archive) struct SpillTask {
 }
 
 impl SpillTask {
-    pub(in crate::archive) fn run(self) -> io::Result<()> {
+    pub(in crate::archive) fn run(self) {
         let mut state = self.block.state();
         if let BlockState::InMemory(bytes) = &*state {
-            *state = BlockState::Spilled(self.spool.store(bytes)?);
+            *state = match self.spool.store(bytes) {
+                Ok(spooled) => BlockState::Spilled(spooled),
+                Err(error) => BlockState::SpillFailed(error.to_string()),
+            };
         }
-        Ok(())
     }
 }
 

@@ -1,5 +1,8 @@
 //! Loads the copy lists of blocks, and keeps those that were used last.
+//!
+//! Like the cache of blocks, this one starts small, and grows when it has dropped a list too soon.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::FetchError;
@@ -8,22 +11,25 @@ use crate::archive::Error;
 use crate::archive::far::CopyList;
 use crate::container::{BufferPool, Fault, Frame, FrameFlags, FrameHeader};
 
-/// The lists that are kept may take this share of the memory limit, and no more than these bounds.
-const MEMORY_DIVISOR: u64 = 16;
-const MAX_MEMORY: u64 = 32 << 20;
-const MAX_LISTS: usize = 256;
-/// No list with the most copies and sources that are allowed is longer than this.
-const MAX_PAYLOAD_LEN: u32 = 16 << 20;
+/// The lists that are kept may take this share of the memory limit.
+const MEMORY_DIVISOR: u64 = 4;
+/// Looking a list up takes time in proportion to this.
+const MAX_LISTS: usize = 4096;
 
 pub(super) struct CopyListCache {
     /// The least recently used comes first. `None` stands for a list that is lost.
     lists: Vec<(BlockKey, Option<Arc<CopyList>>)>,
-    max_memory: usize,
+    /// The lists that were dropped for lack of room.
+    evicted: HashSet<BlockKey>,
+    /// The bytes of lists that are kept besides the newest. It grows up to `max_capacity`.
+    capacity: usize,
+    max_capacity: usize,
 }
 
 impl CopyListCache {
     pub(super) fn new(memory_limit: u64) -> Self {
-        Self { lists: Vec::new(), max_memory: (memory_limit / MEMORY_DIVISOR).min(MAX_MEMORY) as usize }
+        let max_capacity = usize::try_from(memory_limit / MEMORY_DIVISOR).unwrap_or(usize::MAX);
+        Self { lists: Vec::new(), evicted: HashSet::new(), capacity: 0, max_capacity }
     }
 
     /// The copy list of a block, or `None` if its data frame is all of its content.
@@ -57,11 +63,16 @@ impl CopyListCache {
 
     pub(super) fn clear(&mut self) {
         self.lists.clear();
+        self.evicted.clear();
     }
 
     fn insert(&mut self, key: BlockKey, list: Option<Arc<CopyList>>) {
-        while self.lists.len() >= MAX_LISTS || self.memory() > self.max_memory {
-            self.lists.remove(0);
+        if self.evicted.remove(&key) {
+            let len = list.as_deref().map_or(0, CopyList::memory);
+            self.capacity = self.capacity.saturating_add(2 * len).min(self.max_capacity);
+        }
+        while self.lists.len() >= MAX_LISTS || self.memory() > self.capacity {
+            self.evicted.insert(self.lists.remove(0).0);
         }
         self.lists.push((key, list));
     }
@@ -75,9 +86,6 @@ impl CopyListCache {
 pub(in crate::archive) fn load_copy_list(frame: Frame, data_header: FrameHeader) -> Result<CopyList, Error> {
     let header = frame.header;
     let offset = frame.offset;
-    if header.stored_len > MAX_PAYLOAD_LEN {
-        return Err(Fault::malformed("a copy list is too long").at(offset).into());
-    }
     let payload = frame.load(&BufferPool::default())?;
     let list = CopyList::parse(&payload, header.sequence, header.decoded_len)
         .map_err(|error| Fault::Malformed(format!("in a copy list, {error}")).at(offset))?;

@@ -8,6 +8,8 @@ use crate::archive::{Base, Error, FIXED_MEMORY, Resources, SharedBytes};
 use crate::container::{BufferPool, Frame, Payload};
 use crate::method::{Outline, decode_block};
 
+/// A shorter stored block gets a buffer of its own, since it may be kept for long.
+const MIN_POOLED_LEN: u32 = 1 << 20;
 /// Outlines are nearly always shorter than this.
 const USUAL_OUTLINE_LEN: usize = 512;
 /// How much of a frame is read to find a longer outline.
@@ -62,14 +64,16 @@ impl FrameDecoder {
         let offset = frame.offset;
         self.check_fits(header.stored_len.into())?;
         if !header.is_coded() {
-            return Ok(SharedBytes::whole(frame.load(&self.decoded_buffers)?));
+            let is_short = header.decoded_len < MIN_POOLED_LEN;
+            let pool = if is_short { &BufferPool::default() } else { &self.decoded_buffers };
+            return Ok(SharedBytes::whole(frame.load(pool)?));
         }
         let coded = frame.load(&self.coded_buffers)?;
         let len = header.decoded_len as usize;
         let outline = Outline::read(&coded, len).map_err(|error| Error::from_block(error, offset))?;
         let needed = (coded.len() + len).saturating_add(outline.decode_memory()) as u64;
         self.check_fits(needed)?;
-        let mut decoded = self.decoded_buffers.take();
+        let mut decoded = self.decoded_buffers.take_for(len);
         let outcome = with_workspace(|workspace| {
             let outcome = decode_block(&outline, &coded, decoded.reset(len), workspace);
             // Under a tight limit the workers take turns, and must not each keep their tables.

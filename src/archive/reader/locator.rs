@@ -85,6 +85,13 @@ impl BlockLocator {
 
     /// Adds the newest block. Returns the blocks that can no longer be asked for.
     pub(super) fn add(&mut self, BlockFrames { copy_list, data }: BlockFrames) -> Vec<BlockKey> {
+        let previous = self.newest().block;
+        if !self.keeps_all_frames
+            && let Some(block) = self.own.get_mut(&previous)
+        {
+            // From now on, copies can ask only for that block's literals.
+            block.copy_list = None;
+        }
         let mut expired = Vec::new();
         let mut kept_len: u64 = self.recent.iter().map(|&(_, len)| u64::from(len)).sum();
         while let Some(&(oldest, len)) = self.recent.front() {
@@ -168,8 +175,6 @@ impl BlockLocator {
                 && let Payload::InMemory(bytes) = &frame.payload
             {
                 frame.payload = Payload::InStorage(Arc::new(spool.store(bytes)?), 0);
-                // Later copies can ask only for the block's literals.
-                block.copy_list = None;
             }
         }
         Ok(())

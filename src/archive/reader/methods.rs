@@ -13,11 +13,13 @@ use crate::container::Frame;
 const COPY: &str = "copy";
 
 /// Bytes of a data frame that one method codes. They start where those before them end.
+/// A run that covers a whole block ends at `u32::MAX`, whatever the block's length.
 struct MethodRun {
     end: u32,
     method: Arc<str>,
 }
 
+/// The methods of the blocks that a listing has passed.
 #[derive(Default)]
 pub(in crate::archive) struct MethodMap {
     runs_by_block: HashMap<u32, Vec<MethodRun>>,
@@ -44,8 +46,9 @@ impl MethodMap {
         self.newest_copies = copy_list.map(|list| (frame.header.sequence, list));
     }
 
-    /// The methods that code `extent`, in the order of their first use.
+    /// The methods that code `extent`, in order. One may come more than once.
     pub(in crate::archive) fn methods(&self, extent: Extent) -> Vec<Arc<str>> {
+        // Only the archive's own blocks are known, so any other extent lies in a base.
         let Some(runs) = self.runs_by_block.get(&extent.block).filter(|_| extent.archive == 0) else {
             return vec!["base".into()];
         };

@@ -102,6 +102,7 @@ impl FetchedRange {
             let target = &mut room[filled..filled + len];
             match &*block.state() {
                 BlockState::Missing => break,
+                BlockState::SpillFailed(reason) => return Err(io::Error::other(reason.clone())),
                 BlockState::InMemory(bytes) => target.copy_from_slice(&bytes[range.start..][..len]),
                 BlockState::Spilled(bytes) => {
                     if bytes.read_at(target, range.start as u64)? < len {

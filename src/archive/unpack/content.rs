@@ -58,7 +58,8 @@ impl ContentDelivery {
             && let Some((crc, _)) = self.block_crc.take_if(|(_, len)| *len == check.block_len)
             && !checksum_matches(crc.finalize(), check.crc)
         {
-            return Err(Fault::malformed("a block's copies lead to the wrong bytes").at(frame_offset).into());
+            let fault = Fault::malformed("a block's copies lead to the wrong bytes, so any file in it may be wrong");
+            return Err(fault.at(frame_offset).into());
         }
         Ok(())
     }

@@ -126,7 +126,10 @@ impl Unpacker {
                 Err(error) => self.lose_to(error).map(Some),
             },
             ReadStep::Lost(len) => Ok(Some(self.lose(len))),
-            ReadStep::Spill(task) => task.run().map(|()| None).map_err(Error::Read),
+            ReadStep::Spill(task) => {
+                task.run();
+                Ok(None)
+            }
             ReadStep::Fault(error) => self.tolerate(error).map(Some),
         }
     }

@@ -163,7 +163,12 @@ impl Planner {
                 self.methods.add_block(&frames.data, copy_list.transpose()?);
                 check_if_cheap(frames.data)
             }
-            Depth::Names => frames.copy_list.into_iter().chain([frames.data]).try_for_each(check_if_cheap),
+            Depth::Names => {
+                if let Some(copy_list) = frames.copy_list {
+                    check_if_cheap(copy_list)?;
+                }
+                check_if_cheap(frames.data)
+            }
         }
     }
 
