@@ -126,6 +126,20 @@ def code() -> bytes:
     return bytes(program)
 
 
+def arm64() -> bytes:
+    """ARM64 instructions that call a few functions and load from a few pages."""
+    words = []
+    for index in range(3000):
+        choice = rng.randrange(8)
+        pages = 1000 + choice % 2 * 10 - index // 1024
+        call = 0x94000000 | (choice * 80 - index) & 0x03FFFFFF
+        page = 0x90000000 | (pages & 3) << 29 | pages >> 2 << 5
+        load = 0xF9400000 | choice << 10 | rng.randrange(4)
+        move = 0xAA0003E0 | choice << 16 | rng.randrange(4)
+        words.append(rng.choice([call, page, load, move]))
+    return struct.pack(f"<{len(words)}I", *words)
+
+
 folder = Path(__file__).parent
 (folder / "prose.txt").write_text(prose())
 (folder / "source.c").write_text("#include <stddef.h>\n\n" + "".join(map(function, range(250))))
@@ -136,3 +150,4 @@ folder = Path(__file__).parent
 (folder / "picture.ppm").write_bytes(picture())
 (folder / "page.pbm").write_bytes(page())
 (folder / "code.bin").write_bytes(code())
+(folder / "arm64.bin").write_bytes(arm64())
