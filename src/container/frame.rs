@@ -94,11 +94,15 @@ impl FrameHeader {
         Self::unmasked(kind, flags, payload).mask(payload)
     }
 
-    /// The header for `coded`, which decodes to `decoded`. This may mask `coded`.
-    pub(crate) fn seal_coded(kind: FrameKind, flags: FrameFlags, coded: &mut [u8], decoded: &[u8]) -> Self {
-        let decoded_len = decoded.len() as u32;
-        let decoded_crc = crc32fast::hash(decoded);
-        Self { decoded_len, decoded_crc, ..Self::unmasked(kind, flags | FrameFlags::CODED, coded) }.mask(coded)
+    /// As [`Self::seal_plain`], for a payload whose checksum is known.
+    pub(crate) fn seal_plain_with_crc(kind: FrameKind, flags: FrameFlags, payload: &mut [u8], crc: u32) -> Self {
+        Self::with_crc(kind, flags, payload.len() as u32, crc).mask(payload)
+    }
+
+    /// The header for `coded`, which decodes to `len` bytes with the checksum `crc`. This may mask `coded`.
+    pub(crate) fn seal_coded(kind: FrameKind, flags: FrameFlags, coded: &mut [u8], len: usize, crc: u32) -> Self {
+        let header = Self::unmasked(kind, flags | FrameFlags::CODED, coded);
+        Self { decoded_len: len as u32, decoded_crc: crc, ..header }.mask(coded)
     }
 
     /// The header for the copy list of a block with `content_len` bytes of content. This may mask `payload`.
@@ -108,8 +112,10 @@ impl FrameHeader {
 
     /// The header for a payload that has to be readable even when its header is lost.
     pub(super) fn unmasked(kind: FrameKind, flags: FrameFlags, payload: &[u8]) -> Self {
-        let len = payload.len() as u32;
-        let crc = crc32fast::hash(payload);
+        Self::with_crc(kind, flags, payload.len() as u32, crc32fast::hash(payload))
+    }
+
+    fn with_crc(kind: FrameKind, flags: FrameFlags, len: u32, crc: u32) -> Self {
         Self {
             kind,
             flags,

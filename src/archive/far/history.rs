@@ -7,11 +7,11 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::pages::{PAGE_LEN, PageSupply};
+use crate::archive::Resources;
 use crate::codec::parts::cpu::prefetch;
 use crate::container::{MakeSpool, Storage};
 
-/// One huge page.
-const PAGE_LEN: u64 = 2 << 20;
 /// How much of the temporary file is read at once.
 const SPOOL_READ_LEN: u64 = 8 << 10;
 
@@ -24,6 +24,7 @@ pub(super) struct History {
     /// The first pages of the ring. They are allocated as they fill.
     pages: Vec<Vec<u8>>,
     max_pages: u64,
+    supply: PageSupply,
     make_spool: MakeSpool,
     /// The rest of the ring, from its offset 0.
     spool: Option<Arc<dyn Storage>>,
@@ -33,14 +34,17 @@ pub(super) struct History {
 }
 
 impl History {
-    /// Keeps the last `window_len` bytes, no more than `memory` of them in memory.
-    pub(super) fn new(window_len: u64, memory: u64, make_spool: MakeSpool) -> Self {
+    /// Keeps the last `window_len` bytes, as many of them in memory as `resources` allow.
+    pub(super) fn new(window_len: u64, resources: Resources, make_spool: MakeSpool) -> Self {
+        let ring_len = window_len.next_power_of_two().max(PAGE_LEN);
+        let max_pages = resources.memory.min(ring_len) / PAGE_LEN;
         Self {
             window_len,
             end: 0,
-            ring_mask: window_len.next_power_of_two().max(PAGE_LEN) - 1,
+            ring_mask: ring_len - 1,
             pages: Vec::new(),
-            max_pages: memory / PAGE_LEN,
+            max_pages,
+            supply: PageSupply::new(if resources.threads > 1 { max_pages } else { 0 }),
             make_spool,
             spool: None,
             last_read: Vec::new(),
@@ -63,7 +67,7 @@ impl History {
             let (first, rest) = bytes.split_at(bytes.len().min(PAGE_LEN as usize - in_page));
             if page < self.max_pages {
                 if page == self.pages.len() as u64 {
-                    self.pages.push(vec![0; PAGE_LEN as usize]);
+                    self.pages.push(self.supply.take());
                 }
                 self.pages[page as usize][in_page..][..first.len()].copy_from_slice(first);
             } else {

@@ -4,6 +4,8 @@
 //! where they left off after each change, so a source is usually given as a small difference from one
 //! of the last four. One model serves both directions. `docs/format/far.md` has the details.
 
+use std::hint::select_unpredictable;
+
 use super::copy_list::{CopyList, CopySource, FarCopy, MAX_COPIES};
 use super::{MAX_WINDOW_BLOCKS, WindowLen};
 use crate::bytes::wire::{Cursor, put_varint};
@@ -42,21 +44,18 @@ impl CopyList {
         Ok(payload)
     }
 
+    /// Reads only the sources of the list for the block with the number `block`.
+    pub(in crate::archive) fn parse_sources(payload: &[u8], block: u32) -> Result<Vec<CopySource>, DecodeError> {
+        let mut cursor = Cursor::new(payload);
+        cursor.take(size_of::<u32>())?;
+        read_sources(&mut cursor, block)
+    }
+
     /// Reads the list for the block with the number `block`, and checks every number in it.
     pub(in crate::archive) fn parse(payload: &[u8], block: u32, content_len: u32) -> Result<Self, DecodeError> {
         let mut cursor = Cursor::new(payload);
         let content_crc = u32::from_le_bytes(cursor.array()?);
-        let mut sources = Vec::new();
-        for _ in 0..cursor.bounded(MAX_WINDOW_BLOCKS + 1, "source count")? {
-            let distance = cursor.bounded(MAX_WINDOW_BLOCKS.min(block as usize), "source block")? as u32;
-            let literal_len = cursor.bounded(MAX_BLOCK_LEN, "source length")? as u32;
-            let literal_crc = u32::from_le_bytes(cursor.array()?);
-            sources.push(CopySource { block: block - distance, literal_len, literal_crc });
-        }
-        let source_len: u64 = sources.iter().map(|source| u64::from(source.literal_len)).sum();
-        if source_len > MAX_SOURCE_LEN {
-            return Err(DecodeError::OutOfRange { what: "length of the sources", value: source_len });
-        }
+        let sources = read_sources(&mut cursor, block)?;
         let copy_count = cursor.bounded(MAX_COPIES, "copy count")?;
         let mut model = CopyModel::new(&sources, content_len);
         let mut copies = Vec::new();
@@ -69,6 +68,21 @@ impl CopyList {
         })?;
         Ok(Self { content_len, content_crc, sources, copies })
     }
+}
+
+fn read_sources(cursor: &mut Cursor, block: u32) -> Result<Vec<CopySource>, DecodeError> {
+    let mut sources = Vec::new();
+    for _ in 0..cursor.bounded(MAX_WINDOW_BLOCKS + 1, "source count")? {
+        let distance = cursor.bounded(MAX_WINDOW_BLOCKS.min(block as usize), "source block")? as u32;
+        let literal_len = cursor.bounded(MAX_BLOCK_LEN, "source length")? as u32;
+        let literal_crc = u32::from_le_bytes(cursor.array()?);
+        sources.push(CopySource { block: block - distance, literal_len, literal_crc });
+    }
+    let source_len: u64 = sources.iter().map(|source| u64::from(source.literal_len)).sum();
+    if source_len > MAX_SOURCE_LEN {
+        return Err(DecodeError::OutOfRange { what: "length of the sources", value: source_len });
+    }
+    Ok(sources)
 }
 
 /// The adaptive probabilities of a binary tree. Node 1 is the root, and node `n` has `2n` and `2n + 1` below it.
@@ -86,11 +100,9 @@ impl<const NODES: usize> BitTree<NODES> {
         for position in (0..count).rev() {
             let probability = &mut self.0[node];
             let bit = coder.bit(value >> position & 1 == 1, u32::from(*probability));
-            if bit {
-                *probability += (u16::MAX - *probability) >> Self::RATE_SHIFT;
-            } else {
-                *probability -= *probability >> Self::RATE_SHIFT;
-            }
+            let raised = *probability + ((u16::MAX - *probability) >> Self::RATE_SHIFT);
+            let lowered = *probability - (*probability >> Self::RATE_SHIFT);
+            *probability = select_unpredictable(bit, raised, lowered);
             node = 2 * node + usize::from(bit);
         }
         node as u32 - (1 << count)

@@ -12,7 +12,7 @@
 use std::io;
 use std::ops::Range;
 
-use super::anchors::{Anchor, KEY_LEN, RedundancyMeter, find_anchors};
+use super::anchors::{Anchor, KEY_LEN, RedundancyMeter, Spacing, find_anchors};
 use super::history::History;
 use super::table::AnchorTable;
 use crate::codec::parts::cpu::Cpu;
@@ -75,6 +75,13 @@ impl MinLens {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum MatchEffort {
+    /// Redundant data gets fewer anchors, which costs about 1% in size where it has many repeats.
+    Fast,
+    Thorough,
+}
+
 /// Decides which of a step's repeats become copies.
 pub(super) trait RepeatFilter {
     /// Removes or shortens `repeats`, which start in `step` of `content`. Earlier content is gone by now.
@@ -85,10 +92,15 @@ pub(super) struct Matcher {
     history: History,
     table: AnchorTable,
     meter: RedundancyMeter,
+    effort: MatchEffort,
     /// The lengths for noise.
     base_lens: MinLens,
-    /// The lengths for the current step.
+    /// The lengths and the spacing for the current step.
     min_lens: MinLens,
+    spacing: Spacing,
+    /// The position of a step of literals that were all zeros.
+    zeros: Option<u64>,
+    has_removed_any: bool,
     /// The position of the first literal of the block being filled.
     block_start: u64,
     /// Where the source of the last repeat ended, if that repeat reached the end of the content.
@@ -101,13 +113,17 @@ pub(super) struct Matcher {
 }
 
 impl Matcher {
-    pub(super) fn new(history: History, table: AnchorTable, base_lens: MinLens) -> Self {
+    pub(super) fn new(history: History, table: AnchorTable, base_lens: MinLens, effort: MatchEffort) -> Self {
         Self {
             history,
             table,
             meter: RedundancyMeter::new(),
+            effort,
             base_lens,
             min_lens: base_lens,
+            spacing: Spacing::NARROWEST,
+            zeros: None,
+            has_removed_any: false,
             block_start: 0,
             open_source: None,
             anchors: Vec::new(),
@@ -122,11 +138,12 @@ impl Matcher {
     }
 
     /// Moves the literals of `content` to its front, and returns their number. Appends the repeats
-    /// that were taken out to `removed`.
+    /// that were taken out to `removed`, and adds the content as it was to `crc`.
     pub(super) fn remove_repeats(
         &mut self,
         content: &mut [u8],
         filter: &mut dyn RepeatFilter,
+        crc: &mut crc32fast::Hasher,
         removed: &mut Vec<Repeat>,
     ) -> io::Result<usize> {
         let cpu = Cpu::detect();
@@ -134,6 +151,8 @@ impl Matcher {
         let mut start = 0;
         while start < content.len() {
             let step = start..content.len().min(start + STEP_LEN);
+            // Taking the checksum step by step also brings the step into the cache, faster than the search would.
+            crc.update(&content[step.clone()]);
             cpu.run(
                 #[inline(always)]
                 || self.find_repeats(content, step.clone()),
@@ -142,6 +161,8 @@ impl Matcher {
                 filter.filter(content, step.clone(), self.min_lens, &mut self.repeats);
             }
             start = self.repeats.last().map_or(step.end, |last| last.end().max(step.end));
+            crc.update(&content[step.end..start]);
+            self.has_removed_any |= !self.repeats.is_empty();
             literal_len = self.keep_literals(content, step.start..start, literal_len)?;
             self.open_source = self.repeats.last().filter(|last| last.end() == content.len()).map(Repeat::source_end);
             removed.extend_from_slice(&self.repeats);
@@ -163,6 +184,9 @@ impl Matcher {
                 searched_to += len;
             }
         }
+        if searched_to == step.start && is_full_step_of_zeros(&content[step.clone()]) {
+            return self.repeat_zeros(content, step.start);
+        }
         let mut batch_start = searched_to;
         while batch_start < step.end {
             let batch = batch_start..step.end.min(batch_start + BATCH_LEN);
@@ -178,27 +202,45 @@ impl Matcher {
         Ok(())
     }
 
+    /// Takes the zeros at `at` from earlier ones, since zeros have no anchors. The codec would code them as
+    /// well, so this is done only in an archive that has copies anyway. It saves time, and room in the window.
+    fn repeat_zeros(&mut self, content: &[u8], at: usize) -> io::Result<()> {
+        if let Some(source) = self.zeros.filter(|_| self.has_removed_any) {
+            let len = self.history.match_len_after(source, &content[at..])?;
+            if len >= STEP_LEN {
+                self.repeats.push(Repeat { at, len, source });
+                return Ok(());
+            }
+        }
+        self.zeros = Some(self.history.window().end);
+        Ok(())
+    }
+
     /// Fills `self.candidates` from the anchors in `batch`.
     #[inline(always)]
     fn find_candidates(&mut self, content: &[u8], batch: Range<usize>) -> io::Result<()> {
-        /// How many anchors ahead a slot is fetched.
-        const PREFETCH_DISTANCE: usize = 24;
-
         let first = self.anchors.len();
-        find_anchors(content, batch, &mut self.anchors);
+        find_anchors(
+            content,
+            batch,
+            self.spacing,
+            #[inline(always)]
+            |anchor| {
+                self.table.prefetch(anchor.hash);
+                self.anchors.push(anchor);
+            },
+        );
         let anchors = &self.anchors[first..];
-        for anchor in anchors.iter().take(PREFETCH_DISTANCE) {
-            self.table.prefetch(anchor.hash);
-        }
         if first == 0 {
-            self.min_lens = self.base_lens.scaled(self.meter.estimate(content, anchors));
+            let redundancy = self.meter.estimate(content, anchors);
+            self.min_lens = self.base_lens.scaled(redundancy);
+            if self.effort == MatchEffort::Fast {
+                self.spacing = Spacing::for_redundancy(redundancy);
+            }
         }
         let window = self.history.window();
         self.candidates.clear();
-        for (index, anchor) in anchors.iter().enumerate() {
-            if let Some(later) = anchors.get(index + PREFETCH_DISTANCE) {
-                self.table.prefetch(later.hash);
-            }
+        for anchor in anchors {
             if let Some(source) = self.table.find(anchor.hash, &window)? {
                 self.history.prefetch(source);
                 self.candidates.push((anchor.at, source));
@@ -281,4 +323,8 @@ impl Matcher {
         self.history.append(&content[first_literal..literal_len])?;
         Ok(literal_len)
     }
+}
+
+fn is_full_step_of_zeros(bytes: &[u8]) -> bool {
+    bytes.len() == STEP_LEN && bytes.as_chunks().0.iter().all(|&word| u128::from_ne_bytes(word) == 0)
 }

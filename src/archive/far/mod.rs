@@ -14,6 +14,7 @@ mod copy_list;
 mod history;
 mod list_coding;
 mod matcher;
+mod pages;
 mod remover;
 mod table;
 #[cfg(test)]

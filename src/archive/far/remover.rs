@@ -10,11 +10,12 @@ use std::ops::Range;
 
 use super::copy_list::{CopyList, CopySource, FarCopy, MAX_COPIES};
 use super::history::History;
-use super::matcher::{Matcher, MinLens, Repeat, RepeatFilter};
+use super::matcher::{MatchEffort, Matcher, MinLens, Repeat, RepeatFilter};
 use super::table::AnchorTable;
 use super::{MAX_WINDOW_BLOCKS, WindowLen};
+use crate::archive::Resources;
 use crate::container::MakeSpool;
-use crate::method::{Method, Regions};
+use crate::method::{Level, Method, Regions};
 
 /// The lengths for noise. The matcher raises them up to eightfold where data is redundant. They were
 /// chosen on source trees, several releases of one package, x86 and ARM64 programs, and a disk image.
@@ -60,6 +61,12 @@ pub(in crate::archive) struct RepeatRemover {
     content_crc: crc32fast::Hasher,
 }
 
+pub(in crate::archive) struct FinishedBlock {
+    /// `None` if the block has no copies.
+    pub(in crate::archive) copy_list: Option<CopyList>,
+    pub(in crate::archive) literal_crc: u32,
+}
+
 /// The copy list of the block being filled.
 struct ListBuilder {
     blocks: WindowBlocks,
@@ -74,21 +81,25 @@ impl RepeatRemover {
         AnchorTable::memory(history_len(window, expected_len))
     }
 
-    /// What does not fit in `memory` goes to temporary files, which changes nothing in the result.
+    /// What does not fit in the memory of `resources` goes to temporary files, which changes nothing in the result.
     pub(in crate::archive) fn new(
         method: &Method,
         window: WindowLen,
         expected_len: Option<u64>,
-        memory: u64,
+        resources: Resources,
         make_spool: MakeSpool,
     ) -> io::Result<Self> {
-        let table = AnchorTable::new(history_len(window, expected_len), memory, make_spool)?;
-        let history_memory = memory.saturating_sub(Self::table_memory(window, expected_len));
-        let history = History::new(window.bytes(), history_memory, make_spool);
+        let table = AnchorTable::new(history_len(window, expected_len), resources.memory, make_spool)?;
+        let memory = resources.memory.saturating_sub(Self::table_memory(window, expected_len));
+        let history = History::new(window.bytes(), Resources { memory, ..resources }, make_spool);
+        let effort = match method {
+            Method::Level(level) if level.number() > Level::DEFAULT.number() => MatchEffort::Thorough,
+            _ => MatchEffort::Fast,
+        };
         let mut blocks = WindowBlocks(VecDeque::new());
         blocks.start_block(0, 0, window);
         Ok(Self {
-            matcher: Matcher::new(history, table, MIN_LENS),
+            matcher: Matcher::new(history, table, MIN_LENS, effort),
             method: method.clone(),
             window,
             list: ListBuilder { blocks, sources: Vec::new(), copies: Vec::new() },
@@ -100,11 +111,10 @@ impl RepeatRemover {
     /// Takes the block's next `content`, moves its literals to its front, and returns their number.
     /// `regions` of the content become regions of those literals.
     pub(in crate::archive) fn remove_from(&mut self, content: &mut [u8], regions: &mut Regions) -> io::Result<usize> {
-        self.content_crc.update(content);
         let mut filter =
             CopyFilter { list: &mut self.list, method: &self.method, regions, content_start: self.content_len };
         let mut removed = Vec::new();
-        let literal_len = self.matcher.remove_repeats(content, &mut filter, &mut removed)?;
+        let literal_len = self.matcher.remove_repeats(content, &mut filter, &mut self.content_crc, &mut removed)?;
         let gaps: Vec<_> = removed.iter().map(|repeat| repeat.at..repeat.end()).collect();
         regions.close_gaps(&gaps);
         self.content_len += content.len();
@@ -116,8 +126,8 @@ impl RepeatRemover {
         self.list.copies.len() >= MAX_COPIES / 2
     }
 
-    /// Ends the block, which has these `literals`. Returns its copy list, unless it has no copies.
-    pub(in crate::archive) fn finish_block(&mut self, literals: &[u8]) -> Option<CopyList> {
+    /// Ends the block, which has these `literals`.
+    pub(in crate::archive) fn finish_block(&mut self, literals: &[u8]) -> Option<FinishedBlock> {
         let content_len = std::mem::take(&mut self.content_len) as u32;
         let content_crc = std::mem::take(&mut self.content_crc).finalize();
         let copies = std::mem::take(&mut self.list.copies);
@@ -126,13 +136,15 @@ impl RepeatRemover {
         let block = blocks.0.back_mut()?;
         block.source.literal_len = literals.len() as u32;
         block.source.literal_crc = if copies.is_empty() { content_crc } else { crc32fast::hash(literals) };
+        let literal_crc = block.source.literal_crc;
         let next_number = block.source.block.wrapping_add(1);
         let next_start = block.start + literals.len() as u64;
         let sources = self.list.sources.drain(..).map(|index| blocks.0[index].source).collect();
 
         blocks.start_block(next_number, next_start, self.window);
         self.matcher.start_block();
-        (!copies.is_empty()).then_some(CopyList { content_len, content_crc, sources, copies })
+        let copy_list = (!copies.is_empty()).then_some(CopyList { content_len, content_crc, sources, copies });
+        Some(FinishedBlock { copy_list, literal_crc })
     }
 }
 

@@ -128,6 +128,17 @@ fn a_copy_reaches_as_far_as_the_window_and_no_further() {
 }
 
 #[test]
+fn long_runs_of_zeros_are_copied_only_in_an_archive_that_has_copies_anyway() {
+    let noise = Rng::new(10).bytes(BLOCK_LEN);
+    let zeros = vec![0; 20 * BLOCK_LEN];
+    assert_eq!(pack(&[noise.clone(), zeros.clone()], &options(1 << 20)).1.copied_len, 0);
+    let files = [noise.clone(), noise, zeros];
+    let (archive, summary) = pack(&files, &options(1 << 20));
+    assert!(summary.copied_len >= 19 * BLOCK_LEN as u64, "{} bytes", summary.copied_len);
+    assert_restores(&archive, &files, AMPLE, no_spool);
+}
+
+#[test]
 fn mixtures_round_trip_under_any_window_with_and_without_dedup() {
     let mut rng = Rng::new(4);
     for round in 0..30 {

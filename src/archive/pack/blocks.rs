@@ -1,7 +1,7 @@
 //! Fills one block and its records at a time, and submits them for coding when either is full.
 //!
-//! Files are read straight into the block's spare room. When that is used up, the new content is
-//! scanned for headers, and its far repeats are taken out. If that frees enough room, filling goes on.
+//! Files are read straight into the block's spare room. From time to time, the new content is
+//! scanned for headers, and its far repeats are taken out. Filling goes on while there is enough room.
 //! So the buffer holds literals first, and then content that has not been looked at yet.
 
 use std::io::Write;
@@ -15,13 +15,15 @@ use super::memory::MemoryPlan;
 use super::{InputLayout, PackOptions};
 use crate::archive::far::RepeatRemover;
 use crate::archive::records::{RecordWriter, TimeLayout};
-use crate::archive::{BaseName, Error, Extent, Summary, WindowLen};
+use crate::archive::{BaseName, Error, Extent, Resources, Summary, WindowLen};
 use crate::bytes::{Buffer, MAX_BLOCK_LEN};
 use crate::container::{ArchiveHeader, BufferPool, FrameFlags, PooledBuffer};
 use crate::method::{ContentDetector, Regions};
 
 /// Reads of about this length keep a progress bar moving.
 const MAX_READ_LEN: usize = 4 << 20;
+/// So much new content is still in the processor's cache when the matcher reads it.
+const EXAMINED_LEN: usize = 256 << 10;
 /// Records are full at a quarter of a block's length, but within these bounds.
 const FULL_RECORDS_LENS: RangeInclusive<usize> = 256 << 10..=4 << 20;
 /// A block is full when less than this share of its length is free.
@@ -118,8 +120,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
 
     /// Room, never empty, for the open file's next bytes. Keep them with [`Self::commit`].
     pub(super) fn room(&mut self) -> Result<&mut [u8], Error> {
-        let block_len = self.options.block_len;
-        if self.block.len() == block_len {
+        if self.block.len() == self.fill_limit() {
             self.start()?;
             self.examine_new_content()?;
             if self.is_full() {
@@ -127,9 +128,10 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
             }
         }
         let filled = self.block.len();
-        let limit = if filled < self.first_len { self.first_len } else { block_len };
-        let room = self.block.spare(limit - filled);
-        let len = room.len().min(MAX_READ_LEN);
+        let fill_limit = self.fill_limit();
+        let buffer_len = if filled < self.first_len { self.first_len } else { self.options.block_len };
+        let room = self.block.spare(buffer_len - filled);
+        let len = room.len().min(fill_limit - filled).min(MAX_READ_LEN);
         Ok(&mut room[..len])
     }
 
@@ -196,12 +198,20 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
                 &options.method,
                 options.window,
                 options.expected_len,
-                plan.window_memory,
+                Resources { threads: plan.threads, memory: plan.window_memory },
                 options.make_spool,
             );
             self.remover = Some(remover.map_err(window_error).inspect_err(|_| self.encoder.abandon())?);
         }
         self.encoder.start(plan.threads, options.window)
+    }
+
+    /// The length that the buffer may reach before its new content is examined.
+    fn fill_limit(&self) -> usize {
+        // Each examination starts new regions, so a detector that finds any has to see whole blocks.
+        let examines_in_steps = self.remover.is_some() && self.detector.is_idle();
+        let limit = if examines_in_steps { self.literal_len + EXAMINED_LEN } else { usize::MAX };
+        limit.min(self.options.block_len)
     }
 
     fn content_len(&self) -> usize {
@@ -211,7 +221,9 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
     fn is_full(&self) -> bool {
         let block_len = self.options.block_len;
         let room = block_len - self.block.len();
-        room <= block_len / MIN_ROOM_DIVISOR
+        // Without copies a block is filled to the last byte, so that equal blocks stay equal.
+        let min_room = if self.copied_len > 0 { block_len / MIN_ROOM_DIVISOR } else { 0 };
+        room <= min_room
             || self.content_len() + room > (MAX_CONTENT_FACTOR * block_len).min(MAX_BLOCK_LEN)
             || self.remover.as_ref().is_some_and(RepeatRemover::is_list_full)
     }
@@ -266,7 +278,9 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
         let content_len = self.content_len();
         let literals = std::mem::replace(&mut self.block, BufferPool::default().take());
         let remover = self.remover.as_mut().filter(|_| content_len > 0);
-        let copy_list = remover.and_then(|remover| remover.finish_block(&literals));
+        let finished = remover.and_then(|remover| remover.finish_block(&literals));
+        let literal_crc = finished.as_ref().map(|block| block.literal_crc);
+        let copy_list = finished.and_then(|block| block.copy_list);
         if copy_list.is_some() {
             // Release 1.0 cannot read the archive any more, so the newer layout costs nothing.
             self.time_layout = TimeLayout::Column;
@@ -277,6 +291,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
             number: self.number,
             copy_list,
             literals,
+            literal_crc,
             regions: std::mem::take(&mut self.regions),
             chunk_lists: std::mem::take(&mut self.chunk_lists),
             flags: self.flags,

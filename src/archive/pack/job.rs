@@ -15,6 +15,8 @@ pub(super) struct BlockJob {
     pub(super) number: u32,
     pub(super) copy_list: Option<CopyList>,
     pub(super) literals: PooledBuffer,
+    /// The checksum of the literals, if it has been taken already.
+    pub(super) literal_crc: Option<u32>,
     pub(super) regions: Regions,
     pub(super) chunk_lists: Vec<Buffer>,
     pub(super) flags: FrameFlags,
@@ -54,7 +56,8 @@ impl JobCoder {
             flags = (flags - FrameFlags::FIRST) | FrameFlags::LITERALS;
         }
         if has_content {
-            self.code_literals(job.literals, &job.regions, flags | (job.flags & FrameFlags::LAST), &mut coded_job);
+            let crc = job.literal_crc.unwrap_or_else(|| crc32fast::hash(&job.literals));
+            self.code_literals(job.literals, crc, &job.regions, flags | (job.flags & FrameFlags::LAST), &mut coded_job);
         }
         for list in job.chunk_lists {
             coded_job.frames.push(plain_frame(FrameKind::CHUNKS, FrameFlags::empty(), unpooled(list)));
@@ -62,7 +65,14 @@ impl JobCoder {
         Ok(coded_job)
     }
 
-    fn code_literals(&self, literals: PooledBuffer, regions: &Regions, flags: FrameFlags, job: &mut CodedJob) {
+    fn code_literals(
+        &self,
+        mut literals: PooledBuffer,
+        crc: u32,
+        regions: &Regions,
+        flags: FrameFlags,
+        job: &mut CodedJob,
+    ) {
         if literals.is_empty() {
             job.frames.push(plain_frame(FrameKind::DATA, flags, literals));
             return;
@@ -73,10 +83,10 @@ impl JobCoder {
             encoded.fallback.map(|(codec, reason)| format!("{codec} fell back to a general method: {reason}"));
         if let Some(outline) = encoded.outline {
             job.methods.extend(outline.chains().map(|(chain, len)| (chain.to_string(), len as u64)));
-            job.frames.push((FrameHeader::seal_coded(FrameKind::DATA, flags, &mut coded, &literals), coded));
+            job.frames.push((FrameHeader::seal_coded(FrameKind::DATA, flags, &mut coded, literals.len(), crc), coded));
         } else {
             job.methods.push(("store".to_owned(), literals.len() as u64));
-            job.frames.push(plain_frame(FrameKind::DATA, flags, literals));
+            job.frames.push((FrameHeader::seal_plain_with_crc(FrameKind::DATA, flags, &mut literals, crc), literals));
         }
     }
 
@@ -87,7 +97,8 @@ impl JobCoder {
             let encoded =
                 with_workspace(|workspace| encode_block(&method, &records, &Regions::default(), &mut coded, workspace));
             if encoded.outline.is_some() {
-                return (FrameHeader::seal_coded(FrameKind::ENTRIES, flags, &mut coded, &records), coded);
+                let crc = crc32fast::hash(&records);
+                return (FrameHeader::seal_coded(FrameKind::ENTRIES, flags, &mut coded, records.len(), crc), coded);
             }
         }
         plain_frame(FrameKind::ENTRIES, flags, unpooled(records))

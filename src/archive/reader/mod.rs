@@ -13,6 +13,7 @@ mod copy_lists;
 mod decoder;
 pub(super) mod files;
 mod locator;
+mod lookahead;
 mod methods;
 mod range;
 mod spool;
@@ -27,6 +28,7 @@ pub(super) use self::copy_lists::load_copy_list;
 pub(super) use self::decoder::{DecodeTask, FrameDecoder};
 pub(super) use self::locator::BlockFrames;
 use self::locator::{BlockKey, BlockLocator};
+pub(super) use self::lookahead::CopyLookahead;
 pub(super) use self::methods::MethodMap;
 pub(super) use self::range::{ContentCheck, FetchedRange, RangePart};
 use self::spool::BlockSpool;
@@ -54,6 +56,7 @@ pub(super) struct BlockReader {
     locator: BlockLocator,
     cache: BlockCache,
     copy_lists: CopyListCache,
+    lookahead: Option<CopyLookahead>,
     spool: Arc<BlockSpool>,
     resources: Resources,
     /// The largest window of the archive and its bases. So many bytes of blocks are worth keeping.
@@ -70,6 +73,7 @@ impl BlockReader {
             locator: BlockLocator::default(),
             cache: BlockCache::new(resources.memory / 4, spool.clone()),
             copy_lists: CopyListCache::new(resources.memory),
+            lookahead: None,
             spool,
             resources,
             window: WindowLen::NONE,
@@ -80,6 +84,7 @@ impl BlockReader {
     /// Forgets the previous archive and its bases.
     pub(super) fn start_archive(&mut self) {
         self.locator = BlockLocator::default();
+        self.lookahead = None;
         self.cache.clear();
         self.copy_lists.clear();
         self.window = WindowLen::NONE;
@@ -92,7 +97,9 @@ impl BlockReader {
     }
 
     /// From now on, the blocks within `window` may be asked for by copies.
-    pub(super) fn set_window(&mut self, window: WindowLen) {
+    /// With a `lookahead`, only those that will be are kept in the cache.
+    pub(super) fn set_window(&mut self, window: WindowLen, lookahead: Option<CopyLookahead>) {
+        self.lookahead = lookahead;
         self.locator.set_window(window);
         self.window = self.window.max(window);
     }
@@ -113,11 +120,21 @@ impl BlockReader {
         self.copy_lists.remove(key);
         self.cache.remove_where(|cached| cached == key || expired.contains(&cached));
         self.cache.remove_transient();
+        self.drop_unneeded_blocks(key.block);
         // Blocks from a pipe that no wanted file has needed so far are still coded, and may be needed later.
         if self.locator.held_len() > self.cache.free_len() {
             self.locator.spool_held_frames(&self.spool).map_err(Error::Read)?;
         }
         Ok(())
+    }
+
+    /// Drops the earlier blocks that neither `newest` nor a later one copies from, as far as that is known.
+    fn drop_unneeded_blocks(&mut self, newest: u32) {
+        self.lookahead.take_if(|lookahead| !lookahead.advance(newest, self.window));
+        // References may lead to any block, and the look-ahead does not see them.
+        if let Some(lookahead) = self.lookahead.as_ref().filter(|_| !self.has_seen_reference) {
+            self.cache.remove_where(|key| !lookahead.is_needed(key.block));
+        }
     }
 
     /// Finds `extent`, and adds what has to be done before it can be read to `tasks`.

@@ -11,6 +11,8 @@ mod scheduler;
 mod source;
 mod steps;
 
+use std::sync::Arc;
+
 use self::content::ContentDelivery;
 use self::planner::Planner;
 use self::scheduler::{FinishedWork, Scheduler};
@@ -19,7 +21,7 @@ use self::source::{has_one_block, open_frames};
 use self::steps::ReadStep;
 use super::reader::RangePart;
 use super::{Base, Ending, Error, Event, EventSource, FindBase, Resources, Selector};
-use crate::container::{Damage, FrameSource, Input, MakeSpool};
+use crate::container::{Damage, FrameSource, Input, MakeSpool, Storage};
 
 /// How much of each file is wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,24 +78,28 @@ impl Unpacker {
         if options.depth != Depth::Content || has_one_block(&input) {
             options.resources.threads = 1;
         }
+        // A look-ahead pays only if every block is decoded.
+        let decodes_all = options.depth == Depth::Content && options.selector.is_none();
+        let lookahead_storage = input.storage().filter(|_| decodes_all).cloned();
         let (frames, damage) = open_frames(input, &options)?;
-        Self::from_frames(frames, options, damage)
+        Self::from_frames(frames, lookahead_storage, options, damage)
     }
 
     /// Reads `base` by itself, without the bases under it.
     pub(super) fn of_base(base: &Base, options: UnpackOptions) -> Result<Self, Error> {
-        Self::from_frames(seek_frames(&base.storage), options, None)
+        Self::from_frames(seek_frames(&base.storage), None, options, None)
     }
 
     /// `damage` has been found already, and becomes the first event.
     fn from_frames(
         frames: Box<dyn FrameSource>,
+        lookahead_storage: Option<Arc<dyn Storage>>,
         options: UnpackOptions,
         damage: Option<Damage>,
     ) -> Result<Self, Error> {
         let tolerance = options.tolerance;
         let resources = options.resources;
-        let scheduler = Scheduler::new(Planner::new(frames, options), resources)?;
+        let scheduler = Scheduler::new(Planner::new(frames, lookahead_storage, options), resources)?;
         let steps: Vec<_> = damage.into_iter().map(|damage| ReadStep::Event(Event::Damage(damage))).collect();
         Ok(Self {
             scheduler,

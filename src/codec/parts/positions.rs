@@ -3,7 +3,7 @@
 //! The test runs on a batch of 64 positions without a branch, so the compiler turns it into vector code. The
 //! results become a bit mask, and the iterator then spends time only on the positions that passed.
 
-use super::scan::pack_flags;
+use super::movemask::top_bits;
 
 /// The positions that are tested at once: one for each bit of a word.
 const BATCH_LEN: usize = 64;
@@ -42,8 +42,7 @@ impl<const WIDTH: usize, F: Fn([u8; WIDTH]) -> bool> MatchingPositions<'_, WIDTH
             *flag = u8::from((self.test)(window)) << 7;
         }
         // `black_box` forces the flags into memory. Without it the compiler does not vectorise the loop above.
-        let words = std::hint::black_box(&flags).as_chunks().0.iter().rev();
-        words.fold(0, |found, &word| found << 8 | pack_flags(u64::from_le_bytes(word)))
+        top_bits(std::hint::black_box(&flags))
     }
 }
 

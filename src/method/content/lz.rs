@@ -74,7 +74,6 @@ fn better_chain(excerpt: &[u8], lz: &'static Chain, context: &mut BlockContext) 
     let lz_cost = trial_cost(lz, true, excerpt, context);
     let general_cost = trial_cost(context.level.general_chain(), false, excerpt, context);
     let best_cost = lz_cost.min(general_cost);
-    //DEBUG
     if 100 * best_cost >= MIN_INCOMPRESSIBLE_PERCENT * excerpt.len() {
         let huffman = HUFFMAN_LEVEL.general_chain();
         if trial_cost(huffman, false, excerpt, context) <= best_cost {

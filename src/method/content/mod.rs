@@ -59,6 +59,11 @@ impl ContentDetector {
         Self { scanners: KINDS.iter().filter_map(|&kind| Some((kind, kind.scanner(method)?))).collect() }
     }
 
+    /// Whether no kind looks for headers under this method, so that there will never be a region.
+    pub(crate) fn is_idle(&self) -> bool {
+        self.scanners.is_empty()
+    }
+
     /// Looks at the next block. Files begin at `file_starts`, in order; bytes before the first of
     /// them continue the file that ended the last block. A start at the block's end says that the
     /// last file ends there.

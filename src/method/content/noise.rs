@@ -10,6 +10,7 @@
 use super::kind::{BlockContext, ContentKind, KindMemory};
 use super::period::find_period;
 use super::span::{PROBE_LEN, Span};
+use crate::codec::Release;
 use crate::codec::parts::bits::load_padded;
 use crate::codec::parts::hash::fibonacci_hash;
 use crate::codec::parts::histogram::{self, Histogram};
@@ -37,6 +38,11 @@ const LINE_LEN: usize = 64;
 const SAMPLED_SLACK: u64 = 70;
 const FULL_COUNT_SLACK: u64 = 10;
 
+/// With [`NoiseTest::Sampled`], one span of noise in this many is coded as a trial.
+const SPANS_PER_TRIAL: usize = 16;
+/// The noise is stored unless the trial saves one byte in this many.
+const MIN_GAIN_DIVISOR: usize = 150;
+
 pub(super) struct Noise;
 
 impl ContentKind for Noise {
@@ -56,17 +62,36 @@ impl ContentKind for Noise {
             #[inline(always)]
             || count_anchors(block, spans),
         );
-        for (index, span) in spans.iter_mut().enumerate() {
-            if candidates[index] && counts[index].is_like_noise(span.range.len()) {
-                // A chain with no stages stores its input.
-                span.chain = Some(Chain::default());
-            }
+        let is_noise = |&index: &usize| candidates[index] && counts[index].is_like_noise(spans[index].range.len());
+        let noise: Vec<usize> = (0..spans.len()).filter(is_noise).collect();
+        if test == NoiseTest::Sampled
+            && context.level.may_use(Release::V1_1)
+            && shrinks_in_trial(spans, &noise, context)
+        {
+            return;
+        }
+        for index in noise {
+            // A chain with no stages stores its input.
+            spans[index].chain = Some(Chain::default());
         }
     }
 
     fn memory(&self, _level: Level, block_len: usize) -> KindMemory {
         KindMemory { temporary: slot_count(block_len) * size_of::<AnchorSlot>(), ..KindMemory::default() }
     }
+}
+
+/// Whether the level's general chain gains enough on some of the spans with these `indices`. Archives of
+/// compressed members, such as zips and PDFs, have short repeats in their headers that no histogram shows.
+fn shrinks_in_trial(spans: &[Span], indices: &[usize], context: &mut BlockContext) -> bool {
+    let mut len = 0;
+    let mut coded_len = 0;
+    for &index in indices.iter().skip(SPANS_PER_TRIAL / 2).step_by(SPANS_PER_TRIAL) {
+        let bytes = &context.block[spans[index].range.clone()];
+        len += bytes.len();
+        coded_len += (context.coded_len)(context.level.general_chain(), bytes);
+    }
+    coded_len < len - len / MIN_GAIN_DIVISOR
 }
 
 /// Whether all byte values are about equally common in `span`. The cheapest test comes first.

@@ -162,7 +162,7 @@ fn samples_that_repeat_are_left_to_the_coder() {
 #[test]
 fn machine_code_is_filtered_and_the_text_beside_it_is_not() {
     let block = [program(192 * KIB), samples::of(DataKind::Text, 128 * KIB)].concat();
-    assert_choices(3, &block, &[("x86-split", 192 * KIB), ("lzh", 128 * KIB)]);
+    assert_choices(3, &block, &[("x86", 192 * KIB), ("lzh", 128 * KIB)]);
 }
 
 /// The chains of the parts that `level` plans for `block`.
@@ -174,7 +174,8 @@ fn chains(level: Level, block: &[u8]) -> Vec<String> {
 fn each_level_has_its_coder_for_machine_code() {
     let block = [program(64 * KIB), samples::of(DataKind::Arm64, 64 * KIB)].concat();
     for (level, expected) in [
-        (3, ["x86-split+lzh", "arm64+lzh"]),
+        (3, ["x86+lzh", "arm64+lzh"]),
+        (4, ["x86-split+lzh:effort=4", "arm64+lzh:effort=4"]),
         (5, ["x86-split+lzm:effort=1", "arm64+lzm:effort=1"]),
         (7, ["x86-split+lzm", "arm64+lzm"]),
         (8, ["x86-split+cm:model=light", "arm64+lzm:effort=4"]),

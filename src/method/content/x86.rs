@@ -20,6 +20,8 @@ const PROBE_MARGIN: usize = 8;
 const MAX_GAP: usize = 4;
 /// With fewer repeated addresses than one in this many bytes, the filter is not worth its time.
 const MAX_BYTES_PER_REPEAT: usize = 1024;
+/// `x86-split` makes programs 3% smaller than `x86` does, but below this level it slows extraction too much.
+const FIRST_SPLITTING_LEVEL: u8 = 4;
 
 pub(super) struct X86Code;
 
@@ -36,7 +38,8 @@ impl ContentKind for X86Code {
         if code_spans.is_empty() {
             return;
         }
-        let filter = if level.may_use(Release::V1_1) { "x86-split" } else { "x86" };
+        let splits_addresses = level.number() >= FIRST_SPLITTING_LEVEL && level.may_use(Release::V1_1);
+        let filter = if splits_addresses { "x86-split" } else { "x86" };
         let chain = level.competing_lz_chain().unwrap_or(level.general_chain()).with_filter(filter);
         for index in code_spans {
             spans[index].chain = Some(chain.clone());

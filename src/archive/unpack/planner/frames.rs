@@ -5,8 +5,9 @@
 //! A block is a data frame, with a copy list before it if it has far repeats.
 
 use super::{FileState, OpenRecords, Planner, Predecessor, malformed};
-use crate::archive::reader::{BlockFrames, MethodMap, load_copy_list};
+use crate::archive::reader::{BlockFrames, CopyLookahead, MethodMap, load_copy_list};
 use crate::archive::records::{MAX_RECORDS_LEN, RecordReader};
+use crate::archive::unpack::seek_frames;
 use crate::archive::unpack::steps::{Claim, ReadStep};
 use crate::archive::{Depth, Error, Event, Extent, Tolerance, WindowLen};
 use crate::container::{
@@ -58,7 +59,7 @@ impl Planner {
         }
         match item? {
             Some(ContainerEvent::Start(header)) => self.start_archive(header),
-            Some(ContainerEvent::Window(len)) => self.blocks.set_window(WindowLen::stated(len)?),
+            Some(ContainerEvent::Window(len)) => self.set_window(WindowLen::stated(len)?),
             Some(ContainerEvent::Frame(frame)) => self.plan_frame(frame)?,
             Some(ContainerEvent::Gap) => {
                 // The header that allows references may be among what is lost.
@@ -92,6 +93,11 @@ impl Planner {
         }
     }
 
+    fn set_window(&mut self, window: WindowLen) {
+        let lookahead = self.lookahead_storage.take().map(|storage| CopyLookahead::new(seek_frames(&storage)));
+        self.blocks.set_window(window, lookahead);
+    }
+
     fn allow_references(&mut self) {
         self.blocks.keep_all_frames();
         self.methods.keep_all_blocks();
@@ -103,6 +109,8 @@ impl Planner {
             return Ok(());
         }
         self.position = frame.offset + header.frame_len();
+        // A window that is stated after this belongs to a later archive.
+        self.lookahead_storage = None;
         let follows_gap = self.predecessor == Predecessor::Gap;
         self.open_or_close_stream(&frame)?;
         match (header.kind, self.waiting_copy_list.take()) {

@@ -8,13 +8,14 @@ mod frames;
 mod records;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use super::steps::{PlannedWork, ReadStep, StepBatch};
 use super::{Tolerance, UnpackOptions};
 use crate::archive::reader::{BlockReader, FrameDecoder, MethodMap};
 use crate::archive::records::RecordReader;
 use crate::archive::{BaseName, Ending, Error, Event};
-use crate::container::{ContainerEvent, Fault, Frame, FrameSource};
+use crate::container::{ContainerEvent, Fault, Frame, FrameSource, Storage};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum FileState {
@@ -53,6 +54,8 @@ struct OpenRecords {
 pub(super) struct Planner {
     /// `None` once the input has ended or failed.
     frames: Option<Box<dyn FrameSource>>,
+    /// The input, if it can be read a second time to look ahead. That is done only in its first archive.
+    lookahead_storage: Option<Arc<dyn Storage>>,
     options: UnpackOptions,
     /// Decodes the frames of entries, on the planner's own thread.
     entries_decoder: FrameDecoder,
@@ -78,9 +81,14 @@ pub(super) struct Planner {
 }
 
 impl Planner {
-    pub(super) fn new(frames: Box<dyn FrameSource>, options: UnpackOptions) -> Self {
+    pub(super) fn new(
+        frames: Box<dyn FrameSource>,
+        lookahead_storage: Option<Arc<dyn Storage>>,
+        options: UnpackOptions,
+    ) -> Self {
         Self {
             frames: Some(frames),
+            lookahead_storage,
             entries_decoder: FrameDecoder::new(options.resources),
             blocks: BlockReader::new(options.resources, options.make_spool),
             methods: MethodMap::default(),
