@@ -80,7 +80,8 @@ fn only_a_tree_with_several_threads_starts_a_reader() {
     let sandbox = Sandbox::new();
     sandbox.write("dir/file", "content");
     let starts_thread = |arguments: &str| {
-        let trace = sandbox.ok(&format!("strace -f -o ../trace squash c -f -o a.sq {arguments}; cat ../trace"));
+        // Replacing a named output would start the thread that handles signals.
+        let trace = sandbox.ok(&format!("strace -f -o ../trace squash c -c {arguments} >a.sq; cat ../trace"));
         trace.contains("CLONE_THREAD")
     };
     assert!(starts_thread("-j2 dir"));
