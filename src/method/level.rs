@@ -126,7 +126,7 @@ static LEVELS: [LevelSettings; 9] = [
     // Level 7 goes closer to that limit, since size counts for more there.
     LevelSettings {
         general: "lzp+bwt+runmix", max_block_len: 12 * MIB, window_len: GIB,
-        lz: Some(LzSettings { chain: "lzm", takes: LzShare::CodeAndTrials }),
+        lz: Some(LzSettings { chain: "lzm:effort=2", takes: LzShare::CodeAndTrials }),
         media: &["audio:effort=2", "image", "bilevel:effort=2"],
         noise: NoiseTest::FullCount, machine_code: true,
         delta: Some(DeltaTrial { min_gain_percent: 8, second_coder: Some(Level::DEFAULT) }),

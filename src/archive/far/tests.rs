@@ -5,6 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use super::copy_list::{CopyList, CopySource, FarCopy};
 use super::*;
+use crate::archive::reader::CopyLookahead;
+use crate::archive::unpack::seek_frames;
 use crate::archive::{
     Base, Depth, Ending, Entry, Event, EventSource, InputLayout, PackOptions, Packer, Resources, SquashPacker, Summary,
     Tolerance, UnpackOptions, Unpacker,
@@ -136,6 +138,20 @@ fn long_runs_of_zeros_are_copied_only_in_an_archive_that_has_copies_anyway() {
     let (archive, summary) = pack(&files, &options(1 << 20));
     assert!(summary.copied_len >= 19 * BLOCK_LEN as u64, "{} bytes", summary.copied_len);
     assert_restores(&archive, &files, AMPLE, no_spool);
+}
+
+#[test]
+fn the_look_ahead_knows_a_block_as_needed_until_its_last_copy() {
+    let mut rng = Rng::new(11);
+    let mut files: Vec<_> = (0..5).map(|_| rng.bytes(BLOCK_LEN)).collect();
+    files.insert(3, files[1].clone());
+    let archive = pack(&files, &options(1 << 20)).0;
+    let mut lookahead = CopyLookahead::new(seek_frames(&storage(&archive)));
+    for newest in 0..5 {
+        assert!(lookahead.advance(newest, WindowLen(1 << 20)));
+        let needed: Vec<_> = (0..5).filter(|&block| lookahead.is_needed(block)).collect();
+        assert_eq!(needed, if newest <= 3 { &[1][..] } else { &[] }, "at block {newest}");
+    }
 }
 
 #[test]

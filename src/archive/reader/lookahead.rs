@@ -25,7 +25,7 @@ impl CopyLookahead {
     }
 
     /// Reads on until no block before `newest` can have a further use. Returns `false` if that fails.
-    pub(super) fn advance(&mut self, newest: u32, window: WindowLen) -> bool {
+    pub(in crate::archive) fn advance(&mut self, newest: u32, window: WindowLen) -> bool {
         self.last_uses.retain(|_, last_use| *last_use >= newest);
         self.blocks_ahead.retain(|&(block, _)| block >= newest);
         let mut len_ahead: u64 = self.blocks_ahead.iter().map(|&(_, len)| u64::from(len)).sum();
@@ -50,7 +50,7 @@ impl CopyLookahead {
     }
 
     /// Whether the newest block or a later one copies from `block`.
-    pub(super) fn is_needed(&self, block: u32) -> bool {
+    pub(in crate::archive) fn is_needed(&self, block: u32) -> bool {
         self.last_uses.contains_key(&block)
     }
 

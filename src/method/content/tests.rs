@@ -177,7 +177,7 @@ fn each_level_has_its_coder_for_machine_code() {
         (3, ["x86+lzh", "arm64+lzh"]),
         (4, ["x86-split+lzh:effort=4", "arm64+lzh:effort=4"]),
         (5, ["x86-split+lzm:effort=1", "arm64+lzm:effort=1"]),
-        (7, ["x86-split+lzm", "arm64+lzm"]),
+        (7, ["x86-split+lzm:effort=2", "arm64+lzm:effort=2"]),
         (8, ["x86-split+cm:model=light", "arm64+lzm:effort=4"]),
         (9, ["x86-split+cm", "arm64+cm"]),
     ] {
@@ -229,7 +229,7 @@ fn edited_copies(len: usize) -> Vec<u8> {
 #[test]
 fn edited_copies_go_to_lz_and_the_prose_beside_them_is_sorted() {
     let block = [edited_copies(128 * KIB), samples::of(DataKind::Text, 64 * KIB)].concat();
-    assert_choices(7, &block, &[("lzm", 128 * KIB), ("lzp", 64 * KIB)]);
+    assert_choices(7, &block, &[("lzm:effort=2", 128 * KIB), ("lzp", 64 * KIB)]);
 }
 
 #[test]
