@@ -15,12 +15,23 @@ const MAX_UNCHECKED_LEN: u64 = 16 << 20;
 
 /// Buffers that come back when they are dropped, so that their pages are faulted in only once.
 #[derive(Clone, Default)]
-pub(crate) struct BufferPool(Arc<Mutex<Vec<Buffer>>>);
+pub(crate) struct BufferPool {
+    idle: Arc<Mutex<Vec<Buffer>>>,
+    /// The most bytes of idle buffers that are kept besides one more buffer. `None` sets no limit.
+    max_idle_len: Option<usize>,
+}
 
 impl BufferPool {
+    /// A pool for buffers that a window may hold in great numbers. When the kind of data changes, they all
+    /// come back while another pool grows as far, so this one frees those that it cannot soon use again.
+    pub(crate) fn for_window() -> Self {
+        const MAX_IDLE_LEN: usize = 8 << 20;
+        Self { max_idle_len: Some(MAX_IDLE_LEN), ..Self::default() }
+    }
+
     /// An empty buffer.
     pub(crate) fn take(&self) -> PooledBuffer {
-        let mut buffer = self.0.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default();
+        let mut buffer = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default();
         buffer.clear();
         PooledBuffer { buffer, pool: self.clone() }
     }
@@ -44,8 +55,11 @@ pub(crate) struct PooledBuffer {
 
 impl Drop for PooledBuffer {
     fn drop(&mut self) {
-        let buffer = std::mem::take(&mut self.buffer);
-        self.pool.0.lock().unwrap_or_else(PoisonError::into_inner).push(buffer);
+        let mut idle = self.pool.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let has_room = |max_len| idle.iter().map(Buffer::capacity).sum::<usize>() <= max_len;
+        if self.pool.max_idle_len.is_none_or(has_room) {
+            idle.push(std::mem::take(&mut self.buffer));
+        }
     }
 }
 
@@ -142,4 +156,21 @@ pub(super) fn parse_header(bytes: &[u8], offset: u64) -> Result<FrameHeader, Err
     let header = FrameHeader::parse(bytes).ok_or(Fault::FrameHeader.at(offset))?;
     header.validate(offset)?;
     Ok(header)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pool_for_a_window_keeps_only_a_few_idle_buffers() {
+        for (pool, expected_count) in [(BufferPool::default(), 10), (BufferPool::for_window(), 2)] {
+            let mut buffers: Vec<_> = (0..10).map(|_| pool.take()).collect();
+            for buffer in &mut buffers {
+                buffer.reset(6 << 20);
+            }
+            drop(buffers);
+            assert_eq!(pool.idle.lock().unwrap().len(), expected_count);
+        }
+    }
 }

@@ -66,7 +66,7 @@ impl SequentialReader {
             unread: Vec::new(),
             position: 0,
             state: ReaderState::BeforeFirst,
-            pool: BufferPool::default(),
+            pool: BufferPool::for_window(),
             max_held_len,
             make_spool,
             spool: None,

@@ -56,7 +56,7 @@ pub(in crate::archive) struct FrameDecoder {
 
 impl FrameDecoder {
     pub(in crate::archive) fn new(resources: Resources) -> Self {
-        Self { resources, coded_buffers: BufferPool::default(), decoded_buffers: BufferPool::default() }
+        Self { resources, coded_buffers: BufferPool::default(), decoded_buffers: BufferPool::for_window() }
     }
 
     pub(in crate::archive) fn decode(&self, frame: Frame) -> Result<SharedBytes, Error> {
