@@ -52,11 +52,18 @@ pub(in crate::archive) struct FrameDecoder {
     /// Coded and decoded payloads differ in length, so each has buffers of its own.
     coded_buffers: BufferPool,
     decoded_buffers: BufferPool,
+    /// Blocks from a pipe are decoded into these, while its stored blocks stay in the buffers of its reader.
+    piped_buffers: BufferPool,
 }
 
 impl FrameDecoder {
     pub(in crate::archive) fn new(resources: Resources) -> Self {
-        Self { resources, coded_buffers: BufferPool::default(), decoded_buffers: BufferPool::for_window() }
+        Self {
+            resources,
+            coded_buffers: BufferPool::default(),
+            decoded_buffers: BufferPool::default(),
+            piped_buffers: BufferPool::for_window(),
+        }
     }
 
     pub(in crate::archive) fn decode(&self, frame: Frame) -> Result<SharedBytes, Error> {
@@ -68,12 +75,14 @@ impl FrameDecoder {
             let pool = if is_short { &BufferPool::default() } else { &self.decoded_buffers };
             return Ok(SharedBytes::whole(frame.load(pool)?));
         }
+        let is_from_pipe = matches!(frame.payload, Payload::InMemory(_));
+        let buffers = if is_from_pipe { &self.piped_buffers } else { &self.decoded_buffers };
         let coded = frame.load(&self.coded_buffers)?;
         let len = header.decoded_len as usize;
         let outline = Outline::read(&coded, len).map_err(|error| Error::from_block(error, offset))?;
         let needed = (coded.len() + len).saturating_add(outline.decode_memory()) as u64;
         self.check_fits(needed)?;
-        let mut decoded = self.decoded_buffers.take_for(len);
+        let mut decoded = buffers.take_for(len);
         let outcome = with_workspace(|workspace| {
             let outcome = decode_block(&outline, &coded, decoded.reset(len), workspace);
             // Under a tight limit the workers take turns, and must not each keep their tables.
