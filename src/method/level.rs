@@ -118,7 +118,7 @@ static LEVELS: [LevelSettings; 9] = [
     },
     LevelSettings {
         general: "lzp+bwt+adaptive-rank", max_block_len: 10 * MIB, window_len: GIB,
-        lz: Some(LzSettings { chain: "lzm:effort=2", takes: LzShare::CodeAndTrials }),
+        lz: Some(LzSettings { chain: "lzm:effort=1", takes: LzShare::CodeAndTrials }),
         media: &["audio", "image", "bilevel:effort=2"],
         noise: NoiseTest::FullCount, machine_code: true,
         delta: Some(DeltaTrial { min_gain_percent: 5, second_coder: Some(Level::DEFAULT) }),
