@@ -221,7 +221,9 @@ impl BlockReader {
 
     /// The memory that is left for decoded blocks while every worker runs a task like this one.
     fn memory_for_window(&self, task: &DecodeTask) -> u64 {
-        let in_flight = task.memory.saturating_mul(self.resources.threads as u64 + 1);
+        /// Besides the workers' blocks, one is being read, one is being written, and buffers lie idle.
+        const EXTRA_TASKS: u64 = 3;
+        let in_flight = task.memory.saturating_mul(self.resources.threads as u64 + EXTRA_TASKS);
         self.resources.memory.saturating_sub(FIXED_MEMORY).saturating_sub(in_flight)
     }
 }
