@@ -75,6 +75,7 @@ impl MinLens {
     }
 }
 
+/// How densely the matcher looks for repeats.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum MatchEffort {
     /// Redundant data gets fewer anchors, which costs about 1% in size where it has many repeats.
@@ -100,6 +101,7 @@ pub(super) struct Matcher {
     spacing: Spacing,
     /// The position of a step of literals that were all zeros.
     zeros: Option<u64>,
+    /// Whether the archive has a copy yet, and so needs a newer reader than release 1.0 anyway.
     has_removed_any: bool,
     /// The position of the first literal of the block being filled.
     block_start: u64,
@@ -285,6 +287,7 @@ impl Matcher {
     /// The repeat that goes on after `last` behind a few changed bytes, as between versions of a file.
     #[inline(always)]
     fn resume(&mut self, content: &[u8], last: Repeat) -> io::Result<Option<Repeat>> {
+        // Within the block the codec finds a short repeat itself, so a resumed one has to be longer there.
         let min_len = if last.source < self.block_start { self.min_lens.resumed } else { self.min_lens.near / 8 };
         let mut change_len = 1;
         while change_len <= MAX_CHANGE_LEN && last.end() + change_len < content.len() {

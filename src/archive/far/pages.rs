@@ -10,7 +10,7 @@ use crate::archive::pipeline::{Emit, ReadAhead};
 pub(super) const PAGE_LEN: u64 = 2 << 20;
 /// Where the system has no huge pages, it hands out memory in these units.
 const SMALL_PAGE_LEN: usize = 4 << 10;
-/// Enough for the first content that comes at once, which is one block.
+/// So many touched pages wait in the queue. More would only hold memory that may never be used.
 const PAGES_AHEAD: usize = 2;
 
 pub(super) struct PageSupply(Option<ReadAhead<Vec<u8>>>);
@@ -31,7 +31,7 @@ impl PageSupply {
         Self(if count > 0 { ReadAhead::start(PAGES_AHEAD, prepare).ok() } else { None })
     }
 
-    /// A page that holds anything.
+    /// Returns a page whose bytes are arbitrary.
     pub(super) fn take(&mut self) -> Vec<u8> {
         let prepared = self.0.as_mut().and_then(|pages| pages.next().ok()?);
         prepared.unwrap_or_else(|| vec![0; PAGE_LEN as usize])

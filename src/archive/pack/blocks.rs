@@ -22,7 +22,7 @@ use crate::method::{ContentDetector, Regions};
 
 /// Reads of about this length keep a progress bar moving.
 const MAX_READ_LEN: usize = 4 << 20;
-/// So much new content is still in the processor's cache when the matcher reads it.
+/// New content is examined in pieces of this length, which are still in the processor's cache.
 const EXAMINED_LEN: usize = 256 << 10;
 /// Records are full at a quarter of a block's length, but within these bounds.
 const FULL_RECORDS_LENS: RangeInclusive<usize> = 256 << 10..=4 << 20;
@@ -181,7 +181,7 @@ impl<W: Write + Send + 'static> BlockBuilder<W> {
     pub(super) fn finish(mut self) -> Result<(W, Summary), Error> {
         self.flags |= FrameFlags::LAST;
         let job = self.take_job()?;
-        // The last blocks may need the history's memory more than the finished matcher does.
+        // The matcher is done, so its memory is freed before the last blocks are coded.
         self.remover = None;
         self.encoder.finish(job)
     }
