@@ -132,8 +132,9 @@ impl Problem {
             Error::Read(error) => Self::io(path, "read", error),
             Error::Write(error) => Self::write(path, error),
             Error::Damaged(damage) => damaged(damage.to_string()),
-            Error::NotAnArchive => damaged(error.to_string())
-                .hint("squash reads .sq, tar, zip, gzip, bzip2, xz, zstd and .Z; 'squash c' compresses"),
+            Error::NotAnArchive => damaged(error.to_string()).hint(
+                "squash reads .sq, tar, zip, 7z, gzip, bzip2, xz, zstd, lz4, lzip, lzma and .Z; 'squash c' compresses",
+            ),
             Error::Key(error) => Self::from_error(path, error.clone().into()).hint(match error.needed {
                 KeyKinds::PASSPHRASE => "--passphrase asks for it, and --passphrase-file FILE reads it",
                 _ => "-i FILE names the private key",

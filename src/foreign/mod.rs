@@ -1,14 +1,19 @@
-//! Reads and writes other tools' formats: tar, zip, and the compressed streams.
+//! Reads and writes other tools' formats: tar, zip, and the compressed streams. It also reads 7z.
 //!
 //! [`detect`] recognises a file and [`open`] turns it into the events that squash's own reader gives. [`packer`] returns
 //! a writer that takes the same entries as squash's own. This layer never touches the files that are archived.
 
 mod compression;
+mod decoding;
 mod detect;
 mod format;
+mod members;
 mod notes;
+mod sevenz;
 mod stream;
 mod tar;
+mod unix;
+mod windows;
 mod zip;
 
 use std::io::Write;
@@ -16,10 +21,11 @@ use std::io::Write;
 use jiff::tz::TimeZone;
 
 use self::compression::{CompressedOutput, DecompressedInput};
-pub(crate) use self::detect::{Outer, detect, detect_past_zeros, is_split_zip_name};
+pub(crate) use self::detect::{Outer, detect, detect_past_zeros, split_part_error};
 pub(crate) use self::format::{Compression, Format};
 pub(crate) use self::zip::CodePage;
 use crate::archive::{Depth, Entry, Error, EventSource, MAX_PATH_LEN, Packer, Resources, Selector, Tolerance};
+use crate::container::encryption::Passphrase;
 use crate::container::{Fault, Input, MakeSpool};
 use crate::method::Level;
 
@@ -36,7 +42,7 @@ pub(crate) enum Layers {
 
 pub(crate) struct ReadOptions {
     pub(crate) depth: Depth,
-    /// Only a zip can be read past damage.
+    /// Only a zip and a 7z can be read past damage.
     pub(crate) tolerance: Tolerance,
     pub(crate) layers: Layers,
     /// Only its name tells a compressed tar without entries from compressed zeros.
@@ -49,8 +55,11 @@ pub(crate) struct ReadOptions {
     pub(crate) ignores_zeros: bool,
     /// The users and groups in an ACL go by their stored numbers where they have any, not by their names.
     pub(crate) prefers_ids: bool,
-    /// Limits the modes that are made from a zip's DOS attributes.
+    /// Limits the modes that are made from DOS attributes.
     pub(crate) umask: u32,
+    pub(crate) passphrase: Option<Passphrase>,
+    /// Whether a listing needs the targets of links. In a 7z they are content, and may lie deep in a solid folder.
+    pub(crate) reads_link_targets: bool,
     pub(crate) make_spool: MakeSpool,
 }
 
@@ -60,10 +69,25 @@ impl ReadOptions {
     }
 }
 
-/// Starts to read an input that [`detect`] found to be `outer`. Also returns its whole format.
-pub(crate) fn open(outer: Outer, input: Input, options: ReadOptions) -> Result<(Format, Box<dyn EventSource>), Error> {
+/// An archive whose reading has started.
+pub(crate) struct OpenArchive {
+    pub(crate) format: Format,
+    /// Whether any of it is encrypted.
+    pub(crate) is_encrypted: bool,
+    pub(crate) events: Box<dyn EventSource>,
+}
+
+impl OpenArchive {
+    fn plain(format: Format, events: impl EventSource + 'static) -> Self {
+        Self { format, is_encrypted: false, events: Box::new(events) }
+    }
+}
+
+/// Starts to read an input that [`detect`] found to be `outer`.
+pub(crate) fn open(outer: Outer, input: Input, options: ReadOptions) -> Result<OpenArchive, Error> {
     let compression = match outer {
-        Outer::Zip => return Ok((Format::Zip, Box::new(zip::ZipReader::start(input, options)?))),
+        Outer::Zip => return zip::open(input, options),
+        Outer::SevenZip { start } => return sevenz::open(input, start, options),
         Outer::Tar => None,
         Outer::Compressed(compression) => Some(compression),
     };
@@ -72,17 +96,17 @@ pub(crate) fn open(outer: Outer, input: Input, options: ReadOptions) -> Result<(
         if options.layers == Layers::Outer {
             return Err(Error::Limit("a bare tar has no compression to undo".into()));
         }
-        return Ok((Format::Tar(None), Box::new(tar::TarReader::new(decompressed, options))));
+        return Ok(OpenArchive::plain(Format::Tar(None), tar::TarReader::new(decompressed, options)));
     };
     if options.layers == Layers::All {
         if options.is_named_tar {
             decompressed = undo_inner_compressions(decompressed, &options)?;
         }
         if holds_tar(&mut decompressed, &options)? {
-            return Ok((Format::Tar(Some(compression)), Box::new(tar::TarReader::new(decompressed, options))));
+            return Ok(OpenArchive::plain(Format::Tar(Some(compression)), tar::TarReader::new(decompressed, options)));
         }
     }
-    Ok((Format::Stream(compression), Box::new(stream::StreamReader::new(decompressed, compression, options))))
+    Ok(OpenArchive::plain(Format::Stream(compression), stream::StreamReader::new(decompressed, compression, options)))
 }
 
 /// Whether the decompressed bytes are a tar. Where they leave doubt, the file's name decides.
@@ -129,6 +153,7 @@ pub(crate) fn packer(
             Box::new(tar::TarPacker::new(CompressedOutput::new(output, compression, level, resources)?))
         }
         Format::Zip => Box::new(zip::ZipPacker::new(output, level, zone())),
+        Format::SevenZip => return Err(not_written(format)),
     }))
 }
 
@@ -136,7 +161,16 @@ fn damaged(offset: u64, what: impl ToString) -> Error {
     Fault::malformed(what).at(offset).into()
 }
 
-pub(crate) fn split_zip() -> Error {
+fn not_written(format: Format) -> Error {
+    Error::Limit(format!("squash does not write .{format}"))
+}
+
+/// Whether `bytes` begin as a program does, such as a self-extracting archive.
+fn starts_as_program(bytes: &[u8]) -> bool {
+    [&b"MZ"[..], b"\x7fELF", b"#!"].iter().any(|magic| bytes.starts_with(magic))
+}
+
+fn split_zip() -> Error {
     Error::Unsupported("it is one part of a split zip".to_owned())
 }
 

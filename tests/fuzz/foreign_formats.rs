@@ -7,9 +7,12 @@ use super::RESOURCES;
 use super::archives::{add_all, read_events, spool, storage};
 use crate::archive::{Depth, Entry, Tolerance};
 use crate::container::Input;
+use crate::container::encryption::Passphrase;
 use crate::foreign::{self, Format, Layers, Outer, ReadOptions};
 
-/// Reads `.Z`, tar or zip. The other formats are parsed by libraries.
+pub(super) const PASSPHRASE: &str = "secret";
+
+/// Reads `.Z`, lz4, tar, zip or 7z. The other formats are parsed by libraries.
 pub(super) fn read_foreign(outer: Outer, input: &[u8]) -> Option<()> {
     let options = ReadOptions {
         depth: Depth::Content,
@@ -22,9 +25,11 @@ pub(super) fn read_foreign(outer: Outer, input: &[u8]) -> Option<()> {
         ignores_zeros: input.len() % 2 == 1,
         prefers_ids: false,
         umask: 0,
+        passphrase: Passphrase::new(PASSPHRASE).ok(),
+        reads_link_targets: true,
         make_spool: spool,
     };
-    read_events(&mut *foreign::open(outer, Input::Seekable(storage(input)), options).ok()?.1)
+    read_events(&mut *foreign::open(outer, Input::Seekable(storage(input)), options).ok()?.events)
 }
 
 pub(super) fn write_foreign(format: Format, entries: &[(Entry, &[u8])]) -> Vec<u8> {

@@ -1,7 +1,7 @@
 //! Opens an archive, and starts the decoder for its format.
 //!
 //! The format is detected from the content. The file's name only serves to name a stream that has no name, and
-//! to tell a tar or a split zip from what looks like one.
+//! to tell a tar or a split archive from what looks like one.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -10,12 +10,12 @@ use super::archive_reader::{ArchiveReader, NOT_ENCRYPTED};
 use super::bases::BaseOpener;
 use super::keys::load_keys;
 use super::paths::{is_dash, open_file};
-use crate::archive::{Depth, Error, EventSource, Resources, Selector, Tolerance, UnpackOptions, Unpacker};
+use crate::archive::{Depth, Error, Resources, Selector, Tolerance, UnpackOptions, Unpacker};
 use crate::cli::args::ReadArgs;
 use crate::cli::problem::Problem;
 use crate::cli::report::Report;
 use crate::container::{ArchiveFlags, ArchiveHeader, HEADER_LEN, Input, Keys, Storage, no_spool};
-use crate::foreign::{self, CodePage, Format, Layers, ReadOptions};
+use crate::foreign::{self, CodePage, Format, Layers, OpenArchive, ReadOptions};
 use crate::tree::{FileSet, FileStatus, OwnerPolicy, Severity, Totals, bytes_of, make_spool, open_input, umask};
 
 /// An archive that is open, but not yet being read.
@@ -119,12 +119,13 @@ impl ArchiveFile {
         let storage = self.input.storage().cloned();
         let keys = load_keys(&options.args.keys)?;
         let started = self.start_decoder(options, &keys, report);
-        let (format, events) = started.map_err(|error| Problem::archive(&label, error))?;
-        if format != Format::Squash && !keys.is_empty() {
+        let OpenArchive { format, is_encrypted, events } = started.map_err(|error| Problem::archive(&label, error))?;
+        if format != Format::Squash && !is_encrypted && !keys.is_empty() {
             report.problem(Severity::Note.at(bytes_of(&label), NOT_ENCRYPTED).into());
         }
-        let implied_flags =
-            if matches!(format, Format::Stream(_)) { ArchiveFlags::SINGLE } else { ArchiveFlags::empty() };
+        let mut implied_flags = ArchiveFlags::empty();
+        implied_flags.set(ArchiveFlags::SINGLE, matches!(format, Format::Stream(_)));
+        implied_flags.set(ArchiveFlags::ENCRYPTED, is_encrypted);
         Ok(ArchiveReader {
             label,
             format,
@@ -149,10 +150,10 @@ impl ArchiveFile {
         options: ArchiveReadOptions,
         keys: &Keys,
         report: &Report,
-    ) -> Result<(Format, Box<dyn EventSource>), Error> {
+    ) -> Result<OpenArchive, Error> {
         let ArchiveReadOptions { depth, tolerance, layers, selector, resources, args, inputs, reads_bases, owners } =
             options;
-        let is_split_zip_part = self.flags.is_none() && foreign::is_split_zip_name(bytes_of(&self.label));
+        let split_part_error = foreign::split_part_error(bytes_of(&self.label)).filter(|_| self.flags.is_none());
         let detect = if args.ignore_zeros { foreign::detect_past_zeros } else { foreign::detect };
         if let Some(outer) = detect(&mut self.input)? {
             let options = ReadOptions {
@@ -166,15 +167,17 @@ impl ArchiveFile {
                 ignores_zeros: args.ignore_zeros,
                 prefers_ids: owners == OwnerPolicy::ByNumber,
                 umask: umask(),
+                passphrase: keys.passphrase().cloned(),
+                reads_link_targets: depth == Depth::Methods || report.is_json,
                 make_spool,
             };
-            return match foreign::open(outer, self.input, options) {
-                Err(Error::Damaged(_)) if is_split_zip_part => Err(foreign::split_zip()),
-                opened => opened,
+            return match (foreign::open(outer, self.input, options), split_part_error) {
+                (Err(Error::Damaged(_)), Some(error)) => Err(error),
+                (opened, _) => opened,
             };
         }
-        if is_split_zip_part {
-            return Err(foreign::split_zip());
+        if let Some(error) = split_part_error {
+            return Err(error);
         }
         let beside = if self.is_stdin { Path::new("") } else { &self.label };
         let mut opener = BaseOpener::new(resources, keys);
@@ -191,6 +194,6 @@ impl ArchiveFile {
         if is_encrypted {
             events.check_key()?;
         }
-        Ok((Format::Squash, Box::new(events)))
+        Ok(OpenArchive { format: Format::Squash, is_encrypted, events: Box::new(events) })
     }
 }

@@ -80,13 +80,13 @@ impl ArchiveReader {
     }
 
     fn explain(&self, error: Error) -> Problem {
-        let may_be_repairable =
-            matches!(error, Error::Damaged(_)) && matches!(self.format, Format::Squash | Format::Zip);
+        let may_be_repairable = matches!(error, Error::Damaged(_))
+            && matches!(self.format, Format::Squash | Format::Zip | Format::SevenZip);
         let problem = Problem::archive(&self.label, error);
         if may_be_repairable { problem.hint("'squash t' says what is affected, and what can be done") } else { problem }
     }
 
-    /// Whether the header of the input's first archive says so.
+    /// Whether the header of the input's first archive says so, or any member of a zip or a 7z is.
     pub(crate) fn is_encrypted(&self) -> bool {
         self.flags.contains(ArchiveFlags::ENCRYPTED)
     }

@@ -18,7 +18,7 @@ use crate::tree::{FileStatus, OnlyPatterns};
 pub(crate) enum ContentFormat {
     Squash,
     Tar,
-    /// A zip, a compressed stream, or a format that squash knows but does not read.
+    /// A zip, a 7z, a compressed stream, or a format that squash knows but does not read.
     Other,
 }
 

@@ -44,7 +44,7 @@ fn all_but(operands: &[PathBuf], position: usize) -> Vec<&Path> {
 }
 
 fn format_by_name(path: &Path) -> Option<Format> {
-    Format::by_extension(bytes_of(path)).map(|(format, _)| format)
+    Format::written_as(bytes_of(path))
 }
 
 /// Whether `path` could be an archive to read, by its name, its type or its content.

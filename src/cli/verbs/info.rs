@@ -117,6 +117,9 @@ fn describe_archive(
     run_totals.archive_bytes += archive.len();
     description.begin(&archive.label);
     describe_sizes(&archive, description);
+    if archive.format != Format::Squash && archive.is_encrypted() {
+        description.add("encryption", "with a passphrase", json!({ "encrypted": true }));
+    }
     let Some(storage) = archive.storage.clone().filter(|_| archive.format == Format::Squash) else { return Ok(()) };
     let facts = StorageFacts::read(&storage, &keys).map_err(|error| Problem::archive(&archive.label, error))?;
     describe_storage(&facts, description);

@@ -15,6 +15,7 @@ use crate::cli::input::archive_file::{ArchiveFile, ArchiveReadOptions};
 use crate::cli::input::archive_reader::ArchiveReader;
 use crate::cli::input::keys::load_keys;
 use crate::cli::input::paths::{archives_or_stdin, is_dash};
+use crate::cli::input::probe::{ContentFormat, format_by_content, open_regular};
 use crate::cli::problem::{Problem, ending_notice};
 use crate::cli::report::{Report, RunTotals, StdoutUse, totals_json};
 use crate::cli::text::{escape, format_count, into_fields, named_object};
@@ -38,9 +39,10 @@ pub(super) fn run(args: &TestArgs, context: &RunContext) -> Result<(), Problem> 
                 return test_frames(source, context, &mut run_totals);
             }
             let is_file = source.input.storage().is_some() && !is_dash(&path);
+            let is_foreign = || open_regular(&path).and_then(format_by_content) == Some(ContentFormat::Other);
             match test_archive(source, args, context, &mut run_totals) {
                 // The header is damaged, or belongs to a plain archive that comes first.
-                Err(problem) if problem.error.is::<KeyError>() && !has_keys && is_file => {
+                Err(problem) if problem.error.is::<KeyError>() && !has_keys && is_file && !is_foreign() => {
                     has_checked_only_frames = true;
                     test_frames(ArchiveFile::open(&path)?, context, &mut run_totals)
                 }

@@ -60,6 +60,10 @@ impl Keys {
         Self { own: Some(key.clone()), ..self.clone() }
     }
 
+    pub(crate) fn passphrase(&self) -> Option<&Passphrase> {
+        self.passphrase.as_ref()
+    }
+
     /// Whether they can open nothing.
     pub(crate) fn is_empty(&self) -> bool {
         self.private_keys.is_empty() && self.passphrase.is_none() && self.own.is_none()

@@ -188,6 +188,11 @@ impl Passphrase {
     pub fn new(text: &str) -> Result<Self, InvalidKey> {
         if text.is_empty() { Err(InvalidKey::new("the passphrase is empty")) } else { Ok(Self(text.into())) }
     }
+
+    /// The text, for the ciphers of other tools' formats.
+    pub(crate) fn expose(&self) -> &str {
+        self.0.expose_secret()
+    }
 }
 
 impl PartialEq for Passphrase {

@@ -1,23 +1,29 @@
-//! Decodes one member of a compressed file, a step at a time, behind one interface for all five formats.
+//! Decodes one member of a compressed file, a step at a time, behind one interface for all formats.
 
 use liblzma::stream::{self as xz, Action};
 use zstd::stream::raw::{self as zst, Operation};
 
+use super::lz4::Lz4Decoder;
 use crate::archive::Error;
-use crate::bytes::Buffer;
+use crate::bytes::{Buffer, DecodeError};
 use crate::codec::dictionary::unix;
+use crate::container::Fault;
 use crate::foreign::Compression;
+use crate::foreign::decoding::LzmaProperties;
 
 pub(super) enum MemberDecoder {
     Compress(Box<unix::Decoder>),
     Gzip(flate2::Decompress),
     Bzip2(bzip2::Decompress),
+    /// liblzma also reads lzip and `.lzma`.
     Xz(xz::Stream),
+    Lz4(Box<Lz4Decoder>),
     Zstd(zst::Decoder<'static>),
 }
 
 pub(super) enum DecompressError {
     Damaged(String),
+    CutShort,
     /// Its window does not fit in the memory allowed.
     TooLarge,
     /// It is sound, but needs a filter or a dictionary that the decoder does not have.
@@ -31,7 +37,13 @@ pub(super) struct DecodeStep {
     pub(super) is_done: bool,
 }
 
-fn damaged(error: impl ToString) -> DecompressError {
+impl From<DecodeError> for DecompressError {
+    fn from(error: DecodeError) -> Self {
+        if error == DecodeError::Truncated { Self::CutShort } else { damaged(error) }
+    }
+}
+
+pub(super) fn damaged(error: impl ToString) -> DecompressError {
     DecompressError::Damaged(error.to_string())
 }
 
@@ -55,7 +67,14 @@ impl DecompressError {
         let name = compression.name();
         match self {
             Self::Damaged(what) => crate::foreign::damaged(offset, format!("in the {name} data, {what}")),
+            Self::CutShort => Fault::CutShort.at(offset).into(),
             Self::TooLarge => window_too_large(memory_limit),
+            Self::Unsupported if compression == Compression::Lzma => {
+                Error::Unsupported("it is lzma with over 4 bits of literal context".to_owned())
+            }
+            Self::Unsupported if compression == Compression::Lzip => {
+                Error::Unsupported("it is lzip of an unknown version".to_owned())
+            }
             Self::Unsupported => {
                 Error::Unsupported(format!("it is {name} with an unknown filter or a separate dictionary"))
             }
@@ -64,12 +83,19 @@ impl DecompressError {
 }
 
 impl MemberDecoder {
-    pub(super) fn new(compression: Compression, memory_limit: u64) -> Result<Self, DecompressError> {
+    /// `head` is the start of the member.
+    pub(super) fn new(compression: Compression, head: &[u8], memory_limit: u64) -> Result<Self, DecompressError> {
         Ok(match compression {
             Compression::Compress => Self::Compress(Box::default()),
             Compression::Gzip => Self::Gzip(flate2::Decompress::new_gzip(15)),
             Compression::Bzip2 => Self::Bzip2(bzip2::Decompress::new(false)),
             Compression::Xz => Self::Xz(xz::Stream::new_stream_decoder(memory_limit, 0).map_err(damaged)?),
+            Compression::Lzip => Self::Xz(xz::Stream::new_lzip_decoder(memory_limit, 0).map_err(damaged)?),
+            Compression::Lzma if !LzmaProperties::parse(head).is_some_and(LzmaProperties::suits_liblzma) => {
+                return Err(DecompressError::Unsupported);
+            }
+            Compression::Lzma => Self::Xz(xz::Stream::new_lzma_decoder(memory_limit).map_err(damaged)?),
+            Compression::Lz4 => Self::Lz4(Box::new(Lz4Decoder::new(memory_limit))),
             Compression::Zstd => {
                 let mut decoder = zst::Decoder::new().map_err(damaged)?;
                 decoder.set_parameter(zst::DParameter::WindowLogMax(zstd_window_log(memory_limit))).map_err(damaged)?;
@@ -91,6 +117,7 @@ impl MemberDecoder {
                 (0, 0, true)
             }
             Self::Compress(decoder) => (decoder.decode(input, output).map_err(damaged)? as u64, 0, false),
+            Self::Lz4(decoder) => return decoder.step(input, output, room),
             Self::Gzip(stream) => {
                 let before_in = stream.total_in();
                 let before_out = stream.total_out();

@@ -16,8 +16,8 @@ use crate::foreign::Compression;
 const CHUNK_LEN: usize = 256 << 10;
 /// So many chunks may wait for the caller.
 const BACKLOG: usize = 16;
-/// The length of the longest magic number.
-const MAGIC_LEN: usize = 6;
+/// A decoder is shown at least this much, unless the input ends. The longest header of lz4 or `.lzma` fits in it.
+const LOOKAHEAD_LEN: usize = 32;
 
 enum Decoded {
     /// A chunk, and how many bytes of the file have been used up.
@@ -75,9 +75,9 @@ struct Decompressor {
 }
 
 impl Decompressor {
-    /// Returns the unused input: at least `min_len` bytes, unless the input ends.
-    fn fill(&mut self, min_len: usize) -> Result<&[u8], Error> {
-        if self.buffer.len() - self.used < min_len {
+    /// Returns the unused input: at least [`LOOKAHEAD_LEN`] bytes, unless the input ends.
+    fn fill(&mut self) -> Result<&[u8], Error> {
+        if self.buffer.len() - self.used < LOOKAHEAD_LEN {
             self.buffer.copy_within(self.used.., 0);
             self.buffer.truncate(self.buffer.len() - self.used);
             self.used = 0;
@@ -95,13 +95,13 @@ impl Decompressor {
     /// Skips padding, and says whether a member follows.
     fn skip_to_member(&mut self, compression: Compression) -> Result<bool, Error> {
         while self.trailing.is_none() {
-            match self.fill(MAGIC_LEN)? {
+            match self.fill()? {
                 [] => break,
+                rest if compression.starts(rest) => return Ok(true),
                 rest @ [0, ..] => {
                     let zeros = rest.iter().take_while(|&&byte| byte == 0).count();
                     self.consume(zeros);
                 }
-                rest if compression.starts(rest) => return Ok(true),
                 _ => self.trailing = Some(self.position),
             }
         }
@@ -113,11 +113,11 @@ impl Decompressor {
             let mut member = match self.member.take() {
                 Some(member) => member,
                 None if !self.skip_to_member(compression)? => break,
-                None => MemberDecoder::new(compression, self.memory_limit)
+                None => MemberDecoder::new(compression, &self.buffer[self.used..], self.memory_limit)
                     .map_err(|error| error.explain(compression, self.position, self.memory_limit))?,
             };
             let before = chunk.len();
-            let stepped = member.step(self.fill(1)?, chunk, CHUNK_LEN - before);
+            let stepped = member.step(self.fill()?, chunk, CHUNK_LEN - before);
             let step = stepped.map_err(|error| error.explain(compression, self.position, self.memory_limit))?;
             self.consume(step.taken);
             if !step.is_done && step.taken == 0 && chunk.len() == before {

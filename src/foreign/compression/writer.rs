@@ -10,7 +10,7 @@ use super::parallel::{ParallelCompressor, ParallelFormat};
 use super::serial::{LzwCompressor, XzCompressor, zstd_encoder};
 use crate::archive::{Error, Resources, Summary};
 use crate::bytes::Buffer;
-use crate::foreign::Compression;
+use crate::foreign::{Compression, Format, not_written};
 use crate::method::Level;
 
 const CHUNK_LEN: usize = 512 << 10;
@@ -69,6 +69,9 @@ impl CompressedOutput {
                 let per_thread = if level_or(3) <= 3 { 24 << 20 } else { 64 << 20 };
                 let threads = affordable_threads(resources, |threads| (threads + 1) * per_thread)?;
                 Box::new(zstd_encoder(output, level_or(3), threads).map_err(Error::Write)?)
+            }
+            Some(compression @ (Compression::Lz4 | Compression::Lzip | Compression::Lzma)) => {
+                return Err(not_written(Format::Stream(compression)));
             }
         };
         Ok(Self { compressor, chunk: Buffer::new(), chunk_len })

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::archive::{Error, Event};
 use crate::container::{Input, Storage, StorageCursor, has_frame};
-use crate::foreign::{damaged, split_zip};
+use crate::foreign::{damaged, split_zip, starts_as_program};
 
 /// The lengths of the end record without its comment, of its zip64 form, and of the locator between the two.
 const END_LEN: usize = 22;
@@ -29,8 +29,6 @@ const SEARCH_LEN: usize = END_LEN + (1 << 16);
 const MAX_SNIFFED_PADDING: u64 = 64 << 20;
 /// Fewer bytes before a zip have no room for the header of a tar.
 const MIN_ENCLOSING_LEN: u64 = 512;
-/// What a self-extracting zip starts with. A signature may follow it.
-const PROGRAM_MAGICS: [&[u8]; 3] = [b"MZ", b"\x7fELF", b"#!"];
 
 /// Whether a file that starts with `head` has a zip's end record near its end, as a self-extracting archive has.
 pub(in crate::foreign) fn ends_as_zip(input: &Input, head: &[u8]) -> Result<bool, Error> {
@@ -141,6 +139,8 @@ pub(super) struct CentralDirectory {
     /// The first bytes of the file.
     head: Vec<u8>,
     file_len: u64,
+    /// [`Self::check`] finds this out.
+    pub(super) has_encrypted_member: bool,
 }
 
 impl CentralDirectory {
@@ -148,7 +148,7 @@ impl CentralDirectory {
         let file_len = storage.size().map_err(Error::Read)?;
         let head = read_range(&*storage, 0, 8)?;
         if head.starts_with(LOCAL_MAGIC) && u16_at(&head, 6).is_some_and(|bits| bits & flag::ENCRYPTED_DIRECTORY != 0) {
-            return Err(Error::Unsupported("it is an encrypted zip".to_owned()));
+            return Err(Error::Unsupported("it is a zip with an encrypted directory".to_owned()));
         }
         let mut window_end = file_len;
         while window_end > 0 {
@@ -162,7 +162,8 @@ impl CentralDirectory {
                     return Err(split_zip());
                 }
                 if let Some(range) = end.locate_directory(&*storage)? {
-                    return Self { storage, end, range, head, file_len }.refuse_unsupported();
+                    return Self { storage, end, range, head, file_len, has_encrypted_member: false }
+                        .refuse_unsupported();
                 }
             }
             window_end = window_start;
@@ -201,16 +202,17 @@ impl CentralDirectory {
     }
 
     /// Fails if the directory leaves members out.
-    pub(super) fn check(&self) -> Result<(), Error> {
-        if self.lacks_first_members() {
-            return Err(damaged(self.prefix_len(), "the zip has no directory for the entries before this"));
-        }
+    pub(super) fn check(&mut self) -> Result<(), Error> {
         let mut reader = self.reader();
         let mut count = 0;
         let mut offset = self.range.start;
-        while CentralRecord::read(&mut reader)?.is_some() {
+        while let Some(record) = CentralRecord::read(&mut reader)? {
+            self.has_encrypted_member |= record.is_encrypted();
             count += 1;
             offset = self.range.end - reader.limit();
+        }
+        if self.lacks_first_members() {
+            return Err(damaged(self.prefix_len(), "the zip has no directory for the entries before this"));
         }
         let next_magic = read_range(&*self.storage, offset, CENTRAL_MAGIC.len())?;
         if next_magic == CENTRAL_MAGIC || offset < self.range.end && next_magic != SIGNATURE_MAGIC {
@@ -228,7 +230,8 @@ impl CentralDirectory {
 
     /// Warns of a zip with bytes on both sides. It is most likely a member of a tar that has lost its start.
     pub(super) fn enclosure_warning(&self) -> Option<Event> {
-        let is_program = PROGRAM_MAGICS.iter().any(|magic| self.head.starts_with(magic));
+        // A signature may follow a self-extracting zip.
+        let is_program = starts_as_program(&self.head);
         let is_enclosed = self.prefix_len() >= MIN_ENCLOSING_LEN && self.end.zip_end < self.file_len && !is_program;
         is_enclosed
             .then(|| Event::Skipped(format!("ignored all around a zip that starts at byte {}", self.prefix_len())))

@@ -6,16 +6,15 @@ use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
 use super::extra::ExtraFields;
+use super::name;
 use super::record::{CentralRecord, LocalHeader};
-use super::{DIRECTORY, DOS_DIRECTORY, DOS_READ_ONLY, REGULAR, SYMLINK, TYPE_MASK, name};
 use crate::archive::{Entry, EntryKind, Metadata, Timestamp};
 use crate::foreign::ReadOptions;
+use crate::foreign::unix::{self, DIRECTORY, REGULAR, SETUID_AND_SETGID, SYMLINK, TYPE_MASK};
+use crate::foreign::windows::{self, HAS_UNIX_MODE};
 
 /// The hosts that keep a Unix mode in the upper half of the attributes: Unix, BeOS, OS X and AtheOS.
 const UNIX_HOSTS: [u8; 4] = [3, 16, 19, 30];
-/// With this attribute, 7-Zip says that the upper half is a Unix mode, whatever the host.
-const HAS_UNIX_MODE: u32 = 0x8000;
-const SETUID_AND_SETGID: u32 = 0o6000;
 
 const CODE_PAGE_NOTE: &str =
     "its names seem to be in another code page; name it with --name-encoding, such as shift_jis, gbk or cp866";
@@ -41,12 +40,11 @@ pub(super) fn to_entry(
         Some(SYMLINK) => EntryKind::Symlink(Vec::new()),
         _ if has_slash => EntryKind::Directory,
         Some(DIRECTORY) if record.len == 0 => EntryKind::Directory,
-        None if record.len == 0 && record.attributes & DOS_DIRECTORY != 0 => EntryKind::Directory,
+        None if record.len == 0 && record.attributes & windows::DIRECTORY != 0 => EntryKind::Directory,
         _ => EntryKind::File,
     };
     let mode = match unix_mode {
-        // Most zips name no owner, so setuid would grant the rights of whoever extracts them.
-        Some(mode) => Some(mode & 0o7777 & !SETUID_AND_SETGID),
+        Some(mode) => Some(unix::permissions(mode)),
         None if kind == EntryKind::File => dos_file_mode(record.attributes).map(|mode| mode & !options.umask),
         None => None,
     };
@@ -70,7 +68,7 @@ fn dos_file_mode(attributes: u32) -> Option<u32> {
     // Some writers on Unix call their host DOS, and still store the mode.
     let upper_half = attributes >> 16;
     let stored = (upper_half & TYPE_MASK == REGULAR).then_some(upper_half & 0o777);
-    if attributes & DOS_READ_ONLY != 0 { Some(stored.unwrap_or(0o666) & !0o222) } else { stored }
+    if attributes & windows::READ_ONLY != 0 { Some(stored.unwrap_or(0o666) & !0o222) } else { stored }
 }
 
 fn dos_year(record: &CentralRecord) -> i16 {

@@ -2,10 +2,13 @@
 
 use super::{u16_at, u32_at, u64_at};
 use crate::archive::{Owner, Timestamp};
+use crate::foreign::windows;
 
 pub(super) const ZIP64: u16 = 0x0001;
 /// Flags, and then the times that they announce. The modification time comes first.
 pub(super) const EXTENDED_TIME: u16 = 0x5455;
+/// A version, "AE", the strength of the key, and the method of compression.
+pub(super) const AES: u16 = 0x9901;
 /// Four reserved bytes, and then fields of its own. Field 1 starts with the modification time.
 const NTFS: u16 = 0x000a;
 /// Both hold the access time, the modification time and, in the local header, a uid and a gid of 16 bits.
@@ -21,10 +24,6 @@ const ASI_UNIX: u16 = 0x756e;
 const UNICODE_PATH: u16 = 0x7075;
 /// Windows' security descriptor, OS/2's ACL and extended attributes, and the attributes of BeOS and AtheOS.
 const OTHER_SYSTEMS_ATTRIBUTES: [u16; 5] = [0x4453, 0x4c41, 0x0009, 0x6542, 0x7441];
-
-/// The seconds from 1601, where Windows counts from, to 1970.
-const WINDOWS_EPOCH: i64 = 11_644_473_600;
-const WINDOWS_TICKS_PER_SECOND: u64 = 10_000_000;
 
 /// Returns the content of the field `id`. The search ends at a field that is cut short, as padding may be.
 pub(super) fn find(mut fields: &[u8], id: u16) -> Option<&[u8]> {
@@ -97,11 +96,7 @@ impl<'a> ExtraFields<'a> {
 }
 
 fn ntfs_time(field: &[u8]) -> Option<Timestamp> {
-    let ticks = u64_at(find(field.get(4..)?, 1)?, 0).filter(|&ticks| ticks != 0)?;
-    Some(Timestamp {
-        seconds: (ticks / WINDOWS_TICKS_PER_SECOND) as i64 - WINDOWS_EPOCH,
-        nanos: (ticks % WINDOWS_TICKS_PER_SECOND) as u32 * 100,
-    })
+    windows::time(u64_at(find(field.get(4..)?, 1)?, 0)?)
 }
 
 fn long_ids(field: &[u8]) -> Option<(u32, u32)> {

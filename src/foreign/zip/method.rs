@@ -3,19 +3,19 @@
 //! Every decoder streams, so a member's stated size never decides what is allocated. Dictionaries and models are
 //! checked against the memory limit first.
 
-use std::io::{self, BufRead, Cursor, Read};
+use std::io::{BufReader, Read};
 
 use liblzma::bufread::XzDecoder;
 use liblzma::stream as xz;
 use ppmd_rust::{Ppmd8Decoder, RestoreMethod};
 
+use super::encryption::PlainData;
 use super::flag;
 use super::implode::ImplodeDecoder;
 use super::record::CentralRecord;
 use super::shrink::ShrinkDecoder;
 use crate::archive::Error;
-use crate::foreign::compression::{is_zstd_window_error, window_too_large, zstd_window_log};
-use crate::foreign::damaged;
+use crate::foreign::decoding::{DecodeContext, LzmaProperties};
 
 pub(super) const STORED: u16 = 0;
 const SHRINK: u16 = 1;
@@ -28,7 +28,9 @@ const OLD_ZSTD: u16 = 20;
 const ZSTD: u16 = 93;
 const XZ: u16 = 95;
 const PPMD: u16 = 98;
-const AES: u16 = 99;
+pub(super) const AES: u16 = 99;
+
+const INPUT_BUFFER_LEN: u64 = 64 << 10;
 
 /// The member's flag for an LZMA stream that has an end mark.
 const LZMA_END_MARK: u16 = 1 << 1;
@@ -58,29 +60,39 @@ pub(super) fn name(method: u16) -> &'static str {
     }
 }
 
-/// What starting and running the decoder of one member needs to know.
+/// What starting the decoder of one member needs to know.
 #[derive(Clone, Copy)]
 pub(super) struct Decoding<'a> {
     pub(super) record: &'a CentralRecord,
-    /// Where damage is said to be.
-    pub(super) offset: u64,
-    pub(super) memory_limit: u64,
+    /// Under AES, it is not the record's own.
+    pub(super) method: u16,
+    pub(super) context: DecodeContext,
 }
 
+type Data = BufReader<Box<dyn Read + Send>>;
+
 impl Decoding<'_> {
+    pub(super) fn is_compressed(self) -> bool {
+        self.method != STORED
+    }
+
     /// Returns a reader of the member's content, given its compressed bytes.
-    pub(super) fn start(self, data: impl BufRead + 'static) -> Result<Box<dyn Read>, Error> {
-        let record = self.record;
-        if record.flags & flag::ENCRYPTED != 0 || record.method == AES {
-            return Err(Error::Unsupported("it is an encrypted zip".to_owned()));
-        }
-        if record.flags & flag::PATCH != 0 {
+    pub(super) fn start(self, data: PlainData) -> Result<Box<dyn Read>, Error> {
+        if self.record.flags & flag::PATCH != 0 {
             return Err(Error::Unsupported("it is a zip of patches".to_owned()));
         }
-        let explain = |error| self.explain(error);
-        Ok(match record.method {
-            // Some writers name a method for an empty file, and store no stream at all.
-            _ if record.len == 0 && record.compressed_len == 0 => Box::new(io::empty()),
+        // Some writers name a method for an empty file, and store no stream at all.
+        if self.record.len == 0 && data.len == 0 {
+            return Ok(data.final_check);
+        }
+        let reader = BufReader::with_capacity(data.len.clamp(1, INPUT_BUFFER_LEN) as usize, data.reader);
+        Ok(Box::new(self.start_method(reader)?.chain(data.final_check)))
+    }
+
+    fn start_method(self, data: Data) -> Result<Box<dyn Read>, Error> {
+        let record = self.record;
+        let explain = |error| self.context.explain(error);
+        Ok(match self.method {
             STORED => Box::new(data),
             SHRINK => Box::new(ShrinkDecoder::new(data).take(record.len)),
             IMPLODE => Box::new(ImplodeDecoder::new(data, record.flags).map_err(explain)?.take(record.len)),
@@ -88,13 +100,9 @@ impl Decoding<'_> {
             DEFLATE64 => Box::new(deflate64::Deflate64Decoder::with_buffer(data)),
             BZIP2 => Box::new(bzip2::bufread::BzDecoder::new(data)),
             LZMA => self.start_lzma(data)?,
-            OLD_ZSTD | ZSTD => {
-                let mut decoder = zstd::Decoder::with_buffer(data).map_err(explain)?;
-                decoder.window_log_max(zstd_window_log(self.memory_limit)).map_err(explain)?;
-                Box::new(decoder)
-            }
+            OLD_ZSTD | ZSTD => Box::new(self.context.start_zstd(data)?),
             XZ => {
-                let stream = xz::Stream::new_stream_decoder(self.memory_limit, 0);
+                let stream = xz::Stream::new_stream_decoder(self.context.memory_limit, 0);
                 Box::new(XzDecoder::new_stream(data, stream.map_err(|error| explain(error.into()))?))
             }
             PPMD => self.start_ppmd(data)?,
@@ -102,30 +110,24 @@ impl Decoding<'_> {
         })
     }
 
-    /// Rewrites zip's header for LZMA as that of a `.lzma` file, which liblzma reads.
-    fn start_lzma(self, mut data: impl BufRead + 'static) -> Result<Box<dyn Read>, Error> {
-        /// The properties are (pb * 5 + lp) * 9 + lc, and liblzma takes no more than this for lc + lp.
-        const MAX_LITERAL_BITS: u8 = 4;
+    /// The data starts with a version, the length of the properties, and the properties.
+    fn start_lzma(self, mut data: Data) -> Result<Box<dyn Read>, Error> {
+        let context = self.context;
+        let len = self.record.len;
         let mut header = [0; 9];
-        data.read_exact(&mut header).map_err(|error| self.explain(error))?;
-        let [_, _, 5, 0, properties @ 0..225, dictionary_len @ ..] = header else {
-            return Err(damaged(self.offset, "in the zip, an LZMA header is malformed"));
-        };
-        if properties % 9 + properties / 9 % 5 > MAX_LITERAL_BITS {
-            return Err(Error::Unsupported("it is a zip in LZMA with over 4 bits of literal context".to_owned()));
-        }
-        // No match reaches back further than the file is long.
-        let dictionary_len = self.record.len.min(u32::from_le_bytes(dictionary_len).into()) as u32;
-        let len = if self.record.flags & LZMA_END_MARK != 0 { u64::MAX } else { self.record.len };
-        let header = [&[properties][..], &dictionary_len.to_le_bytes(), &len.to_le_bytes()].concat();
-        let stream = xz::Stream::new_lzma_decoder(self.memory_limit).map_err(|error| self.explain(error.into()))?;
-        Ok(Box::new(XzDecoder::new_stream(Cursor::new(header).chain(data), stream).take(self.record.len)))
+        data.read_exact(&mut header).map_err(|error| context.explain(error))?;
+        let properties = header[2..].strip_prefix(&[5, 0]).and_then(LzmaProperties::parse);
+        let properties = properties.ok_or_else(|| context.damaged("an LZMA header is malformed"))?.for_content(len);
+        context.check_memory(properties.memory())?;
+        let stated_len = (self.record.flags & LZMA_END_MARK == 0).then_some(len);
+        Ok(Box::new(properties.start(Box::new(data), stated_len).map_err(|error| context.explain(error))?.take(len)))
     }
 
     /// Two bytes give the model's order, its size in MiB, and what happens when it is full.
-    fn start_ppmd(self, mut data: impl BufRead + 'static) -> Result<Box<dyn Read>, Error> {
+    fn start_ppmd(self, mut data: Data) -> Result<Box<dyn Read>, Error> {
+        let context = self.context;
         let mut header = [0; 2];
-        data.read_exact(&mut header).map_err(|error| self.explain(error))?;
+        data.read_exact(&mut header).map_err(|error| context.explain(error))?;
         let parameters = u32::from(u16::from_le_bytes(header));
         let order = (parameters & 0xf) + 1;
         let model_len = ((parameters >> 4 & 0xff) + 1) << 20;
@@ -133,30 +135,10 @@ impl Decoding<'_> {
             0 => RestoreMethod::Restart,
             1 => RestoreMethod::CutOff,
             2 => return Err(Error::Unsupported("it is a zip in PPMd with a frozen model".to_owned())),
-            _ => return Err(damaged(self.offset, "in the zip, a PPMd header is malformed")),
+            _ => return Err(context.damaged("a PPMd header is malformed")),
         };
-        if u64::from(model_len) > self.memory_limit {
-            return Err(Error::Memory { needed: model_len.into(), limit: self.memory_limit });
-        }
-        match Ppmd8Decoder::new(data, order, model_len, when_full) {
-            Ok(decoder) => Ok(Box::new(decoder.take(self.record.len))),
-            Err(ppmd_rust::Error::IoError(error)) => Err(self.explain(error)),
-            Err(ppmd_rust::Error::MemoryAllocation) => Err(Error::Read(io::ErrorKind::OutOfMemory.into())),
-            Err(_) => Err(damaged(self.offset, "in the zip, a PPMd header is malformed")),
-        }
-    }
-
-    /// Sorts a decoder's error into a failed read, a lack of memory, or damage.
-    pub(super) fn explain(self, error: io::Error) -> Error {
-        let xz_error = error.get_ref().and_then(|inner| inner.downcast_ref::<xz::Error>());
-        if error.raw_os_error().is_some() {
-            Error::Read(error)
-        } else if matches!(xz_error, Some(xz::Error::MemLimit | xz::Error::Mem)) || is_zstd_window_error(&error) {
-            window_too_large(self.memory_limit)
-        } else if error.kind() == io::ErrorKind::UnexpectedEof {
-            damaged(self.offset, "in the zip, a file's data ends too soon")
-        } else {
-            damaged(self.offset, format!("in the zip, {error}"))
-        }
+        context.check_memory(model_len.into())?;
+        let decoder = Ppmd8Decoder::new(data, order, model_len, when_full);
+        Ok(Box::new(decoder.map_err(|error| context.explain_ppmd(error))?.take(self.record.len)))
     }
 }

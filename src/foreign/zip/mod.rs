@@ -7,6 +7,7 @@
 
 mod bits;
 mod directory;
+mod encryption;
 mod entry;
 mod extra;
 mod implode;
@@ -19,7 +20,7 @@ mod write;
 
 pub(super) use directory::ends_as_zip;
 pub(crate) use name::CodePage;
-pub(super) use read::ZipReader;
+pub(super) use read::open;
 pub(super) use write::ZipPacker;
 
 const LOCAL_MAGIC: &[u8] = b"PK\x03\x04";
@@ -38,18 +39,11 @@ mod flag {
     /// The CRC and the sizes follow the data, in a data descriptor.
     pub(super) const DESCRIPTOR: u16 = 1 << 3;
     pub(super) const PATCH: u16 = 1 << 5;
+    /// PKWARE's own ciphers.
+    pub(super) const STRONG_ENCRYPTION: u16 = 1 << 6;
     pub(super) const UTF8: u16 = 1 << 11;
     pub(super) const ENCRYPTED_DIRECTORY: u16 = 1 << 13;
 }
-
-/// The type bits of a Unix mode, and those of a directory, a link and a file.
-const TYPE_MASK: u32 = 0o170000;
-const DIRECTORY: u32 = 0o040000;
-const SYMLINK: u32 = 0o120000;
-const REGULAR: u32 = 0o100000;
-
-const DOS_READ_ONLY: u32 = 0x01;
-const DOS_DIRECTORY: u32 = 0x10;
 
 /// Whether `bytes` begin as a zip with nothing in front of it does.
 pub(super) fn starts_as_zip(bytes: &[u8]) -> bool {

@@ -1,230 +1,165 @@
-//! Reads a zip's members in the order of its central directory, on a thread of its own.
+//! Reads a zip's members in the order of its central directory.
 //!
-//! The directory is read as a stream, so memory does not grow with the number of members. A member that squash cannot
-//! decode does not stop the others: it is named in an error at the end.
+//! The directory is read as a stream, so memory does not grow with the number of members.
 
-use std::io::{BufReader, Read};
+use std::io::Read;
 use std::sync::Arc;
 
 use super::directory::CentralDirectory;
+use super::encryption::{Cipher, PlainData, Protection};
 use super::entry::to_entry;
 use super::method::{self, Decoding};
 use super::record::{CentralRecord, LocalHeader};
-use crate::archive::pipeline::{Emit, ReadAhead};
-use crate::archive::{
-    Depth, Ending, Entry, EntryKind, Error, Event, EventSource, MAX_PATH_LEN, SharedBytes, Tolerance,
-};
-use crate::container::{BufferPool, Input, Storage, StorageCursor, checksum_matches, read_fully};
-use crate::foreign::notes::Notes;
-use crate::foreign::{ReadOptions, damaged, path_too_long};
+use crate::archive::{Depth, Entry, EntryKind, Error, Event, MAX_PATH_LEN, Tolerance};
+use crate::container::encryption::Passphrase;
+use crate::container::{BufferPool, Input, Storage, StorageCursor};
+use crate::foreign::decoding::{DecodeContext, StatedContent, blame_passphrase, missing_passphrase, wrong_passphrase};
+use crate::foreign::members::{MemberEvents, MemberSender};
+use crate::foreign::{Format, OpenArchive, ReadOptions, path_too_long};
 
-const PIECE_LEN: u64 = 256 << 10;
-const INPUT_BUFFER_LEN: u64 = 64 << 10;
-/// So many events may wait for the caller.
-const BACKLOG: usize = 64;
+/// Each member may have a passphrase of its own, but a try under AES takes milliseconds. So a passphrase that has opened
+/// nothing is given up after this many members.
+const MAX_FRUITLESS_TRIES: u32 = 200;
 
-pub(in crate::foreign) struct ZipReader {
-    /// Each event comes with the offset of its member.
-    events: ReadAhead<(Event, u64)>,
-    position: u64,
-}
-
-impl ZipReader {
-    pub(in crate::foreign) fn start(input: Input, options: ReadOptions) -> Result<Self, Error> {
-        let storage = input.into_storage(options.make_spool).map_err(Error::Read)?;
-        let directory = CentralDirectory::find(storage.clone())?;
-        let first_events = match directory.check() {
-            Ok(()) => Vec::from_iter(directory.enclosure_warning()),
-            Err(Error::Damaged(damage)) if options.tolerance != Tolerance::Strict => {
-                vec![Event::Damage(damage), Event::NamesLost]
-            }
-            Err(error) => return Err(error),
-        };
-        let events = ReadAhead::start(BACKLOG, move |emit| {
-            for event in first_events {
-                emit((event, 0))?;
-            }
-            let pool = BufferPool::default();
-            MemberReader { storage, options, emit, pool, notes: Notes::default(), offset: 0 }.read_all(&directory)
-        })?;
-        Ok(Self { events, position: 0 })
-    }
-}
-
-impl EventSource for ZipReader {
-    fn next_event(&mut self) -> Result<Option<Event>, Error> {
-        let Some((event, position)) = self.events.next()? else { return Ok(None) };
-        self.position = position;
-        Ok(Some(event))
-    }
-
-    fn position(&self) -> u64 {
-        self.position
-    }
+pub(in crate::foreign) fn open(input: Input, options: ReadOptions) -> Result<OpenArchive, Error> {
+    let storage = input.into_storage(options.make_spool).map_err(Error::Read)?;
+    let mut directory = CentralDirectory::find(storage.clone())?;
+    let first_events = match directory.check() {
+        Ok(()) => Vec::from_iter(directory.enclosure_warning()),
+        Err(Error::Damaged(damage)) if options.tolerance != Tolerance::Strict => {
+            vec![Event::Damage(damage), Event::NamesLost]
+        }
+        Err(error) => return Err(error),
+    };
+    let is_encrypted = directory.has_encrypted_member;
+    let mut reader = MemberReader {
+        storage,
+        pool: BufferPool::default(),
+        context: DecodeContext { format: Format::Zip, offset: 0, memory_limit: options.resources.memory },
+        passphrase: options.passphrase.clone(),
+        has_opened_member: false,
+        refusal_count: 0,
+    };
+    let events = MemberEvents::start(options, move |sender| {
+        for event in first_events {
+            sender.send(event)?;
+        }
+        let mut records = directory.reader();
+        while let Some(record) = CentralRecord::read(&mut records)? {
+            reader.context.offset = record.header_offset.saturating_add(directory.prefix_len());
+            sender.position = reader.context.offset;
+            reader.read_member(&record, sender)?;
+        }
+        Ok(())
+    })?;
+    Ok(OpenArchive { format: Format::Zip, is_encrypted, events: Box::new(events) })
 }
 
 /// Turns members into events.
-struct MemberReader<'a> {
+struct MemberReader {
     storage: Arc<dyn Storage>,
-    options: ReadOptions,
-    emit: Emit<'a, (Event, u64)>,
     pool: BufferPool,
-    notes: Notes,
-    /// Where the local header of the current member is.
-    offset: u64,
+    /// Its offset is that of the current member's local header.
+    context: DecodeContext,
+    passphrase: Option<Passphrase>,
+    /// Whether the passphrase has fitted a member, and how many have refused it.
+    has_opened_member: bool,
+    refusal_count: u32,
 }
 
-impl MemberReader<'_> {
-    fn read_all(&mut self, directory: &CentralDirectory) -> Result<(), Error> {
-        let mut records = directory.reader();
-        let mut first_unsupported = None;
-        let mut unsupported_count = 0u64;
-        while let Some(record) = CentralRecord::read(&mut records)? {
-            self.offset = record.header_offset.saturating_add(directory.prefix_len());
-            match self.read_member(&record) {
-                Err(Error::Unsupported(what)) => {
-                    first_unsupported.get_or_insert((what, record.name));
-                    unsupported_count += 1;
-                }
-                outcome => outcome?,
-            }
-        }
-        let Some((what, name)) = first_unsupported else { return Ok(()) };
-        let name = String::from_utf8_lossy(&name);
-        Err(Error::Unsupported(match unsupported_count - 1 {
-            0 => format!("in {name:?}, {what}"),
-            others => format!("in {name:?} and {others} more, {what}"),
-        }))
-    }
+/// A member's decoder, and what it has to give.
+type MemberContent = (Box<dyn Read>, StatedContent);
 
-    fn read_member(&mut self, record: &CentralRecord) -> Result<(), Error> {
-        let local = LocalHeader::read(&*self.storage, self.offset);
-        let (mut entry, notes) = to_entry(record, local.as_ref().unwrap_or(&LocalHeader::default()), &self.options);
+impl MemberReader {
+    fn read_member(&mut self, record: &CentralRecord, sender: &mut MemberSender) -> Result<(), Error> {
+        let local = LocalHeader::read(&*self.storage, self.context.offset);
+        let (mut entry, notes) = to_entry(record, local.as_ref().unwrap_or(&LocalHeader::default()), &sender.options);
         // The notes come first, since a name in the wrong code page is why a pattern may match nothing.
         for text in notes {
-            if let Some(note) = self.notes.once(text) {
-                self.send(note)?;
-            }
+            sender.note(text)?;
         }
-        if !self.options.selects(&mut entry) {
+        if !sender.options.selects(&mut entry) {
             return Ok(());
         }
-        let content = match local.and_then(|local| self.open(record, &local, &mut entry)) {
+        let wants_content = sender.options.depth == Depth::Content;
+        let content = match local.and_then(|local| self.open(record, &local, &mut entry, wants_content)) {
             Ok(content) => content,
-            Err(error) => return self.lose_member(entry, error),
+            Err(error) => return sender.leave_out(entry, error),
         };
         let is_file = entry.kind == EntryKind::File;
         if entry.kind == EntryKind::Directory && record.len > 0 && record.compressed_len > 0 {
             let name = String::from_utf8_lossy(&entry.path);
-            self.send(Event::Skipped(format!(
-                "ignored the {} bytes of content in the directory {name:?}",
-                record.len
-            )))?;
+            let text = format!("ignored the {} bytes of content in the directory {name:?}", record.len);
+            sender.send(Event::Skipped(text))?;
         }
-        self.send(Event::Begin(Box::new(entry)))?;
+        sender.send(Event::Begin(Box::new(entry)))?;
         if !is_file {
             return Ok(());
         }
-        self.send(Event::Method(method::name(record.method).to_lowercase().into()))?;
-        let sent = match content {
-            Some(content) => self.decode(record, content, |piece| self.send(Event::Data(piece))),
-            None => self.send(Event::Unread(record.len, None)),
-        };
-        match sent {
-            Ok(()) => self.send(Event::End(Ending::Whole)),
-            Err(error) => {
-                self.tolerate(error)?;
-                self.send(Event::End(Ending::Damaged))
-            }
-        }
+        sender.send(Event::Method(method::name(record.method).to_lowercase().into()))?;
+        sender.end_file(match content {
+            Some((mut decoder, stated)) => self
+                .context
+                .read_checked(&mut decoder, stated, &self.pool, &mut |piece| sender.send(Event::Data(piece))),
+            None => sender.send(Event::Unread(record.len, None)),
+        })
     }
 
-    /// Fills in a link's target. Returns the decoder of a file whose content is wanted.
+    /// Fills in a link's target. Returns the content of a file if that is wanted.
     fn open(
-        &self,
+        &mut self,
         record: &CentralRecord,
         local: &LocalHeader,
         entry: &mut Entry,
-    ) -> Result<Option<Box<dyn Read>>, Error> {
-        let start_decoder = || {
-            let data = StorageCursor::new(self.storage.clone(), local.data_offset).take(record.compressed_len);
-            let buffer_len = record.compressed_len.clamp(1, INPUT_BUFFER_LEN) as usize;
-            self.decoding(record).start(BufReader::with_capacity(buffer_len, data))
-        };
-        let wants_content = self.options.depth == Depth::Content;
+        wants_content: bool,
+    ) -> Result<Option<MemberContent>, Error> {
         match &mut entry.kind {
-            EntryKind::File if wants_content => return start_decoder().map(Some),
+            EntryKind::File if wants_content => return self.start_content(record, local).map(Some),
             EntryKind::Symlink(_) if record.len > MAX_PATH_LEN as u64 => return Err(path_too_long()),
-            EntryKind::Symlink(target) => match start_decoder() {
+            EntryKind::Symlink(target) => match self.start_content(record, local) {
                 // A listing does without the target.
-                Err(Error::Unsupported(_)) if !wants_content => {}
-                decoder => self.decode(record, decoder?, |piece| {
-                    target.extend_from_slice(&piece);
-                    Ok(())
-                })?,
+                Err(Error::Unsupported(_) | Error::Key(_)) if !wants_content => {}
+                content => {
+                    let (mut decoder, stated) = content?;
+                    self.context.read_checked(&mut decoder, stated, &self.pool, &mut |piece| {
+                        target.extend_from_slice(&piece);
+                        Ok(())
+                    })?;
+                }
             },
             _ => {}
         }
         Ok(None)
     }
 
-    /// Hands the content to `take` piece by piece, and checks its length and its CRC.
-    fn decode(
-        &self,
-        record: &CentralRecord,
-        mut content: Box<dyn Read>,
-        mut take: impl FnMut(SharedBytes) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let mut missing = record.len;
-        let mut crc = crc32fast::Hasher::new();
-        loop {
-            // One byte more than is due shows whether the stream goes on for too long.
-            let room = missing.saturating_add(1).min(PIECE_LEN) as usize;
-            let mut buffer = self.pool.take();
-            let read = read_fully(&mut content, buffer.spare(room));
-            let read = read.map_err(|error| self.decoding(record).explain(error))?;
-            buffer.commit(read);
-            crc.update(&buffer);
-            let is_last = read < room;
-            if read as u64 > missing || is_last && (read as u64) < missing {
-                return Err(damaged(self.offset, "in the zip, a file does not have its stated size"));
-            }
-            if is_last && !checksum_matches(crc.clone().finalize(), record.crc) {
-                return Err(damaged(self.offset, "in the zip, a file fails its checksum"));
-            }
-            missing -= read as u64;
-            if read > 0 {
-                take(SharedBytes::whole(buffer))?;
-            }
-            if is_last {
-                return Ok(());
-            }
+    fn start_content(&mut self, record: &CentralRecord, local: &LocalHeader) -> Result<MemberContent, Error> {
+        let protection = Protection::of(record)?;
+        let stated = StatedContent { len: record.len, crc: protection.crc };
+        let decoding = Decoding { record, method: protection.method, context: self.context };
+        let data = || StorageCursor::new(self.storage.clone(), local.data_offset).take(record.compressed_len);
+        let Some(cipher) = protection.cipher else {
+            return Ok((decoding.start(PlainData::unchecked(data(), record.compressed_len))?, stated));
+        };
+        let passphrase = self.passphrase.as_ref().ok_or_else(missing_passphrase)?;
+        if !self.has_opened_member && self.refusal_count >= MAX_FRUITLESS_TRIES {
+            return Err(wrong_passphrase());
         }
-    }
-
-    /// Names a member that is damaged before its content starts, if the reader is to go past damage.
-    fn lose_member(&self, entry: Entry, error: Error) -> Result<(), Error> {
-        self.tolerate(error)?;
-        if entry.kind != EntryKind::Directory {
-            self.send(Event::Begin(Box::new(Entry { path: entry.path, ..Entry::default() })))?;
-            self.send(Event::End(Ending::Damaged))?;
+        let decrypt = || cipher.start(data(), passphrase.expose(), record, self.context);
+        // A wrong passphrase gets past the check in a header now and then, and must not be taken for damage.
+        let is_in_doubt = self.refusal_count > 0 || cipher == Cipher::ZipCrypto && !self.has_opened_member;
+        let mut decrypted = decrypt();
+        if is_in_doubt {
+            decrypted = decrypted.and_then(|data| {
+                let try_on = |mut decoder| self.context.try_decoding(&mut decoder, stated, decoding.is_compressed());
+                decoding.start(data).and_then(try_on).map_err(blame_passphrase)?;
+                decrypt()
+            });
         }
-        Ok(())
-    }
-
-    /// Reports damage if the reader is to go past it, and otherwise returns the error.
-    fn tolerate(&self, error: Error) -> Result<(), Error> {
-        match error {
-            Error::Damaged(damage) if self.options.tolerance != Tolerance::Strict => self.send(Event::Damage(damage)),
-            error => Err(error),
+        match &decrypted {
+            Ok(_) => self.has_opened_member |= record.len > 0,
+            Err(Error::Key(_)) => self.refusal_count = self.refusal_count.saturating_add(1),
+            Err(_) => {}
         }
-    }
-
-    fn decoding<'r>(&self, record: &'r CentralRecord) -> Decoding<'r> {
-        Decoding { record, offset: self.offset, memory_limit: self.options.resources.memory }
-    }
-
-    fn send(&self, event: Event) -> Result<(), Error> {
-        Ok((self.emit)((event, self.offset))?)
+        Ok((decoding.start(decrypted?)?, stated))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use super::{CENTRAL_MAGIC, LOCAL_MAGIC, extra, u16_at, u32_at, u64_at};
+use super::{CENTRAL_MAGIC, LOCAL_MAGIC, extra, flag, u16_at, u32_at, u64_at};
 use crate::archive::Error;
 use crate::container::{Storage, read_fully};
 use crate::foreign::damaged;
@@ -45,6 +45,10 @@ impl CentralRecord {
             return Ok(None);
         }
         Ok(Self::parse(&bytes))
+    }
+
+    pub(super) fn is_encrypted(&self) -> bool {
+        self.flags & flag::ENCRYPTED != 0
     }
 
     fn parse(bytes: &[u8]) -> Option<Self> {

@@ -9,14 +9,13 @@ use std::io::{self, BufWriter, Write};
 use flate2::{Compress, FlushCompress, Status};
 use jiff::tz::TimeZone;
 
-use super::{
-    CENTRAL_MAGIC, DESCRIPTOR_MAGIC, DIRECTORY, DOS_DIRECTORY, END_MAGIC, END64_MAGIC, LOCAL_MAGIC, LOCATOR_MAGIC,
-    REGULAR, SYMLINK, extra, flag, method,
-};
+use super::{CENTRAL_MAGIC, DESCRIPTOR_MAGIC, END_MAGIC, END64_MAGIC, LOCAL_MAGIC, LOCATOR_MAGIC, extra, flag, method};
 use crate::archive::{
     ContentPart, ContentSource, Ending, Entry, EntryKind, Error, FormatFeatures, Packer, Summary, Timestamp,
 };
 use crate::foreign::compression::CountingOutput;
+use crate::foreign::unix::{DIRECTORY, REGULAR, SYMLINK};
+use crate::foreign::windows;
 use crate::method::Level;
 
 const BUFFER_LEN: usize = 256 << 10;
@@ -69,7 +68,7 @@ impl MemberHeader {
             long_numbers.push(self.offset);
         }
         let extra = self.extra_fields(&long_numbers);
-        let dos_attributes = if self.name.ends_with(b"/") { DOS_DIRECTORY } else { 0 };
+        let dos_attributes = if self.name.ends_with(b"/") { windows::DIRECTORY } else { 0 };
         [
             CENTRAL_MAGIC,
             &MADE_BY.to_le_bytes(),

@@ -61,7 +61,7 @@ pub(super) fn examine_inputs(
     let mut directory_links = HashSet::new();
     // A list made by `find` may name the previous archive. That is no error: the walk leaves it out.
     let may_list_itself = settings.args.files_from.is_some()
-        && Format::by_extension(bytes_of(destination_label(&job.destination))).is_some();
+        && Format::written_as(bytes_of(destination_label(&job.destination))).is_some();
     for root in roots.iter() {
         let path = path_of(root);
         let stored = settings.walk.naming.stored(root);

@@ -120,7 +120,7 @@ fn naming(args: &CompressArgs) -> Naming {
 /// The format that `--format` names, or else the one that the output's extension stands for.
 fn output_format(args: &CompressArgs) -> Result<Format, Problem> {
     let output = args.output.as_deref().unwrap_or(Path::new(""));
-    let by_name = Format::by_extension(bytes_of(output)).map(|(format, _)| format);
+    let by_name = Format::written_as(bytes_of(output));
     let unsupported =
         UNSUPPORTED_EXTENSIONS.iter().find(|&&extension| output.extension().is_some_and(|own| own == extension));
     match (args.format.or(by_name), unsupported) {

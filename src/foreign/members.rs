@@ -1,0 +1,127 @@
+//! What the readers of zip and 7z share. Both go through a list of members on a thread of their own, and turn each
+//! into events.
+//!
+//! A member that squash cannot decode or decrypt does not stop the others: it is named in an error at the end.
+
+use super::ReadOptions;
+use super::notes::Notes;
+use crate::archive::pipeline::{Emit, ReadAhead};
+use crate::archive::{Ending, Entry, EntryKind, Error, Event, EventSource, Tolerance};
+
+/// So many events may wait for the caller.
+const BACKLOG: usize = 64;
+
+/// The caller's end of the reading thread.
+pub(super) struct MemberEvents {
+    /// Each event comes with its position in the archive.
+    events: ReadAhead<(Event, u64)>,
+    position: u64,
+}
+
+impl MemberEvents {
+    pub(super) fn start(
+        options: ReadOptions,
+        read: impl FnOnce(&mut MemberSender) -> Result<(), Error> + Send + 'static,
+    ) -> Result<Self, Error> {
+        let events = ReadAhead::start(BACKLOG, move |emit| {
+            let mut sender = MemberSender {
+                options,
+                position: 0,
+                emit,
+                notes: Notes::default(),
+                first_unread: None,
+                more_unread: 0,
+            };
+            read(&mut sender)?;
+            sender.finish()
+        })?;
+        Ok(Self { events, position: 0 })
+    }
+}
+
+impl EventSource for MemberEvents {
+    fn next_event(&mut self) -> Result<Option<Event>, Error> {
+        let Some((event, position)) = self.events.next()? else { return Ok(None) };
+        self.position = position;
+        Ok(Some(event))
+    }
+
+    fn position(&self) -> u64 {
+        self.position
+    }
+}
+
+/// The reading thread's end.
+pub(super) struct MemberSender<'a> {
+    pub(super) options: ReadOptions,
+    /// How far the archive has been read, as a progress bar shows it.
+    pub(super) position: u64,
+    emit: Emit<'a, (Event, u64)>,
+    notes: Notes,
+    /// The name of the first member that was left out, and the reason.
+    first_unread: Option<(String, Error)>,
+    more_unread: u64,
+}
+
+impl MemberSender<'_> {
+    pub(super) fn send(&self, event: Event) -> Result<(), Error> {
+        Ok((self.emit)((event, self.position))?)
+    }
+
+    /// Tells the user `text`, unless it has been told already.
+    pub(super) fn note(&mut self, text: &'static str) -> Result<(), Error> {
+        self.notes.once(text).map_or(Ok(()), |note| self.send(note))
+    }
+
+    /// Ends a file, given how sending its content went.
+    pub(super) fn end_file(&self, sent: Result<(), Error>) -> Result<(), Error> {
+        match sent {
+            Ok(()) => self.send(Event::End(Ending::Whole)),
+            Err(error) => {
+                self.tolerate(error)?;
+                self.send(Event::End(Ending::Damaged))
+            }
+        }
+    }
+
+    /// Deals with a member that failed before its content started. Returns the error if the reader has to stop.
+    pub(super) fn leave_out(&mut self, entry: Entry, error: Error) -> Result<(), Error> {
+        if matches!(error, Error::Unsupported(_) | Error::Key(_)) {
+            match self.first_unread {
+                None => self.first_unread = Some((String::from_utf8_lossy(&entry.path).into_owned(), error)),
+                Some(_) => self.more_unread += 1,
+            }
+            return Ok(());
+        }
+        self.tolerate(error)?;
+        self.lose(entry)
+    }
+
+    /// Names a member that is lost to damage which has been reported.
+    pub(super) fn lose(&self, entry: Entry) -> Result<(), Error> {
+        if entry.kind != EntryKind::Directory {
+            self.send(Event::Begin(Box::new(Entry { path: entry.path, ..Entry::default() })))?;
+            self.send(Event::End(Ending::Damaged))?;
+        }
+        Ok(())
+    }
+
+    /// Reports damage if the reader is to go past it, and otherwise returns the error.
+    fn tolerate(&self, error: Error) -> Result<(), Error> {
+        match error {
+            Error::Damaged(damage) if self.options.tolerance != Tolerance::Strict => self.send(Event::Damage(damage)),
+            error => Err(error),
+        }
+    }
+
+    fn finish(self) -> Result<(), Error> {
+        match (self.first_unread, self.more_unread) {
+            (None, _) => Ok(()),
+            (Some((name, Error::Unsupported(what))), 0) => Err(Error::Unsupported(format!("in {name:?}, {what}"))),
+            (Some((name, Error::Unsupported(what))), more) => {
+                Err(Error::Unsupported(format!("in {name:?} and {more} more, {what}")))
+            }
+            (Some((_, error)), _) => Err(error),
+        }
+    }
+}
