@@ -19,7 +19,8 @@
 //!
 //! The archives are those of the `squash` program. A [`Method`] is a [`Level`] or a [`Chain`] of codecs. To code
 //! one buffer with no container, take a [`Codec`] from the [`registry`]. [`Writer::encrypted`] and
-//! [`Reader::with_keys`] add encryption.
+//! [`Reader::with_keys`] add encryption. [`Archive`] lists the entries of an archive on disk, and reads any part of any
+//! of its files.
 //!
 //! The default feature `cli` builds the program and the other tools' formats. A library user needs neither, and
 //! can set `default-features = false`.
@@ -32,6 +33,7 @@
 #[cfg(feature = "cli")]
 mod accounts;
 mod archive;
+mod bases;
 mod bytes;
 #[cfg(feature = "cli")]
 mod cli;
@@ -44,15 +46,22 @@ mod foreign;
 #[path = "../tests/fuzz/mod.rs"]
 pub mod fuzz_targets;
 mod method;
+mod random_access;
 mod stream;
 #[cfg(feature = "cli")]
 mod tree;
-/// Without the program, only the two parts of `tree` that `stream` needs are built.
+/// Without the program, only the parts of `tree` that the library needs are built.
 #[cfg(not(feature = "cli"))]
 mod tree {
+    mod escape;
+    mod notice;
+    mod paths;
     mod resources;
     mod spool;
 
+    pub(crate) use escape::escape;
+    pub(crate) use notice::reason;
+    pub(crate) use paths::{bytes_of, components, directory_of, path_of};
     pub(crate) use resources::default_resources;
     pub(crate) use spool::{make_encrypted_spool, make_spool};
 }
@@ -63,6 +72,7 @@ pub use codec::{
 };
 pub use container::encryption::{InvalidKey, Keys, Passphrase, PrivateKey, PublicKey, Recipients};
 pub use method::{Chain, Level, MAX_STAGES, Method, MethodError, Stage};
+pub use random_access::{Archive, ArchiveOptions, Entry, EntryKind, FileReader};
 pub use stream::{Reader, Writer};
 
 /// The `squash` program. It is here for `main.rs` alone, and is no part of the library's promise.

@@ -7,8 +7,7 @@ use std::fmt;
 use std::io::{self, Read, Write};
 
 use crate::archive::{
-    Depth, Ending, Error, Event, EventSource, InputLayout, PackOptions, SharedBytes, SquashPacker, UnpackOptions,
-    Unpacker,
+    Depth, Ending, Event, EventSource, InputLayout, PackOptions, SharedBytes, SquashPacker, UnpackOptions, Unpacker,
 };
 use crate::container::encryption::Recipients;
 use crate::container::{ArchiveKey, Input, Keys};
@@ -66,13 +65,13 @@ impl<W: Write + Send + 'static> Writer<W> {
 
     /// Ends the archive, and returns the output, flushed.
     pub fn finish(self) -> io::Result<W> {
-        self.0.into_output().map(|(output, _)| output).map_err(to_io)
+        self.0.into_output().map(|(output, _)| output).map_err(io::Error::from)
     }
 }
 
 impl<W: Write + Send + 'static> Write for Writer<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write_stream(bytes).map(|()| bytes.len()).map_err(to_io)
+        self.0.write_stream(bytes).map(|()| bytes.len()).map_err(io::Error::from)
     }
 
     /// Does nothing: blocks go out when they are full, so that the bytes depend on the input alone.
@@ -123,7 +122,7 @@ impl Reader {
     pub fn with_keys(input: impl Read + Send + 'static, keys: &Keys) -> io::Result<Self> {
         let options = UnpackOptions::new(Depth::Content, default_resources(), make_spool);
         let options = UnpackOptions { keys: keys.clone(), ..options };
-        let events = Unpacker::new(Input::Pipe(Box::new(input)), options).map_err(to_io)?;
+        let events = Unpacker::new(Input::Pipe(Box::new(input)), options).map_err(io::Error::from)?;
         Ok(Self { events: Some(events), pending: PendingContent::Zeros(0) })
     }
 
@@ -131,7 +130,7 @@ impl Reader {
     fn refill(&mut self) -> io::Result<bool> {
         let invalid = |what: &str| io::Error::new(io::ErrorKind::InvalidData, what);
         let mut events = self.events.take().ok_or_else(|| io::Error::other("an earlier read failed"))?;
-        let event = events.next_event().map_err(to_io)?;
+        let event = events.next_event().map_err(io::Error::from)?;
         let has_more = event.is_some();
         match event {
             Some(Event::Data(piece)) => self.pending = PendingContent::Bytes(piece),
@@ -175,18 +174,6 @@ impl fmt::Debug for Reader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Reader").finish_non_exhaustive()
     }
-}
-
-fn to_io(error: Error) -> io::Error {
-    let kind = match error {
-        Error::Read(error) | Error::Write(error) => return error,
-        Error::Damaged(_) | Error::NotAnArchive => io::ErrorKind::InvalidData,
-        Error::Newer(_) | Error::Unsupported(_) | Error::Base(_) => io::ErrorKind::Unsupported,
-        Error::Key(_) => io::ErrorKind::PermissionDenied,
-        Error::Memory { .. } => io::ErrorKind::OutOfMemory,
-        Error::Limit(_) => io::ErrorKind::InvalidInput,
-    };
-    io::Error::new(kind, error.to_string())
 }
 
 #[cfg(test)]

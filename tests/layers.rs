@@ -15,7 +15,8 @@ const LAYERS: &[&[&str]] = &[
     &["archive"],
     &["foreign"],
     &["tree"],
-    &["cli", "stream"],
+    &["bases"],
+    &["cli", "random_access", "stream"],
 ];
 
 /// The modules of `src/cli`, from the lowest up. Each may use only those before it.

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::codec::Release;
 use crate::container::{
-    ArchiveFlags, ArchiveHeader, ArchiveKey, ContainerEvent, Damage, Frame, FrameFlags, FrameHeader, FrameKind,
+    ArchiveFlags, ArchiveHeader, ArchiveKey, ContainerEvent, Damage, Fault, Frame, FrameFlags, FrameHeader, FrameKind,
     FrameSource, KeyError, Keys, SalvageReader, Storage, no_spool,
 };
 use crate::method::Chain;
@@ -40,6 +40,11 @@ impl BaseName {
     /// The file's name for a message. Whoever prints that has to escape control characters.
     pub(super) fn display(&self) -> impl std::fmt::Display {
         String::from_utf8_lossy(&self.file_name)
+    }
+
+    /// The error for an extent that the base has expired without keeping. The frame at `offset` asks for it.
+    pub(super) fn pruned_content(&self, offset: u64) -> Error {
+        Fault::Malformed(format!("it needs content of {} that has been pruned", self.display())).at(offset).into()
     }
 }
 
@@ -83,6 +88,8 @@ pub(crate) struct Base {
     pub(crate) name: BaseName,
     /// What messages call it.
     pub(super) label: String,
+    /// Whether it is read for its own sake, so that errors do not call it a base.
+    pub(super) is_main: bool,
     pub(super) storage: Arc<dyn Storage>,
     pub(crate) header: ArchiveHeader,
     /// The frames of each block, by its number.
@@ -128,6 +135,7 @@ impl Base {
         let mut base = Self {
             name,
             label,
+            is_main: false,
             storage,
             header: ArchiveHeader::default(),
             blocks: Vec::new(),
@@ -152,6 +160,14 @@ impl Base {
     /// Goes through the frames once more.
     pub(super) fn frames(&self) -> Box<dyn FrameSource> {
         seek_frames(&self.storage, &self.keys)
+    }
+
+    /// As [`Self::frames`], but past the damage that opening it met, if there was any.
+    pub(super) fn surviving_frames(&self) -> Result<Box<dyn FrameSource>, Error> {
+        match self.damage {
+            Some(_) => Ok(Box::new(SalvageReader::open(&self.storage, &self.keys)?)),
+            None => Ok(self.frames()),
+        }
     }
 
     /// Whether it holds parts of expired archives, and no files of its own.
@@ -276,7 +292,7 @@ impl Base {
 
     /// Makes `error` say that it arose in this base, unless it names a base already.
     pub(crate) fn name_in(&self, error: Error) -> Error {
-        name_in(&self.label, error)
+        if self.is_main { error } else { name_in(&self.label, error) }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The entry: the description of one file, directory or link, which all formats share.
 
 use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 /// The most bytes in a path or a link's target.
 pub(crate) const MAX_PATH_LEN: usize = 1 << 16;
@@ -59,6 +60,13 @@ impl Timestamp {
 
     pub(crate) fn from_seconds(seconds: i64) -> Self {
         Self { seconds, nanos: 0 }
+    }
+
+    /// `None` if the system's type cannot hold it.
+    pub(crate) fn to_system_time(self) -> Option<SystemTime> {
+        let distance = Duration::from_secs(self.seconds.unsigned_abs());
+        let whole = if self.seconds < 0 { UNIX_EPOCH.checked_sub(distance) } else { UNIX_EPOCH.checked_add(distance) };
+        whole?.checked_add(Duration::from_nanos(self.nanos.into()))
     }
 }
 

@@ -61,3 +61,37 @@ impl From<container::Error> for Error {
         Self::from_container(error, u64::MAX)
     }
 }
+
+/// One failure may reach many readers. A copy of the system's error keeps its kind and its text.
+impl Clone for Error {
+    fn clone(&self) -> Self {
+        let copy = |error: &io::Error| io::Error::new(error.kind(), error.to_string());
+        match self {
+            Self::Read(error) => Self::Read(copy(error)),
+            Self::Write(error) => Self::Write(copy(error)),
+            Self::Damaged(damage) => Self::Damaged(damage.clone()),
+            Self::Key(error) => Self::Key(error.clone()),
+            Self::NotAnArchive => Self::NotAnArchive,
+            Self::Newer(text) => Self::Newer(text.clone()),
+            Self::Unsupported(text) => Self::Unsupported(text.clone()),
+            &Self::Memory { needed, limit } => Self::Memory { needed, limit },
+            Self::Base(text) => Self::Base(text.clone()),
+            Self::Limit(text) => Self::Limit(text.clone()),
+        }
+    }
+}
+
+/// The library reports its errors in this form.
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        let kind = match error {
+            Error::Read(error) | Error::Write(error) => return error,
+            Error::Damaged(_) | Error::NotAnArchive => io::ErrorKind::InvalidData,
+            Error::Newer(_) | Error::Unsupported(_) | Error::Base(_) => io::ErrorKind::Unsupported,
+            Error::Key(_) => io::ErrorKind::PermissionDenied,
+            Error::Memory { .. } => io::ErrorKind::OutOfMemory,
+            Error::Limit(_) => io::ErrorKind::InvalidInput,
+        };
+        Self::new(kind, error.to_string())
+    }
+}

@@ -34,7 +34,7 @@ impl Deref for SharedBytes {
 }
 
 /// The address of a range within one block of a squash archive.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Extent {
     /// 0 for the archive itself, or a place in its list of bases, from 1.
     pub(super) archive: u32,

@@ -37,6 +37,7 @@ pub(crate) use pack::{
     SquashPacker, memory_for_block,
 };
 pub(crate) use packer::{ContentPart, ContentSource, FormatFeatures, Packer, Summary};
+pub(crate) use reader::{BasePool, RETRY_DELAY, ScanItem, SeekableArchive, SeekableFiles, SharedReader, StoredFile};
 pub(crate) use unpack::{Depth, Tolerance, UnpackOptions, Unpacker};
 
 /// The threads and the bytes of memory that a run may use.

@@ -3,48 +3,17 @@
 //! File names come from archives and disks, so they may hold any bytes. They are escaped so that a name can
 //! neither move the cursor nor pass for another line of output.
 
-use std::fmt::Write;
-
 use jiff::tz::TimeZone;
 use serde_json::{Map, Value};
 
 use crate::archive::Timestamp;
-
-/// Whether this is a control character, a line separator, or a mark that changes the direction of text.
-fn is_unsafe(character: char) -> bool {
-    character.is_control()
-        || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-/// Shows a name with `\\`, `\n`, `\t`, and `\xNN` for any other byte that is not plain text.
-pub(crate) fn escape(name: &[u8]) -> String {
-    let mut text = String::with_capacity(name.len());
-
-    for chunk in name.utf8_chunks() {
-        for character in chunk.valid().chars() {
-            match character {
-                '\\' => text.push_str("\\\\"),
-                '\n' => text.push_str("\\n"),
-                '\t' => text.push_str("\\t"),
-                _ if is_unsafe(character) => push_hex_escapes(&mut text, character.encode_utf8(&mut [0; 4]).as_bytes()),
-                _ => text.push(character),
-            }
-        }
-        push_hex_escapes(&mut text, chunk.invalid());
-    }
-    text
-}
-
-fn push_hex_escapes(text: &mut String, bytes: &[u8]) {
-    for byte in bytes {
-        _ = write!(text, "\\x{byte:02x}");
-    }
-}
+pub(crate) use crate::tree::escape;
+use crate::tree::is_unprintable;
 
 /// Makes a message safe to print. It leaves backslashes alone, because names in it are escaped already.
 pub(crate) fn escape_controls(message: &str) -> String {
     let make_safe = |character: char| {
-        if is_unsafe(character) { escape(character.to_string().as_bytes()) } else { character.into() }
+        if is_unprintable(character) { escape(character.to_string().as_bytes()) } else { character.into() }
     };
     message.chars().map(make_safe).collect()
 }
@@ -74,11 +43,11 @@ pub(crate) fn into_fields(object: Value) -> Map<String, Value> {
 /// Serialises JSON so that it is safe on a terminal too. `serde_json` escapes only the ASCII controls.
 pub(crate) fn to_safe_json(value: &Value) -> String {
     let text = value.to_string();
-    if !text.contains(is_unsafe) {
+    if !text.contains(is_unprintable) {
         return text;
     }
     let escape = |character: char| {
-        if is_unsafe(character) { format!("\\u{:04x}", u32::from(character)) } else { character.into() }
+        if is_unprintable(character) { format!("\\u{:04x}", u32::from(character)) } else { character.into() }
     };
     text.chars().map(escape).collect()
 }
@@ -140,12 +109,6 @@ pub(crate) fn wrap(text: &str, width: usize) -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn names_stay_on_one_line_and_stay_distinct() {
-        assert_eq!(escape("a\nb\\n\x1b[2J\u{9b}é\u{202e}".as_bytes()), r"a\nb\\n\x1b[2J\xc2\x9bé\xe2\x80\xae");
-        assert_eq!(escape(b"caf\xe9"), r"caf\xe9");
-    }
 
     #[test]
     fn json_keeps_every_byte_of_a_name() {

@@ -2,7 +2,8 @@
 //!
 //! `walk` visits the files under some paths, and `gather` turns them into entries for a packer. `restore`
 //! turns entries back into files, `compare` checks them against the disk, and `remove` deletes what was
-//! archived. `output` writes an archive so that it appears whole or not at all.
+//! archived. `output` writes an archive so that it appears whole or not at all. `virtual_tree` holds in memory
+//! what `restore` would make, for a mount.
 //!
 //! This layer knows entries, and nothing of the formats that carry them. Paths are resolved relative to
 //! an open directory, so their length has no limit and no symbolic link is followed by accident.
@@ -12,6 +13,7 @@ mod blocking;
 mod cache_tag;
 mod close;
 mod compare;
+mod escape;
 mod file_set;
 mod filter;
 mod find;
@@ -36,12 +38,14 @@ mod short_hash;
 mod signals;
 mod spool;
 mod status;
+mod virtual_tree;
 mod walk;
 mod xattrs;
 
 pub(crate) use access::{ACCESS_ACL, AllowedReaders, umask};
 pub(crate) use blocking::{Blocking, stderr, stdout};
 pub(crate) use compare::{Change, CompareOptions, Comparer, Difference};
+pub(crate) use escape::{escape, is_unprintable};
 pub(crate) use file_set::FileSet;
 pub(crate) use filter::{ExcludePatterns, OnlyPatterns};
 pub(crate) use find::find_files;
@@ -55,11 +59,14 @@ pub(crate) use notice::{Notice, Notify, Severity, reason};
 pub(crate) use output::{Destination, OutputError, OutputLocation, OutputMode, OutputWriter, is_descriptor, sync_file};
 pub(crate) use owners::OwnerPolicy;
 pub(crate) use path_list::PathList;
-pub(crate) use paths::{bytes_of, directory_of, path_of};
+pub(crate) use paths::{bytes_of, components, directory_of, path_of};
 pub(crate) use remove::RemovableFiles;
 pub(crate) use resources::default_resources;
 pub(crate) use restore::{DAMAGED_SUFFIX, OverwritePolicy, RestoreDryRun, RestoreOptions, Restorer, mode_without_acl};
-pub(crate) use signals::{die_by_sigpipe, is_temporary_name};
+pub(crate) use signals::{catch_ending_signals, die_by_sigpipe, is_temporary_name};
 pub(crate) use spool::{make_encrypted_spool, make_spool};
 pub(crate) use status::{FileId, FileStatus};
+pub(crate) use virtual_tree::{
+    MAX_NAME_LEN, Node, NodeAttributes, NodeId, NodeKind, TreeBuilder, TreeOptions, VirtualTree,
+};
 pub(crate) use walk::{SymlinkPolicy, WalkOptions};

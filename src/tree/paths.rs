@@ -38,7 +38,7 @@ pub(super) fn proc_path(directory: impl AsFd, name: &[u8]) -> Vec<u8> {
 }
 
 /// The components of a path, without empty ones and `.`.
-pub(super) fn components(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> + Clone {
+pub(crate) fn components(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> + Clone {
     path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."))
 }
 

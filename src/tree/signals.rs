@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 
 use rustix::fs::{AtFlags, unlinkat};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM};
+use signal_hook::iterator::Signals;
 
 /// By the shell's convention, a process that a signal ends exits with this plus the signal's number.
 const SIGNAL_EXIT_BASE: i32 = 128;
@@ -64,12 +65,15 @@ impl Drop for TemporaryName {
     }
 }
 
-fn install_handlers() {
-    // A signal that the caller has us ignore, as `nohup` does, stays ignored.
+/// Catches the signals that ask a process to end. One that the caller has us ignore, as `nohup` does, stays ignored.
+pub(crate) fn catch_ending_signals() -> std::io::Result<Signals> {
     let ignored_mask = ignored_signals().unwrap_or(0);
     let is_ignored = |signal: i32| ignored_mask & (1 << (signal - 1)) != 0;
-    let caught = [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal));
-    let Ok(mut signals) = signal_hook::iterator::Signals::new(caught) else { return };
+    Signals::new([SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal)))
+}
+
+fn install_handlers() {
+    let Ok(mut signals) = catch_ending_signals() else { return };
     _ = std::thread::Builder::new().spawn(move || {
         if let Some(signal) = signals.forever().next() {
             die_by(signal);

@@ -179,11 +179,7 @@ enum Place {
 }
 
 fn ranges_with_offsets(table: &FileTable, file: FileContentId) -> impl Iterator<Item = (Range<u64>, FileRange)> {
-    table.ranges(file.0).scan(0u64, |end, range| {
-        let start = *end;
-        *end = start.saturating_add(range.len());
-        Some((start..*end, range))
-    })
+    table.ranges_from(file.0, 0).map(|placed| (placed.in_file, placed.range))
 }
 
 /// The extents that hold `offsets` of a file, each with its offset in the file.

@@ -12,7 +12,7 @@ use crate::archive::chunks::Chunk;
 use crate::archive::{Base, BaseName, Error, Resources};
 use crate::codec::Release;
 use crate::container::encryption::IdentityProof;
-use crate::container::{ArchiveKey, MakeSpool};
+use crate::container::{ArchiveKey, Fault, MakeSpool};
 
 /// Bytes of the base that lie together in one holder.
 #[derive(Clone, Debug)]
@@ -135,6 +135,15 @@ impl BaseContent {
     /// Reads every block of the holders, and describes the first fault.
     pub(crate) fn first_fault(&self) -> Option<String> {
         self.find_damage(CheckDepth::Blocks).1
+    }
+
+    /// The error for an extent that lies in no block of the base, or in one that is lost.
+    pub(in crate::archive) fn missing_content(&self) -> Error {
+        let error = Fault::malformed("a file refers to content that is not there").at(0).into();
+        match self.holders.first() {
+            Some(holder) => holder.name_in(error),
+            None => error,
+        }
     }
 
     /// The parts of `range` that are there, in order.

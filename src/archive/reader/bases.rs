@@ -10,25 +10,26 @@ use crate::archive::{Base, BaseContent, Extent};
 pub(super) struct BaseMap {
     /// Each base, with the numbers of its holders. `None` stands for one that is missing.
     bases: Vec<Option<(Arc<BaseContent>, Vec<u32>)>>,
+    /// The number of each holder, by its address in memory. Bases that share one share its cached blocks.
+    holder_numbers: HashMap<usize, u32>,
 }
 
 impl BaseMap {
-    /// Also returns the holders, in the order of their numbers from 1. Bases that share one share its cached blocks.
-    pub(super) fn new(contents: Vec<Option<Arc<BaseContent>>>) -> (Self, Vec<Arc<Base>>) {
-        let mut holders = Vec::new();
-        let mut numbers = HashMap::new();
+    /// Adds the next base, and returns its number from 1. Those of its holders that are new are shown to
+    /// `add_holder`, in the order of their numbers from 1.
+    pub(super) fn push(&mut self, content: Option<Arc<BaseContent>>, mut add_holder: impl FnMut(&Arc<Base>)) -> u32 {
         let mut number_of = |holder: &Arc<Base>| {
-            *numbers.entry(Arc::as_ptr(holder)).or_insert_with(|| {
-                holders.push(holder.clone());
-                holders.len() as u32
+            let next_number = self.holder_numbers.len() as u32 + 1;
+            *self.holder_numbers.entry(Arc::as_ptr(holder).addr()).or_insert_with(|| {
+                add_holder(holder);
+                next_number
             })
         };
-        let mut with_numbers = |content: Arc<BaseContent>| {
+        self.bases.push(content.map(|content| {
             let numbers = content.holders.iter().map(&mut number_of).collect();
             (content, numbers)
-        };
-        let bases = contents.into_iter().map(|content| content.map(&mut with_numbers)).collect();
-        (Self { bases }, holders)
+        }));
+        self.bases.len() as u32
     }
 
     /// `extent` lies in a base. In the result, `archive` is the number of a holder.

@@ -7,13 +7,13 @@
 //! having it again would be too slow or impossible. Its [`Retention`] says which.
 
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::DecodeTask;
 use super::locator::BlockKey;
 use super::spool::{BlockSpool, SpooledBytes};
-use crate::archive::SharedBytes;
 use crate::archive::far::MAX_WINDOW_BLOCKS;
+use crate::archive::{Error, SharedBytes};
 
 /// Looking a block up takes time in proportion to this. It is more than any window holds.
 const MAX_BLOCKS: usize = MAX_WINDOW_BLOCKS + 2;
@@ -46,17 +46,21 @@ pub(super) enum BlockState {
 
 /// A block that has been decoded, or is about to be.
 #[derive(Default)]
-pub(super) struct CachedBlock(Mutex<BlockState>);
+pub(super) struct CachedBlock {
+    state: Mutex<BlockState>,
+    /// How its decoding went. Only the shared reader sets this, since its threads wait for each other's blocks.
+    pub(super) outcome: OnceLock<Result<(), Error>>,
+}
 
 impl CachedBlock {
     pub(super) fn state(&self) -> MutexGuard<'_, BlockState> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 /// The work of moving a block from memory to the temporary file. It follows that block's decoding.
 pub(in crate::archive) struct SpillTask {
-    block: Arc<CachedBlock>,
+    pub(super) block: Arc<CachedBlock>,
     spool: Arc<BlockSpool>,
 }
 
@@ -121,6 +125,15 @@ impl BlockCache {
         self.window_len = self.window_len.max(len);
     }
 
+    /// Makes room for `len` bytes of blocks in memory, if the limit allows that.
+    pub(super) fn grow_to(&mut self, len: u64) -> bool {
+        let fits = len <= self.window_memory;
+        if fits {
+            self.fit_sources(len);
+        }
+        fits
+    }
+
     /// The bytes that memory has room for beside the cached blocks.
     pub(super) fn free_len(&self) -> u64 {
         self.window_memory.saturating_sub(self.memory_len())
@@ -156,6 +169,15 @@ impl BlockCache {
 
     pub(super) fn remove_where(&mut self, is_removed: impl Fn(BlockKey) -> bool) {
         self.entries.retain(|entry| !is_removed(entry.key));
+    }
+
+    /// Drops the blocks that failed for a reason that may pass, such as a full disk, so that they are tried again.
+    pub(super) fn remove_failed(&mut self) {
+        self.entries.retain(|entry| match entry.block.outcome.get() {
+            Some(Ok(())) => !matches!(*entry.block.state(), BlockState::SpillFailed(_)),
+            Some(Err(Error::Damaged(_))) | None => true,
+            Some(Err(_)) => false,
+        });
     }
 
     pub(super) fn remove_transient(&mut self) {

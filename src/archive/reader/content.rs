@@ -52,11 +52,9 @@ impl ContentReader {
     }
 
     fn missing(&self, extent: Extent) -> Error {
-        let error = Fault::malformed("a file refers to content that is not there").at(0).into();
-        let base = self.bases.get(extent.archive as usize - 1).and_then(|base| base.as_ref()?.holders.first());
-        match base {
-            Some(holder) => holder.name_in(error),
-            None => error,
+        match self.bases.get(extent.archive as usize - 1) {
+            Some(Some(base)) => base.missing_content(),
+            _ => Fault::malformed("a file refers to a base that is not there").at(0).into(),
         }
     }
 }

@@ -1,12 +1,14 @@
 //! The files of an archive, each as a list of ranges in blocks. Only the entries are read for this.
 
-use crate::archive::{
-    Base, BaseName, Depth, Ending, Entry, EntryKind, Error, Event, EventSource, Extent, Resources, UnpackOptions,
-    Unpacker,
-};
+use std::ops::Range;
+
+use super::{EntryScan, ScanItem};
+use crate::archive::{Base, BaseName, Ending, Entry, Error, Extent, Resources, Tolerance};
 use crate::bytes::Buffer;
 use crate::bytes::wire::{Cursor, put_varint};
-use crate::container::{Fault, no_spool};
+
+/// A seek goes through at most this many bytes of packed ranges, which are some fifty of them.
+const SEEK_POINT_SPACING: usize = 512;
 
 /// A part of a file's content.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,10 +27,21 @@ impl FileRange {
     }
 }
 
+/// A range, and where it lies in its file.
+pub(in crate::archive) struct PlacedRange {
+    pub(in crate::archive) in_file: Range<u64>,
+    pub(in crate::archive) range: FileRange,
+    /// The checksum that a reference states for its bytes.
+    pub(super) crc: Option<u32>,
+}
+
 /// What the entries say about the content of one regular file.
-pub(in crate::archive) struct StoredFile {
-    pub(in crate::archive) len: u64,
-    pub(in crate::archive) ending: Ending,
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StoredFile {
+    pub(crate) len: u64,
+    /// The part of `len` that is no hole.
+    pub(crate) data_len: u64,
+    pub(crate) ending: Ending,
     pub(in crate::archive) ranges: RangeListId,
 }
 
@@ -76,6 +89,16 @@ mod tag {
     pub(super) const END_OF_FILE: u8 = 0;
     pub(super) const HOLE: u8 = 1;
     pub(super) const STORED: u8 = 2;
+    /// As `STORED`, with a checksum as a fifth number.
+    pub(super) const CHECKED: u8 = 3;
+}
+
+/// A place within a long list of ranges from which it can be read.
+struct SeekPoint {
+    file: RangeListId,
+    /// Where the next range starts in the file, and in the packed ranges.
+    offset: u64,
+    position: usize,
 }
 
 /// The ranges of all files of an archive. They are packed as varints, since there may be millions.
@@ -84,6 +107,8 @@ pub(in crate::archive) struct FileTable {
     /// The archive's bases, oldest first, and then the archive itself.
     pub(in crate::archive) chain: Vec<BaseName>,
     packed_ranges: Buffer,
+    /// They are in order.
+    seek_points: Vec<SeekPoint>,
 }
 
 impl FileTable {
@@ -93,64 +118,51 @@ impl FileTable {
         resources: Resources,
         mut visit: impl FnMut(Box<Entry>, Option<StoredFile>),
     ) -> Result<Self, Error> {
-        let mut table = Self::default();
-        let mut events = Unpacker::of_base(archive, UnpackOptions::new(Depth::Records, resources, no_spool))?;
-        let mut entry = Box::default();
-        let mut len = 0u64;
-        let mut ranges = table.next_file();
-        while let Some(event) = events.next_event()? {
-            let malformed = |what: &str| Err(Fault::malformed(what).at(events.position()).into());
-            match event {
-                // The extents so far count through the list, so it must not change under them.
-                Event::Bases(_) if !table.packed_ranges.is_empty() => return malformed("the list of bases comes late"),
-                Event::Bases(names) => table.chain = names,
-                Event::Begin(next) if next.kind != EntryKind::File => visit(next, None),
-                Event::Begin(next) => {
-                    entry = next;
-                    len = 0;
-                    ranges = table.next_file();
-                }
-                Event::Hole(hole_len) => {
-                    len = len.saturating_add(hole_len);
-                    table.push(FileRange::Hole(hole_len));
-                }
-                Event::Unread(_, Some(extent)) if extent.archive as usize > table.chain.len() => {
-                    return malformed("a file refers to a base that is not listed");
-                }
-                Event::Unread(_, Some(mut extent)) => {
-                    len = len.saturating_add(extent.len.into());
-                    if extent.archive == 0 {
-                        extent.archive = table.chain.len() as u32 + 1;
-                    }
-                    table.push(FileRange::Stored(extent));
-                }
-                Event::End(ending) => {
-                    table.end_file();
-                    visit(std::mem::take(&mut entry), Some(StoredFile { len, ending, ranges }));
-                }
-                _ => {}
+        let mut scan = EntryScan::new(archive, resources, Tolerance::Strict)?;
+        while let Some(item) = scan.next()? {
+            if let ScanItem::Entry(entry, file) = item {
+                visit(entry, file);
             }
         }
-        table.chain.push(archive.name.clone());
-        Ok(table)
+        Ok(scan.into_table())
     }
 
     /// A file's ranges, in order.
     pub(in crate::archive) fn ranges(&self, id: RangeListId) -> impl Iterator<Item = FileRange> {
         let mut cursor = Cursor::new(&self.packed_ranges[id.0..]);
-        std::iter::from_fn(move || unpack_range(&mut cursor))
+        std::iter::from_fn(move || self.unpack_range(&mut cursor)).map(|(range, _)| range)
+    }
+
+    /// The ranges of a file that end after `offset`, in order.
+    pub(in crate::archive) fn ranges_from(&self, id: RangeListId, offset: u64) -> impl Iterator<Item = PlacedRange> {
+        let passed = self.seek_points.partition_point(|point| (point.file, point.offset) <= (id, offset));
+        let nearest = self.seek_points[..passed].last().filter(|point| point.file == id);
+        let (position, mut end) = nearest.map_or((id.0, 0), |point| (point.position, point.offset));
+        let mut cursor = Cursor::new(&self.packed_ranges[position..]);
+        let ranges = std::iter::from_fn(move || {
+            let (range, crc) = self.unpack_range(&mut cursor)?;
+            let start = end;
+            end = start.saturating_add(range.len());
+            Some(PlacedRange { in_file: start..end, range, crc })
+        });
+        ranges.skip_while(move |placed| placed.in_file.end <= offset)
     }
 
     /// The extents of all the files.
     pub(in crate::archive) fn extents(&self) -> impl Iterator<Item = Extent> {
         let mut cursor = Cursor::new(&self.packed_ranges);
-        let items = std::iter::from_fn(move || (!cursor.is_empty()).then(|| unpack_range(&mut cursor)));
-        items.filter_map(|range| if let Some(FileRange::Stored(extent)) = range { Some(extent) } else { None })
+        let items = std::iter::from_fn(move || (!cursor.is_empty()).then(|| self.unpack_range(&mut cursor)));
+        items.filter_map(|item| if let Some((FileRange::Stored(extent), _)) = item { Some(extent) } else { None })
+    }
+
+    /// A checksum of the ranges of all the files.
+    pub(super) fn checksum(&self) -> u32 {
+        crc32fast::hash(&self.packed_ranges)
     }
 
     /// About the memory that the ranges take.
     pub(in crate::archive) fn memory(&self) -> usize {
-        self.packed_ranges.len()
+        self.packed_ranges.len() + size_of_val(&self.seek_points[..])
     }
 
     /// Names the ranges that are pushed from now until [`Self::end_file`].
@@ -163,29 +175,49 @@ impl FileTable {
     }
 
     pub(in crate::archive) fn push(&mut self, range: FileRange) {
+        self.push_checked(range, None);
+    }
+
+    /// Adds the next range of `file`, whose `len` has not been raised by it yet. An extent's `archive` may be 0
+    /// for the last of the chain, since that may not be known yet.
+    pub(super) fn push_to(&mut self, file: &StoredFile, range: FileRange, crc: Option<u32>) {
+        let position = self.packed_ranges.len();
+        let last_start = self.seek_points.last().map_or(0, |point| point.position).max(file.ranges.0);
+        if position - last_start >= SEEK_POINT_SPACING {
+            self.seek_points.push(SeekPoint { file: file.ranges, offset: file.len, position });
+        }
+        self.push_checked(range, crc);
+    }
+
+    fn push_checked(&mut self, range: FileRange, crc: Option<u32>) {
         match range {
             FileRange::Hole(len) => {
                 self.packed_ranges.push(tag::HOLE);
                 put_varint(&mut self.packed_ranges, len);
             }
             FileRange::Stored(extent) => {
-                self.packed_ranges.push(tag::STORED);
-                for number in [extent.archive, extent.block, extent.offset, extent.len] {
+                self.packed_ranges.push(if crc.is_some() { tag::CHECKED } else { tag::STORED });
+                for number in [extent.archive, extent.block, extent.offset, extent.len].into_iter().chain(crc) {
                     put_varint(&mut self.packed_ranges, number.into());
                 }
             }
         }
     }
-}
 
-/// The next range, or `None` at the end of the file.
-fn unpack_range(cursor: &mut Cursor) -> Option<FileRange> {
-    match cursor.byte().ok()? {
-        tag::HOLE => cursor.varint().ok().map(FileRange::Hole),
-        tag::STORED => {
-            let mut number = || cursor.varint().ok().map(|number| number as u32);
-            Some(FileRange::Stored(Extent { archive: number()?, block: number()?, offset: number()?, len: number()? }))
+    /// The next range and its checksum, or `None` at the end of the file.
+    fn unpack_range(&self, cursor: &mut Cursor) -> Option<(FileRange, Option<u32>)> {
+        match cursor.byte().ok()? {
+            tag::HOLE => Some((FileRange::Hole(cursor.varint().ok()?), None)),
+            tag @ (tag::STORED | tag::CHECKED) => {
+                let mut number = || cursor.varint().ok().map(|number| number as u32);
+                let mut extent = Extent { archive: number()?, block: number()?, offset: number()?, len: number()? };
+                if extent.archive == 0 {
+                    extent.archive = self.chain.len() as u32;
+                }
+                let crc = if tag == tag::CHECKED { number() } else { None };
+                Some((FileRange::Stored(extent), crc))
+            }
+            _ => None,
         }
-        _ => None,
     }
 }

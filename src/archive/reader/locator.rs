@@ -94,8 +94,12 @@ impl BlockLocator {
         self.window_len = window.bytes();
     }
 
-    pub(super) fn set_bases(&mut self, bases: Vec<Arc<Base>>) {
-        self.bases = bases;
+    pub(super) fn clear_bases(&mut self) {
+        self.bases.clear();
+    }
+
+    pub(super) fn add_base(&mut self, base: Arc<Base>) {
+        self.bases.push(base);
     }
 
     /// Adds the newest block. Returns the blocks that can no longer be asked for.

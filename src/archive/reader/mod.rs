@@ -6,7 +6,9 @@
 //! Extraction, `--only` and increments all read through it.
 //!
 //! The reader decodes no block itself. It hands out a [`ReaderTask`] for each one that it lacks, so
-//! that the caller can ask far ahead and run the tasks on as many threads as it likes.
+//! that the caller can ask far ahead and run the tasks on as many threads as it likes. Three callers do:
+//! the unpacker, which goes from front to back; [`ContentReader`], on one thread; and [`SharedReader`], for many
+//! threads that read anywhere, as a mount and the library do through [`SeekableFiles`].
 
 mod bases;
 mod cache;
@@ -18,6 +20,10 @@ mod locator;
 mod lookahead;
 mod methods;
 mod range;
+mod read_ahead;
+mod scan;
+mod seekable;
+mod shared;
 mod spool;
 
 use std::ops::Range;
@@ -30,11 +36,15 @@ pub(super) use self::content::ContentReader;
 use self::copy_lists::CopyListCache;
 pub(super) use self::copy_lists::load_copy_list;
 pub(super) use self::decoder::{DecodeTask, FrameDecoder};
+pub(crate) use self::files::StoredFile;
 pub(super) use self::locator::BlockFrames;
 use self::locator::{BlockKey, BlockLocator};
 pub(super) use self::lookahead::CopyLookahead;
 pub(super) use self::methods::MethodMap;
 pub(super) use self::range::{ContentCheck, FetchedRange, RangePart};
+pub(crate) use self::scan::{EntryScan, ScanItem};
+pub(crate) use self::seekable::{BasePool, RETRY_DELAY, SeekableArchive, SeekableFiles};
+pub(crate) use self::shared::SharedReader;
 use self::spool::BlockSpool;
 use super::far::{CopyList, Origin, WindowLen};
 use super::{BaseContent, Error, Extent, FIXED_MEMORY, Resources};
@@ -116,12 +126,21 @@ impl BlockReader {
 
     /// Sets the chain of bases, oldest first. `None` stands for one that is missing.
     pub(super) fn set_bases(&mut self, bases: Vec<Option<Arc<BaseContent>>>) {
-        let (bases, holders) = BaseMap::new(bases);
-        self.bases = bases;
-        self.window = holders.iter().map(|holder| holder.window).fold(self.window, WindowLen::max);
-        self.locator.set_bases(holders);
+        self.bases = BaseMap::default();
+        self.locator.clear_bases();
+        for base in bases {
+            self.add_base(base);
+        }
         self.cache.remove_where(|key| key.archive > 0);
         self.copy_lists.clear();
+    }
+
+    /// Adds a base after the others, and returns the number by which extents name it.
+    fn add_base(&mut self, base: Option<Arc<BaseContent>>) -> u32 {
+        self.bases.push(base, |holder| {
+            self.window = self.window.max(holder.window);
+            self.locator.add_base(holder.clone());
+        })
     }
 
     /// Adds the archive's next block.

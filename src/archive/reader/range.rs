@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::cache::{BlockState, CachedBlock};
-use crate::archive::SharedBytes;
+use crate::archive::{Error, SharedBytes};
 use crate::container::{BufferPool, Storage};
 
 /// Copying a fragment of this length costs more than a system call.
@@ -65,6 +65,12 @@ impl FetchedRange {
     /// Whether a copy leads to a block that the archive lacks.
     pub(in crate::archive) fn has_missing_source(&self) -> bool {
         self.fragments.iter().any(|fragment| fragment.block.is_none())
+    }
+
+    /// Waits until the shared reader's workers have decoded the range's blocks, and fails if one of them did.
+    pub(super) fn wait(&self) -> Result<(), Error> {
+        let mut blocks = self.fragments.iter().filter_map(|fragment| fragment.block.as_ref());
+        blocks.try_for_each(|block| block.outcome.wait().clone())
     }
 
     /// About the memory that the list of fragments takes.

@@ -1,4 +1,4 @@
-//! A counting semaphore for blocks and bytes, which keeps the planner from running too far ahead.
+//! A counting semaphore for blocks and bytes, which bounds the decoding that is under way.
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
@@ -8,25 +8,25 @@ struct Usage {
     memory: u64,
 }
 
-pub(super) struct Budget {
+pub(in crate::archive) struct Budget {
     usage: Mutex<Usage>,
     freed: Condvar,
     memory_limit: u64,
 }
 
 /// One block's part of the budget. Dropping the permit gives that back.
-pub(super) struct Permit {
+pub(in crate::archive) struct Permit {
     budget: Arc<Budget>,
     memory: u64,
 }
 
 impl Budget {
-    pub(super) fn new(memory_limit: u64) -> Arc<Self> {
+    pub(in crate::archive) fn new(memory_limit: u64) -> Arc<Self> {
         Arc::new(Self { usage: Mutex::default(), freed: Condvar::new(), memory_limit })
     }
 
     /// Waits until a block that needs `memory` fits. One block alone always does.
-    pub(super) fn acquire(self: &Arc<Self>, memory: u64, max_blocks: usize) -> Permit {
+    pub(in crate::archive) fn acquire(self: &Arc<Self>, memory: u64, max_blocks: usize) -> Permit {
         let is_full = |usage: &mut Usage| {
             usage.blocks >= max_blocks || usage.blocks > 0 && usage.memory.saturating_add(memory) > self.memory_limit
         };
@@ -43,6 +43,6 @@ impl Drop for Permit {
         let mut usage = self.budget.usage.lock().unwrap_or_else(PoisonError::into_inner);
         usage.blocks -= 1;
         usage.memory -= self.memory;
-        self.budget.freed.notify_one();
+        self.budget.freed.notify_all();
     }
 }

@@ -4,7 +4,7 @@
 //! It runs ahead, so that workers can decode the blocks for those ranges in parallel. The caller's
 //! thread follows the planner's steps, and turns them into events.
 
-mod budget;
+pub(super) mod budget;
 mod content;
 mod planner;
 mod scheduler;
@@ -82,6 +82,7 @@ pub(crate) struct Unpacker {
     tolerance: Tolerance,
     /// Whether some of the open file is missing, so that it must not end as whole.
     has_lost_content: bool,
+    stated_crc: Option<u32>,
     position: u64,
     peeked: Option<Result<Option<Event>, Error>>,
 }
@@ -104,7 +105,15 @@ impl Unpacker {
         if options.depth != Depth::Content {
             options.resources.threads = 1;
         }
-        Self::from_frames(base.frames(), None, options, None)
+        match options.tolerance {
+            Tolerance::Strict => Self::from_frames(base.frames(), None, options, None),
+            _ => Self::from_frames(base.surviving_frames()?, None, options, base.damage().cloned()),
+        }
+    }
+
+    /// The checksum that the archive states for the bytes of the last [`Event::Unread`] with an extent.
+    pub(super) fn stated_crc(&self) -> Option<u32> {
+        self.stated_crc
     }
 
     /// Reads as far as the first event, and fails if the archive's key is missing or wrong. So a caller learns
@@ -134,6 +143,7 @@ impl Unpacker {
             content: ContentDelivery::default(),
             tolerance,
             has_lost_content: false,
+            stated_crc: None,
             position: 0,
             peeked: None,
         })
@@ -159,6 +169,10 @@ impl Unpacker {
                 Ok(()) => Ok(None),
                 Err(error) => self.lose_to(error).map(Some),
             },
+            ReadStep::Unread(extent, crc) => {
+                self.stated_crc = crc;
+                Ok(Some(Event::Unread(extent.len.into(), Some(extent))))
+            }
             ReadStep::Lost(len) => Ok(Some(self.lose(len))),
             ReadStep::Spill(task) => {
                 task.run();

@@ -1,7 +1,7 @@
 //! What the planner hands on: steps for the caller's thread, and blocks for the workers to decode.
 
 use crate::archive::reader::{DecodeTask, FetchedRange, SpillTask};
-use crate::archive::{Error, Event};
+use crate::archive::{Error, Event, Extent};
 
 /// These bound the memory of what is planned but not yet read.
 const MAX_BATCH_LEN: usize = 1024;
@@ -12,6 +12,8 @@ pub(super) enum ReadStep {
     Event(Event),
     /// Deliver these bytes of the open file.
     Content(PlannedContent),
+    /// Say where these bytes of the open file lie, and keep the checksum that a reference states for them.
+    Unread(Extent, Option<u32>),
     /// So many bytes of the open file are gone.
     Lost(u64),
     /// Move a decoded block to the temporary file.
@@ -26,6 +28,15 @@ pub(super) enum Claim {
     Data,
     /// It was stored for another file or in a base. The reference may state its checksum.
     Reference { crc: Option<u32> },
+}
+
+impl Claim {
+    pub(super) fn crc(self) -> Option<u32> {
+        match self {
+            Self::Data => None,
+            Self::Reference { crc } => crc,
+        }
+    }
 }
 
 pub(super) struct PlannedContent {

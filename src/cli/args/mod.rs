@@ -208,6 +208,12 @@ pub(crate) enum Verb {
   squash diff -C /srv www.sq        what has changed in /srv/www since
   squash diff monday.sq friday.sq   what changed between two backups")]
     Diff(DiffArgs),
+    /// Show archives as a read-only file system, until it is unmounted
+    #[command(help_template = TEMPLATE, before_help = "Examples:
+  squash mount www.sq mnt           Ctrl-C or 'fusermount3 -u mnt' ends it
+  squash mount backups mnt &        a folder for each archive
+  diff -r mnt/monday mnt/friday")]
+    Mount(MountArgs),
     /// Remove old backups, and keep of them what the others need
     #[command(help_template = TEMPLATE, before_help = "Examples:
   squash prune --keep-daily 7 --keep-monthly 12 backups/www-*.sq

@@ -263,6 +263,26 @@ pub(crate) struct InfoArgs {
 }
 
 #[derive(Args)]
+pub(crate) struct MountArgs {
+    /// A .sq archive, or a directory whose archives become a folder each
+    #[arg(value_name = "ARCHIVE|DIR")]
+    pub(crate) source: PathBuf,
+    /// The directory to show it in
+    #[arg(value_hint = ValueHint::DirPath)]
+    pub(crate) mountpoint: PathBuf,
+    /// An increment's base, or a directory that holds it
+    #[arg(long, value_name = "PATH")]
+    pub(crate) base: Vec<PathBuf>,
+    /// Use parity, and go on past damage to the entries
+    #[arg(long)]
+    pub(crate) salvage: bool,
+    #[command(flatten)]
+    pub(crate) owners: OwnerArgs,
+    #[command(flatten)]
+    pub(crate) keys: KeyArgs,
+}
+
+#[derive(Args)]
 pub(crate) struct PruneArgs {
     /// The archives that the rules choose from, by their modification times
     #[arg(value_name = "ARCHIVE", required = true)]

@@ -16,6 +16,9 @@ use crate::tree::{FileStatus, Severity, Totals, bytes_of};
 /// The note for a user who gave a key, and so expects an encrypted archive.
 pub(crate) const NOT_ENCRYPTED: &str = "it is not encrypted, so no key vouches for it";
 
+/// What to say where damage has taken entries.
+pub(crate) const NAMES_LOST: &str = "files may be missing whose names were lost too";
+
 /// An archive that is being read. `ArchiveFile::read` makes one.
 pub(crate) struct ArchiveReader {
     pub(crate) label: PathBuf,
@@ -68,9 +71,7 @@ impl ArchiveReader {
                     None => self.is_damaged = true,
                 }
             }
-            Some(Event::NamesLost) => {
-                notify(Severity::Damaged, "files may be missing whose names were lost too".to_owned())
-            }
+            Some(Event::NamesLost) => notify(Severity::Damaged, NAMES_LOST.to_owned()),
             Some(Event::Skipped(what)) => notify(Severity::Skipped, what.clone()),
             Some(Event::Note(what)) => notify(Severity::Note, what.clone()),
             Some(Event::NotEncrypted) => notify(Severity::Note, NOT_ENCRYPTED.to_owned()),

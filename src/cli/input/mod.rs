@@ -12,5 +12,4 @@ pub(crate) mod lists;
 pub(crate) mod parity;
 pub(crate) mod paths;
 pub(crate) mod probe;
-pub(crate) mod remains;
 pub(crate) mod selection;

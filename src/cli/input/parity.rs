@@ -1,11 +1,8 @@
-//! Uses an archive's recovery record while reading it, for `--salvage`, and names the copy that `squash repair`
-//! writes.
+//! Uses an archive's recovery record while reading it, for `--salvage`.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
-use super::remains::{REPAIRED, has_remains_suffix};
-use crate::archive::REMAINS_SUFFIX;
 use crate::cli::report::Report;
 use crate::container::recovery::repaired_view;
 use crate::container::{Error, Storage};
@@ -36,15 +33,4 @@ pub(crate) fn apply_parity(
         // The salvage meets a failing read itself, and reports it.
         Ok(None) | Err(_) => storage,
     }
-}
-
-/// The default name of the repaired copy: `a.sq` becomes `a.repaired.sq`. Remains stay remains.
-pub(crate) fn repaired_name(archive: &Path) -> PathBuf {
-    let suffix = if has_remains_suffix(archive) { REMAINS_SUFFIX } else { ".sq" };
-    let has_suffix = archive.extension().is_some_and(|extension| extension == &suffix[1..]);
-    let stem = if has_suffix { archive.with_extension("") } else { archive.into() };
-    let mut name = stem.into_os_string();
-    name.push(REPAIRED);
-    name.push(suffix);
-    name.into()
 }

@@ -40,6 +40,8 @@ pub(crate) enum StdoutUse {
 #[derive(Default)]
 struct ReportState {
     exit: ExitStatus,
+    /// Problems no longer raise `exit`.
+    is_exit_settled: bool,
     stdout: StdoutUse,
     progress: Option<ProgressDisplay>,
     last_hint: Option<String>,
@@ -129,7 +131,9 @@ impl Report {
         let message = problem.message();
         let Problem { kind, path, hint, .. } = problem;
         let mut state = self.state();
-        state.exit = state.exit.max(kind.exit_status());
+        if !state.is_exit_settled {
+            state.exit = state.exit.max(kind.exit_status());
+        }
         state.warning_count += 1;
         if self.is_json && state.warnings.len() < MAX_KEPT_WARNINGS {
             let details = json!({ "kind": kind.name(), "message": message, "hint": hint });
@@ -159,6 +163,13 @@ impl Report {
         }
     }
 
+    /// Prints a line for someone who is watching: on a terminal, or if `-v` was given.
+    pub(crate) fn status(&self, line: impl FnOnce() -> String) {
+        if self.is_interactive || self.is_verbose {
+            self.print(&self.state(), &line());
+        }
+    }
+
     fn print(&self, state: &ReportState, lines: &str) {
         let is_json_on_stderr = self.is_json && state.stdout == StdoutUse::Data;
         if self.is_silent || is_json_on_stderr {
@@ -170,6 +181,13 @@ impl Report {
             Some(progress) => progress.suspend(print),
             None => print(),
         }
+    }
+
+    /// The run has done its job, whatever problems it has named or will name. Only [`Self::raise_exit`] changes that.
+    pub(crate) fn settle_exit(&self) {
+        let mut state = self.state();
+        state.exit = ExitStatus::Done;
+        state.is_exit_settled = true;
     }
 
     /// Makes the exit status at least as bad as `exit`.

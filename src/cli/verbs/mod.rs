@@ -14,6 +14,7 @@ mod info;
 mod keygen;
 mod list;
 mod man;
+mod mount;
 mod prune;
 mod repair;
 mod test;
@@ -30,6 +31,7 @@ pub(super) fn run(verb: Verb, context: &RunContext) -> Result<(), Problem> {
         Verb::Test(args) => test::run(&args, context),
         Verb::Info(args) => info::run(&args, context),
         Verb::Diff(args) => diff::run(&args, context),
+        Verb::Mount(args) => mount::run(&args, context),
         Verb::Prune(args) => prune::run(&args, context),
         Verb::Repair(args) => repair::run(&args, context),
         Verb::Keygen(args) => keygen::run(&args, context),

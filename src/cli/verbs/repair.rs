@@ -10,13 +10,13 @@ use std::sync::Arc;
 use serde_json::json;
 
 use crate::archive::{Error, References};
+use crate::bases::repaired_name;
 use crate::cli::args::RepairArgs;
 use crate::cli::context::RunContext;
 use crate::cli::destination::{destination_label, destination_of, refuse_terminal};
 use crate::cli::input::archive_file::ArchiveFile;
 use crate::cli::input::bases::BaseOpener;
 use crate::cli::input::keys::load_keys;
-use crate::cli::input::parity::repaired_name;
 use crate::cli::input::paths::is_dash;
 use crate::cli::problem::Problem;
 use crate::cli::report::StdoutUse;

@@ -14,7 +14,7 @@ use crate::tree::access::{ACCESS_ACL, GROUP_BITS};
 use crate::tree::paths::proc_path;
 
 /// The extended attribute that holds the ACL which a directory passes on to new files.
-pub(super) const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
+pub(in crate::tree) const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
 
 /// Whether what is made in `directory` may inherit an ACL. If that cannot be found out, assume so.
 pub(super) fn has_default_acl(directory: &OwnedFd) -> bool {

@@ -33,6 +33,7 @@ use std::sync::atomic::Ordering;
 use rustix::fs::{FileType, Mode, mkdirat};
 use rustix::io::Errno;
 
+pub(super) use self::acl::DEFAULT_ACL;
 use self::acl::has_default_acl;
 pub(crate) use self::acl::mode_without_acl;
 use self::attributes::Attributes;
@@ -396,7 +397,7 @@ impl Restorer {
 
 /// An entry's path and kind, with paths that stay within the target. `None` if it is not to be
 /// restored; any reason that matters is reported.
-fn clean_entry(stored_path: &[u8], kind: EntryKind, notify: &Notify) -> Option<(Vec<u8>, EntryKind)> {
+pub(super) fn clean_entry(stored_path: &[u8], kind: EntryKind, notify: &Notify) -> Option<(Vec<u8>, EntryKind)> {
     let skip = |why: &str| {
         notify(Severity::Skipped.at(stored_path, format!("skipped: {why}")));
         None

@@ -6,8 +6,7 @@
 use super::Planner;
 use crate::archive::unpack::seek_frames;
 use crate::archive::unpack::steps::ReadStep;
-use crate::archive::{BaseName, Depth, Error, Event, Extent, References, Tolerance};
-use crate::container::Fault;
+use crate::archive::{BaseName, Depth, Error, Event, References, Tolerance};
 
 impl Planner {
     pub(super) fn open_bases(&mut self, names: Vec<BaseName>) -> Result<(), Error> {
@@ -60,11 +59,5 @@ impl Planner {
             Some(error) => return Err(error),
         }
         Ok(())
-    }
-
-    /// The error for an extent whose base has expired without keeping it.
-    pub(super) fn pruned_content(&self, extent: Extent, frame_offset: u64) -> Error {
-        let base = self.bases[extent.archive as usize - 1].display();
-        Fault::Malformed(format!("it needs content of {base} that has been pruned")).at(frame_offset).into()
     }
 }

@@ -97,7 +97,7 @@ impl Planner {
                 self.emit(Event::Method(method));
             }
         }
-        self.emit(Event::Unread(extent.len.into(), Some(extent)));
+        self.batch.push(ReadStep::Unread(extent, claim.crc()));
         Ok(())
     }
 
@@ -127,7 +127,7 @@ impl Planner {
             }
             Err(FetchError::AlreadyLost) => None,
             Err(FetchError::NoSuchRange) => Some(missing_block()),
-            Err(FetchError::Pruned) => Some(self.pruned_content(extent, frame_offset)),
+            Err(FetchError::Pruned) => Some(self.bases[extent.archive as usize - 1].pruned_content(frame_offset)),
             Err(FetchError::Failed(error @ Error::Damaged(_))) => Some(error),
             Err(FetchError::Failed(error)) => return Err(error),
         };

@@ -10,12 +10,12 @@ use std::path::{Component, Path, PathBuf};
 use super::job::{ArchiveJob, JobInput, input_paths};
 use super::settings::CompressSettings;
 use crate::archive::{Base, Error, Origin};
+use crate::bases::remains::{list_remains, series_of_archive, series_of_remains};
 use crate::cli::args::CompressArgs;
 use crate::cli::context::RunContext;
 use crate::cli::destination::destination_label;
 use crate::cli::input::bases::BaseOpener;
 use crate::cli::input::paths::is_dash;
-use crate::cli::input::remains::{list_remains, series_of_archive, series_of_remains};
 use crate::container::ArchiveFlags;
 use crate::tree::{Destination, FileId, FileStatus, PathList, bytes_of, is_descriptor, path_of};
 

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use jiff::tz::TimeZone;
 
 use super::retention::{KeepReason, reasons_to_keep};
+use crate::bases::remains::{has_remains_suffix, series_of_archive};
 use crate::cli::args::PruneArgs;
 use crate::cli::input::catalog::is_catalog;
-use crate::cli::input::remains::{has_remains_suffix, series_of_archive};
 use crate::cli::problem::Problem;
 use crate::cli::report::Report;
 use crate::tree::{FileId, FileStatus, Severity, bytes_of, directory_of};

@@ -6,11 +6,13 @@
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::{FileKey, key_of};
 use crate::archive::{BaseContent, Error, Identity, REMAINS_SUFFIX};
-use crate::tree::{FileId, FileStatus, bytes_of, path_of};
+use crate::tree::{bytes_of, path_of};
 
 const DIGIT_COUNT: usize = 16;
 /// This leaves room for the rest of the name on any file system.
@@ -64,7 +66,7 @@ pub(super) struct Holding {
 /// The bases in the files of remains that have been opened so far.
 #[derive(Default)]
 pub(super) struct RemainsIndex {
-    opened: HashSet<FileId>,
+    opened: HashSet<FileKey>,
     holdings: HashMap<Identity, Vec<Holding>>,
     /// Why the first file that could not be read whole could not. It may be where a missing base was.
     pub(super) first_fault: Option<Error>,
@@ -80,8 +82,8 @@ impl RemainsIndex {
         for holdings in self.holdings.values_mut() {
             holdings.retain(|holding| !Arc::ptr_eq(&holding.file, file));
         }
-        if let Ok(status) = FileStatus::of(&**file) {
-            self.opened.remove(&status.id);
+        if let Ok(status) = file.metadata() {
+            self.opened.remove(&(status.dev(), status.ino()));
         }
     }
 
@@ -93,8 +95,8 @@ impl RemainsIndex {
     ) -> bool {
         let mut is_complete = true;
         for path in paths {
-            let is_gone = || FileStatus::of_path(&path).is_err();
-            if !FileStatus::of_target(&path).is_ok_and(|status| self.opened.insert(status.id)) {
+            let is_gone = || path.symlink_metadata().is_err();
+            if !key_of(&path).is_some_and(|key| self.opened.insert(key)) {
                 is_complete &= !is_gone();
                 continue;
             }

@@ -1,0 +1,210 @@
+//! Puts entries into a [`VirtualTree`] by the restorer's rules.
+//!
+//! Paths are cleaned or refused by the restorer's own function. Missing parents are made. A later entry replaces an
+//! earlier one of its path, except that two directories merge. Nothing is put below a link or a file.
+
+use std::collections::HashSet;
+
+use super::attributes::AttributeResolver;
+use super::{LinkTable, MAX_NAME_LEN, Node, NodeAttributes, NodeId, NodeKind, VirtualTree};
+use crate::archive::{Entry, EntryKind, Error, Metadata, Timestamp};
+use crate::tree::paths::{components, split};
+use crate::tree::restore::clean_entry;
+use crate::tree::{Notify, OwnerPolicy, Severity};
+
+/// The longest target that Linux gives a symbolic link.
+const MAX_TARGET_LEN: usize = 4095;
+/// One entry adds fewer than 2^16 nodes and links, so below this limit their indices fit in 32 bits.
+const MAX_LINKS: usize = 1 << 31;
+
+#[derive(Clone, Copy)]
+pub(crate) struct TreeOptions {
+    pub(crate) owners: OwnerPolicy,
+    /// The time of whatever has none in the archive.
+    pub(crate) default_time: Timestamp,
+}
+
+impl TreeOptions {
+    /// The attributes of a directory that has no entry, such as the root.
+    pub(crate) fn implied_attributes(self) -> NodeAttributes {
+        AttributeResolver::new(self).resolve(Metadata::default(), &EntryKind::Directory)
+    }
+}
+
+/// Why an entry is left out.
+type Refusal = &'static str;
+
+pub(crate) struct TreeBuilder<C> {
+    tree: VirtualTree<C>,
+    resolver: AttributeResolver,
+    implied_attributes: NodeAttributes,
+    /// The path and the node of the last entry's directory, which is most often that of the next one too.
+    last_parent: (Vec<u8>, NodeId),
+    /// The paths whose latest entry was left out, so that no hard link leads to an older file there.
+    failed_paths: HashSet<Vec<u8>>,
+    failed_paths_len: usize,
+    notify: Notify,
+}
+
+impl<C> TreeBuilder<C> {
+    /// Each entry that is left out for its path or its target is named through `notify`.
+    pub(crate) fn new(options: TreeOptions, notify: Notify) -> Self {
+        let mut builder = Self {
+            tree: VirtualTree {
+                nodes: Vec::new(),
+                links: LinkTable::default(),
+                by_directory: Vec::new(),
+                extra_len: 0,
+            },
+            resolver: AttributeResolver::new(options),
+            implied_attributes: options.implied_attributes(),
+            last_parent: (Vec::new(), NodeId::ROOT),
+            failed_paths: HashSet::new(),
+            failed_paths_len: 0,
+            notify,
+        };
+        builder.add_implied_directory(NodeId::ROOT);
+        builder
+    }
+
+    /// Adds the next entry. A regular file without `content` is left out, and the caller says why.
+    pub(crate) fn add(&mut self, entry: Entry, content: Option<C>) -> Result<(), Error> {
+        if self.tree.nodes.len().max(self.tree.links.links.len()) >= MAX_LINKS {
+            return Err(Error::Limit(format!("it has more than {MAX_LINKS} entries")));
+        }
+        let Some((path, kind)) = clean_entry(&entry.path, entry.kind, &self.notify) else { return Ok(()) };
+        let is_added = self.place(&path, kind, entry.meta, content).unwrap_or_else(|refusal| {
+            (self.notify)(Severity::Skipped.at(&path, format!("skipped: {refusal}")));
+            false
+        });
+        if is_added {
+            self.failed_paths.remove(&path);
+        } else {
+            self.failed_paths_len += size_of_val(&path) + path.len();
+            self.failed_paths.insert(path);
+        }
+        Ok(())
+    }
+
+    /// About the memory that the tree takes so far.
+    pub(crate) fn memory(&self) -> usize {
+        self.tree.memory() + self.resolver.xattrs_len + self.failed_paths_len
+    }
+
+    pub(crate) fn finish(self) -> VirtualTree<C> {
+        let mut tree = self.tree;
+        tree.extra_len += self.resolver.xattrs_len;
+        tree.by_directory = (0..tree.links.links.len() as u32).collect();
+        tree.by_directory.sort_by_key(|&index| tree.links.links[index as usize].directory);
+        count_links(&mut tree);
+        tree
+    }
+
+    /// Returns whether the entry is in the tree now.
+    fn place(&mut self, path: &[u8], kind: EntryKind, meta: Metadata, content: Option<C>) -> Result<bool, Refusal> {
+        let (parent_path, name) = split(path);
+        let parent = self.make_directories(parent_path)?;
+        check_name(name)?;
+        let attributes = self.resolver.resolve(meta, &kind);
+        let kind = match (kind, content) {
+            (EntryKind::HardLink(first), _) => {
+                let node = self.hard_link_target(&first)?;
+                self.tree.links.set(parent, name, node);
+                return Ok(true);
+            }
+            (EntryKind::Directory, _) => {
+                if let Some(earlier) = self.tree.look_up(parent, name).filter(|&earlier| self.is_directory(earlier)) {
+                    self.tree.nodes[earlier.0 as usize].attributes = attributes;
+                    return Ok(true);
+                }
+                NodeKind::Directory { parent }
+            }
+            (EntryKind::File, None) => return Ok(false),
+            (EntryKind::File, Some(content)) => NodeKind::File(content),
+            (EntryKind::Symlink(target), _) => {
+                if target.is_empty() || target.len() > MAX_TARGET_LEN || target.contains(&0) {
+                    return Err("no symbolic link can have its target");
+                }
+                self.tree.extra_len += target.len();
+                NodeKind::Symlink(target.into())
+            }
+            (EntryKind::Fifo, _) => NodeKind::Fifo,
+            (EntryKind::CharDevice(device), _) => NodeKind::CharDevice(device),
+            (EntryKind::BlockDevice(device), _) => NodeKind::BlockDevice(device),
+        };
+        let node = self.add_node(kind, attributes);
+        self.tree.links.set(parent, name, node);
+        Ok(true)
+    }
+
+    /// The directory at `path`. Any that is missing on the way is made.
+    fn make_directories(&mut self, path: &[u8]) -> Result<NodeId, Refusal> {
+        if self.last_parent.0 == path {
+            return Ok(self.last_parent.1);
+        }
+        let mut directory = NodeId::ROOT;
+        for name in components(path) {
+            directory = match self.tree.look_up(directory, name) {
+                Some(node) => match self.tree.nodes[node.0 as usize].kind {
+                    NodeKind::Directory { .. } => node,
+                    NodeKind::Symlink(_) => return Err("its path leads through a symbolic link"),
+                    _ => return Err("its path leads through a file"),
+                },
+                None => {
+                    check_name(name)?;
+                    let made = self.add_implied_directory(directory);
+                    self.tree.links.set(directory, name, made);
+                    made
+                }
+            };
+        }
+        self.last_parent = (path.to_vec(), directory);
+        Ok(directory)
+    }
+
+    fn hard_link_target(&self, path: &[u8]) -> Result<NodeId, Refusal> {
+        let found = components(path).try_fold(NodeId::ROOT, |directory, name| self.tree.look_up(directory, name));
+        match found.filter(|_| !self.failed_paths.contains(path)) {
+            None => Err("it is a hard link to a file that is not there"),
+            Some(node) if self.is_directory(node) => Err("it is a hard link to a directory"),
+            Some(node) => Ok(node),
+        }
+    }
+
+    fn is_directory(&self, node: NodeId) -> bool {
+        self.tree.nodes[node.0 as usize].is_directory()
+    }
+
+    fn add_implied_directory(&mut self, parent: NodeId) -> NodeId {
+        self.add_node(NodeKind::Directory { parent }, self.implied_attributes.clone())
+    }
+
+    fn add_node(&mut self, kind: NodeKind<C>, attributes: NodeAttributes) -> NodeId {
+        self.tree.nodes.push(Node { kind, attributes, link_count: 0 });
+        NodeId(self.tree.nodes.len() as u32 - 1)
+    }
+}
+
+fn check_name(name: &[u8]) -> Result<(), Refusal> {
+    if name.len() > MAX_NAME_LEN { Err("a name in its path is too long") } else { Ok(()) }
+}
+
+/// Counts the links that can be reached from the root. Those in a directory that was replaced cannot.
+fn count_links<C>(tree: &mut VirtualTree<C>) {
+    tree.nodes[0].link_count = 2;
+    // A directory is made before those in it, so its own count is settled when its links come.
+    for &index in &tree.by_directory {
+        let link = &tree.links.links[index as usize];
+        let directory = link.directory.0 as usize;
+        if tree.nodes[directory].link_count == 0 {
+            continue;
+        }
+        let node = &mut tree.nodes[link.node.0 as usize];
+        if node.is_directory() {
+            node.link_count = 2;
+            tree.nodes[directory].link_count += 1;
+        } else {
+            node.link_count += 1;
+        }
+    }
+}
