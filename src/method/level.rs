@@ -36,7 +36,7 @@ pub(super) struct LevelSettings {
     /// The chain for arrays of floats.
     floats: Option<&'static str>,
     /// The chain for JPEG pictures.
-    pub(super) jpeg: Option<&'static str>,
+    jpeg: Option<&'static str>,
     pub(super) noise: NoiseTest,
     /// Whether machine code gets a filter.
     pub(super) machine_code: bool,
@@ -208,6 +208,7 @@ struct LevelChains {
     lz: Option<Chain>,
     media: Vec<Chain>,
     floats: Option<Chain>,
+    jpeg: Option<Chain>,
     screen: Option<Chain>,
 }
 
@@ -221,6 +222,7 @@ impl LevelChains {
         Self {
             general: Chain::built_in(settings.general),
             floats: settings.floats.map(Chain::built_in),
+            jpeg: settings.jpeg.map(Chain::built_in),
             lz: settings.lz.map(|lz| Chain::built_in(lz.chain)),
             screen: settings.unpack.map(|unpack| Chain::built_in(unpack.screen)),
             media,
@@ -277,7 +279,7 @@ impl Level {
 
     /// The level's LZ chain, if it has one besides its general chain and may use it.
     pub(super) fn lz_chain(self) -> Option<&'static Chain> {
-        self.chains().lz.as_ref().filter(|chain| self.may_use(chain.oldest_reader()))
+        self.allowed(&self.chains().lz)
     }
 
     /// The same, but only if it competes with the general chain for data of any kind.
@@ -287,7 +289,12 @@ impl Level {
 
     /// The chain for arrays of floats, if the level has one and may use it.
     pub(super) fn floats_chain(self) -> Option<&'static Chain> {
-        self.chains().floats.as_ref().filter(|chain| self.may_use(chain.oldest_reader()))
+        self.allowed(&self.chains().floats)
+    }
+
+    /// The chain for JPEG pictures, if the level has one and may use it.
+    pub(super) fn jpeg_chain(self) -> Option<&'static Chain> {
+        self.allowed(&self.chains().jpeg)
     }
 
     /// The chains for images and sound, with no geometry in their parameters yet.
@@ -297,7 +304,12 @@ impl Level {
 
     /// The chain for screenshots and drawings, if the level unpacks deflate streams.
     pub(super) fn screen_chain(self) -> Option<&'static Chain> {
-        self.chains().screen.as_ref().filter(|_| self.may_use(Release::V1_1))
+        self.allowed(&self.chains().screen)
+    }
+
+    /// The bytes that a worker keeps in buffers between stages, even while a codec has freed all other tables.
+    pub(super) fn stage_buffers_len(self, block_len: usize) -> usize {
+        block_len * self.general_chain().stages().len().min(2)
     }
 
     /// The longest block for an input of about `input_len` bytes.
@@ -307,6 +319,10 @@ impl Level {
         let input_len = input_len.min(2 * max_len as u64) as usize;
         let wanted = if input_len >= MIN_HALVED_LEN { input_len.div_ceil(2) } else { input_len + 1 };
         wanted.next_multiple_of(MIB).min(max_len)
+    }
+
+    fn allowed(self, chain: &Option<Chain>) -> Option<&Chain> {
+        chain.as_ref().filter(|chain| self.may_use(chain.oldest_reader()))
     }
 
     fn chains(self) -> &'static LevelChains {
@@ -328,6 +344,7 @@ mod tests {
             let media: Vec<_> = level.media_chains().iter().map(Chain::to_string).collect();
             assert_eq!(media, level.settings().media);
             assert_eq!(level.floats_chain().map(Chain::to_string).as_deref(), level.settings().floats);
+            assert_eq!(level.jpeg_chain().map(Chain::to_string).as_deref(), level.settings().jpeg);
         }
     }
 

@@ -31,8 +31,8 @@ impl PlannedPart {
 /// Parts that together hold each byte of a block once, except for those that are unpacked.
 pub(super) struct BlockPlan {
     pub(super) parts: Vec<PlannedPart>,
-    /// The length of each part.
-    part_lens: Vec<usize>,
+    /// The bytes that may still be added to each part.
+    rooms: Vec<usize>,
     /// Ranges are not joined beyond this length.
     max_part_len: usize,
 }
@@ -40,7 +40,7 @@ pub(super) struct BlockPlan {
 impl BlockPlan {
     /// A plan that starts with `parts`, to which nothing will be added.
     pub(super) fn new(parts: Vec<PlannedPart>, max_part_len: usize) -> Self {
-        Self { part_lens: vec![max_part_len; parts.len()], parts, max_part_len }
+        Self { rooms: vec![0; parts.len()], parts, max_part_len }
     }
 
     /// Plans all of `block` but the ranges that are `taken`. Those and the `regions` are in order.
@@ -79,12 +79,9 @@ impl BlockPlan {
     }
 
     fn add_region(&mut self, region: Region) {
-        match (self.parts.last_mut(), self.part_lens.last_mut()) {
-            (Some(part), Some(len))
-                if part.chain.shares_part_with(&region.chain)
-                    && region.range.len() <= self.max_part_len.saturating_sub(*len) =>
-            {
-                *len += region.range.len();
+        match (self.parts.last_mut(), self.rooms.last_mut()) {
+            (Some(part), Some(room)) if part.chain.shares_part_with(&region.chain) && region.range.len() <= *room => {
+                *room -= region.range.len();
                 part.ranges.push(region.range);
             }
             _ => self.start_part(region.chain, region.range),
@@ -92,7 +89,7 @@ impl BlockPlan {
     }
 
     fn start_part(&mut self, chain: Chain, range: Range<usize>) {
-        self.part_lens.push(range.len());
+        self.rooms.push(self.max_part_len.saturating_sub(range.len()));
         self.parts.push(PlannedPart { chain, ranges: vec![range] });
     }
 
@@ -101,12 +98,11 @@ impl BlockPlan {
         // A media codec takes one picture or recording at a time, so its ranges are never joined.
         let is_media = chain.stages().iter().any(|stage| stage.role() == Role::Media);
         let index = self.parts.iter().rposition(|part| !is_media && part.chain == *chain);
-        let has_room = |&index: &usize| range.len() <= self.max_part_len.saturating_sub(self.part_lens[index]);
-        let Some(index) = index.filter(has_room) else {
+        let Some(index) = index.filter(|&index| range.len() <= self.rooms[index]) else {
             self.start_part(chain.clone(), range);
             return;
         };
-        self.part_lens[index] += range.len();
+        self.rooms[index] -= range.len();
         let ranges = &mut self.parts[index].ranges;
         match ranges.last_mut() {
             Some(last) if last.end == range.start => last.end = range.end,

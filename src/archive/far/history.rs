@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use super::pages::{PAGE_LEN, PageSupply};
 use crate::archive::Resources;
+use crate::codec::parts::compare::{COMPARE_LEN, equal_prefix};
 use crate::codec::parts::cpu::prefetch;
 use crate::container::{MakeSpool, Storage};
 
@@ -158,11 +159,11 @@ impl History {
 fn common_prefix_len(left: &[u8], right: &[u8]) -> usize {
     let mut len = 0;
     for (left, right) in left.as_chunks().0.iter().zip(right.as_chunks().0) {
-        let difference = u128::from_le_bytes(*left) ^ u128::from_le_bytes(*right);
-        if difference != 0 {
-            return len + difference.trailing_zeros() as usize / 8;
+        let equal_len = equal_prefix(left, right);
+        len += equal_len;
+        if equal_len < COMPARE_LEN {
+            return len;
         }
-        len += size_of::<u128>();
     }
     len + left[len..].iter().zip(&right[len..]).take_while(|(left, right)| left == right).count()
 }

@@ -70,8 +70,8 @@ impl ContentKind for Tables {
 
     fn memory(&self, level: Level, block_len: usize) -> KindMemory {
         let Some(stage) = stage_of(level) else { return KindMemory::default() };
-        // `columns` frees the tables of all other codecs, and keeps none. What stays are the buffers between stages.
-        let buffers = block_len * level.general_chain().stages().len().min(2);
+        // `columns` frees the tables of all other codecs, and keeps none.
+        let buffers = level.stage_buffers_len(block_len);
         let codec = Chain::default().with_filter(stage).memory(block_len);
         // The excerpt is gone when the whole group is coded, and the codec needs less for the excerpt.
         // Extraction goes by the outline of each block, where a table's short coded form leaves room for the codec.

@@ -76,8 +76,8 @@ impl ContentKind for FloatArrays {
 
     fn memory(&self, level: Level, block_len: usize) -> KindMemory {
         let Some(chain) = level.floats_chain() else { return KindMemory::default() };
-        // `floats` frees the tables of all other codecs. What stays are the buffers between stages.
-        let buffers = level.general_chain().stages().len().min(2) * block_len;
+        // `floats` frees the tables of all other codecs.
+        let buffers = level.stage_buffers_len(block_len);
         // A vector may have room for twice its items.
         let slots = 2 * (block_len / MIN_PIECE_LEN);
         let trials = slots * size_of::<Range<usize>>() + block_len.min(MAX_EXCERPT_LEN);

@@ -10,8 +10,8 @@
 mod tests;
 
 use super::kind::{BlockContext, ContentKind, KindMemory, Region, RegionScanner};
+use crate::codec::Memory;
 use crate::codec::packed::jpeg::{self, Ending, Found, ScanHeader};
-use crate::codec::{Memory, Release};
 use crate::method::{Chain, Level, Method};
 
 /// A shorter picture gets no trial, since it gains from the model that it shares with others.
@@ -30,7 +30,7 @@ pub(super) struct JpegPictures;
 impl ContentKind for JpegPictures {
     fn scanner(&self, method: &Method) -> Option<Box<dyn RegionScanner>> {
         let chain = match method {
-            Method::Level(level) => chain_of(*level)?,
+            Method::Level(level) => level.jpeg_chain()?.clone(),
             Method::Chain(chain) => chain.starts_with_jpeg().then(|| chain.clone())?,
         };
         Some(Box::new(JpegScanner { chain, open_scan: None }))
@@ -44,19 +44,15 @@ impl ContentKind for JpegPictures {
     }
 
     fn memory(&self, level: Level, block_len: usize) -> KindMemory {
-        let Some(chain) = chain_of(level) else { return KindMemory::default() };
-        // The codec frees all other tables. What stays are the buffers between stages, in which pictures are joined.
-        let buffers = block_len * level.general_chain().stages().len().min(2);
+        let Some(chain) = level.jpeg_chain() else { return KindMemory::default() };
+        // The codec frees all other tables. Pictures are joined in the buffers between stages.
+        let buffers = level.stage_buffers_len(block_len);
         // Extraction goes by the outline of each block instead.
         KindMemory {
             alone: Memory { encode: buffers + chain.memory(block_len).encode, decode: 0 },
             ..KindMemory::default()
         }
     }
-}
-
-fn chain_of(level: Level) -> Option<Chain> {
-    level.settings().jpeg.filter(|_| level.may_use(Release::V1_1)).map(Chain::built_in)
 }
 
 /// Leaves out the pictures that occur more than once, since the general chain pays only for the first.
