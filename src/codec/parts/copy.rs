@@ -9,7 +9,7 @@ use crate::codec::DecodeError;
 pub(crate) const LITERAL_STEP: usize = 16;
 
 /// The bytes that a match copy moves at once.
-const MATCH_STEP: usize = 32;
+pub(crate) const MATCH_STEP: usize = 32;
 
 /// From this length on, `memmove` is faster than steps.
 const LONG_MATCH_LEN: usize = 512;

@@ -9,10 +9,13 @@ use super::number::{NumberCode, OffsetCode, RunOrLenCode};
 use super::token::{LzhToken, MAX_TOKENS, NumberArrays, NumberCounts, NumberStore, RecentOffsets};
 use crate::bytes::wire::Cursor;
 use crate::codec::parts::bits::load_padded;
-use crate::codec::parts::copy::{Sequence, copy_literals};
-use crate::codec::parts::cpu::Cpu;
+use crate::codec::parts::copy::{MATCH_STEP, Sequence, copy_literals};
+use crate::codec::parts::cpu::{Cpu, prefetch};
 use crate::codec::parts::{huffman, segments};
 use crate::codec::{Buffer, DecodeError};
+
+/// So many tokens are unpacked before any of them is copied, so that the sources of their matches load together.
+const BATCH_LEN: usize = 256;
 
 /// The buffers for the streams of one section, which are reused from block to block.
 #[derive(Default)]
@@ -123,12 +126,26 @@ impl DecodedSection<'_> {
         let mut literal_at = 0;
         let mut number_counts = NumberCounts::default();
         let mut recent = *saved_recent;
-        for token in self.tokens.iter().map(|&token| LzhToken(token)) {
-            let [run_at, len_at, offset_at] = number_counts.counts();
-            number_counts.add(token);
-            let (run, len) = token.run_and_len(runs[run_at], lens[len_at]);
-            let offset = recent.decode(token.source(), offsets[offset_at]) as usize;
-            Sequence { run, len, offset }.copy(output, &mut at, literals, &mut literal_at)?;
+        let mut batch = [Sequence { run: 0, len: 0, offset: 0 }; BATCH_LEN];
+        for tokens in self.tokens.chunks(BATCH_LEN) {
+            let sequences = &mut batch[..tokens.len()];
+            let mut end = at;
+            for (sequence, &token) in sequences.iter_mut().zip(tokens) {
+                let token = LzhToken(token);
+                let [run_at, len_at, offset_at] = number_counts.counts();
+                number_counts.add(token);
+                let (run, len) = token.run_and_len(runs[run_at], lens[len_at]);
+                let offset = recent.decode(token.source(), offsets[offset_at]) as usize;
+                *sequence = Sequence { run, len, offset };
+                // Nothing is checked yet, so these sums may wrap. A prefetch takes any index.
+                let source = end.wrapping_add(run).wrapping_sub(offset);
+                prefetch(output, source);
+                prefetch(output, source.wrapping_add(MATCH_STEP - 1));
+                end = end.wrapping_add(run).wrapping_add(len);
+            }
+            for sequence in sequences {
+                sequence.copy(output, &mut at, literals, &mut literal_at)?;
+            }
         }
         if number_counts.counts() != self.counts {
             return Err(DecodeError::Invalid("count of numbers"));
