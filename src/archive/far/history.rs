@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::pages::{PAGE_LEN, PageSupply};
 use crate::archive::Resources;
-use crate::codec::parts::compare::{COMPARE_LEN, equal_prefix};
+use crate::codec::parts::compare::{COMPARE_LEN, equal_prefix, equal_suffix};
 use crate::codec::parts::cpu::prefetch;
 use crate::container::{MakeSpool, Storage};
 
@@ -172,11 +172,11 @@ fn common_prefix_len(left: &[u8], right: &[u8]) -> usize {
 fn common_suffix_len(left: &[u8], right: &[u8]) -> usize {
     let mut len = 0;
     for (left, right) in left.as_rchunks().1.iter().rev().zip(right.as_rchunks().1.iter().rev()) {
-        let difference = u128::from_le_bytes(*left) ^ u128::from_le_bytes(*right);
-        if difference != 0 {
-            return len + difference.leading_zeros() as usize / 8;
+        let equal_len = equal_suffix(left, right);
+        len += equal_len;
+        if equal_len < COMPARE_LEN {
+            return len;
         }
-        len += size_of::<u128>();
     }
     let pairs = left.iter().rev().zip(right.iter().rev()).skip(len);
     len + pairs.take_while(|(left, right)| left == right).count()

@@ -13,7 +13,8 @@
 mod rows;
 mod table;
 
-pub(super) use crate::codec::parts::compare::{COMPARE_LEN, bytes_at, match_len, short_match_len};
+use crate::codec::parts::compare::equal_suffix;
+pub(super) use crate::codec::parts::compare::{COMPARE_LEN, bytes_at, bytes_before, match_len, short_match_len};
 pub(super) use rows::{MAX_CANDIDATES, RowMatchFinder, RowStore, SearchSettings};
 pub(super) use table::{PositionHash, ProbeTable, SlotStore};
 
@@ -46,6 +47,14 @@ pub(super) fn word_at(input: &[u8], at: usize) -> u64 {
 #[inline(always)]
 pub(super) fn match_len_before(input: &[u8], at: usize, offset: usize, limit: usize) -> usize {
     let mut len = 0;
+    while at - len >= offset + COMPARE_LEN {
+        let start = at - len - COMPARE_LEN;
+        let equal_len = equal_suffix(bytes_before(input, start, 0), bytes_before(input, start, offset));
+        len += equal_len;
+        if equal_len < COMPARE_LEN || len >= limit {
+            return len.min(limit);
+        }
+    }
     while at - len >= offset + 8 {
         let differing = word_at(input, at - len - 8) ^ word_at(input, at - len - 8 - offset);
         len += differing.leading_zeros() as usize / 8;

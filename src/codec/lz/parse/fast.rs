@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use super::{MAX_BACKWARD_OVERLAP, Match, MatchParser, gain, push_extended, step_after_miss};
 use crate::codec::lz::find::{
-    COMPARE_LEN, PositionHash, ProbeTable, SlotStore, bytes_at, is_valid_offset, match_len, match_len_before,
+    COMPARE_LEN, PositionHash, ProbeTable, SlotStore, bytes_before, is_valid_offset, match_len, match_len_before,
     short_match_len,
 };
 
@@ -19,6 +19,8 @@ const MARGIN: usize = COMPARE_LEN + 8;
 
 /// Shorter matches are not worth a token.
 const MIN_LEN: usize = 4;
+/// A recent offset costs next to nothing, so [`DoubleHashParser`] takes a shorter match there.
+const MIN_RECENT_LEN: usize = 3;
 
 /// [`SingleHashParser`] hashes this many bytes.
 const SINGLE_KEY_LEN: u32 = 6;
@@ -33,7 +35,14 @@ fn probe_bounds(input: &[u8], range: &Range<usize>) -> (usize, usize) {
 /// Returns whether a match of [`MIN_LEN`] bytes starts at `at` with this offset.
 #[inline(always)]
 fn has_match(input: &[u8], at: usize, offset: usize) -> bool {
-    bytes_at::<MIN_LEN>(input, at) == bytes_at(input, at - offset)
+    bytes_before::<MIN_LEN>(input, at, 0) == bytes_before(input, at, offset)
+}
+
+/// The same for a match of [`MIN_RECENT_LEN`] bytes.
+#[inline(always)]
+fn has_recent_match(input: &[u8], at: usize, offset: usize) -> bool {
+    let word = |offset| u32::from_le_bytes(*bytes_before(input, at, offset));
+    (word(0) ^ word(offset)) << (u32::BITS as usize - 8 * MIN_RECENT_LEN) == 0
 }
 
 /// Returns the match at its full length, given a `len` that was measured only up to [`COMPARE_LEN`].
@@ -111,6 +120,7 @@ impl<const LEN: usize, const THOROUGH: bool> MatchParser for SingleHashParser<'_
 
 const LONG_KEY_LEN: u32 = 8;
 const SHORT_KEY_LEN: u32 = 5;
+/// Half as many slots save up to a tenth of the time, but make programs 3% larger.
 const LONG_SLOTS: usize = 1 << 18;
 const SHORT_SLOTS: usize = 1 << 16;
 
@@ -166,7 +176,8 @@ impl ScoredMatch {
             | (delay as u64) << Self::DELAY_SHIFT
             | (len as u64) << Self::LEN_SHIFT
             | offset as u64;
-        Self(select_unpredictable(len >= MIN_LEN, packed, 0))
+        let min_len = select_unpredictable(is_recent, MIN_RECENT_LEN, MIN_LEN);
+        Self(select_unpredictable(len >= min_len, packed, 0))
     }
 
     #[inline(always)]
@@ -215,8 +226,8 @@ impl MatchParser for DoubleHashParser<'_> {
         while at < until {
             let first = tables.probe(input, at);
             let second = tables.probe(input, at + 1);
-            let is_older = has_match(input, at, older);
-            let is_recent = has_match(input, at + 1, recent);
+            let is_older = has_recent_match(input, at, older);
+            let is_recent = has_recent_match(input, at + 1, recent);
             if !(is_valid_offset(first.min(second), at) | is_older | is_recent) {
                 at += 1 + step_after_miss(at - anchor, Self::SKIP_SHIFT);
                 continue;
