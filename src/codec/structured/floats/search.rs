@@ -16,6 +16,8 @@ const MIN_PREDICTED_COUNT: usize = 64;
 
 /// Predictors are compared on about this many values.
 const SAMPLE_LEN: usize = 256;
+/// A short series gets a shorter sample, or the search would take many times as long as the coding.
+const MIN_VALUES_PER_SAMPLE: usize = 16;
 /// The top exponent lies this far above those of all but the largest few values of the sample.
 const EXPONENT_HEADROOM: u32 = 4;
 const MAX_ORDER: usize = 6;
@@ -143,7 +145,7 @@ impl Choice {
 }
 
 fn sample_indices(count: usize) -> impl ExactSizeIterator<Item = usize> {
-    let len = (count / 4).clamp(count.min(MIN_PREDICTED_COUNT), SAMPLE_LEN);
+    let len = (count / MIN_VALUES_PER_SAMPLE).clamp(count.min(MIN_PREDICTED_COUNT), SAMPLE_LEN);
     (0..len).map(move |sample| scattered(sample, count))
 }
 

@@ -31,6 +31,9 @@ const EXCERPT_PLACES: usize = 2;
 const EXCERPT_ALIGNMENT: usize = 3360;
 /// `floats` must save one byte in this many.
 const MIN_GAIN_DIVISOR: usize = 200;
+/// An excerpt flatters `floats` on data that compresses well, such as the tables in programs, since LZ learns more from
+/// a whole batch. So this share of what it saves is not counted.
+const UNCOUNTED_SAVING_DIVISOR: usize = 32;
 
 /// How a class of pieces is tried.
 struct TrialSize {
@@ -130,7 +133,8 @@ impl<'a> Trial<'a> {
         let excerpt_len = (len / excerpt_divisor).clamp(MIN_EXCERPT_LEN, MAX_EXCERPT_LEN);
         let excerpt = excerpt(context.block, batch, excerpt_len);
         let coded_len = (context.coded_len)(floats, &excerpt);
-        let cost = coded_len + coded_len / MIN_GAIN_DIVISOR;
+        let saving = excerpt.len().saturating_sub(coded_len);
+        let cost = coded_len + (coded_len / MIN_GAIN_DIVISOR).max(saving / UNCOUNTED_SAVING_DIVISOR);
         let batch_cost = cost as u64 * len as u64 / excerpt.len() as u64;
         let dictionary_cost: u64 = batch.iter().map(Piece::dictionary_cost).sum();
         (batch_cost < dictionary_cost).then_some(Self { batch, excerpt_len, cost })
