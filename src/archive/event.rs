@@ -3,7 +3,7 @@
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use super::{BaseName, Entry, Error};
+use super::{BaseName, Entry, Error, FileShape};
 use crate::container::{Damage, PooledBuffer};
 
 /// A range of a decoded block. It shares the block, so that content is passed on without a copy.
@@ -95,4 +95,9 @@ pub(crate) trait EventSource {
 
     /// The bytes of input that the events so far account for, as a progress bar shows them.
     fn position(&self) -> u64;
+
+    /// The shape of the file whose `Begin` was the last event, if the format states it in advance.
+    fn stated_shape(&self) -> Option<FileShape> {
+        None
+    }
 }

@@ -18,6 +18,7 @@ mod packer;
 pub(crate) mod pipeline;
 mod reader;
 mod records;
+mod shape;
 #[cfg(test)]
 mod tests;
 mod unpack;
@@ -38,6 +39,7 @@ pub(crate) use pack::{
 };
 pub(crate) use packer::{ContentPart, ContentSource, FormatFeatures, Packer, Summary};
 pub(crate) use reader::{BasePool, RETRY_DELAY, ScanItem, SeekableArchive, SeekableFiles, SharedReader, StoredFile};
+pub(crate) use shape::FileShape;
 pub(crate) use unpack::{Depth, Tolerance, UnpackOptions, Unpacker};
 
 /// The threads and the bytes of memory that a run may use.

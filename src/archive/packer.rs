@@ -1,4 +1,4 @@
-//! The traits through which entries and their content pass from the disk into a writer of any format.
+//! The traits through which entries and their content pass from the disk, or another archive, into a writer of any format.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -16,7 +16,8 @@ pub(crate) enum ContentPart {
     End(Ending),
 }
 
-/// A file's content on its way into an archive. It reports its own read errors.
+/// A file's content on its way into an archive. It reports its own read errors. After
+/// [`Ending::Damaged`] the archive is given up.
 pub(crate) trait ContentSource {
     /// Reads the next part. Data goes into `buffer`, which is not empty.
     fn next(&mut self, buffer: &mut [u8]) -> ContentPart;

@@ -33,7 +33,7 @@ use std::process::ExitCode;
 
 use clap::CommandFactory;
 
-use self::args::{Arguments, Verb};
+use self::args::{Arguments, RepackArgs, Verb};
 use self::context::RunContext;
 use self::problem::Problem;
 use crate::tree;
@@ -61,7 +61,8 @@ pub fn main() -> ExitCode {
 /// Makes the checks that the parser cannot make, and then runs the verb.
 fn run(arguments: Arguments, words: &[OsString], context: &RunContext) -> Result<(), Problem> {
     let verb = arguments.filter.into_verb(arguments.verb)?;
-    if arguments.common.keep && matches!(&verb, Verb::Compress(args) if args.rm) {
+    let removes = matches!(&verb, Verb::Compress(args) | Verb::Repack(RepackArgs { compress: args, .. }) if args.rm);
+    if arguments.common.keep && removes {
         return Err(Problem::usage("-k keeps the inputs, and --rm removes them: choose one"));
     }
     tar_compat::refuse_if_meant_for_tar(words, &verb, context)?;

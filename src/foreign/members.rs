@@ -6,16 +6,24 @@
 use super::ReadOptions;
 use super::notes::Notes;
 use crate::archive::pipeline::{Emit, ReadAhead};
-use crate::archive::{Ending, Entry, EntryKind, Error, Event, EventSource, Tolerance};
+use crate::archive::{Ending, Entry, EntryKind, Error, Event, EventSource, FileShape, Tolerance};
 
 /// So many events may wait for the caller.
 const BACKLOG: usize = 64;
 
 /// The caller's end of the reading thread.
 pub(super) struct MemberEvents {
-    /// Each event comes with its position in the archive.
-    events: ReadAhead<(Event, u64)>,
-    position: u64,
+    events: ReadAhead<(Event, Place)>,
+    place: Place,
+}
+
+/// Where the reader stood when it sent an event.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Place {
+    /// How far the archive has been read, as a progress bar shows it.
+    pub(super) position: u64,
+    /// The stated length of the current member.
+    pub(super) member_len: u64,
 }
 
 impl MemberEvents {
@@ -26,7 +34,7 @@ impl MemberEvents {
         let events = ReadAhead::start(BACKLOG, move |emit| {
             let mut sender = MemberSender {
                 options,
-                position: 0,
+                place: Place::default(),
                 emit,
                 notes: Notes::default(),
                 first_unread: None,
@@ -35,28 +43,31 @@ impl MemberEvents {
             read(&mut sender)?;
             sender.finish()
         })?;
-        Ok(Self { events, position: 0 })
+        Ok(Self { events, place: Place::default() })
     }
 }
 
 impl EventSource for MemberEvents {
     fn next_event(&mut self) -> Result<Option<Event>, Error> {
-        let Some((event, position)) = self.events.next()? else { return Ok(None) };
-        self.position = position;
+        let Some((event, place)) = self.events.next()? else { return Ok(None) };
+        self.place = place;
         Ok(Some(event))
     }
 
     fn position(&self) -> u64 {
-        self.position
+        self.place.position
+    }
+
+    fn stated_shape(&self) -> Option<FileShape> {
+        Some(FileShape::dense(self.place.member_len))
     }
 }
 
 /// The reading thread's end.
 pub(super) struct MemberSender<'a> {
     pub(super) options: ReadOptions,
-    /// How far the archive has been read, as a progress bar shows it.
-    pub(super) position: u64,
-    emit: Emit<'a, (Event, u64)>,
+    pub(super) place: Place,
+    emit: Emit<'a, (Event, Place)>,
     notes: Notes,
     /// The name of the first member that was left out, and the reason.
     first_unread: Option<(String, Error)>,
@@ -65,7 +76,7 @@ pub(super) struct MemberSender<'a> {
 
 impl MemberSender<'_> {
     pub(super) fn send(&self, event: Event) -> Result<(), Error> {
-        Ok((self.emit)((event, self.position))?)
+        Ok((self.emit)((event, self.place))?)
     }
 
     /// Tells the user `text`, unless it has been told already.

@@ -23,6 +23,7 @@ use jiff::tz::TimeZone;
 use self::compression::{CompressedOutput, DecompressedInput};
 pub(crate) use self::detect::{Outer, detect, detect_past_zeros, split_part_error};
 pub(crate) use self::format::{Compression, Format};
+pub(crate) use self::tar::{BLOCK_LEN as TAR_HEADER_LEN, starts_as_tar};
 pub(crate) use self::zip::CodePage;
 use crate::archive::{Depth, Entry, Error, EventSource, MAX_PATH_LEN, Packer, Resources, Selector, Tolerance};
 use crate::container::encryption::Passphrase;
@@ -155,6 +156,14 @@ pub(crate) fn packer(
         Format::Zip => Box::new(zip::ZipPacker::new(output, level, zone())),
         Format::SevenZip => return Err(not_written(format)),
     }))
+}
+
+/// Returns a writer for a stream that is a tar already, and so is only copied.
+pub(crate) fn copying_packer(
+    output: impl Write + Send + 'static,
+    resources: Resources,
+) -> Result<Box<dyn Packer>, Error> {
+    Ok(Box::new(stream::StreamPacker::new(CompressedOutput::new(Box::new(output), None, None, resources)?)))
 }
 
 fn damaged(offset: u64, what: impl ToString) -> Error {

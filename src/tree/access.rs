@@ -11,6 +11,7 @@ use rustix::fs::{FileType, Mode, fgetxattr, fremovexattr};
 use rustix::io::Errno;
 
 use super::FileStatus;
+use crate::archive::{Entry, EntryKind};
 
 /// The parts of a mode.
 pub(super) const OWNER_BITS: u32 = 0o700;
@@ -71,6 +72,21 @@ impl AllowedReaders {
     /// about its data, so it restricts nobody.
     pub(crate) fn of_stream(status: &FileStatus) -> Self {
         if status.is_file() || status.file_type == FileType::BlockDevice { Self::of(status) } else { Self::Everyone }
+    }
+
+    /// The audience of an entry in an archive, whose group means nothing here.
+    pub(crate) fn of_entry(entry: &Entry) -> Self {
+        let needed = match entry.kind {
+            EntryKind::Symlink(_) => 0,
+            EntryKind::Directory => 0o055,
+            _ => 0o044,
+        };
+        let has_acl = entry.meta.xattrs.iter().any(|xattr| xattr.name == ACCESS_ACL);
+        if has_acl || entry.meta.mode.is_some_and(|mode| mode & needed != needed) {
+            Self::OwnerOnly
+        } else {
+            Self::Everyone
+        }
     }
 
     /// Those who are in both audiences.

@@ -50,6 +50,11 @@ pub(super) fn join<'a>(names: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
     path
 }
 
+/// The path without empty components and `.`. Tars may write `./dir/` for what squash calls `dir`.
+pub(crate) fn normal_path(path: &[u8]) -> Vec<u8> {
+    join(components(path))
+}
+
 /// Appends a component, with a `/` before it if one is needed.
 pub(super) fn push(path: &mut Vec<u8>, name: &[u8]) {
     if path.last().is_some_and(|&last| last != b'/') {

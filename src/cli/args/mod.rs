@@ -6,6 +6,7 @@
 mod directories;
 mod keys;
 mod method;
+mod repack;
 mod values;
 mod verb_hints;
 mod verbs;
@@ -17,6 +18,7 @@ use clap::{Args, Parser, Subcommand};
 
 pub(crate) use self::keys::{IDENTITY_VARIABLE, KeyArgs, KeygenArgs, RecipientArgs};
 pub(crate) use self::method::MethodArgs;
+pub(crate) use self::repack::RepackArgs;
 pub(crate) use self::verb_hints::hint_for_foreign_verb;
 use self::verb_hints::{hint_for_path, is_foreign_verb};
 pub(crate) use self::verbs::*;
@@ -39,7 +41,7 @@ const TEMPLATE: &str = "{about}\n\n{before-help}{usage-heading} {usage}\n\n{all-
     before_help = "Examples:
   squash c photos            write photos.sq
   squash c -9 notes.txt      as small as it gets
-  squash x photos.sq         extract here; also tar, zip, gz, bz2, xz, zst, Z
+  squash x photos.sq         extract here; also tar, zip, 7z, gz, bz2, xz, zst, lz4 ...
   tar -I squash -cf a.tar.sq dir",
     after_help = "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 something was skipped or changed, \
                   4 damaged or not an archive, 5 diff found differences."
@@ -219,6 +221,13 @@ pub(crate) enum Verb {
   squash prune --keep-daily 7 --keep-monthly 12 backups/www-*.sq
   squash prune -n --keep-last 3 *.sq   only show what would happen")]
     Prune(PruneArgs),
+    /// Turn an archive into another: a new format, level, parity or keys
+    #[command(help_template = TEMPLATE, mut_args = repack::adapt_help,
+        override_usage = "squash repack [OPTIONS] -o <OUT> [ARCHIVE]", before_help = "Examples:
+  squash repack -o site.sq site.tar.gz      without unpacking to the disk
+  squash repack -7 -o whole.sq friday.sq    an increment, made whole and smaller
+  squash repack -i old.key --recipients-file new.pub -o new.sq old.sq")]
+    Repack(RepackArgs),
     /// Mend an archive from its recovery record
     #[command(help_template = TEMPLATE, before_help = "Examples:
   squash repair all.sq              write all.repaired.sq")]

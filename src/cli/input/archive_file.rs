@@ -43,6 +43,8 @@ pub(crate) struct ArchiveReadOptions<'a> {
     pub(crate) reads_bases: bool,
     /// How the users and groups in a tar's ACLs are matched.
     pub(crate) owners: OwnerPolicy,
+    /// Whether keys that are given show that the user takes the archive for encrypted. One that is not gets a note.
+    pub(crate) expects_encryption: bool,
 }
 
 impl<'a> ArchiveReadOptions<'a> {
@@ -59,6 +61,7 @@ impl<'a> ArchiveReadOptions<'a> {
             inputs: FileSet::default(),
             reads_bases: true,
             owners: OwnerPolicy::ByName,
+            expects_encryption: true,
         }
     }
 }
@@ -118,9 +121,10 @@ impl ArchiveFile {
         let stream_name = self.stream_name(options.layers);
         let storage = self.input.storage().cloned();
         let keys = load_keys(&options.args.keys)?;
+        let expects_encryption = options.expects_encryption;
         let started = self.start_decoder(options, &keys, report);
         let OpenArchive { format, is_encrypted, events } = started.map_err(|error| Problem::archive(&label, error))?;
-        if format != Format::Squash && !is_encrypted && !keys.is_empty() {
+        if format != Format::Squash && !is_encrypted && !keys.is_empty() && expects_encryption {
             report.problem(Severity::Note.at(bytes_of(&label), NOT_ENCRYPTED).into());
         }
         let mut implied_flags = ArchiveFlags::empty();
@@ -138,6 +142,7 @@ impl ArchiveFile {
             is_damaged: false,
             damaged_base: None,
             bases: Vec::new(),
+            expects_encryption,
             events,
             position: 0,
             report: report.clone(),
@@ -151,8 +156,9 @@ impl ArchiveFile {
         keys: &Keys,
         report: &Report,
     ) -> Result<OpenArchive, Error> {
-        let ArchiveReadOptions { depth, tolerance, layers, selector, resources, args, inputs, reads_bases, owners } =
-            options;
+        let ArchiveReadOptions {
+            depth, tolerance, layers, selector, resources, args, inputs, reads_bases, owners, ..
+        } = options;
         let split_part_error = foreign::split_part_error(bytes_of(&self.label)).filter(|_| self.flags.is_none());
         let detect = if args.ignore_zeros { foreign::detect_past_zeros } else { foreign::detect };
         if let Some(outer) = detect(&mut self.input)? {

@@ -6,7 +6,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::archive::{Error, Event, EventSource};
+use crate::archive::{Error, Event, EventSource, FileShape};
 use crate::cli::problem::Problem;
 use crate::cli::report::{ReadArchive, Report, RunTotals};
 use crate::container::{ArchiveFlags, Storage};
@@ -37,6 +37,7 @@ pub(crate) struct ArchiveReader {
     pub(crate) damaged_base: Option<String>,
     /// The file names of the bases, if this is an increment.
     pub(crate) bases: Vec<Vec<u8>>,
+    pub(super) expects_encryption: bool,
     pub(super) events: Box<dyn EventSource>,
     /// How far the archive has been read, in bytes.
     pub(super) position: u64,
@@ -74,10 +75,15 @@ impl ArchiveReader {
             Some(Event::NamesLost) => notify(Severity::Damaged, NAMES_LOST.to_owned()),
             Some(Event::Skipped(what)) => notify(Severity::Skipped, what.clone()),
             Some(Event::Note(what)) => notify(Severity::Note, what.clone()),
-            Some(Event::NotEncrypted) => notify(Severity::Note, NOT_ENCRYPTED.to_owned()),
-            Some(Event::Method(_) | Event::End(_)) | None => {}
+            Some(Event::NotEncrypted) if self.expects_encryption => notify(Severity::Note, NOT_ENCRYPTED.to_owned()),
+            Some(Event::Method(_) | Event::End(_) | Event::NotEncrypted) | None => {}
         }
         Ok(event)
+    }
+
+    /// The shape of the file that has just begun, if the format states it in advance.
+    pub(crate) fn stated_shape(&self) -> Option<FileShape> {
+        self.events.stated_shape()
     }
 
     fn explain(&self, error: Error) -> Problem {

@@ -66,6 +66,8 @@ pub(crate) enum Prompt {
     Once,
     /// A typing error in a new passphrase would lose the archive.
     Twice,
+    /// The same, for a run that may have asked for another passphrase already.
+    NewTwice,
 }
 
 /// The passphrase, if the arguments ask for one.
@@ -102,15 +104,31 @@ fn decode_text(bytes: &[u8]) -> Option<Zeroizing<String>> {
 }
 
 fn ask_passphrase(prompt: Prompt) -> Result<Zeroizing<String>, Problem> {
-    let path = Path::new(TERMINAL);
-    let explain =
-        |error| Problem::io(path, "ask for the passphrase", error).hint("a script uses --passphrase-file FILE");
-    let terminal = File::options().read(true).write(true).open(path).map_err(explain)?;
-    let answer = ask_without_echo(&terminal, "Passphrase: ").map_err(explain)?;
-    if prompt == Prompt::Twice && ask_without_echo(&terminal, "The same again: ").map_err(explain)? != answer {
-        return Err(Problem::failed(path, "the two passphrases differ"));
+    let answer = ask(if prompt == Prompt::NewTwice { "New passphrase: " } else { "Passphrase: " })?;
+    if prompt != Prompt::Once {
+        ask_again(&answer)?;
     }
     Ok(answer)
+}
+
+/// Asks once more for a passphrase that was typed to read an archive, and turns out to be a new one.
+pub(crate) fn confirm_passphrase(passphrase: &Passphrase) -> Result<(), Problem> {
+    ask_again(passphrase.expose())
+}
+
+fn ask_again(first: &str) -> Result<(), Problem> {
+    if ask("The same again: ")?.as_str() != first {
+        return Err(Problem::failed(Path::new(TERMINAL), "the two passphrases differ"));
+    }
+    Ok(())
+}
+
+fn ask(question: &str) -> Result<Zeroizing<String>, Problem> {
+    let path = Path::new(TERMINAL);
+    let terminal = File::options().read(true).write(true).open(path);
+    terminal.and_then(|terminal| ask_without_echo(&terminal, question)).map_err(|error| {
+        Problem::io(path, "ask for the passphrase", error).hint("a script uses --passphrase-file FILE")
+    })
 }
 
 fn ask_without_echo(mut terminal: &File, question: &str) -> io::Result<Zeroizing<String>> {

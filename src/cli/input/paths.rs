@@ -32,14 +32,22 @@ pub(crate) fn open_file(path: &Path) -> Result<(File, &Path), Problem> {
     Ok((file, label))
 }
 
+/// Fails if an archive would be read from a terminal, unless `-f` was given.
+pub(crate) fn refuse_terminal_input(path: &Path, context: &RunContext) -> Result<(), Problem> {
+    if is_dash(path) && io::stdin().is_terminal() && !context.force {
+        return Err(
+            Problem::usage("nothing is named, and standard input is a terminal").hint("name a file, or pipe one in")
+        );
+    }
+    Ok(())
+}
+
 /// The archives that a verb was given, or else standard input. Also starts the progress bar, with their sizes as
 /// its total.
 pub(crate) fn archives_or_stdin(archives: &[PathBuf], context: &RunContext) -> Result<Vec<PathBuf>, Problem> {
     let archives = if archives.is_empty() { vec![PathBuf::from("-")] } else { archives.to_vec() };
-    if archives.iter().any(|path| is_dash(path)) && io::stdin().is_terminal() && !context.force {
-        return Err(
-            Problem::usage("nothing is named, and standard input is a terminal").hint("name a file, or pipe one in")
-        );
+    for path in &archives {
+        refuse_terminal_input(path, context)?;
     }
     let counters = context.report.counters.clone();
     let paths = archives.clone();

@@ -1,7 +1,7 @@
 //! The verbs, with a module for each.
 //!
 //! A verb's `run` reports a problem with one input and goes on to the next. It returns an error only for a
-//! problem that ends the run. No verb uses another.
+//! problem that ends the run. No verb uses another. `repack` is `c` with another input, and lies within `compress`.
 
 mod analyze;
 mod bench;
@@ -33,6 +33,7 @@ pub(super) fn run(verb: Verb, context: &RunContext) -> Result<(), Problem> {
         Verb::Diff(args) => diff::run(&args, context),
         Verb::Mount(args) => mount::run(&args, context),
         Verb::Prune(args) => prune::run(&args, context),
+        Verb::Repack(args) => compress::repack::run(args, context),
         Verb::Repair(args) => repair::run(&args, context),
         Verb::Keygen(args) => keygen::run(&args, context),
         Verb::Bench(args) => bench::run(&args, context),

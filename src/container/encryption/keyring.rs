@@ -8,7 +8,7 @@ use thiserror::Error;
 
 use super::archive_key::ArchiveKey;
 use super::key_frame::KeyFrame;
-use super::keys::{Passphrase, PrivateKey};
+use super::keys::{Passphrase, PrivateKey, Recipients};
 use super::wrapping::KeyKinds;
 use crate::container::Error;
 
@@ -58,6 +58,16 @@ impl Keys {
     /// These keys, which also open the archive that was written with `key`.
     pub(crate) fn with_archive_key(&self, key: &ArchiveKey) -> Self {
         Self { own: Some(key.clone()), ..self.clone() }
+    }
+
+    /// These keys, with `passphrase` in place of their own.
+    pub(crate) fn with_passphrase(self, passphrase: Passphrase) -> Self {
+        Self { passphrase: Some(passphrase), ..self }
+    }
+
+    /// Those for whom the first archive that these keys opened is encrypted. Ask before they open many more.
+    pub(crate) fn first_opened_recipients(&self) -> Option<Recipients> {
+        self.lock_unwrapped().front().map(|key| key.recipients().clone())
     }
 
     pub(crate) fn passphrase(&self) -> Option<&Passphrase> {

@@ -122,6 +122,7 @@ impl MemberReader {
         if file.has_setuid_or_setgid() {
             sender.note(SETUID_NOTE)?;
         }
+        sender.place.member_len = file.content.map_or(0, |substream| substream.stated.len);
         let Some(substream) = file.content else {
             let is_file = entry.kind == EntryKind::File;
             sender.send(Event::Begin(Box::new(entry)))?;
@@ -164,7 +165,7 @@ impl MemberReader {
         let mut offset = substream.offset;
         let sent = current.read(substream, &self.pool, &mut |piece| {
             offset += piece.len() as u64;
-            sender.position = packed.start + (offset as f64 * packed_per_byte) as u64;
+            sender.place.position = packed.start + (offset as f64 * packed_per_byte) as u64;
             sender.send(Event::Data(piece))
         });
         sender.end_file(sent)

@@ -90,7 +90,7 @@ pub(in crate::foreign) fn has_ustar_magic(bytes: &[u8]) -> bool {
 }
 
 /// Whether `bytes` begin as a tar does. Without a magic number, a checksum alone could hold by chance.
-pub(in crate::foreign) fn starts_as_tar(bytes: &[u8]) -> bool {
+pub(crate) fn starts_as_tar(bytes: &[u8]) -> bool {
     if !is_header(bytes) {
         return false;
     }

@@ -15,11 +15,12 @@ mod sparse;
 mod write;
 mod xattr;
 
-pub(super) use header::{has_ustar_magic, starts_as_tar};
+pub(super) use header::has_ustar_magic;
+pub(crate) use header::starts_as_tar;
 pub(super) use read::TarReader;
 pub(super) use write::TarPacker;
 
-const BLOCK_LEN: usize = 512;
+pub(crate) const BLOCK_LEN: usize = 512;
 /// tar pads its output to twenty blocks.
 pub(super) const RECORD_LEN: usize = 20 * BLOCK_LEN;
 

@@ -11,7 +11,9 @@ use super::padding::{AfterEnd, PaddingDetector};
 use super::pax::{GlobalRecords, MAX_GLOBAL_LEN, Overrides};
 use super::sparse::{OLD_MAP, OLD_REAL_SIZE, SparseSegments, TextMapParser};
 use super::{BLOCK_LEN, RECORD_LEN, is_zeros, padding_len};
-use crate::archive::{Depth, Ending, Entry, EntryKind, Error, Event, EventSource, MAX_PATH_LEN, SharedBytes, Xattr};
+use crate::archive::{
+    Depth, Ending, Entry, EntryKind, Error, Event, EventSource, FileShape, MAX_PATH_LEN, SharedBytes, Xattr,
+};
 use crate::container::Fault;
 use crate::foreign::compression::DecompressedInput;
 use crate::foreign::notes::Notes;
@@ -379,5 +381,13 @@ impl EventSource for TarReader {
 
     fn position(&self) -> u64 {
         self.input.position()
+    }
+
+    fn stated_shape(&self) -> Option<FileShape> {
+        match self.steps.front()? {
+            TarStep::Data(len) => Some(FileShape::dense(*len)),
+            TarStep::Sparse(segments) => Some(segments.shape()),
+            TarStep::Skip(_) | TarStep::Emit(_) => None,
+        }
     }
 }

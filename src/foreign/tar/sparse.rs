@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::header::parse_unsigned;
 use super::pax::decimal;
+use crate::archive::FileShape;
 
 /// The most ranges of data in one file.
 const MAX_RANGES: usize = 1 << 22;
@@ -90,6 +91,17 @@ impl TextMapParser {
 
 /// Yields the length of each hole and of the data after it. Either may be 0.
 pub(super) struct SparseSegments(std::vec::IntoIter<u64>);
+
+impl SparseSegments {
+    pub(super) fn shape(&self) -> FileShape {
+        let mut shape = FileShape::dense(0);
+        for &[hole_len, data_len] in self.0.as_slice().as_chunks().0 {
+            shape.add_hole(hole_len);
+            shape.add_data(data_len);
+        }
+        shape
+    }
+}
 
 impl Iterator for SparseSegments {
     type Item = (u64, u64);

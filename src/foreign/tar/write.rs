@@ -167,6 +167,8 @@ impl TarPacker {
                     is_cut |= kept < read as u64;
                 }
                 ContentPart::Hole(_) => {}
+                // The tar is given up, and a forged length must not be filled with zeros.
+                ContentPart::End(Ending::Damaged) => return Ok(Ending::Damaged),
                 ContentPart::End(Ending::Whole) if missing > 0 || is_cut => break Ending::Changed,
                 ContentPart::End(ending) => break ending,
             }

@@ -14,7 +14,7 @@ use crate::archive::{Depth, Entry, EntryKind, Error, Event, MAX_PATH_LEN, Tolera
 use crate::container::encryption::Passphrase;
 use crate::container::{BufferPool, Input, Storage, StorageCursor};
 use crate::foreign::decoding::{DecodeContext, StatedContent, blame_passphrase, missing_passphrase, wrong_passphrase};
-use crate::foreign::members::{MemberEvents, MemberSender};
+use crate::foreign::members::{MemberEvents, MemberSender, Place};
 use crate::foreign::{Format, OpenArchive, ReadOptions, path_too_long};
 
 /// Each member may have a passphrase of its own, but a try under AES takes milliseconds. So a passphrase that has opened
@@ -47,7 +47,7 @@ pub(in crate::foreign) fn open(input: Input, options: ReadOptions) -> Result<Ope
         let mut records = directory.reader();
         while let Some(record) = CentralRecord::read(&mut records)? {
             reader.context.offset = record.header_offset.saturating_add(directory.prefix_len());
-            sender.position = reader.context.offset;
+            sender.place = Place { position: reader.context.offset, member_len: record.len };
             reader.read_member(&record, sender)?;
         }
         Ok(())

@@ -38,7 +38,7 @@ use super::{
 use crate::archive::{self, Ending, Entry, EntryKind, Metadata, Packer, Timestamp, Xattr};
 
 /// SELinux gives every file this attribute by its own rules, so losing it loses nothing of the user's.
-const SECURITY_LABEL: &[u8] = b"security.selinux";
+pub(crate) const SECURITY_LABEL: &[u8] = b"security.selinux";
 
 const CHANGED_MESSAGE: &str = "changed while it was read";
 

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::job::ArchiveJob;
+use super::job::{ArchiveJob, JobInput};
 use super::origin::{SourceMatcher, archives_in, origin_of};
 use super::settings::CompressSettings;
 use crate::archive::{Base, BaseChain, ChainOptions, ChainReach, Error, Origin};
@@ -168,7 +168,9 @@ impl BaseChooser<'_> {
         let origin = origin_of(self.job, args).map_err(|error| Problem::io(Path::new("."), "resolve", error))?;
         let matcher = SourceMatcher { job: self.job, settings: self.settings, context: self.context, origin };
         let archives = archives_in(directory, self.job).map_err(|error| Problem::io(directory, "list", error))?;
-        let is_recorded = !args.reproducible && self.oldest_reader() > Release::V1_0;
+        // Without an origin, a repacked archive is judged by its names, so backups of its paths can build on it.
+        let is_repacked = matches!(self.job.input, JobInput::Archive { .. });
+        let is_recorded = !is_repacked && !args.reproducible && self.oldest_reader() > Release::V1_0;
         let mut chosen = ChosenBase {
             origin: is_recorded.then_some(origin),
             other_files: matcher.backups_inside_tree(directory, &archives, self.opener),
@@ -201,7 +203,8 @@ impl BaseChooser<'_> {
         }
         let directory = escape(bytes_of(directory));
         let for_keys = if self.recipients().is_some() { " for the same keys" } else { "" };
-        self.note(format!("starts a chain, since no archive in {directory} was made from the same paths{for_keys}"));
+        let is_alike = if is_repacked { "is named like it" } else { "was made from the same paths" };
+        self.note(format!("starts a chain, since no archive in {directory} {is_alike}{for_keys}"));
         Ok(chosen)
     }
 

@@ -4,15 +4,16 @@
 
 use std::cell::RefCell;
 use std::io;
+use std::path::Path;
 
 use serde_json::json;
 
-use super::base::{base_opener, choose_base};
+use super::base::{ChosenBase, base_opener, choose_base};
 use super::inputs::examine_inputs;
 use super::job::ArchiveJob;
 use super::pack::{check_not_all_excluded, explain_gather_error, open_packer, pack_tree};
 use super::settings::CompressSettings;
-use crate::archive::{self, ContentSource, Ending, Entry, FormatFeatures, Packer, Summary};
+use crate::archive::{self, ContentSource, Ending, Entry, FormatFeatures, PackOptions, Packer, Summary};
 use crate::cli::context::RunContext;
 use crate::cli::destination::destination_label;
 use crate::cli::problem::Problem;
@@ -45,9 +46,35 @@ impl Packer for DryRunPacker {
     }
 }
 
+pub(super) fn discarding_packer(
+    settings: &CompressSettings,
+    options: &PackOptions,
+    base: Option<ChosenBase>,
+    name: &Path,
+) -> Result<impl Packer + use<>, Problem> {
+    open_packer(settings, io::sink(), options, base, name).map(DryRunPacker)
+}
+
 pub(super) fn run(settings: &CompressSettings, jobs: &[ArchiveJob], context: &RunContext) -> Result<(), Problem> {
+    with_listing(context, |print| {
+        let mut totals = Totals::default();
+        for job in jobs {
+            let Some(roots) = job.roots() else { continue };
+            match list(job, roots, settings, context, print) {
+                Ok(listed) => totals.add(listed),
+                Err(problem) => context.report.problem(problem),
+            }
+        }
+        Ok(totals)
+    })
+}
+
+/// Gives `work` a function that lists an entry, and reports the totals that it returns.
+pub(super) fn with_listing(
+    context: &RunContext,
+    work: impl FnOnce(&dyn Fn(&Entry)) -> Result<Totals, Problem>,
+) -> Result<(), Problem> {
     let listing = RefCell::new(Listing::new(&context.report, "items")?);
-    let mut totals = Totals::default();
     // The callback cannot return an error, so the first one is kept here.
     let printed = RefCell::new(Ok(()));
     let print = |entry: &Entry| {
@@ -57,15 +84,8 @@ pub(super) fn run(settings: &CompressSettings, jobs: &[ArchiveJob], context: &Ru
             *printed = listing.borrow_mut().add(|| escape(&entry.path), item);
         }
     };
-    for job in jobs {
-        let Some(roots) = job.roots() else { continue };
-        match list(job, roots, settings, context, &print) {
-            Ok(listed) => totals.add(listed),
-            Err(problem) => context.report.problem(problem),
-        }
-    }
-    context.report.set_counts(totals, 0);
-    listing.into_inner().flush().and(printed.into_inner())
+    let counted = work(&print).map(|totals| context.report.set_counts(totals, 0));
+    listing.into_inner().flush().and(printed.into_inner()).and(counted)
 }
 
 /// Calls `print` with each entry that the job would store.
@@ -84,10 +104,10 @@ fn list(
     let mut own_files = opener.inputs.to_vec();
     own_files.extend(base.iter().flat_map(|base| &base.other_files));
     own_files.extend(settings.args.catalog.clone().and_then(|path| existing_output(&Destination::Path(path))));
-    let packer = open_packer(settings, io::sink(), &options, base, name)?;
+    let mut packer = discarding_packer(settings, &options, base, name)?;
     own_files.extend(existing_output(&job.destination));
     own_files.extend(settings.encryption.key_files.iter().filter(|_| settings.args.rm));
-    let packed = pack_tree(roots, &mut DryRunPacker(packer), settings, &own_files, context, print);
+    let packed = pack_tree(roots, &mut packer, settings, &own_files, context, print);
     let packed = packed.map_err(|error| explain_gather_error(error, name))?;
     check_not_all_excluded(&packed, settings, name)?;
     Ok(packed.totals)

@@ -1,5 +1,7 @@
 //! Works out for whom a run encrypts, and refuses options that do not go with that.
 
+use std::path::PathBuf;
+
 use crate::cli::args::CompressArgs;
 use crate::cli::input::keys::{Prompt, read_keys, read_passphrase, read_recipients};
 use crate::cli::problem::Problem;
@@ -29,9 +31,12 @@ impl EncryptionSettings {
         };
         let reads_archives = args.base.is_some() || args.rm && recipients.is_some();
         let keys = if reads_archives { read_keys(&args.keys, passphrase)? } else { Keys::default() };
-        let paths = args.keys.secret_files();
-        let statuses = paths.iter().flat_map(|path| FileStatus::of_target(path)).filter(FileStatus::is_file);
-        Ok(Self { recipients, keys, key_files: statuses.map(|status| status.id).collect() })
+        Ok(Self::new(recipients, keys, &args.keys.secret_files()))
+    }
+
+    pub(super) fn new(recipients: Option<Recipients>, keys: Keys, key_files: &[PathBuf]) -> Self {
+        let statuses = key_files.iter().flat_map(|path| FileStatus::of_target(path)).filter(FileStatus::is_file);
+        Self { recipients, keys, key_files: statuses.map(|status| status.id).collect() }
     }
 }
 
@@ -39,16 +44,22 @@ pub(super) fn check_encryption(args: &CompressArgs, format: Format) -> Result<()
     let has_recipients = args.recipients.is_given();
     let has_passphrase = args.keys.has_passphrase();
     if !has_recipients && !has_passphrase {
-        // Whoever names a key expects encryption, and must not get a plain archive.
-        return match args.keys.identity.is_empty() {
-            true => Ok(()),
-            false => Err(Problem::usage("-i only reads archives, and would leave the new one without encryption")
-                .hint("--recipient KEY encrypts it")),
-        };
+        return if args.keys.identity.is_empty() { Ok(()) } else { Err(identity_without_encryption()) };
     }
     if has_recipients && has_passphrase {
         return Err(Problem::usage("an archive is encrypted for public keys or with a passphrase: choose one"));
     }
+    check_can_encrypt(args, format)
+}
+
+/// Whoever names a key expects encryption, and must not get a plain archive.
+pub(super) fn identity_without_encryption() -> Problem {
+    Problem::usage("-i only reads archives, and would leave the new one without encryption")
+        .hint("--recipient KEY encrypts it")
+}
+
+/// Refuses a format and options that do not go with encryption.
+pub(super) fn check_can_encrypt(args: &CompressArgs, format: Format) -> Result<(), Problem> {
     if format != Format::Squash {
         return Err(Problem::usage(format!("a .{format} cannot be encrypted")).hint("write a .sq"));
     }

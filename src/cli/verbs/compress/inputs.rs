@@ -19,7 +19,7 @@ use crate::cli::input::paths::open_file;
 use crate::cli::problem::Problem;
 use crate::foreign::Format;
 use crate::tree::{
-    FileId, FileStatus, GatherError, Naming, PathList, Severity, SymlinkPolicy, bytes_of, measure, path_of,
+    FileSet, FileStatus, GatherError, Naming, PathList, Severity, SymlinkPolicy, bytes_of, measure, path_of,
 };
 
 /// The packer fits its block length to the length of the input. For blocks no longer than this, that gains too
@@ -31,11 +31,12 @@ const MANY_BLOCKS: u64 = 32;
 /// The inputs, as far as they are known before they are read.
 pub(super) struct InputFacts {
     pub(super) layout: InputLayout,
-    /// The named inputs that the output must not replace. Directories are left out.
-    pub(super) ids: Vec<FileId>,
+    /// The named inputs that the output must not replace. Directories are left out. `repack` adds bases as it
+    /// finds them.
+    pub(super) ids: FileSet,
     /// The total length, if it is known.
     pub(super) len: Option<u64>,
-    /// The modification time, if the input is a single file.
+    /// The modification time that the output gets, if any.
     pub(super) modified: Option<Timestamp>,
     /// The open input, if it is a stream.
     pub(super) stream: Option<(File, FileStatus)>,
@@ -47,14 +48,15 @@ pub(super) fn examine_inputs(
     context: &RunContext,
 ) -> Result<InputFacts, Problem> {
     let mut inputs =
-        InputFacts { layout: InputLayout::Stream, ids: Vec::new(), len: None, modified: None, stream: None };
+        InputFacts { layout: InputLayout::Stream, ids: FileSet::default(), len: None, modified: None, stream: None };
     let roots = match &job.input {
         JobInput::Paths(roots) => roots,
-        JobInput::Command(_) => return Ok(inputs),
+        JobInput::Command(_) | JobInput::Archive { .. } => return Ok(inputs),
         JobInput::Stream(path) => {
             let (file, label) = open_file(path)?;
             let status = FileStatus::of_input(&file).map_err(|error| Problem::io(label, "read", error))?;
-            return Ok(InputFacts { ids: vec![status.id], stream: Some((file, status)), ..inputs });
+            inputs.ids.insert(status.id);
+            return Ok(InputFacts { stream: Some((file, status)), ..inputs });
         }
     };
     let mut ids_by_stored_name = HashMap::new();
@@ -73,12 +75,13 @@ pub(super) fn examine_inputs(
         };
         let status = if settings.walk.links == SymlinkPolicy::Follow { target } else { own_status };
         if !may_list_itself && !target.is_directory() {
-            inputs.ids.push(target.id);
+            inputs.ids.insert(target.id);
         }
         if roots.len() == 1 && status.is_file() {
             inputs.layout = InputLayout::SingleFile;
             inputs.len = Some(status.len);
-            inputs.modified = Some(status.modified);
+            // As with gzip, the file's own time stands in for the one that the format lacks.
+            inputs.modified = matches!(settings.format, Format::Stream(_)).then_some(status.modified);
         } else if stored.is_empty() || inputs.layout == InputLayout::Contents {
             // A root such as `.` has no stored name, so its content lies at the top of the archive.
             inputs.layout = InputLayout::Contents;

@@ -14,7 +14,7 @@ use crate::cli::input::paths::is_dash;
 use crate::cli::problem::Problem;
 use crate::cli::report::Report;
 use crate::foreign::Format;
-use crate::tree::{Destination, PathList, bytes_of, is_descriptor, path_of, path_within};
+use crate::tree::{Destination, FileId, PathList, bytes_of, is_descriptor, path_of, path_within};
 
 pub(super) enum JobInput {
     /// Standard input as `-`, or a descriptor that the caller has open.
@@ -22,6 +22,11 @@ pub(super) enum JobInput {
     /// A shell command, whose output is compressed.
     Command(OsString),
     Paths(Arc<PathList>),
+    /// The archive that is repacked.
+    Archive {
+        id: FileId,
+        is_stream: bool,
+    },
 }
 
 pub(super) struct ArchiveJob {
@@ -30,11 +35,20 @@ pub(super) struct ArchiveJob {
 }
 
 impl ArchiveJob {
-    /// The paths to walk, unless the input is a stream.
+    /// The paths to walk, if the input is any.
     pub(super) fn roots(&self) -> Option<&Arc<PathList>> {
         match &self.input {
             JobInput::Paths(roots) => Some(roots),
-            JobInput::Stream(_) | JobInput::Command(_) => None,
+            JobInput::Stream(_) | JobInput::Command(_) | JobInput::Archive { .. } => None,
+        }
+    }
+
+    /// Whether the archive holds one entry without a name.
+    pub(super) fn is_stream(&self) -> bool {
+        match self.input {
+            JobInput::Stream(_) | JobInput::Command(_) => true,
+            JobInput::Paths(_) => false,
+            JobInput::Archive { is_stream, .. } => is_stream,
         }
     }
 }

@@ -1,7 +1,8 @@
 //! `squash c` writes one archive for all its paths, or one beside each path.
 //!
 //! `settings` and `job` turn the arguments into a list of jobs, one for each archive. This module schedules the
-//! jobs and reports on them. `write` carries out one job, and the other modules are its steps.
+//! jobs and reports on them. `write` carries out one job, and the other modules are its steps. `repack` is the same
+//! with another archive as the input.
 
 mod base;
 mod catalog;
@@ -11,6 +12,7 @@ mod inputs;
 mod job;
 mod origin;
 mod pack;
+pub(super) mod repack;
 mod replace;
 mod settings;
 mod verify;
@@ -43,14 +45,7 @@ const MEMORY_MARGIN: u64 = 2;
 
 pub(super) fn run(args: CompressArgs, context: &RunContext) -> Result<(), Problem> {
     let report = &context.report;
-    let stdout = if args.dry_run {
-        StdoutUse::Listing
-    } else if sole_destination(&args) == Some(Destination::Stdout) {
-        StdoutUse::Data
-    } else {
-        StdoutUse::Nothing
-    };
-    report.begin("compress", stdout);
+    report.begin("compress", stdout_use(&args));
     let (settings, jobs) = CompressSettings::new(args, context)?;
     if settings.args.dry_run {
         return dry_run::run(&settings, &jobs, context);
@@ -80,6 +75,16 @@ pub(super) fn run(args: CompressArgs, context: &RunContext) -> Result<(), Proble
         format!("{content} to {}{percentage}, {time}", format_size(archive_bytes))
     });
     Ok(())
+}
+
+fn stdout_use(args: &CompressArgs) -> StdoutUse {
+    if args.dry_run {
+        StdoutUse::Listing
+    } else if sole_destination(args) == Some(Destination::Stdout) {
+        StdoutUse::Data
+    } else {
+        StdoutUse::Nothing
+    }
 }
 
 /// Starts the progress bar. The walk that finds its total is made only if the bar appears.

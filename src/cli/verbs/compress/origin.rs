@@ -24,6 +24,7 @@ pub(super) fn origin_of(job: &ArchiveJob, args: &CompressArgs) -> io::Result<Ori
     let mut parts: Vec<Vec<u8>> = Vec::new();
     match (&job.input, &args.files_from) {
         (JobInput::Stream(_), _) => parts.push(b"stream".to_vec()),
+        (JobInput::Archive { .. }, _) => parts.push(b"archive".to_vec()),
         (JobInput::Command(command), _) => parts.push([b"command ", command.as_encoded_bytes()].concat()),
         (JobInput::Paths(roots), None) => parts = roots.iter().map(absolute_path).collect::<io::Result<_>>()?,
         (JobInput::Paths(_), Some(list)) => {
@@ -54,7 +55,8 @@ fn absolute_path(path: &[u8]) -> io::Result<Vec<u8>> {
     Ok(bytes_of(&normal).to_vec())
 }
 
-/// The `.sq` files in `directory`, newest first, without the job's own output.
+/// The `.sq` files in `directory`, newest first, without the job's own output. A repacked archive has no paths to go by,
+/// so it gets only those that are named like its output.
 pub(super) fn archives_in(directory: &Path, job: &ArchiveJob) -> io::Result<Vec<PathBuf>> {
     let output = match &job.destination {
         Destination::Stdout => FileStatus::of(io::stdout()),
@@ -76,7 +78,11 @@ pub(super) fn archives_in(directory: &Path, job: &ArchiveJob) -> io::Result<Vec<
             && status.len > 0
             && Some(status.id) != output_id
         {
-            let is_preferred = matches!(job.input, JobInput::Stream(_)) && without_digits(&path) == preferred_name;
+            let is_named_alike = without_digits(&path) == preferred_name;
+            if matches!(job.input, JobInput::Archive { id, .. } if id == status.id || !is_named_alike) {
+                continue;
+            }
+            let is_preferred = matches!(job.input, JobInput::Stream(_)) && is_named_alike;
             archives.push((is_preferred, status.modified, path));
         }
     }
@@ -94,8 +100,11 @@ pub(super) struct SourceMatcher<'a> {
 impl SourceMatcher<'_> {
     /// Whether `base` was made from the job's paths.
     pub(super) fn fits(&self, base: &Base) -> Result<bool, Error> {
-        if base.is_remains() || base.is_stream != self.job.roots().is_none() {
+        if base.is_remains() || base.is_stream != self.job.is_stream() {
             return Ok(false);
+        }
+        if let JobInput::Archive { .. } = self.job.input {
+            return Ok(true);
         }
         let preamble = base.preamble(self.context.resources).map_err(|error| base.name_in(error))?;
         match (preamble.origin, self.job.roots()) {

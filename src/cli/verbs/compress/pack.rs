@@ -10,7 +10,7 @@ use jiff::tz::TimeZone;
 
 use super::base::ChosenBase;
 use super::settings::CompressSettings;
-use crate::archive::{Entry, PackOptions, Packer, SquashPacker, Summary};
+use crate::archive::{Entry, InputLayout, PackOptions, Packer, SquashPacker, Summary};
 use crate::cli::context::RunContext;
 use crate::cli::problem::Problem;
 use crate::cli::text::escape;
@@ -53,6 +53,9 @@ pub(super) fn open_packer(
     name: &Path,
 ) -> Result<Box<dyn Packer>, Problem> {
     let explain = |error| Problem::archive(name, error);
+    if settings.format == Format::Tar(None) && options.layout == InputLayout::Stream {
+        return foreign::copying_packer(file, options.resources).map_err(explain);
+    }
     let level = if let Some(Method::Level(level)) = settings.args.method.0 { Some(level) } else { None };
     let zone = || if settings.args.reproducible { TimeZone::UTC } else { TimeZone::system() };
     if let Some(packer) =

@@ -59,15 +59,8 @@ impl CompressSettings {
         if lists_from_stdin + usize::from(is_data_from_stdin) > 1 {
             return Err(Problem::usage("standard input cannot serve two purposes at once"));
         }
-        let walk = Arc::new(WalkOptions {
-            naming: naming(&args),
-            links: if args.follow { SymlinkPolicy::Follow } else { SymlinkPolicy::Store },
-            one_file_system: args.one_file_system,
-            recursion: !args.no_recursion,
-            exclude_caches: args.exclude.exclude_caches,
-            excludes: read_excludes(&args.exclude, &context.report)?,
-        });
-        let latest_time = if args.reproducible { source_date_epoch()? } else { None };
+        let walk = walk_options(&args, context)?;
+        let latest_time = latest_time(&args)?;
         let paths = input_paths(&args)?;
         let jobs = plan_jobs(&args, &paths, destination, format, context)?;
         let claimed_outputs = (jobs.len() > 1 && context.force).then(Mutex::default);
@@ -78,6 +71,28 @@ impl CompressSettings {
         check_catalogs(&args, base_kind, jobs.len())?;
         let encryption = EncryptionSettings::read(&args)?;
         Ok((Self { method, args, format, encryption, base_kind, walk, latest_time, batch_ids, claimed_outputs }, jobs))
+    }
+
+    /// The settings for the one archive of `repack`, which has checked the format and worked out the encryption.
+    pub(super) fn for_repack(
+        args: CompressArgs,
+        format: Format,
+        encryption: EncryptionSettings,
+        context: &RunContext,
+    ) -> Result<Self, Problem> {
+        let base_kind = BaseKind::of(&args);
+        check_catalogs(&args, base_kind, 1)?;
+        Ok(Self {
+            method: method(&args)?,
+            walk: walk_options(&args, context)?,
+            latest_time: latest_time(&args)?,
+            args,
+            format,
+            encryption,
+            base_kind,
+            batch_ids: HashSet::new(),
+            claimed_outputs: None,
+        })
     }
 
     /// The options for one archive, with a fresh key if it is encrypted. Messages call the archive `name`.
@@ -107,6 +122,17 @@ impl CompressSettings {
     }
 }
 
+fn walk_options(args: &CompressArgs, context: &RunContext) -> Result<Arc<WalkOptions>, Problem> {
+    Ok(Arc::new(WalkOptions {
+        naming: naming(args),
+        links: if args.follow { SymlinkPolicy::Follow } else { SymlinkPolicy::Store },
+        one_file_system: args.one_file_system,
+        recursion: !args.no_recursion,
+        exclude_caches: args.exclude.exclude_caches,
+        excludes: read_excludes(&args.exclude, &context.report)?,
+    }))
+}
+
 fn naming(args: &CompressArgs) -> Naming {
     if args.directories.is_given() {
         Naming::WithinDirectory
@@ -117,8 +143,16 @@ fn naming(args: &CompressArgs) -> Naming {
     }
 }
 
-/// The format that `--format` names, or else the one that the output's extension stands for.
 fn output_format(args: &CompressArgs) -> Result<Format, Problem> {
+    Ok(match named_format(args)? {
+        // A stream has no name to store in a tar, so it is taken to be a tar already, and only compressed.
+        Format::Tar(Some(compression)) if stream_path(args).is_some() => Format::Stream(compression),
+        format => format,
+    })
+}
+
+/// The format that `--format` names, or else the one that the output's extension stands for.
+pub(super) fn named_format(args: &CompressArgs) -> Result<Format, Problem> {
     let output = args.output.as_deref().unwrap_or(Path::new(""));
     let by_name = Format::written_as(bytes_of(output));
     let unsupported =
@@ -126,8 +160,6 @@ fn output_format(args: &CompressArgs) -> Result<Format, Problem> {
     match (args.format.or(by_name), unsupported) {
         (None, Some(extension)) => Err(Problem::usage(format!("squash does not write .{extension}"))
             .hint("--format sq writes its own format under any name")),
-        // A stream has no name to store in a tar, so it is taken to be a tar already, and only compressed.
-        (Some(Format::Tar(Some(compression))), _) if stream_path(args).is_some() => Ok(Format::Stream(compression)),
         (format, _) => Ok(format.unwrap_or(Format::Squash)),
     }
 }
@@ -142,6 +174,11 @@ fn check_format(args: &CompressArgs, format: Format) -> Result<(), Problem> {
     if is_stream && (args.rm || args.dry_run) {
         return Err(Problem::usage(format!("{} needs paths", if args.rm { "--rm" } else { "--dry-run" })));
     }
+    check_options(args, format)
+}
+
+/// Refuses options that the format has no means to honour, whatever the input.
+pub(super) fn check_options(args: &CompressArgs, format: Format) -> Result<(), Problem> {
     let is_foreign = format != Format::Squash;
     let unhonoured = [
         ("-m", is_foreign && matches!(args.method.0, Some(Method::Chain(_)))),
@@ -193,8 +230,9 @@ fn method(args: &CompressArgs) -> Result<Method, Problem> {
     }
 }
 
-fn source_date_epoch() -> Result<Option<Timestamp>, Problem> {
-    let Some(text) = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()) else { return Ok(None) };
+fn latest_time(args: &CompressArgs) -> Result<Option<Timestamp>, Problem> {
+    let text = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| args.reproducible && !text.is_empty());
+    let Some(text) = text else { return Ok(None) };
     let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
     let seconds = seconds.ok_or_else(|| Problem::usage("SOURCE_DATE_EPOCH is not a whole number of seconds"))?;
     Ok(Some(Timestamp::from_seconds(seconds)))

@@ -5,10 +5,11 @@
 //! inputs.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::base::{base_opener, choose_base};
 use super::catalog::CatalogOutput;
-use super::inputs::examine_inputs;
+use super::inputs::{InputFacts, examine_inputs};
 use super::job::{ArchiveJob, JobInput};
 use super::pack::{
     PackedInputs, WrittenArchive, check_not_all_excluded, explain_gather_error, open_packer, pack_command, pack_stream,
@@ -17,13 +18,12 @@ use super::pack::{
 use super::replace::{check_nothing_is_lost, explain_output_error};
 use super::settings::CompressSettings;
 use super::verify::verify;
-use crate::archive::{PackOptions, Resources};
+use crate::archive::{PackOptions, Packer, Resources};
 use crate::cli::context::RunContext;
 use crate::cli::destination::destination_label;
 use crate::cli::input::paths::label_of;
 use crate::cli::problem::Problem;
-use crate::foreign::Format;
-use crate::tree::{AllowedReaders, FileStatus, OutputError, OutputMode, OutputWriter, Severity, bytes_of};
+use crate::tree::{AllowedReaders, FileId, FileStatus, OutputError, OutputMode, OutputWriter, Severity, bytes_of};
 
 pub(super) fn write_archive(
     job: &ArchiveJob,
@@ -31,12 +31,38 @@ pub(super) fn write_archive(
     context: &RunContext,
     resources: Resources,
 ) -> Result<WrittenArchive, Problem> {
+    let name = destination_label(&job.destination);
+    let mut inputs = examine_inputs(job, settings, context)?;
+    let mut stream = inputs.stream.take();
+    write_from(job, inputs, settings, context, resources, &mut |packer, own_files| match (&job.input, stream.take()) {
+        (JobInput::Paths(roots), _) => pack_tree(roots, packer, settings, own_files, context, &|_| ())
+            .map_err(|error| explain_gather_error(error, name)),
+        (JobInput::Command(command), _) => pack_command(Path::new(command), packer, name, context),
+        (JobInput::Stream(path), Some((file, status))) => Ok(PackedInputs {
+            audience: AllowedReaders::of_stream(&status),
+            ..pack_stream(file, label_of(path), packer, name, context)?
+        }),
+        _ => Err(Problem::failed(name, "its input is not open")),
+    })
+}
+
+/// Hands all the input to a packer, but for the files that belong to the archive itself or to its bases.
+pub(super) type FillPacker<'a> = &'a mut dyn FnMut(&mut dyn Packer, &[FileId]) -> Result<PackedInputs, Problem>;
+
+/// Writes the archive of `job` from inputs that have been examined.
+pub(super) fn write_from(
+    job: &ArchiveJob,
+    inputs: InputFacts,
+    settings: &CompressSettings,
+    context: &RunContext,
+    resources: Resources,
+    fill: FillPacker,
+) -> Result<WrittenArchive, Problem> {
     let args = &settings.args;
     let name = destination_label(&job.destination);
-    let inputs = examine_inputs(job, settings, context)?;
     let explain_output = |error| if args.rm { explain_output_error(name, error) } else { Problem::output(name, error) };
     let key_files = &settings.encryption.key_files;
-    let is_input = |id| inputs.ids.contains(&id) || settings.batch_ids.contains(&id) || key_files.contains(&id);
+    let is_input = |id| inputs.ids.contains(id) || settings.batch_ids.contains(&id) || key_files.contains(&id);
     let mut output = OutputWriter::open(&job.destination, context.force, is_input).map_err(explain_output)?;
     if !settings.claim_output(&output) {
         return Err(Problem::failed(name, "another path of this run is written to it").hint("name each path once"));
@@ -55,7 +81,11 @@ pub(super) fn write_archive(
         recovery: args.recovery,
         dedup: args.dedup || catalog.is_some(),
         catalog_name: catalog.as_ref().map(|catalog| catalog.archive_name(&job.destination)),
-        backlog: context.report.counters.backlog.clone(),
+        // The progress of `repack` counts the bytes of the old archive, and not those of the content.
+        backlog: match job.input {
+            JobInput::Archive { .. } => Arc::default(),
+            _ => context.report.counters.backlog.clone(),
+        },
         ..defaults
     };
     // The opener keeps `prune` away from the bases until the archive has its name.
@@ -77,18 +107,7 @@ pub(super) fn write_archive(
         own_files.extend(catalog.own_files());
     }
     let mut packer = open_packer(settings, output.writer(), &options, base, name)?;
-    let packed = match (&job.input, inputs.stream) {
-        (JobInput::Paths(roots), _) => pack_tree(roots, &mut *packer, settings, &own_files, context, &|_| ())
-            .map_err(|error| explain_gather_error(error, name))?,
-        (JobInput::Command(command), _) => pack_command(Path::new(command), &mut *packer, name, context)?,
-        (JobInput::Stream(path), stream) => {
-            let (file, status) = stream.ok_or_else(|| Problem::failed(path, "cannot open"))?;
-            PackedInputs {
-                audience: AllowedReaders::of_stream(&status),
-                ..pack_stream(file, label_of(path), &mut *packer, name, context)?
-            }
-        }
-    };
+    let packed = fill(&mut *packer, &own_files)?;
     check_not_all_excluded(&packed, settings, name)?;
     // The walk has left out the archive that is about to be replaced. After an earlier run with --rm,
     // that is the only copy of what it holds.
@@ -110,10 +129,14 @@ pub(super) fn write_archive(
     if args.rm {
         check_nothing_is_lost(&mut output, name, &written, settings, resources, &context.report)?;
     }
-    // As with gzip, the file's own time stands in for the one that the format lacks.
-    if let Format::Stream(_) = settings.format
-        && let Some(modified) = inputs.modified
-    {
+    // The bases of a repacked archive are found only as it is read.
+    if output.clobbers(&inputs.ids) {
+        return Err(Problem::output(name, OutputError::IsInput));
+    }
+    if let Some(catalog) = &catalog {
+        catalog.check_is_no_base(&inputs.ids)?;
+    }
+    if let Some(modified) = inputs.modified {
         output.set_modified(modified);
     }
     let syncs = args.sync || args.rm || catalog.is_some();

@@ -21,7 +21,7 @@ use crate::cli::report::{ReadArchive, RunTotals};
 use crate::cli::text::escape;
 use crate::container::MAGIC;
 use crate::foreign::{Format, Layers};
-use crate::tree::{PathList, Severity, Totals, bytes_of, make_spool};
+use crate::tree::{PathList, Severity, Totals, bytes_of, make_spool, normal_path};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Content {
@@ -225,12 +225,6 @@ impl Snapshot {
             }
         }
     }
-}
-
-/// Tars may write `./dir/` for what squash calls `dir`.
-fn normal_path(path: &[u8]) -> Vec<u8> {
-    let names: Vec<_> = path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).collect();
-    names.join(&b'/')
 }
 
 fn hash_fields<'a>(fields: impl IntoIterator<Item = &'a [u8]>) -> FieldHash {
