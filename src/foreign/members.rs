@@ -125,14 +125,16 @@ impl MemberSender<'_> {
         }
     }
 
-    fn finish(self) -> Result<(), Error> {
-        match (self.first_unread, self.more_unread) {
-            (None, _) => Ok(()),
-            (Some((name, Error::Unsupported(what))), 0) => Err(Error::Unsupported(format!("in {name:?}, {what}"))),
-            (Some((name, Error::Unsupported(what))), more) => {
-                Err(Error::Unsupported(format!("in {name:?} and {more} more, {what}")))
-            }
-            (Some((_, error)), _) => Err(error),
+    fn finish(&mut self) -> Result<(), Error> {
+        let Some((name, error)) = self.first_unread.take() else { return Ok(()) };
+        let members = match self.more_unread {
+            0 => format!("{name:?}"),
+            more => format!("{name:?} and {more} more"),
+        };
+        if let Error::Unsupported(what) = error {
+            return Err(Error::Unsupported(format!("in {members}, {what}")));
         }
+        self.send(Event::Note(format!("could not read {members}")))?;
+        Err(error)
     }
 }

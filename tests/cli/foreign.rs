@@ -65,7 +65,7 @@ fn an_option_that_a_format_cannot_honour_is_a_usage_error() {
 #[test]
 fn a_format_that_is_not_read_is_named() {
     let sandbox = Sandbox::new();
-    sandbox.write("a", b"7z\xbc\xaf\x27\x1c\0\x04").exits(1, "squash x a", &["7z"]);
+    sandbox.write("a", b"\x89LZO\0\r\n").exits(1, "squash x a", &["lzop"]);
     sandbox.write("b", b"Rar!\x1a\x07\x01\0").exits(1, "squash l b", &["rar"]);
 }
 
@@ -117,7 +117,7 @@ fn other_programs_can_use_it_as_their_filter() {
 fn deflate64_is_extracted_and_encryption_is_named() {
     let sandbox = Sandbox::new().with_tree();
     sandbox.ok("7zz a -tzip -mm=Deflate64 a.zip dir/prose.txt; squash x -c a.zip | cmp - dir/prose.txt");
-    sandbox.exits(1, "zip -q -P secret b.zip dir/prose.txt; squash x -C out b.zip", &["encrypted zip"]);
+    sandbox.exits(1, "zip -q -P secret b.zip dir/prose.txt; squash x -C out b.zip", &["encrypted", "passphrase"]);
 }
 
 fn shared_files(folder: &str) -> impl Iterator<Item = String> {

@@ -104,6 +104,7 @@ fn each_help_opens_with_examples_and_fits_two_screens() {
         "l",
         "t",
         "diff",
+        "repack",
         "repair",
         "prune",
         "info",

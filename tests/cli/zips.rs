@@ -1,63 +1,13 @@
 //! The dialects of zip: methods, names, extra fields, and the ways in which a zip can end.
 
-use std::io::{Read, Write};
+use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 
+use crate::samples::zip::{ZipMember, coded, stored, with_field, zip};
 use crate::sandbox::{Sandbox, corpus, is_root, json, noise};
 
 const DOS: u8 = 0;
 const UNIX: u8 = 3;
-
-#[derive(Clone, Default)]
-struct ZipMember {
-    name: Vec<u8>,
-    content: Vec<u8>,
-    /// The content as the method codes it. Without this, it is stored.
-    coded: Option<Vec<u8>>,
-    method: u16,
-    flags: u16,
-    host: u8,
-    attributes: u32,
-    extra: Vec<u8>,
-}
-
-fn stored(name: impl AsRef<[u8]>, content: impl AsRef<[u8]>) -> ZipMember {
-    ZipMember { name: name.as_ref().to_vec(), content: content.as_ref().to_vec(), ..ZipMember::default() }
-}
-
-fn coded(method: u16, flags: u16, content: &[u8], coded: Vec<u8>) -> ZipMember {
-    ZipMember { method, flags, coded: Some(coded), ..stored("f", content) }
-}
-
-fn with_field(name: &str, id: u16, parts: &[&[u8]]) -> ZipMember {
-    let field = parts.concat();
-    let extra = [&id.to_le_bytes()[..], &(field.len() as u16).to_le_bytes(), &field].concat();
-    ZipMember { extra, ..stored(name, "") }
-}
-
-/// A zip without zip64 records, whose members date from the start of 1980.
-fn zip(members: &[ZipMember]) -> Vec<u8> {
-    let mut body = Vec::new();
-    let mut directory = Vec::new();
-    for member in members {
-        let data = member.coded.as_ref().unwrap_or(&member.content);
-        let shared = [
-            [20, member.flags, member.method, 0, 0x21].map(u16::to_le_bytes).as_flattened(),
-            [crc32fast::hash(&member.content), data.len() as u32, member.content.len() as u32]
-                .map(u32::to_le_bytes)
-                .as_flattened(),
-            [member.name.len() as u16, member.extra.len() as u16].map(u16::to_le_bytes).as_flattened(),
-        ]
-        .concat();
-        let place = [member.attributes, body.len() as u32].map(u32::to_le_bytes);
-        let start = [b'P', b'K', 1, 2, 20, member.host];
-        directory.extend([&start[..], &shared, &[0; 6], place.as_flattened(), &member.name, &member.extra].concat());
-        body.extend([&b"PK\x03\x04"[..], &shared, &member.name, &member.extra, data].concat());
-    }
-    let count = (members.len() as u16).to_le_bytes();
-    let place = [directory.len() as u32, body.len() as u32].map(u32::to_le_bytes);
-    [&body[..], &directory, b"PK\x05\x06\0\0\0\0", &count, &count, place.as_flattened(), &[0; 2]].concat()
-}
 
 /// A sandbox with `a.zip`.
 fn with_zip(members: &[ZipMember]) -> Sandbox {
@@ -74,10 +24,7 @@ fn pack_bits(numbers: &[(u32, u32)]) -> Vec<u8> {
 }
 
 fn lzma(content: &[u8]) -> Vec<u8> {
-    let options = liblzma::stream::LzmaOptions::new_preset(0).unwrap();
-    let stream = liblzma::stream::Stream::new_lzma_encoder(&options).unwrap();
-    let mut file = Vec::new();
-    liblzma::read::XzEncoder::new_stream(content, stream).read_to_end(&mut file).unwrap();
+    let file = crate::samples::lzma(content);
     // The dictionary is said to be of 4 GiB, which so short a file cannot use.
     [&[9, 20, 5, 0, file[0]][..], &[0xff; 4], &file[13..]].concat()
 }

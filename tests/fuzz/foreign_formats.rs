@@ -5,12 +5,11 @@ use std::sync::{Arc, Mutex};
 
 use super::RESOURCES;
 use super::archives::{add_all, read_events, spool, storage};
+use super::samples::{PASSPHRASE, lz4, sevenz, zip};
 use crate::archive::{Depth, Entry, Tolerance};
 use crate::container::Input;
 use crate::container::encryption::Passphrase;
 use crate::foreign::{self, Format, Layers, Outer, ReadOptions};
-
-pub(super) const PASSPHRASE: &str = "secret";
 
 /// Reads `.Z`, lz4, tar, zip or 7z. The other formats are parsed by libraries.
 pub(super) fn read_foreign(outer: Outer, input: &[u8]) -> Option<()> {
@@ -42,6 +41,27 @@ pub(super) fn write_foreign(format: Format, entries: &[(Entry, &[u8])]) -> Vec<u
     add_all(&mut *packer, entries);
     packer.finish().unwrap();
     written.lock().unwrap().clone()
+}
+
+pub(super) fn encrypted_zips(text: &[u8]) -> Vec<Vec<u8>> {
+    let member = || zip::stored("a", text);
+    vec![zip::zip(&[member().under_zip_crypto(PASSPHRASE, 0)]), zip::zip(&[member().under_aes(PASSPHRASE)])]
+}
+
+pub(super) fn sevenz_seeds(text: &[u8]) -> Vec<Vec<u8>> {
+    let members = [("a", 0o100644, text), ("link", 0o120777, b"a")];
+    let content = || sevenz::content_of(&members);
+    // Text has no branches, so this filter leaves it as it is.
+    let filtered = content().then(&[3, 3, 1, 3], &[], <[u8]>::to_vec);
+    let folders = [content().copy(), filtered.lzma(), content().lzma2(300), content().ppmd(), content().copy().aes()];
+    let mut seeds = Vec::from(folders.map(|folder| sevenz::archive(&members, &folder)));
+    seeds.push(sevenz::archive_with_coded_header(&members, &content().copy(), sevenz::Folder::aes));
+    seeds.push(sevenz::bcj2_archive(b"plain text"));
+    seeds
+}
+
+pub(super) fn lz4_seeds(text: &[u8]) -> Vec<Vec<u8>> {
+    vec![lz4::frame(text), [lz4::skippable_frame(3), lz4::legacy_frame(text), lz4::frame(b"")].concat()]
 }
 
 /// A file with holes in GNU's old form and in the three pax forms.

@@ -8,6 +8,8 @@ mod backups;
 mod coding;
 mod encryption;
 mod foreign_formats;
+#[path = "../samples/mod.rs"]
+mod samples;
 
 use self::archives::{
     ENTRIES_SEED, archive, archive_with_entries, archive_with_far_repeats, entries, read_every_way, storage,
@@ -19,7 +21,7 @@ use self::coding::{
     parse_method, picture_seeds, round_trip, round_trip_seeds, stream_seeds, unpack_streams,
 };
 use self::encryption::{encrypted_seeds, key_seeds, parse_keys, read_encrypted};
-use self::foreign_formats::{read_foreign, sparse_tars, write_foreign};
+use self::foreign_formats::{encrypted_zips, lz4_seeds, read_foreign, sevenz_seeds, sparse_tars, write_foreign};
 use crate::archive::{Entry, Resources};
 use crate::codec::{Family, registry};
 use crate::container::recovery::{ParityShare, assess};
@@ -61,6 +63,8 @@ pub enum FuzzTarget {
     Compress,
     Tar,
     Zip,
+    SevenZip,
+    Lz4,
 }
 
 impl FuzzTarget {
@@ -87,6 +91,8 @@ impl FuzzTarget {
             Self::Compress,
             Self::Tar,
             Self::Zip,
+            Self::SevenZip,
+            Self::Lz4,
         ];
         families.into_iter().map(Self::Codecs).chain(parsers)
     }
@@ -120,6 +126,8 @@ impl FuzzTarget {
             Self::Compress => read_foreign(Outer::Compressed(Compression::Compress), input).is_some(),
             Self::Tar => read_foreign(Outer::Tar, input).is_some(),
             Self::Zip => read_foreign(Outer::Zip, input).is_some(),
+            Self::SevenZip => read_foreign(Outer::SevenZip { start: 0 }, input).is_some(),
+            Self::Lz4 => read_foreign(Outer::Compressed(Compression::Lz4), input).is_some(),
         }
     }
 
@@ -151,7 +159,12 @@ impl FuzzTarget {
                 vec![write_foreign(Format::Stream(Compression::Compress), &[(Entry::default(), &text.repeat(9))])]
             }
             Self::Tar => [vec![write_foreign(Format::Tar(None), &entries(text))], sparse_tars()].concat(),
-            Self::Zip => vec![write_foreign(Format::Zip, &[(Entry { path: b"a".to_vec(), ..Entry::default() }, text)])],
+            Self::Zip => {
+                let plain = write_foreign(Format::Zip, &[(Entry { path: b"a".to_vec(), ..Entry::default() }, text)]);
+                [vec![plain], encrypted_zips(text)].concat()
+            }
+            Self::SevenZip => sevenz_seeds(text),
+            Self::Lz4 => lz4_seeds(text),
         }
     }
 }

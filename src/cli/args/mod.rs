@@ -225,7 +225,7 @@ pub(crate) enum Verb {
     #[command(help_template = TEMPLATE, mut_args = repack::adapt_help,
         override_usage = "squash repack [OPTIONS] -o <OUT> [ARCHIVE]", before_help = "Examples:
   squash repack -o site.sq site.tar.gz      without unpacking to the disk
-  squash repack -7 -o whole.sq friday.sq    an increment, made whole and smaller
+  squash repack -7 -o whole.sq friday.sq    an increment, made whole
   squash repack -i old.key --recipients-file new.pub -o new.sq old.sq")]
     Repack(RepackArgs),
     /// Mend an archive from its recovery record

@@ -29,16 +29,16 @@ pub(crate) struct RepackArgs {
     )]
     pub(crate) decrypt: bool,
 
-    /// A base of the archive, or a directory that holds it
+    /// One of its bases, or their directory
     #[arg(long, value_name = "PATH", help_heading = READING)]
     pub(crate) input_base: Vec<PathBuf>,
-    /// Take a compressed tar as one stream, which keeps its bytes
+    /// Take a compressed tar as one stream
     #[arg(long, help_heading = READING)]
     pub(crate) raw: bool,
-    /// The code page of a zip's names, such as cp866 or shift_jis
+    /// The code page of a zip's names, such as cp866
     #[arg(long, value_name = "NAME", value_parser = values::encoding, help_heading = READING)]
     pub(crate) name_encoding: Option<NameEncoding>,
-    /// Read on past the end of a tar, for tars that were joined with cat
+    /// Read on past the end of a tar, for joined ones
     #[arg(long, help_heading = READING)]
     pub(crate) ignore_zeros: bool,
 }
@@ -58,7 +58,9 @@ pub(super) fn adapt_help(option: Arg) -> Arg {
         | "follow" | "exclude_caches" => option.hide(true),
         "paths" => option.value_name("ARCHIVE").help("The archive, in any format [default: standard input]"),
         "output" => option.help("The new archive"),
-        "rm" => option.help("Remove ARCHIVE, after --verify and --sync, if nothing of it is lost"),
+        "rm" => option.help("Remove ARCHIVE, if nothing of it is lost"),
+        "format" => option.help("sq, tar, tar.gz, zip, gz ... [default: by OUT]"),
+        "base" => option.help("Write an increment on this, as 'squash c' does"),
         "rehash" => option.help("Also read the bases"),
         "passphrase" => option.help("Ask for a passphrase: it reads ARCHIVE, and encrypts OUT"),
         "passphrase_file" => option.help("The same, with the passphrase that FILE holds"),

@@ -16,7 +16,8 @@ use crate::container::encryption::Passphrase;
 use crate::foreign::decoding::missing_passphrase;
 
 /// All the keys of an archive may take 2 to this power of rounds. It is 7-Zip's limit for one key; it writes 19.
-const MAX_ROUNDS_LOG: u8 = 24;
+/// A fuzzer would take so many for a hang.
+const MAX_ROUNDS_LOG: u8 = if cfg!(fuzzing) { 10 } else { 24 };
 /// In place of a count of rounds, this says that the key is the salt and the passphrase as they are.
 const NO_HASH: u8 = 0x3f;
 /// So many rounds are hashed in one call, which is quicker than a call for each.

@@ -12,7 +12,7 @@ use liblzma::bufread::XzDecoder;
 use liblzma::stream as xz;
 
 use crate::archive::{Resources, pipeline};
-use crate::container::{BufferPool, PooledBuffer};
+use crate::container::{BufferPool, PooledBuffer, read_fully};
 use crate::foreign::decoding::PIECE_LEN;
 
 /// The most bytes that a chunk stores.
@@ -94,7 +94,9 @@ impl Chunk {
         let decoded_len = if is_stored { stored_len } else { (usize::from(control & 0x1f) << 16) + len_at(1) };
         let mut bytes = vec![0; header_len + stored_len];
         bytes[..header_len].copy_from_slice(&header[..header_len]);
-        input.read_exact(&mut bytes[header_len..])?;
+        // The start of a chunk that is cut short may still complete a file. The next call fails.
+        let read_len = read_fully(input, &mut bytes[header_len..])?;
+        bytes.truncate(header_len + read_len);
         Ok(Some(Self { bytes, decoded_len: decoded_len as u64, resets_dictionary: control == 1 || control >= 0xe0 }))
     }
 }

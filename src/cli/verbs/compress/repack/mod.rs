@@ -40,6 +40,15 @@ use crate::foreign::Format;
 use crate::tree::{Destination, Severity, bytes_of};
 
 pub(in crate::cli::verbs) fn run(args: RepackArgs, context: &RunContext) -> Result<(), Problem> {
+    // A message about memory states the limit that the reader or the writer had, which is less than the user gave.
+    let explain_limit = |hint: String| match hint.starts_with("--memory") {
+        true => format!("{hint}, of which reading and writing each get a part"),
+        false => hint,
+    };
+    repack(args, context).map_err(|problem| Problem { hint: problem.hint.map(explain_limit), ..problem })
+}
+
+fn repack(args: RepackArgs, context: &RunContext) -> Result<(), Problem> {
     let report = &context.report;
     report.begin("repack", stdout_use(&args.compress));
     let (path, destination) = check_arguments(&args, context)?;
@@ -48,7 +57,6 @@ pub(in crate::cli::verbs) fn run(args: RepackArgs, context: &RunContext) -> Resu
     let resources = share_of(context.resources, format);
 
     let file = ArchiveFile::open(&path)?;
-    // This may ask the user, so it comes before the progress bar.
     let keys = reading_keys(&args, &file)?;
     let read_args = ReadArgs {
         base: args.input_base.clone(),
@@ -58,6 +66,7 @@ pub(in crate::cli::verbs) fn run(args: RepackArgs, context: &RunContext) -> Resu
     };
     let mut source = RepackSource::open(file, read_args, &args, format, resources, report)?;
     let encryption = output_encryption(&args, &source, keys, format)?;
+    // This starts the progress bar, now that the user has been asked for any passphrase.
     archives_or_stdin(&args.compress.paths, context)?;
     let (format, inputs) = describe_input(&mut source, &args.compress, format)?;
     let settings = CompressSettings::for_repack(args.compress, format, encryption, context)?;
