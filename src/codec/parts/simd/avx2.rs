@@ -110,6 +110,39 @@ impl Simd for Avx2 {
         fn by_level_i16(words: u64) -> __m256i {
             _mm256_shuffle_epi8(_mm256_set1_epi64x(words as i64), transmute::<I16x16, __m256i>(LEVEL_BYTES))
         }
+        fn min_i16(a: __m256i, b: __m256i) -> __m256i { _mm256_min_epi16(a, b) }
+        fn max_i16(a: __m256i, b: __m256i) -> __m256i { _mm256_max_epi16(a, b) }
+        fn abs_i16(a: __m256i) -> __m256i { _mm256_abs_epi16(a) }
+        fn wrapping_sub_i16(a: __m256i, b: __m256i) -> __m256i { _mm256_sub_epi16(a, b) }
+        fn greater_i16(a: __m256i, b: __m256i) -> __m256i { _mm256_cmpgt_epi16(a, b) }
+        fn shift_left_i16(a: __m256i, bits: u32) -> __m256i { _mm256_sll_epi16(a, _mm_cvtsi32_si128(bits as i32)) }
+        fn shift_right_unsigned_i16(a: __m256i, bits: u32) -> __m256i {
+            _mm256_srl_epi16(a, _mm_cvtsi32_si128(bits as i32))
+        }
+        fn exp2_i16(a: __m256i) -> __m256i {
+            let zero = _mm256_setzero_si256();
+            _mm256_packs_epi32(exp2_i32(_mm256_unpacklo_epi16(a, zero)), exp2_i32(_mm256_unpackhi_epi16(a, zero)))
+        }
+        // Interleaving two halves of a list moves the top bit of a row's number into the lane's number. The
+        // unpacking instructions work within 128 bits, so three rounds transpose four squares of eight.
+        fn transpose_i16(rows: [__m256i; LANES_I16]) -> [__m256i; LANES_I16] {
+            const HALF: usize = LANES_I16 / 2;
+            let mut rows = rows;
+            for _ in 0..HALF.ilog2() {
+                let before = rows;
+                for pair in 0..HALF {
+                    let first = pair / (HALF / 2) * HALF + pair % (HALF / 2);
+                    rows[2 * pair] = _mm256_unpacklo_epi16(before[first], before[first + HALF / 2]);
+                    rows[2 * pair + 1] = _mm256_unpackhi_epi16(before[first], before[first + HALF / 2]);
+                }
+            }
+            let squares = rows;
+            for row in 0..HALF {
+                rows[row] = _mm256_permute2x128_si256::<0x20>(squares[row], squares[row + HALF]);
+                rows[row + HALF] = _mm256_permute2x128_si256::<0x31>(squares[row], squares[row + HALF]);
+            }
+            rows
+        }
         // The mask has a bit for each byte, and so two for each lane.
         fn count_above_i16(a: __m256i, limit: i16) -> usize {
             _mm256_movemask_epi8(_mm256_cmpgt_epi16(a, _mm256_set1_epi16(limit))).count_ones() as usize / 2
@@ -124,4 +157,12 @@ fn log_ratio_i32(a: __m256i, b: __m256i) -> __m256i {
     let log_a = _mm256_castps_si256(_mm256_cvtepi32_ps(a));
     let log_b = _mm256_castps_si256(_mm256_cvtepi32_ps(b));
     _mm256_srai_epi32::<LOG_RATIO_SHIFT>(_mm256_sub_epi32(log_a, log_b))
+}
+
+/// Computes [`Simd::exp2_i16`] on lanes widened to 32 bits. The conversion truncates, whatever the rounding mode.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn exp2_i32(a: __m256i) -> __m256i {
+    let float = _mm256_add_epi32(_mm256_slli_epi32::<LOG_I16_SHIFT>(a), _mm256_set1_epi32(FLOAT_ONE));
+    _mm256_cvttps_epi32(_mm256_castsi256_ps(float))
 }

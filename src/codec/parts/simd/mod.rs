@@ -99,6 +99,21 @@ pub(crate) trait Simd: Copy {
     fn by_level_i16(self, words: u64) -> Self::VectorI16;
     /// Counts the lanes that are greater than `limit`.
     fn count_above_i16(self, a: Self::VectorI16, limit: i16) -> usize;
+    fn min_i16(self, a: Self::VectorI16, b: Self::VectorI16) -> Self::VectorI16;
+    fn max_i16(self, a: Self::VectorI16, b: Self::VectorI16) -> Self::VectorI16;
+    /// Returns the absolute value, except that `i16::MIN` stays.
+    fn abs_i16(self, a: Self::VectorI16) -> Self::VectorI16;
+    fn wrapping_sub_i16(self, a: Self::VectorI16, b: Self::VectorI16) -> Self::VectorI16;
+    /// Returns -1 in the lanes where `a` is greater than `b`, and 0 in the others.
+    fn greater_i16(self, a: Self::VectorI16, b: Self::VectorI16) -> Self::VectorI16;
+    /// Shifts left by `bits`, which is below 16.
+    fn shift_left_i16(self, a: Self::VectorI16, bits: u32) -> Self::VectorI16;
+    /// Shifts right by `bits`, which is below 16, and fills with zeros.
+    fn shift_right_unsigned_i16(self, a: Self::VectorI16, bits: u32) -> Self::VectorI16;
+    /// The inverse of [`Self::log2_i16`], rounded down. The lanes must be from 0 to 15 * 2^10 - 1.
+    fn exp2_i16(self, a: Self::VectorI16) -> Self::VectorI16;
+    /// Swaps the rows and the columns of a square.
+    fn transpose_i16(self, rows: [Self::VectorI16; LANES_I16]) -> [Self::VectorI16; LANES_I16];
 
     /// Adds the fixed-point product of `a` and `b` to `sums`.
     #[inline(always)]

@@ -189,4 +189,50 @@ impl Simd for Portable {
     fn count_above_i16(self, a: I16x16, limit: i16) -> usize {
         a.0.iter().filter(|&&lane| lane > limit).count()
     }
+
+    #[inline(always)]
+    fn min_i16(self, a: I16x16, b: I16x16) -> I16x16 {
+        zip_i16(a, b, i16::min)
+    }
+
+    #[inline(always)]
+    fn max_i16(self, a: I16x16, b: I16x16) -> I16x16 {
+        zip_i16(a, b, i16::max)
+    }
+
+    #[inline(always)]
+    fn abs_i16(self, a: I16x16) -> I16x16 {
+        I16x16(a.0.map(i16::wrapping_abs))
+    }
+
+    #[inline(always)]
+    fn wrapping_sub_i16(self, a: I16x16, b: I16x16) -> I16x16 {
+        zip_i16(a, b, i16::wrapping_sub)
+    }
+
+    #[inline(always)]
+    fn greater_i16(self, a: I16x16, b: I16x16) -> I16x16 {
+        zip_i16(a, b, |a, b| -i16::from(a > b))
+    }
+
+    #[inline(always)]
+    fn shift_left_i16(self, a: I16x16, bits: u32) -> I16x16 {
+        I16x16(a.0.map(|lane| lane << bits))
+    }
+
+    #[inline(always)]
+    fn shift_right_unsigned_i16(self, a: I16x16, bits: u32) -> I16x16 {
+        I16x16(a.0.map(|lane| (lane as u16 >> bits) as i16))
+    }
+
+    #[inline(always)]
+    fn exp2_i16(self, a: I16x16) -> I16x16 {
+        const ONE: i32 = 1 << (LOG_FRACTION_BITS as i32 - LOG_I16_SHIFT);
+        I16x16(a.0.map(|lane| (((ONE + i32::from(lane) % ONE) << (i32::from(lane) / ONE)) / ONE) as i16))
+    }
+
+    #[inline(always)]
+    fn transpose_i16(self, rows: [I16x16; LANES_I16]) -> [I16x16; LANES_I16] {
+        std::array::from_fn(|column| I16x16(rows.map(|row| row.0[column])))
+    }
 }
