@@ -270,6 +270,24 @@ def photos() -> bytes:
     return with_thumbnail + renumbered + b"Some text between two pictures." + cut_short + noisy + large
 
 
+def clip() -> bytes:
+    """A Y4M file: a drifting pattern beside a still one, a cut, a repeated frame, and a last frame that is cut short."""
+    noise = random.Random(2027)
+
+    def plane(width: int, height: int, time: float) -> bytes:
+        def sample(x: int, y: int) -> int:
+            if x < width // 3:
+                return 40 + 90 * ((x // 5 + y // 7) % 2)
+            across, down = x + 1.25 * time, y - 0.5 * time
+            return int(128 + 50 * math.sin(across / 2.3) * math.cos(down / 3.1) + 30 * math.sin(across * down / 70) + noise.gauss(0, 1))
+        return bytes(sample(x, y) for y in range(height) for x in range(width))
+
+    frames = [plane(53, 37, time) + plane(27, 19, time / 2) + plane(27, 19, -time) for time in (0, 1, 2, 40, 41, 42)]
+    frames.insert(5, frames[1])
+    lines = [b"FRAME\n"] * 3 + [b"FRAME Xscene=2\n"] + [b"FRAME\n"] * 3
+    return b"YUV4MPEG2 W53 H37 F25:1 Ip A1:1 C420jpeg\n" + b"".join(map(bytes.__add__, lines, frames))[:-700]
+
+
 folder = Path(__file__).parent
 (folder / "prose.txt").write_text(prose())
 (folder / "source.c").write_text("#include <stddef.h>\n\n" + "".join(map(function, range(250))))
@@ -285,6 +303,7 @@ folder = Path(__file__).parent
 (folder / "floats.bin").write_bytes(floats())
 (folder / "screens.pam").write_bytes(screens())
 (folder / "packed.bin").write_bytes(packed())
+(folder / "clip.y4m").write_bytes(clip())
 # Another version of cjpeg may write other bytes.
 if not (folder / "photos.jpg").exists():
     (folder / "photos.jpg").write_bytes(photos())

@@ -136,6 +136,8 @@ pub(crate) enum DataKind {
     Image,
     /// A file of uncompressed pixels of one bit each.
     Bilevel,
+    /// A file of uncompressed frames.
+    Video,
 }
 
 /// A setting that users write as `name=value`.

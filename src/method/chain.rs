@@ -7,6 +7,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::codec::media::Geometry;
+use crate::codec::media::video::{self, FrameLayout};
 use crate::codec::packed::jpeg::{self, Jpeg, ScanHeader};
 use crate::codec::packed::unpack;
 use crate::codec::{Args, ArgsError, Codec, Memory, Release, Role};
@@ -108,7 +109,15 @@ impl Chain {
 
     /// This chain with `geometry` in the parameters of its first stage, if that can take it.
     pub(super) fn with_geometry(&self, geometry: &Geometry) -> Option<Self> {
-        let args = geometry.fit(self.0.first()?.args())?;
+        self.with_first_args(geometry.fit(self.0.first()?.args())?)
+    }
+
+    /// This chain, which starts with `video`, for frames of `layout`. The first lacks its first `skip` bytes.
+    pub(super) fn with_frame_layout(&self, layout: FrameLayout, skip: usize) -> Option<Self> {
+        self.with_first_args(layout.fit(self.first_args(), skip)?)
+    }
+
+    fn with_first_args(&self, args: Args) -> Option<Self> {
         let mut stages = self.0.clone();
         stages[0] = Stage::new(args).ok()?;
         Some(Self(stages))
@@ -128,6 +137,10 @@ impl Chain {
         self.0.first().is_some_and(|stage| stage.args.spec().id == jpeg::SPEC.id)
     }
 
+    pub(super) fn starts_with_video(&self) -> bool {
+        self.0.first().is_some_and(|stage| stage.args.spec().id == video::SPEC.id)
+    }
+
     /// This chain, which starts with `jpeg`, for input that begins within the scan that has this header.
     pub(super) fn continuing_jpeg(&self, header: &ScanHeader) -> Self {
         let mut stages = self.0.clone();
@@ -135,10 +148,12 @@ impl Chain {
         Self(stages)
     }
 
-    /// Whether regions with these two chains can be one part. `jpeg` takes any number of pictures, but a codec
-    /// that continues a scan is one of its own.
+    /// Whether regions with these two chains can be one part. `jpeg` takes any number of pictures, and `video` of
+    /// whole frames. A scanner allows that by giving the regions the very same codec.
     pub(super) fn shares_part_with(&self, other: &Self) -> bool {
-        self.starts_with_jpeg() && self == other && Arc::ptr_eq(&self.0[0].codec, &other.0[0].codec)
+        (self.starts_with_jpeg() || self.starts_with_video())
+            && self == other
+            && Arc::ptr_eq(&self.0[0].codec, &other.0[0].codec)
     }
 
     /// The codec and parameters of the first stage. The chain must have one.

@@ -33,6 +33,8 @@ pub(super) struct LevelSettings {
     /// The codecs for images and sound. Below level 5, a codec is listed only where it compresses
     /// as fast as the general chain.
     media: &'static [&'static str],
+    /// The chain for uncompressed video.
+    video: Option<&'static str>,
     /// The chain for arrays of floats.
     floats: Option<&'static str>,
     /// The chain for JPEG pictures.
@@ -103,6 +105,7 @@ static LEVELS: [LevelSettings; 9] = [
         lz: None,
         jpeg: None,
         media: &[],
+        video: None,
         floats: None,
         noise: NoiseTest::Sampled, machine_code: false, delta: None,
         unpack: None,
@@ -113,6 +116,7 @@ static LEVELS: [LevelSettings; 9] = [
         lz: None,
         jpeg: None,
         media: &[],
+        video: None,
         floats: None,
         noise: NoiseTest::Sampled, machine_code: false,
         unpack: None,
@@ -124,6 +128,7 @@ static LEVELS: [LevelSettings; 9] = [
         lz: None,
         jpeg: None,
         media: &[],
+        video: None,
         floats: Some("floats"),
         noise: NoiseTest::Sampled, machine_code: true,
         unpack: None,
@@ -136,6 +141,7 @@ static LEVELS: [LevelSettings; 9] = [
         lz: None,
         jpeg: None,
         media: &["audio", "bilevel"],
+        video: Some("video"),
         floats: Some("floats"),
         noise: NoiseTest::Sampled, machine_code: true,
         unpack: None,
@@ -148,6 +154,7 @@ static LEVELS: [LevelSettings; 9] = [
         lz: Some(LzSettings { chain: "lzm:effort=1", takes: LzShare::CodeAndTrials }),
         jpeg: Some("jpeg"),
         media: &["audio", "image", "bilevel"],
+        video: Some("video"),
         floats: Some("floats"),
         noise: NoiseTest::FullCount, machine_code: true,
         unpack: Some(UnpackSettings { screen: "screen", nested_png_len: 512 * KIB }),
@@ -159,6 +166,7 @@ static LEVELS: [LevelSettings; 9] = [
         lz: Some(LzSettings { chain: "lzm:effort=1", takes: LzShare::CodeAndTrials }),
         jpeg: Some("jpeg"),
         media: &["audio", "image", "bilevel:effort=2"],
+        video: Some("video"),
         floats: Some("floats:effort=2"),
         noise: NoiseTest::FullCount, machine_code: true,
         unpack: Some(UnpackSettings { screen: "screen", nested_png_len: 2 * MIB }),
@@ -171,6 +179,7 @@ static LEVELS: [LevelSettings; 9] = [
         lz: Some(LzSettings { chain: "lzm:effort=2", takes: LzShare::CodeAndTrials }),
         jpeg: Some("jpeg"),
         media: &["audio:effort=2", "image", "bilevel:effort=2"],
+        video: Some("video"),
         floats: Some("floats:effort=2"),
         noise: NoiseTest::FullCount, machine_code: true,
         unpack: Some(UnpackSettings { screen: "screen", nested_png_len: 2 * MIB }),
@@ -183,6 +192,7 @@ static LEVELS: [LevelSettings; 9] = [
         lz: Some(LzSettings { chain: "lzm:effort=4", takes: LzShare::Arm64 }),
         jpeg: Some("jpeg:effort=2"),
         media: &["audio:effort=2", "image:effort=2", "bilevel:effort=3"],
+        video: Some("video"),
         floats: Some("floats:effort=3"),
         noise: NoiseTest::FullCount, machine_code: true, delta: None,
         unpack: Some(UnpackSettings { screen: "screen:effort=2", nested_png_len: usize::MAX }),
@@ -193,6 +203,7 @@ static LEVELS: [LevelSettings; 9] = [
         lz: None,
         jpeg: Some("jpeg:effort=3"),
         media: &["audio:effort=3", "image:effort=3", "bilevel:effort=3"],
+        video: Some("video"),
         floats: Some("floats:effort=3"),
         noise: NoiseTest::FullCount, machine_code: true, delta: None,
         unpack: Some(UnpackSettings { screen: "screen:effort=2", nested_png_len: usize::MAX }),
@@ -207,6 +218,7 @@ struct LevelChains {
     general: Chain,
     lz: Option<Chain>,
     media: Vec<Chain>,
+    video: Option<Chain>,
     floats: Option<Chain>,
     jpeg: Option<Chain>,
     screen: Option<Chain>,
@@ -221,6 +233,7 @@ impl LevelChains {
         }
         Self {
             general: Chain::built_in(settings.general),
+            video: settings.video.map(Chain::built_in),
             floats: settings.floats.map(Chain::built_in),
             jpeg: settings.jpeg.map(Chain::built_in),
             lz: settings.lz.map(|lz| Chain::built_in(lz.chain)),
@@ -300,6 +313,19 @@ impl Level {
     /// The chains for images and sound, with no geometry in their parameters yet.
     pub(super) fn media_chains(self) -> &'static [Chain] {
         &self.chains().media
+    }
+
+    /// The chain for video, with no layout in its parameters yet, if the level has one and may use it.
+    pub(super) fn video_chain(self) -> Option<&'static Chain> {
+        self.chains().video.as_ref().filter(|chain| self.may_use(chain.oldest_reader()))
+    }
+
+    /// The shortest of the longest blocks of this level and those above it.
+    ///
+    /// `video` gains only from longer blocks, so a level must not code more than this in one go, or it would beat a
+    /// higher one.
+    pub(super) fn max_video_run_len(self) -> usize {
+        LEVELS[usize::from(self.number - 1)..].iter().map(|row| row.max_block_len).min().unwrap_or(usize::MAX)
     }
 
     /// The chain for screenshots and drawings, if the level unpacks deflate streams.

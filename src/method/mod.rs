@@ -19,6 +19,7 @@ pub(crate) use content::{ContentDetector, Regions};
 pub use level::Level;
 pub use parse::MethodError;
 
+use crate::codec::media::video::y4m;
 use crate::codec::media::{MediaHeader, MediaKind};
 use crate::codec::packed::jpeg::is_jpeg_file;
 use crate::codec::{MAX_BLOCK_LEN, Memory, Release};
@@ -98,6 +99,9 @@ fn balance_block_len(longest: usize, input_len: Option<u64>) -> usize {
 pub(crate) fn media_kind(head: &[u8]) -> Option<&'static str> {
     if is_jpeg_file(head) {
         return Some("JPEG image");
+    }
+    if y4m::parse_header(head).is_ok() {
+        return Some("video");
     }
     Some(match MediaHeader::parse(head).ok()?.geometry.kind {
         MediaKind::Sound => "audio",

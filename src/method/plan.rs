@@ -1,6 +1,6 @@
 //! Decides which chain codes which bytes of a block.
 //!
-//! Each confirmed region becomes a part of its own, except that JPEG pictures are joined. The other bytes go to the
+//! Each confirmed region becomes a part of its own, except that JPEG pictures and like clips are joined. The other bytes go to the
 //! named chain, or are classified by content. Ranges that get the same chain are joined into one part, so that the
 //! coder can match between them.
 

@@ -164,6 +164,7 @@ pub(super) fn codec_seeds((index, spec): (usize, &'static Spec)) -> Vec<Vec<u8>>
     let shaped = defaults
         .clone()
         .with("width", 16)
+        .map(|args| args.clone().with("height", 5).unwrap_or(args))
         .or(defaults.clone().with("channels", 2))
         .filter(|_| spec.role == Role::Media);
     let mut variants = vec![defaults.clone()];
@@ -234,13 +235,15 @@ pub(super) fn method_seed(spec: &Spec) -> Vec<u8> {
 
 /// Whatever a header claims, the file comes back, in one block and in several.
 pub(super) fn code_media(input: &[u8]) -> bool {
-    for (chain, block_len) in [("audio", 1 << 16), ("image:predictor=median", 300), ("bilevel:mode=mmr", 1 << 16)] {
+    for (chain, block_len) in
+        [("audio", 1 << 16), ("image:predictor=median", 300), ("bilevel:mode=mmr", 1 << 16), ("video", 700)]
+    {
         check_blocks(&Method::Chain(chain.parse().unwrap()), input.chunks(block_len).take(4));
     }
     crate::method::media_kind(input).is_some()
 }
 
-/// A small file of each media format: WAV, AIFF, four kinds of Netpbm, and BMP at three depths.
+/// A small file of each media format: WAV, AIFF, four kinds of Netpbm, BMP at three depths, and three kinds of Y4M.
 pub(super) fn media_seeds() -> Vec<Vec<u8>> {
     let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
     let bmp = |bits: u32, palette: &[u8]| {
@@ -258,5 +261,9 @@ pub(super) fn media_seeds() -> Vec<Vec<u8>> {
         bmp(1, &words(&[0, 0xff_ffff])),
         bmp(8, &words(&(0..256).map(|grey| (grey ^ 1) * 0x01_0101).collect::<Vec<_>>())),
     ];
-    headers.map(|header| [&header[..], &PICTURE[13..269]].concat()).to_vec()
+    let clips = [("W17 H18", 468), ("W9 H5 C444p10", 270), ("W33 H32 Cmono", 1056)].map(|(tags, frame_len)| {
+        let frames = [0, 3, 0].map(|offset| [b"FRAME\n", &PICTURE[13 + offset..][..frame_len]].concat());
+        [format!("YUV4MPEG2 {tags}\n").into_bytes(), frames.concat()].concat()
+    });
+    headers.map(|header| [&header[..], &PICTURE[13..269]].concat()).into_iter().chain(clips).collect()
 }

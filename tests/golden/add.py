@@ -22,13 +22,15 @@ SUITED = {"audio": [("sound.wav", 16044)], "bilevel": [("page.pbm", 5643)], "x86
           "columns": [("export.txt", 50556)],
           "floats": [("floats.bin", 20704)],
           "screen": [("screens.pam", 19207)], "unpack": [("packed.bin", 9910)],
+          "video": [("clip.y4m", 20301)],
           "jpeg": [("photos.jpg", 44870)],
           "media": [("picture.ppm", 9229)], "filter": [("records.bin", 2400)]}
 LONG = [("source.c", 40000), ("records.bin", 24000), ("code.bin", 12000)]
 MEDIA = [("sound.wav", 16044), ("picture.ppm", 9229), ("page.pbm", 5643)]
 SEGMENTED = [("server.log", 20000), ("records.bin", 20000)]
 SHAPED = {"audio": ["channels=2"], "image": ["width=32"], "bilevel": ["width=64", "width=64,effort=2"],
-          "wavelet": ["width=32"], "residual": ["width=32"]}
+          "wavelet": ["width=32"], "spiht": ["width=32"], "residual": ["width=32"],
+          "video": ["width=24,height=150,chroma=mono"]}
 GEOMETRY = {"width", "channels", "bits", "endian", "pad"}
 
 
@@ -53,7 +55,10 @@ def add(name: str, options: list[str], samples: list[tuple[str, int]], must_run:
 def add_setting(codec: dict[str, Any], param: dict[str, Any], value: object, samples: list[tuple[str, int]]) -> bool:
     name, setting = codec["name"], f"{param['name']}={value}"
     shape = ""
-    if codec["role"] == "media" and param["name"] in GEOMETRY:
+    if name == "video":
+        sides = {"width": 24, "height": 20}
+        shape = "".join(f"{side}={length}," for side, length in sides.items() if side != param["name"])
+    elif codec["role"] == "media" and param["name"] in GEOMETRY:
         # Headerless data, where byte order matters only to wide samples.
         shape = {"audio": "channels=2,", "bilevel": ""}.get(name, "width=32,") + "bits=16," * (param["name"] == "endian")
         samples = [("records.bin", 2400), ("page.pbm", 5643), ("page.pbm", 520)]
@@ -81,5 +86,5 @@ for codec in json.loads(squash("codecs", "--json").stdout)["codecs"]:
 add("columns", ["-m", "columns"], [("table.csv", 93644)], "columns")
 
 for level in range(1, 10):
-    for sample in LONG + (MEDIA + SUITED["unpack"]) * (level >= 5) + [("prose.txt", 110000)] * (level in (3, 5)):
+    for sample in LONG + (MEDIA + SUITED["unpack"]) * (level >= 5) + SUITED["video"] * (level == 4) + [("prose.txt", 110000)] * (level in (3, 5)):
         add(f"level-{level}", [f"-{level}"], [sample])

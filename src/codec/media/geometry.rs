@@ -77,7 +77,7 @@ impl Geometry {
             return Self::of_sound(args);
         }
         let width = args.get(&WIDTH) as usize;
-        if width == 0 {
+        if width == 0 || args.spec().suits == DataKind::Video {
             return None;
         }
         if args.spec().suits == DataKind::Bilevel {

@@ -12,6 +12,16 @@ pub(super) enum SampleBytes<'a> {
     Target(&'a mut [u8]),
 }
 
+impl SampleBytes<'_> {
+    /// Returns all the bytes. In a target, only those decoded so far mean anything.
+    pub(super) fn as_slice(&self) -> &[u8] {
+        match self {
+            Self::Source(bytes) => bytes,
+            Self::Target(bytes) => bytes,
+        }
+    }
+}
+
 /// The rows that a codec is to code, with the layout needed to read or write their samples.
 pub(super) struct Samples<'a> {
     pub(super) bytes: SampleBytes<'a>,

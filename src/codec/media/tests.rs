@@ -4,7 +4,8 @@ use crate::codec::suite::{Rng, round_trip, samples};
 use crate::codec::{Buffer, DataKind, Declined, Scratch};
 use crate::method::Chain;
 
-const PICTURE_CODECS: [&str; 7] = [
+const PICTURE_CODECS: [&str; 8] = [
+    "spiht:levels=3",
     "image:effort=1",
     "image:effort=2",
     "image:effort=3",

@@ -15,7 +15,7 @@ use crate::codec::parts::coder::{CodedBytes, RangeCoder};
 use crate::codec::parts::cpu::Cpu;
 use crate::codec::{CodecId, DataKind, DecodeError, Family, Param, Role, Spec};
 
-const LEVELS: Param = Param::range("levels", (1, 8), 5, "How many times the low band is split");
+pub(super) const LEVELS: Param = Param::range("levels", (1, 8), 5, "How many times the low band is split");
 
 pub(super) static SPEC: Spec = Spec {
     id: CodecId(133),
@@ -29,7 +29,7 @@ pub(super) static SPEC: Spec = Spec {
 };
 
 /// Each level has this many detail bands: horizontal, vertical and diagonal.
-const DETAIL_BANDS: usize = 3;
+pub(super) const DETAIL_BANDS: usize = 3;
 
 struct Wavelet {
     levels: u32,
@@ -42,7 +42,7 @@ impl SampleCodec for Wavelet {
         RangeCoder::over(stream, |coder| {
             let mut band_coder = BandCoder::new(samples.geometry.channels, cpu);
             for plane in Plane::load_all(samples) {
-                let mut bands = self.analyse(plane, is_source);
+                let mut bands = analyse(plane, self.levels, is_source);
                 let mut models = [BandModel::NEW; DETAIL_BANDS + 1];
                 for at in 0..bands.len() {
                     let (before, rest) = bands.split_at_mut(at);
@@ -72,39 +72,47 @@ impl SampleCodec for Wavelet {
     }
 }
 
-impl Wavelet {
-    /// Returns the last low band, then the details from coarse to fine. A decoder gets zeros of the right sizes.
-    fn analyse(&self, mut low: Plane, is_source: bool) -> Vec<Plane> {
-        let mut bands = Vec::new();
-        for _ in 0..self.levels {
-            let Plane { width, height, .. } = low;
-            let mut parts = [0, 1, 2, 3].map(|at| Plane::new((width + 1 - at % 2) / 2, (height + 1 - at / 2) / 2));
-            if is_source {
-                lift(&mut low, LiftingAxis::Down, FORWARD);
-                lift(&mut low, LiftingAxis::Across, FORWARD);
-                zip_with_bands(&mut low, &mut parts, |whole, part| *part = *whole);
-            }
-            let [next, details @ ..] = parts;
-            bands.splice(0..0, details);
-            low = next;
+/// Returns the last low band, then the details from coarse to fine. A decoder gets zeros of the right sizes.
+pub(super) fn analyse(mut low: Plane, levels: u32, is_source: bool) -> Vec<Plane> {
+    let mut bands = Vec::new();
+    for _ in 0..levels {
+        if is_source {
+            lift(&mut low, LiftingAxis::Down, FORWARD);
+            lift(&mut low, LiftingAxis::Across, FORWARD);
         }
-        bands.insert(0, low);
-        bands
+        let [next, details @ ..] = deinterleave(low);
+        bands.splice(0..0, details);
+        low = next;
     }
+    bands.insert(0, low);
+    bands
 }
 
-/// Undoes [`Wavelet::analyse`].
-fn synthesise(bands: Vec<Plane>) -> Plane {
+/// Undoes [`analyse`].
+pub(super) fn synthesise(bands: Vec<Plane>) -> Plane {
     let mut bands = bands.into_iter();
     let mut low = bands.next().unwrap_or_default();
     while let [Some(across), Some(down), Some(diagonal)] = [(); DETAIL_BANDS].map(|()| bands.next()) {
-        let mut whole = Plane::new(low.width + across.width, low.height + down.height);
-        zip_with_bands(&mut whole, &mut [low, across, down, diagonal], |whole, part| *whole = *part);
-        lift(&mut whole, LiftingAxis::Across, INVERSE);
-        lift(&mut whole, LiftingAxis::Down, INVERSE);
-        low = whole;
+        low = interleave([low, across, down, diagonal]);
+        lift(&mut low, LiftingAxis::Across, INVERSE);
+        lift(&mut low, LiftingAxis::Down, INVERSE);
     }
     low
+}
+
+/// Sorts the values of a plane into four, by whether their column and their row are odd.
+pub(super) fn deinterleave(mut whole: Plane) -> [Plane; 4] {
+    let Plane { width, height, .. } = whole;
+    let mut parts = [0, 1, 2, 3].map(|at| Plane::new((width + 1 - at % 2) / 2, (height + 1 - at / 2) / 2));
+    zip_with_bands(&mut whole, &mut parts, |whole, part| *part = *whole);
+    parts
+}
+
+/// Undoes [`deinterleave`].
+pub(super) fn interleave(mut parts: [Plane; 4]) -> Plane {
+    let mut whole = Plane::new(parts[0].width + parts[1].width, parts[0].height + parts[2].height);
+    zip_with_bands(&mut whole, &mut parts, |whole, part| *whole = *part);
+    whole
 }
 
 /// Calls `visit` with each value of an interleaved plane and its counterpart in one of the four bands.
@@ -174,7 +182,7 @@ mod tests {
     #[test]
     fn lifting_follows_the_formulas_of_jpeg_2000() {
         let line = Plane { width: 7, height: 1, values: vec![10, 13, 20, 11, 8, 30, 5] };
-        let bands = Wavelet { levels: 1 }.analyse(line.clone(), true);
+        let bands = analyse(line.clone(), 1, true);
         assert_eq!((&bands[0].values[..], &bands[1].values[..]), (&[9, 19, 13, 17][..], &[-2, -3, 24][..]));
         assert_eq!(synthesise(bands), line);
     }
@@ -182,7 +190,7 @@ mod tests {
     #[test]
     fn a_slope_leaves_no_detail() {
         let slope = Plane { width: 9, height: 9, values: (0..81).map(|at| at % 9 * 3 + at / 9 * 5).collect() };
-        let bands = Wavelet { levels: 3 }.analyse(slope, true);
+        let bands = analyse(slope, 3, true);
         assert_eq!(bands[0].values, [0, 24, 40, 64]);
         assert!(bands[1..].iter().all(|band| band.values.iter().all(|&value| value == 0)));
     }

@@ -37,6 +37,7 @@ pub(crate) fn of(kind: DataKind, len: usize) -> Vec<u8> {
         DataKind::Audio => wav(len / 4, &mut rng),
         DataKind::Image => ppm((len / 3).isqrt(), &mut rng),
         DataKind::Bilevel => pbm((len * 8).isqrt()),
+        DataKind::Video => y4m(len, &mut rng),
     }
 }
 
@@ -148,6 +149,22 @@ fn pbm(side: usize) -> Vec<u8> {
     for y in 0..side {
         let row = (0..side).step_by(8);
         bytes.extend(row.map(|left| (left..left + 8).fold(0, |byte, x| byte << 1 | u8::from(in_disc(x, y)))));
+    }
+    bytes
+}
+
+/// Returns a grey clip in which a slope with a fine random texture slides by, under a little noise, as a Y4M file.
+fn y4m(len: usize, rng: &mut Rng) -> Vec<u8> {
+    const FRAMES: usize = 5;
+    let side = (len / FRAMES).isqrt().max(1);
+    let texture = rng.bytes((side + 2 * FRAMES).pow(2));
+    let mut bytes = format!("YUV4MPEG2 W{side} H{side} F25:1 Cmono\n").into_bytes();
+    for frame in 0..FRAMES {
+        bytes.extend_from_slice(b"FRAME\n");
+        for (x, y) in (0..side * side).map(|at| (at % side + 2 * frame, at / side + frame)) {
+            let light = triangle_wave(x + 2 * y, 190, 200) + rng.below(4);
+            bytes.push(light as u8 + texture[y * (side + 2 * FRAMES) + x] / 16);
+        }
     }
     bytes
 }

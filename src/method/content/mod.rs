@@ -43,7 +43,7 @@ use crate::codec::parts::cpu::Cpu;
 
 /// Every kind of content. Where two kinds want the same bytes in one step, the earlier gets them.
 static KINDS: &[&dyn ContentKind] = &[
-    // Images and sound with a known header.
+    // Images, sound and video with a known header.
     &media::Media,
     // JPEG pictures.
     &jpeg::JpegPictures,

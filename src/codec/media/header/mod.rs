@@ -27,7 +27,7 @@ pub(crate) struct MediaHeader {
 pub(crate) const CUT_SHORT: Declined = Declined("its header is cut short");
 
 const UNKNOWN: Declined = Declined("it has no WAV, AIFF, PNM or BMP header");
-const MALFORMED: Declined = Declined("its header makes no sense");
+pub(super) const MALFORMED: Declined = Declined("its header makes no sense");
 
 /// A header may state at most this many pixels in a row or a column.
 const MAX_SIDE: usize = 1 << 24;

@@ -1,8 +1,11 @@
-//! Finds images and sound by their headers, and gives their samples to the media codecs.
+//! Finds images, sound and video by their headers, and gives their samples to the media codecs.
 //!
 //! The `scanner` reads headers on the reading thread, also those of files inside a tar file. On a
-//! worker, a `trial` then rejects the regions on which the level's general chain does better.
+//! worker, a `trial` then rejects the regions on which the level's general chain does better. The frames of
+//! a `clip` have rules of their own, since they depend on one another.
 
+mod clip;
+mod novelty;
 mod scanner;
 mod tar;
 #[cfg(test)]
@@ -13,6 +16,7 @@ use self::scanner::MediaScanner;
 use super::kind::{BlockContext, ContentKind, KindMemory, Region, RegionScanner};
 use crate::codec::Memory;
 use crate::codec::media::Geometry;
+use crate::codec::media::video::FrameLayout;
 use crate::method::{Level, Method};
 
 pub(super) struct Media;
@@ -27,7 +31,7 @@ impl ContentKind for Media {
     }
 
     fn row_len(&self, region: &Region) -> usize {
-        // A region without a geometry holds its own header, and cannot be cut.
+        // A region without a geometry holds its own header or is a run of frames, and cannot be cut.
         Geometry::of(region.chain.first_args()).map_or(region.range.len(), |geometry| geometry.row_len())
     }
 
@@ -43,6 +47,11 @@ impl ContentKind for Media {
             coding.decode = coding.decode.max(need.decode);
         }
         let trials = Memory { encode: trial::memory(block_len), decode: 0 };
-        KindMemory { coding: coding + trials, ..KindMemory::default() }
+        // `video` frees all other tables, and extraction goes by the outline of each block.
+        let clips = level.video_chain().map_or(0, |chain| {
+            let widest = chain.with_frame_layout(FrameLayout::mono(clip::MAX_WIDTH, 1), 0);
+            level.stage_buffers_len(block_len) + widest.map_or(0, |chain| chain.memory(block_len).encode)
+        });
+        KindMemory { coding: coding + trials, alone: Memory { encode: clips, decode: 0 }, ..KindMemory::default() }
     }
 }

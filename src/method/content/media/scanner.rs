@@ -1,15 +1,20 @@
-//! Finds the samples of images and sound in the blocks of an input.
+//! Finds the samples of images, sound and video in the blocks of an input.
 //!
 //! The scanner is a state machine that follows one file at a time. It expects a header at the
 //! file's start. A media header tells where the samples lie, and another header may follow them. A
 //! tar header leads into its member, and then on to the next one. Anything else ends the search in
 //! that file. The state carries from block to block, and so does a file's geometry.
 //!
+//! In a clip, the line before each frame takes the place of a header. The frames go to a [`ClipCollector`].
+//!
 //! Positions of type `u64` count from the start of the file; those of type `usize` are in the block.
 
 use std::ops::Range;
 
+use super::clip::ClipCollector;
 use super::tar;
+use crate::codec::Declined;
+use crate::codec::media::video::{FrameLayout, FramePiece, y4m};
 use crate::codec::media::{CUT_SHORT, Geometry, MediaHeader};
 use crate::method::content::kind::{Region, RegionScanner};
 use crate::method::{Chain, Method};
@@ -35,8 +40,12 @@ impl FileFragment<'_> {
 
     /// The region of the block that holds `range` of the file.
     fn region(&self, range: Range<u64>, chain: Chain) -> Region {
-        let in_block = |at: u64| self.start_in_block + (at - self.start_in_file) as usize;
-        Region { range: in_block(range.start)..in_block(range.end), chain }
+        Region { range: self.in_block(range.start)..self.in_block(range.end), chain }
+    }
+
+    /// Where a position of the file lies in the block. One outside this fragment gives the nearer end.
+    fn in_block(&self, at: u64) -> usize {
+        self.start_in_block + (at.clamp(self.start_in_file, self.end_in_file()) - self.start_in_file) as usize
     }
 
     /// The whole rows of `samples` that lie in this fragment. The range may be empty.
@@ -54,6 +63,8 @@ enum Expected {
     Header { start: u64, carried: Vec<u8> },
     /// Rows of samples fill `range`, and `chain` has their geometry.
     Samples { range: Range<u64>, row_len: u64, chain: Chain },
+    /// A frame of the current clip fills `range`, but for its first `skip` bytes. Its line starts at `line_start`.
+    Frame { line_start: u64, range: Range<u64>, skip: usize, layout: FrameLayout },
     /// The rest of the file is of no interest.
     Nothing,
 }
@@ -67,6 +78,10 @@ impl Expected {
 pub(super) struct MediaScanner {
     /// One or more chains that begin with a media codec. The first that can take a geometry gets it.
     chains: Vec<Chain>,
+    /// `None` if the method does not use `video`.
+    clips: Option<ClipCollector>,
+    /// Inside a clip, this is the layout of its frames.
+    clip_layout: Option<FrameLayout>,
     /// Whether the user named the chain. It then takes samples however few they are, but it does
     /// not take a file that is shorter than its header says.
     is_named_chain: bool,
@@ -96,6 +111,10 @@ impl RegionScanner for MediaScanner {
             }
             start = end;
         }
+        if let Some(clips) = &mut self.clips {
+            regions.extend(clips.finish_block(block));
+            regions.sort_by_key(|region| region.range.start);
+        }
         regions
     }
 }
@@ -109,6 +128,8 @@ impl MediaScanner {
         };
         chains.first()?.starts_with_media_codec().then(|| Self {
             chains: chains.to_vec(),
+            clips: ClipCollector::new(method),
+            clip_layout: None,
             is_named_chain: matches!(method, Method::Chain(_)),
             expected: Expected::Nothing,
             file_position: 0,
@@ -119,6 +140,7 @@ impl MediaScanner {
     fn start_file(&mut self) {
         self.file_position = 0;
         self.tar_member_end = None;
+        self.clip_layout = None;
         let chain = &self.chains[0];
         self.expected = match Geometry::of(chain.first_args()) {
             // The user gave the geometry in the parameters, so the whole file is raw samples.
@@ -161,6 +183,21 @@ impl MediaScanner {
                     // Pictures may follow one another, as in a stream of frames.
                     self.expected = Expected::header_at(range.end);
                 }
+                Expected::Frame { line_start, range, skip, layout } => {
+                    let piece = FramePiece {
+                        range: fragment.in_block(range.start)..fragment.in_block(range.end),
+                        skip: *skip + fragment.start_in_file.saturating_sub(range.start) as usize,
+                    };
+                    // Headerless frames at the start of a file do not continue those of the file before.
+                    let follows_frame = *line_start > fragment.start_in_file;
+                    if let Some(clips) = &mut self.clips {
+                        clips.add_frame(*layout, piece, follows_frame.then(|| fragment.in_block(*line_start)));
+                    }
+                    if range.end > fragment.end_in_file() {
+                        return;
+                    }
+                    self.expected = Expected::header_at(range.end);
+                }
                 Expected::Header { .. } | Expected::Nothing => return,
             }
         }
@@ -179,14 +216,48 @@ impl MediaScanner {
         let end = self.tar_member_end.unwrap_or(file_end);
         let bytes = &bytes[..(bytes.len() as u64).min(end - start) as usize];
 
-        let header = MediaHeader::parse(bytes);
         let more_may_come = start + (bytes.len() as u64) < end && bytes.len() < MAX_HEADER_LEN;
+        match self.read_clip_line(bytes, start..end) {
+            Ok(next) => return Some(next),
+            Err(CUT_SHORT) if more_may_come => return None,
+            Err(_) => self.clip_layout = None,
+        }
+        let header = MediaHeader::parse(bytes);
         let may_be_partial_tar_header = header.is_err() && bytes.len() < tar::RECORD_LEN;
         if more_may_come && (header == Err(CUT_SHORT) || may_be_partial_tar_header) {
             return None;
         }
         let after_media = header.ok().and_then(|header| self.accept_media(&header, start..end, fragment, regions));
         Some(after_media.unwrap_or_else(|| self.step_through_tar(bytes, start)))
+    }
+
+    /// Reads `bytes` as the header of a clip, or as the line before a frame of the current one, and returns what
+    /// follows. `bounds` runs from the line to the end of the file or tar member.
+    fn read_clip_line(&mut self, bytes: &[u8], bounds: Range<u64>) -> Result<Expected, Declined> {
+        const NOT_TAKEN: Declined = Declined("the method does not take this clip");
+        let clips = self.clips.as_ref().ok_or(NOT_TAKEN)?;
+        let frame = |layout: FrameLayout, line_len: usize, skip: usize| {
+            let start = bounds.start + line_len as u64;
+            let end = bounds.end.min(start + (layout.frame_len() - skip) as u64);
+            Expected::Frame { line_start: bounds.start, range: start..end, skip, layout }
+        };
+        if let Some((layout, first_skip)) = clips.headerless_layout() {
+            return Ok(frame(layout, y4m::lines_len(bytes), if bounds.start == 0 { first_skip } else { 0 }));
+        }
+        if let Some(layout) = self.clip_layout {
+            match y4m::frame_line_len(bytes) {
+                Ok(line_len) => return Ok(frame(layout, line_len, 0)),
+                Err(CUT_SHORT) => return Err(CUT_SHORT),
+                // Another clip may follow.
+                Err(_) => {}
+            }
+        }
+        let (layout, header_len) = y4m::parse_header(bytes)?;
+        if !clips.takes(layout) {
+            return Err(NOT_TAKEN);
+        }
+        self.clip_layout = Some(layout);
+        Ok(Expected::header_at(bounds.start + header_len as u64))
     }
 
     /// Goes on from `bytes` at `start`, which hold no media: out of the current tar member, or into

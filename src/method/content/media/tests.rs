@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::*;
 use crate::codec::suite::{Rng, samples};
-use crate::codec::{Buffer, DataKind};
+use crate::codec::{Buffer, DataKind, Release};
 use crate::method::{ContentDetector, Level, Regions, Workspace, encode_block};
 
 fn level(number: u8) -> Method {
@@ -157,5 +157,90 @@ fn levels_keep_photos_and_give_back_what_repeats() {
         assert!(chosen(number, std::slice::from_ref(&photo)).contains("image"));
         assert!(!chosen(number, std::slice::from_ref(&tiles)).contains("image"));
         assert!(!chosen(number, &vec![samples::of(DataKind::Audio, 4000); 20]).contains("audio"));
+    }
+}
+
+/// A clip of five grey frames of 64 by 64 pixels. Its header has 30 bytes, and the line before each frame 6.
+fn clip() -> Vec<u8> {
+    samples::of(DataKind::Video, 5 * 64 * 64)
+}
+
+/// The region of `video` for the frames of [`clip`], the first of which lacks `skip` bytes.
+fn frames(range: Range<usize>, skip: usize) -> (Range<usize>, String) {
+    let skip = if skip > 0 { format!(",skip={skip}") } else { String::new() };
+    (range, format!("video:width=64,height=64,chroma=mono{skip}"))
+}
+
+#[test]
+fn a_clip_goes_on_in_later_blocks_from_wherever_they_begin() {
+    let expected = [frames(36..8000, 0), frames(8000..16000, 3862), frames(16000..20540, 3658)];
+    for method in [named("video"), level(4), level(9)] {
+        assert_eq!(found(&method, &[&clip(), b"after"], 8000), expected);
+    }
+    assert_eq!(found(&level(3), &[&clip()], 8000), []);
+    assert_eq!(found(&Method::Level(Level::new(9).unwrap().limited_to(Release::V1_0)), &[&clip()], 8000), []);
+}
+
+#[test]
+fn every_sample_of_a_clip_is_found_wherever_blocks_end() {
+    let clip = clip();
+    let is_sample = |at: usize| at >= 30 && (at - 30) % (6 + 4096) >= 6;
+    for block_len in (1..40).chain(4130..4140) {
+        let regions = ranges(&named("video"), &[&clip[..9000]], block_len);
+        let found_count: usize =
+            regions.iter().map(|&(start, end)| (start..end).filter(|&at| is_sample(at)).count()).sum();
+        assert_eq!(found_count, 9000 - 30 - 3 * 6, "{block_len}");
+        assert!(regions.iter().all(|&(start, _)| is_sample(start)), "{block_len}");
+    }
+}
+
+#[test]
+fn clips_are_found_in_a_tar_file_and_end_at_a_cut_or_a_trailer() {
+    let trailed = [&clip()[..], &samples::PROSE[..400]].concat();
+    let tar = [&clip()[..6000], &trailed, &pgm(20)].map(tar_member).concat();
+    assert_eq!(ranges(&level(5), &[&tar], 1 << 20), [(548, 6512), (7204, 27708), (28685, 30685)]);
+}
+
+#[test]
+fn headerless_frames_start_afresh_in_each_file() {
+    let regions = found(&named("video:width=64,height=64,chroma=mono,skip=96"), &[&[0; 5000], &[0; 3000]], 6000);
+    assert_eq!(regions, [frames(0..5000, 96), frames(5000..6000, 96), frames(6000..8000, 1096)]);
+}
+
+/// A clip of grey frames of 512 by 128 pixels, each the bytes of `picture` from one of the `offsets` on.
+fn wide_clip(picture: &[u8], offsets: impl Iterator<Item = usize>) -> Vec<u8> {
+    let frames = offsets.flat_map(|offset| [b"FRAME\n", &picture[offset..][..512 * 128]]);
+    [&b"YUV4MPEG2 W512 H128 Cmono\n"[..]].into_iter().chain(frames).collect::<Vec<_>>().concat()
+}
+
+#[test]
+fn frames_that_mostly_repeat_earlier_blocks_are_left_to_far_repeats() {
+    const FRAME_LEN: usize = 6 + 512 * 128;
+    let picture = Rng::new(1).bytes(12 * 512 * 128);
+    let blocks_of_four = |clip: &[u8]| ranges(&level(5), &[clip], 26 + 4 * FRAME_LEN);
+    let moving = wide_clip(&picture, (0..12).map(|frame| frame * 512 * 128));
+    assert_eq!(blocks_of_four(&moving).len(), 3);
+    let scrolling = wide_clip(&picture, (0..12).map(|frame| frame * 512 * 2));
+    assert_eq!(blocks_of_four(&scrolling).len(), 1);
+    let looped = wide_clip(&picture, (0..12).map(|frame| frame % 6 * 512 * 128));
+    assert!(matches!(blocks_of_four(&looped)[..], [_, (_, end)] if end == 26 + 6 * FRAME_LEN));
+}
+
+#[test]
+fn level_4_codes_no_longer_run_of_frames_than_level_5_can() {
+    let clip = wide_clip(&[0; 512 * 128], (0..170).map(|_| 0));
+    let regions = found(&level(4), &[&clip[..clip.len() - 1000]], 12 << 20);
+    assert!(
+        matches!(&regions[..], [(first, _), (second, chain)] if first.end == second.start && chain.ends_with("skip=65039"))
+    );
+    assert_eq!(found(&level(7), &[&clip], 12 << 20).len(), 1);
+}
+
+#[test]
+fn levels_keep_filmed_clips_join_copies_and_give_back_drawn_ones() {
+    let tiles = wide_clip(&Rng::new(1).bytes(700).repeat(100), (0..2).map(|frame| frame * 311));
+    for number in [4, 7] {
+        assert_eq!(chosen(number, &[clip(), clip()]).matches("video").count(), 1);
+        assert!(!chosen(number, std::slice::from_ref(&tiles)).contains("video"));
     }
 }

@@ -9,6 +9,7 @@ use std::borrow::{Borrow, Cow};
 
 use crate::codec::CodecId;
 use crate::codec::media::Geometry;
+use crate::codec::media::video::{self, FrameLayout, y4m};
 use crate::method::content::kind::{BlockContext, Region, TrialEncoder};
 use crate::method::{Chain, Level};
 
@@ -23,11 +24,19 @@ const MAX_STRIDE: usize = 8;
 /// The excerpt of a single region is put together from this many places.
 const EXCERPT_PIECES: usize = 8;
 
+/// The excerpt of a clip is about this fraction of it. It has groups of frames in a row, and a few bands of each.
+const VIDEO_EXCERPT_DIVISOR: usize = 32;
+const FRAMES_IN_GROUP: usize = 4;
+const MAX_BANDS: usize = 4;
+const BAND_ROWS: usize = 16;
+
 /// The bytes that a part of its own adds to a block's outline.
 const PART_OVERHEAD: usize = 24;
 
 /// If fast LZ leaves this many times what fast prediction does, no general chain will catch up.
 const CLEAR_LEAD: f64 = 1.5;
+/// Drawn clips that are further behind than that can still do better with a strong general chain.
+const CLEAR_LEAD_OF_VIDEO: f64 = 2.5;
 /// If the ratio of LZ on the whole is below this share of its ratio on the excerpt, the data has
 /// repeats that lie too far apart for the excerpt to show them.
 const FAR_REPEATS_THRESHOLD: f64 = 0.7;
@@ -51,6 +60,8 @@ pub(super) fn confirm_by_trial(proposed: &[Region], context: &mut BlockContext) 
     sorted.sort_by_key(|region| (codec_id(&region.chain).0, is_long(region)));
     let go_together = |a: &&Region, b: &&Region| codec_id(&a.chain) == codec_id(&b.chain) && !is_long(a) && !is_long(b);
     let mut confirmed = Vec::new();
+    let (clips, sorted): (Vec<_>, Vec<_>) = sorted.into_iter().partition(|region| region.chain.starts_with_video());
+    confirmed.extend(clips.into_iter().filter(|clip| video_wins(clip, context)).cloned());
     for group in sorted.chunk_by(go_together).flat_map(|alike| alike.chunks(MAX_GROUP_SIZE)) {
         if media_codec_wins(group, context) {
             confirmed.extend(group.iter().map(|&region| region.clone()));
@@ -89,6 +100,44 @@ fn media_codec_wins(group: &[&Region], context: &mut BlockContext) -> bool {
     let media_len = len_as_parts(&excerpts, Chain::clone, coded_len);
     let general_len = coded_len(context.level.general_chain(), &joined) as f64;
     media_len < general_len * far_repeats_factor
+}
+
+/// Whether a run of frames is smaller with `video`.
+fn video_wins(region: &Region, context: &mut BlockContext) -> bool {
+    let Some((chain, excerpt)) = excerpt_of_frames(region, context.block) else { return false };
+    let coded_len = &mut *context.coded_len;
+    let video_len = coded_len(&chain, &excerpt) + PART_OVERHEAD;
+    coded_len(FAST_LZ_LEVEL.general_chain(), &excerpt) as f64 > CLEAR_LEAD_OF_VIDEO * video_len as f64
+        || coded_len(context.level.general_chain(), &excerpt) > video_len
+}
+
+/// Returns a short grey clip, made of the same bands of some of the region's frames, and the chain that codes it.
+fn excerpt_of_frames<'a>(region: &Region, block: &'a [u8]) -> Option<(Chain, Cow<'a, [u8]>)> {
+    let bytes = &block[region.range.clone()];
+    let args = region.chain.first_args();
+    let layout = FrameLayout::of(args)?;
+    let frames: Vec<_> = y4m::frames(bytes, layout, video::skip(args)).map(|(_, frame)| frame).collect();
+    // These are the whole frames, if there are any.
+    let frame_len = frames.iter().map(|frame| frame.range.len()).max()?;
+    let frames: Vec<_> = frames.iter().filter(|frame| frame.range.len() == frame_len).collect();
+    let row_len = layout.luma_row_len();
+    let rows = (frame_len / row_len).saturating_sub(1);
+    let band_count = (rows / BAND_ROWS).min(MAX_BANDS);
+    if band_count == 0 || bytes.len() <= 2 * MIN_EXCERPT_LEN {
+        return Some((region.chain.clone(), Cow::Borrowed(bytes)));
+    }
+    let group_len = FRAMES_IN_GROUP * band_count * BAND_ROWS * row_len;
+    let groups = frames.chunks(FRAMES_IN_GROUP);
+    let stride = groups.len().div_ceil((bytes.len() / VIDEO_EXCERPT_DIVISOR / group_len).max(1));
+    let mut excerpt = Vec::new();
+    for frame in groups.skip((stride - 1) / 2).step_by(stride).flatten() {
+        let first_row = frame.range.start + (frame.skip.next_multiple_of(row_len) - frame.skip);
+        for band in 0..band_count {
+            let top = (rows - BAND_ROWS) * (2 * band + 1) / (2 * band_count);
+            excerpt.extend_from_slice(&bytes[first_row + top * row_len..][..BAND_ROWS * row_len]);
+        }
+    }
+    Some((region.chain.with_frame_layout(layout.luma_band(band_count * BAND_ROWS), 0)?, Cow::Owned(excerpt)))
 }
 
 /// The bytes that stand for one region in a trial, and the region's chain.
