@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
 use crate::archive::{
-    self, BasePool, Ending, Resources, ScanItem, SeekableArchive, SeekableFiles, SharedReader, StoredFile, Tolerance,
+    self, BasePool, Resources, ScanItem, SeekableArchive, SeekableFiles, SharedReader, StoredFile, Tolerance,
 };
 use crate::bases::BaseFinder;
 use crate::container::Keys;
@@ -23,7 +23,7 @@ use crate::tree::{bytes_of, components, default_resources, make_spool, path_of};
 /// read at once. Clones, entries and readers share the open archive, and keep it open.
 ///
 /// An increment's bases are found as `squash x` finds them: beside it, also if they were renamed or pruned. Each is
-/// opened when its bytes are first read. Only squash's own format is read, and only one archive in a file.
+/// opened when its bytes are first read. Concatenated archives read as one. Only squash's own format is read.
 ///
 /// ```
 /// use std::io::{Read, Seek, SeekFrom};
@@ -55,7 +55,7 @@ use crate::tree::{bytes_of, components, default_resources, make_spool, path_of};
 /// | `PermissionDenied` | a missing or wrong key |
 /// | `Unsupported` | a base is missing, or the archive needs a newer squash |
 /// | `OutOfMemory` | one block needs more than the memory limit |
-/// | `InvalidInput` | the entries need more than that, or the file holds several archives |
+/// | `InvalidInput` | the entries need more than that |
 #[derive(Clone)]
 pub struct Archive(Arc<OpenArchive>);
 
@@ -260,13 +260,10 @@ impl Entry {
     /// Any other entry is an error of kind [`io::ErrorKind::InvalidInput`]. A file that could not be read to its end
     /// when it was archived is one of kind [`io::ErrorKind::InvalidData`].
     pub fn open(&self) -> io::Result<FileReader> {
-        match self.content() {
-            None => Err(io::Error::new(io::ErrorKind::InvalidInput, "the entry is not a regular file")),
-            Some(file) if matches!(file.ending, Ending::Unreadable | Ending::Damaged) => {
-                Err(io::Error::new(io::ErrorKind::InvalidData, "the file is stored only in part"))
-            }
-            Some(file) => Ok(FileReader { archive: self.archive.clone(), file, position: 0 }),
-        }
+        let not_a_file = || io::Error::new(io::ErrorKind::InvalidInput, "the entry is not a regular file");
+        let file = self.content().ok_or_else(not_a_file)?;
+        file.check_whole()?;
+        Ok(FileReader { archive: self.archive.clone(), file, position: 0 })
     }
 
     fn stored(&self) -> &archive::Entry {

@@ -14,7 +14,8 @@ use super::reader::{BlockFrames, FrameDecoder};
 use super::records::{Record, RecordReader};
 use super::unpack::seek_frames;
 use super::{
-    BaseContent, Depth, Error, Event, EventSource, REMAINS_SUFFIX, Resources, UnpackOptions, Unpacker, WindowLen,
+    BaseContent, Depth, Error, Event, EventSource, REMAINS_SUFFIX, Resources, Tolerance, UnpackOptions, Unpacker,
+    WindowLen,
 };
 use crate::codec::Release;
 use crate::container::{
@@ -22,6 +23,9 @@ use crate::container::{
     FrameSource, KeyError, Keys, SalvageReader, Storage, no_spool,
 };
 use crate::method::Chain;
+
+/// The most archives in one file that are read at random. Each takes about a kilobyte of memory.
+const MAX_JOINED_ARCHIVES: usize = 100_000;
 
 /// A hash of the headers of an archive's entries and blocks, and so of their checksums.
 /// That of an encrypted archive is derived from its key instead.
@@ -84,12 +88,20 @@ impl IdentityHasher {
     }
 }
 
+/// What ends the frames of one archive.
+enum ListEnd {
+    EndOfFile,
+    NextArchive(ArchiveHeader),
+    /// A frame of another archive, whose header is lost.
+    ForeignFrame,
+}
+
 pub(crate) struct Base {
     pub(crate) name: BaseName,
     /// What messages call it.
     pub(super) label: String,
     /// Whether it is read for its own sake, so that errors do not call it a base.
-    pub(super) is_main: bool,
+    is_main: bool,
     pub(super) storage: Arc<dyn Storage>,
     pub(crate) header: ArchiveHeader,
     /// The frames of each block, by its number.
@@ -97,6 +109,8 @@ pub(crate) struct Base {
     pub(super) layout: BlockLayout,
     /// The stored bytes of its entries.
     pub(super) entries_len: u64,
+    /// The offset in the file after its last frame of entries or content.
+    pub(super) content_end: u64,
     pub(super) window: WindowLen,
     /// `None` if it was written without chunks. Its content then has to be read to find them.
     pub(super) chunk_lists: Option<Vec<Frame>>,
@@ -131,9 +145,52 @@ impl Base {
         label: String,
         keys: &Keys,
     ) -> Result<Option<Self>, Error> {
-        let name = BaseName { identity: Identity([0; 16]), file_name };
-        let mut base = Self {
-            name,
+        let mut base = Self::unlisted(storage, file_name, label, keys);
+        let end = match base.list_frames(&mut *base.frames(), None) {
+            Err(Error::Damaged(damage)) => {
+                base.blocks.clear();
+                base.damage = Some(damage);
+                base.list_frames(&mut *base.surviving_frames()?, None)
+            }
+            outcome => outcome,
+        }?;
+        Ok(matches!(end, ListEnd::EndOfFile).then_some(base))
+    }
+
+    /// Opens each of the archives that follow one another in `storage`, to read them for their own sake.
+    pub(super) fn open_each(storage: &Arc<dyn Storage>, keys: &Keys, tolerance: Tolerance) -> Result<Vec<Self>, Error> {
+        let list_each = |damage: Option<Damage>| {
+            let unlisted = || Self {
+                is_main: true,
+                damage: damage.clone(),
+                ..Self::unlisted(storage.clone(), Vec::new(), String::new(), keys)
+            };
+            let mut frames = unlisted().surviving_frames()?;
+            let mut archives = Vec::new();
+            let mut header = None;
+            while archives.len() < MAX_JOINED_ARCHIVES {
+                let mut archive = unlisted();
+                let end = archive.list_frames(&mut *frames, header)?;
+                // If the header between two archives is lost, one number may name two blocks.
+                let is_one_archive = archive.blocks.is_sorted_by(|block, next| block.number() < next.number());
+                archives.push(archive);
+                match end {
+                    ListEnd::EndOfFile if is_one_archive => return Ok(archives),
+                    ListEnd::NextArchive(next) if is_one_archive => header = Some(next),
+                    _ => return Err(damage.unwrap_or(Fault::OutOfOrder.at(0)).into()),
+                }
+            }
+            Err(Error::Limit(format!("it is more than {MAX_JOINED_ARCHIVES} archives in one file")))
+        };
+        match list_each(None) {
+            Err(Error::Damaged(damage)) if tolerance != Tolerance::Strict => list_each(Some(damage)),
+            outcome => outcome,
+        }
+    }
+
+    fn unlisted(storage: Arc<dyn Storage>, file_name: Vec<u8>, label: String, keys: &Keys) -> Self {
+        Self {
+            name: BaseName { identity: Identity([0; 16]), file_name },
             label,
             is_main: false,
             storage,
@@ -141,6 +198,7 @@ impl Base {
             blocks: Vec::new(),
             layout: BlockLayout::default(),
             entries_len: 0,
+            content_end: 0,
             window: WindowLen::NONE,
             chunk_lists: None,
             is_stream: false,
@@ -149,12 +207,7 @@ impl Base {
             damage: None,
             chunk_list_check: OnceLock::new(),
             block_check: OnceLock::new(),
-        };
-        let archive_count = match base.list_frames(&mut *base.frames()) {
-            Err(Error::Damaged(damage)) => base.salvage_frames(damage),
-            outcome => outcome,
-        }?;
-        Ok((archive_count <= 1).then_some(base))
+        }
     }
 
     /// Goes through the frames once more.
@@ -164,9 +217,11 @@ impl Base {
 
     /// As [`Self::frames`], but past the damage that opening it met, if there was any.
     pub(super) fn surviving_frames(&self) -> Result<Box<dyn FrameSource>, Error> {
-        match self.damage {
-            Some(_) => Ok(Box::new(SalvageReader::open(&self.storage, &self.keys)?)),
-            None => Ok(self.frames()),
+        let Some(damage) = &self.damage else { return Ok(self.frames()) };
+        match SalvageReader::open(&self.storage, &self.keys) {
+            Ok(frames) => Ok(Box::new(frames)),
+            Err(crate::container::Error::Key(error)) => Err(Error::Key(error)),
+            Err(_) => Err(damage.clone().into()),
         }
     }
 
@@ -239,26 +294,23 @@ impl Base {
         self.blocks.iter().flat_map(BlockFrames::chains)
     }
 
-    fn salvage_frames(&mut self, damage: Damage) -> Result<usize, Error> {
-        self.blocks.clear();
-        self.damage = Some(damage.clone());
-        let mut frames = SalvageReader::open(&self.storage, &self.keys).map_err(|error| match error {
-            crate::container::Error::Key(error) => Error::Key(error),
-            _ => damage.into(),
-        })?;
-        self.list_frames(&mut frames)
-    }
-
-    /// Returns the number of archives in the file.
-    fn list_frames(&mut self, frames: &mut dyn FrameSource) -> Result<usize, Error> {
+    /// Takes the frames of one archive. Its `header` is given if that has been taken from `frames` already.
+    fn list_frames(&mut self, frames: &mut dyn FrameSource, header: Option<ArchiveHeader>) -> Result<ListEnd, Error> {
         let mut identity = IdentityHasher::default();
-        let mut archive_count = 0;
+        let mut has_header = false;
         let mut copy_list = None;
         let mut first_key = None;
-        while let Some(item) = frames.next_item()? {
+        let mut taken = header.map(ContainerEvent::Start);
+        let end = loop {
+            let Some(item) = taken.take().map_or_else(|| frames.next_item(), |item| Ok(Some(item)))? else {
+                break ListEnd::EndOfFile;
+            };
             match item {
+                ContainerEvent::Start(header) if has_header || first_key.is_some() => {
+                    break ListEnd::NextArchive(header);
+                }
                 ContainerEvent::Start(header) => {
-                    archive_count += 1;
+                    has_header = true;
                     self.header = header;
                     self.chunk_lists = header.flags.contains(ArchiveFlags::REFERENCES).then(Vec::new);
                 }
@@ -269,10 +321,10 @@ impl Base {
                 ContainerEvent::Frame(frame) if !frame.header.kind.is_skippable() => {
                     // A salvage may bring frames from anywhere, and an encrypted identity vouches only for its own.
                     if first_key.get_or_insert_with(|| frame.archive_key().cloned()).as_ref() != frame.archive_key() {
-                        archive_count = 2;
-                        break;
+                        break ListEnd::ForeignFrame;
                     }
                     identity.add(&frame.header);
+                    self.content_end = frame.end();
                     self.is_stream |= frame.header.flags.contains(FrameFlags::NAMELESS);
                     match frame.header.kind {
                         FrameKind::COPIES => copy_list = Some(frame),
@@ -283,11 +335,11 @@ impl Base {
                 ContainerEvent::Gap => copy_list = None,
                 _ => {}
             }
-        }
+        };
         self.key = first_key.flatten();
         self.name.identity = identity.finish(self.key.as_ref());
         self.layout = layout_of(&self.blocks);
-        Ok(archive_count)
+        Ok(end)
     }
 
     /// Makes `error` say that it arose in this base, unless it names a base already.
@@ -303,7 +355,7 @@ fn layout_of(blocks: &[BlockFrames]) -> BlockLayout {
     let mut layout = BlockLayout::default();
     let mut count = 0;
     for frames in blocks {
-        let number = frames.data.header.sequence as usize;
+        let number = frames.number() as usize;
         if number < count || number > blocks.len() + MAX_LOST_BLOCKS {
             break;
         }

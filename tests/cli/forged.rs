@@ -93,6 +93,20 @@ fn the_forger_can_write_an_honest_archive() {
 }
 
 #[test]
+fn a_random_read_checks_all_of_the_reference_that_it_touches() {
+    let read_one_byte = |crc: u32| {
+        let records = [&b"\x00\x01\x00\x01b\x00\x13\x04\x00\x00\x01"[..], &crc.to_le_bytes(), b"\x18"].concat();
+        let sandbox = Sandbox::new();
+        sandbox.write("a.sq", with_file(REFERENCES).frame(ENTRIES, &records).end(0));
+        let mut file = squash::Archive::open(sandbox.path("a.sq")).unwrap().find("b").unwrap().open().unwrap();
+        let mut byte = [0];
+        std::io::Read::read_exact(&mut file, &mut byte).map(|()| byte).map_err(|error| error.kind())
+    };
+    assert_eq!(read_one_byte(crc32fast::hash(b"ello")), Ok(*b"e"));
+    assert_eq!(read_one_byte(crc32fast::hash(b"ella")), Err(std::io::ErrorKind::InvalidData));
+}
+
+#[test]
 fn plain_remains_do_not_stand_in_for_an_encrypted_base() {
     /// Where the catalog of an encrypted archive without bases has that archive's identity.
     const IDENTITY: std::ops::Range<usize> = 27..43;

@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex};
 
 use super::{PAGE, RESOURCES};
 use crate::archive::{
-    Base, BaseChain, ChainOptions, Depth, Entry, EntryKind, Error, EventSource, InputLayout, Metadata, Owner,
-    PackOptions, Packer, Resources, SquashPacker, Timestamp, Tolerance, UnpackOptions, Unpacker, WindowLen, Xattr,
+    Base, BaseChain, BasePool, ChainOptions, Depth, Entry, EntryKind, Error, EventSource, InputLayout, Metadata, Owner,
+    PackOptions, Packer, Resources, ScanItem, SeekableArchive, SharedReader, SquashPacker, Timestamp, Tolerance,
+    UnpackOptions, Unpacker, WindowLen, Xattr,
 };
 use crate::container::recovery::ParityShare;
 use crate::container::{
@@ -35,7 +36,7 @@ pub(super) fn read_events(events: &mut dyn EventSource) -> Option<()> {
     Some(())
 }
 
-/// Reads the archive as a pipe, by its index and by salvage. Returns whether all three succeeded.
+/// Reads the archive as a pipe, by its index, by salvage and at random. Returns whether the first three succeeded.
 pub(super) fn read_every_way(archive: &[u8]) -> bool {
     read_every_way_with(archive, &Keys::default())
 }
@@ -57,7 +58,31 @@ pub(super) fn read_every_way_with(archive: &[u8], keys: &Keys) -> bool {
             .ok()?,
         )
     };
+    read_at_random(archive, keys);
     ways.map(read).iter().all(Option::is_some)
+}
+
+/// Reads the start and the middle of each file, as a mount would.
+fn read_at_random(archive: &[u8], keys: &Keys) -> Option<()> {
+    let resources = Resources { threads: 1, memory: 7 << 20 };
+    let archive = SeekableArchive::open(storage(archive), keys, Tolerance::Salvage).ok()?;
+    let mut scan = archive.scan(resources).ok()?;
+    let mut stored_files = Vec::new();
+    while let Some(item) = scan.next_within(size_of_val(&stored_files[..]), 1 << 16).ok()? {
+        if let ScanItem::Entry(_, Some(file)) = item {
+            stored_files.push(file);
+        }
+    }
+    let files = archive.files(scan, &BasePool::new(Box::new(|_| Err(Error::Base(String::new())))));
+    let reader = SharedReader::new(resources, 0, spool, keys).ok()?;
+    for file in &stored_files {
+        for offset in [0, file.len / 2] {
+            if let Ok(len) = files.read_at(&reader, file, offset, &mut [0; 100]) {
+                assert!(len as u64 == (file.len - offset).min(100));
+            }
+        }
+    }
+    Some(())
 }
 
 /// Encoded entries: a file with every field and every kind of extent, a link, a device, and a record to skip.

@@ -1,8 +1,9 @@
 //! The files of an archive, each as a list of ranges in blocks. Only the entries are read for this.
 
+use std::io;
 use std::ops::Range;
 
-use super::{EntryScan, ScanItem};
+use super::scan::{EntryScan, Numbering, ScanItem};
 use crate::archive::{Base, BaseName, Ending, Entry, Error, Extent, Resources, Tolerance};
 use crate::bytes::Buffer;
 use crate::bytes::wire::{Cursor, put_varint};
@@ -14,7 +15,7 @@ const SEEK_POINT_SPACING: usize = 512;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::archive) enum FileRange {
     Hole(u64),
-    /// Its `archive` is a place in [`FileTable::chain`], from 1.
+    /// Its `archive` is a place in [`FileTable::chain`], from 1, unless the table was made with another [`Numbering`].
     Stored(Extent),
 }
 
@@ -43,6 +44,18 @@ pub(crate) struct StoredFile {
     pub(crate) data_len: u64,
     pub(crate) ending: Ending,
     pub(in crate::archive) ranges: RangeListId,
+}
+
+impl StoredFile {
+    /// Fails if some of the content is known to be missing.
+    pub(crate) fn check_whole(&self) -> io::Result<()> {
+        match self.ending {
+            Ending::Whole | Ending::Changed => Ok(()),
+            Ending::Unreadable | Ending::Damaged => {
+                Err(io::Error::new(io::ErrorKind::InvalidData, "a file is stored only in part"))
+            }
+        }
+    }
 }
 
 /// Two hashes of what shows a file to be unchanged: its path, length, modification time and change time.
@@ -104,7 +117,7 @@ struct SeekPoint {
 /// The ranges of all files of an archive. They are packed as varints, since there may be millions.
 #[derive(Default)]
 pub(in crate::archive) struct FileTable {
-    /// The archive's bases, oldest first, and then the archive itself.
+    /// The archive's bases, oldest first. [`Self::read`] puts the archive itself after them.
     pub(in crate::archive) chain: Vec<BaseName>,
     packed_ranges: Buffer,
     /// They are in order.
@@ -118,19 +131,21 @@ impl FileTable {
         resources: Resources,
         mut visit: impl FnMut(Box<Entry>, Option<StoredFile>),
     ) -> Result<Self, Error> {
-        let mut scan = EntryScan::new(archive, resources, Tolerance::Strict)?;
-        while let Some(item) = scan.next()? {
+        let mut scan = EntryScan::new(archive, resources, Tolerance::Strict, Numbering::BasesFirst)?;
+        while let Some(item) = scan.next_within(0, u64::MAX)? {
             if let ScanItem::Entry(entry, file) = item {
                 visit(entry, file);
             }
         }
-        Ok(scan.into_table())
+        let mut table = scan.into_table();
+        table.chain.push(archive.name.clone());
+        Ok(table)
     }
 
     /// A file's ranges, in order.
     pub(in crate::archive) fn ranges(&self, id: RangeListId) -> impl Iterator<Item = FileRange> {
         let mut cursor = Cursor::new(&self.packed_ranges[id.0..]);
-        std::iter::from_fn(move || self.unpack_range(&mut cursor)).map(|(range, _)| range)
+        std::iter::from_fn(move || unpack_range(&mut cursor)).map(|(range, _)| range)
     }
 
     /// The ranges of a file that end after `offset`, in order.
@@ -140,7 +155,7 @@ impl FileTable {
         let (position, mut end) = nearest.map_or((id.0, 0), |point| (point.position, point.offset));
         let mut cursor = Cursor::new(&self.packed_ranges[position..]);
         let ranges = std::iter::from_fn(move || {
-            let (range, crc) = self.unpack_range(&mut cursor)?;
+            let (range, crc) = unpack_range(&mut cursor)?;
             let start = end;
             end = start.saturating_add(range.len());
             Some(PlacedRange { in_file: start..end, range, crc })
@@ -151,7 +166,7 @@ impl FileTable {
     /// The extents of all the files.
     pub(in crate::archive) fn extents(&self) -> impl Iterator<Item = Extent> {
         let mut cursor = Cursor::new(&self.packed_ranges);
-        let items = std::iter::from_fn(move || (!cursor.is_empty()).then(|| self.unpack_range(&mut cursor)));
+        let items = std::iter::from_fn(move || (!cursor.is_empty()).then(|| unpack_range(&mut cursor)));
         items.filter_map(|item| if let Some((FileRange::Stored(extent), _)) = item { Some(extent) } else { None })
     }
 
@@ -178,8 +193,7 @@ impl FileTable {
         self.push_checked(range, None);
     }
 
-    /// Adds the next range of `file`, whose `len` has not been raised by it yet. An extent's `archive` may be 0
-    /// for the last of the chain, since that may not be known yet.
+    /// Adds the next range of `file`, whose `len` has not been raised by it yet.
     pub(super) fn push_to(&mut self, file: &StoredFile, range: FileRange, crc: Option<u32>) {
         let position = self.packed_ranges.len();
         let last_start = self.seek_points.last().map_or(0, |point| point.position).max(file.ranges.0);
@@ -203,21 +217,18 @@ impl FileTable {
             }
         }
     }
+}
 
-    /// The next range and its checksum, or `None` at the end of the file.
-    fn unpack_range(&self, cursor: &mut Cursor) -> Option<(FileRange, Option<u32>)> {
-        match cursor.byte().ok()? {
-            tag::HOLE => Some((FileRange::Hole(cursor.varint().ok()?), None)),
-            tag @ (tag::STORED | tag::CHECKED) => {
-                let mut number = || cursor.varint().ok().map(|number| number as u32);
-                let mut extent = Extent { archive: number()?, block: number()?, offset: number()?, len: number()? };
-                if extent.archive == 0 {
-                    extent.archive = self.chain.len() as u32;
-                }
-                let crc = if tag == tag::CHECKED { number() } else { None };
-                Some((FileRange::Stored(extent), crc))
-            }
-            _ => None,
+/// The next range and its checksum, or `None` at the end of the file.
+fn unpack_range(cursor: &mut Cursor) -> Option<(FileRange, Option<u32>)> {
+    match cursor.byte().ok()? {
+        tag::HOLE => Some((FileRange::Hole(cursor.varint().ok()?), None)),
+        tag @ (tag::STORED | tag::CHECKED) => {
+            let mut number = || cursor.varint().ok().map(|number| number as u32);
+            let extent = Extent { archive: number()?, block: number()?, offset: number()?, len: number()? };
+            let crc = if tag == tag::CHECKED { number() } else { None };
+            Some((FileRange::Stored(extent), crc))
         }
+        _ => None,
     }
 }

@@ -37,6 +37,10 @@ pub(in crate::archive) struct BlockFrames {
 }
 
 impl BlockFrames {
+    pub(in crate::archive) fn number(&self) -> u32 {
+        self.data.header.sequence
+    }
+
     /// The length of the block's content, which is more than its data frame holds if it has copies.
     pub(in crate::archive) fn content_len(&self) -> u32 {
         self.copy_list.as_ref().unwrap_or(&self.data).header.decoded_len
@@ -203,7 +207,7 @@ impl BlockLocator {
 
 /// An encrypted base keeps its identity when it loses blocks, so a block's position in the list is not its number.
 fn find_block(base: &Base, number: u32) -> Option<&BlockFrames> {
-    let index = base.blocks.binary_search_by_key(&number, |frames| frames.data.header.sequence).ok()?;
+    let index = base.blocks.binary_search_by_key(&number, BlockFrames::number).ok()?;
     base.blocks.get(index)
 }
 

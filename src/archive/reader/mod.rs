@@ -42,7 +42,7 @@ use self::locator::{BlockKey, BlockLocator};
 pub(super) use self::lookahead::CopyLookahead;
 pub(super) use self::methods::MethodMap;
 pub(super) use self::range::{ContentCheck, FetchedRange, RangePart};
-pub(crate) use self::scan::{EntryScan, ScanItem};
+pub(crate) use self::scan::ScanItem;
 pub(crate) use self::seekable::{BasePool, RETRY_DELAY, SeekableArchive, SeekableFiles};
 pub(crate) use self::shared::SharedReader;
 use self::spool::BlockSpool;

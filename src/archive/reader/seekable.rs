@@ -4,10 +4,11 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::SharedReader;
 use super::files::{FileRange, FileTable, StoredFile};
-use super::{EntryScan, SharedReader};
-use crate::archive::{Base, BaseContent, BaseName, Ending, Error, FindBase, Identity, Resources, Tolerance};
-use crate::container::{Fault, Keys, Storage};
+use super::scan::{EntryScan, Numbering};
+use crate::archive::{Base, BaseContent, BaseName, Error, Extent, FindBase, Identity, Resources, Tolerance};
+use crate::container::{Keys, Storage};
 
 /// An archive that could not be opened is not tried again for so long, since thousands of files in a row may need it.
 pub(crate) const RETRY_DELAY: Duration = Duration::from_secs(2);
@@ -40,52 +41,61 @@ impl BasePool {
 }
 
 /// An archive whose blocks have been found. Its entries are read apart from this, since they take far more memory.
-#[derive(Clone)]
 pub(crate) struct SeekableArchive {
-    archive: Arc<Base>,
-    content: Arc<BaseContent>,
+    /// One, or each of those that were joined in its file.
+    parts: Arc<[Arc<BaseContent>]>,
     tolerance: Tolerance,
 }
 
 impl SeekableArchive {
     pub(crate) fn open(storage: Arc<dyn Storage>, keys: &Keys, tolerance: Tolerance) -> Result<Self, Error> {
-        let several = || Error::Limit("it is several archives in one file, which can only be read in order".to_owned());
-        let mut archive = Base::open_if_single(storage, Vec::new(), String::new(), keys)?.ok_or_else(several)?;
-        archive.is_main = true;
-        if tolerance == Tolerance::Strict {
-            archive.check_structure()?;
-        }
-        // Damage may have taken the header between two archives, and then one number would name two blocks.
-        if !archive.blocks.is_sorted_by(|block, next| block.data.header.sequence < next.data.header.sequence) {
-            return Err(several());
-        }
-        let archive = Arc::new(archive);
-        Ok(Self { content: Arc::new(BaseContent::whole(archive.clone())), archive, tolerance })
+        let archives = Base::open_each(&storage, keys, tolerance)?;
+        let parts = archives.into_iter().map(|archive| Arc::new(BaseContent::whole(Arc::new(archive))));
+        Ok(Self { parts: parts.collect(), tolerance })
     }
 
+    /// Whether all of it is.
     pub(crate) fn is_encrypted(&self) -> bool {
-        self.archive.key.is_some()
+        self.archives().all(|archive| archive.key.is_some())
     }
 
     pub(crate) fn scan(&self, resources: Resources) -> Result<EntryScan, Error> {
-        EntryScan::new(&self.archive, resources, self.tolerance)
+        // An archive without frames ends where the one before it does.
+        let ends = self.archives().scan(0, |end, archive| {
+            *end = archive.content_end.max(*end);
+            Some(*end)
+        });
+        EntryScan::new(&self.parts[0].holders[0], resources, self.tolerance, Numbering::OwnFirst(ends.collect()))
     }
 
     /// The files that a finished `scan` of this archive has found.
     pub(crate) fn files(&self, scan: EntryScan, pool: &Arc<BasePool>) -> SeekableFiles {
+        let table_len = scan.memory();
         let table = scan.into_table();
-        let mut chain = vec![OnceLock::new(); table.chain.len() - 1];
-        chain.push(self.content.clone().into());
-        SeekableFiles { table, chain, pool: pool.clone(), is_encrypted: self.is_encrypted() }
+        SeekableFiles {
+            bases: vec![OnceLock::new(); table.chain.len()],
+            table,
+            table_len,
+            parts: self.parts.clone(),
+            pool: pool.clone(),
+            has_encrypted_part: self.archives().any(|archive| archive.key.is_some()),
+        }
+    }
+
+    fn archives(&self) -> impl Iterator<Item = &Arc<Base>> {
+        self.parts.iter().flat_map(|part| &part.holders)
     }
 }
 
 pub(crate) struct SeekableFiles {
+    /// Its extents count through `parts`, and then through `bases`.
     table: FileTable,
+    table_len: usize,
+    parts: Arc<[Arc<BaseContent>]>,
     /// One for each of the table's chain.
-    chain: Vec<OnceLock<Arc<BaseContent>>>,
+    bases: Vec<OnceLock<Arc<BaseContent>>>,
     pool: Arc<BasePool>,
-    is_encrypted: bool,
+    has_encrypted_part: bool,
 }
 
 impl SeekableFiles {
@@ -97,9 +107,7 @@ impl SeekableFiles {
         offset: u64,
         buffer: &mut [u8],
     ) -> Result<usize, Error> {
-        if matches!(file.ending, Ending::Damaged | Ending::Unreadable) {
-            return Err(Fault::malformed("the file is stored only in part").at(0).into());
-        }
+        file.check_whole().map_err(Error::Read)?;
         let mut filled = 0;
         for placed in self.table.ranges_from(file.ranges, offset) {
             if filled == buffer.len() {
@@ -111,7 +119,7 @@ impl SeekableFiles {
             match placed.range {
                 FileRange::Hole(_) => target.fill(0),
                 FileRange::Stored(extent) => {
-                    let base = self.base(extent.archive as usize - 1)?;
+                    let base = self.source_of(extent)?;
                     reader.read(base, extent, placed.crc, (position - placed.in_file.start) as u32, target)?;
                 }
             }
@@ -138,12 +146,12 @@ impl SeekableFiles {
 
     /// The bases that the archive lists.
     pub(crate) fn bases(&self) -> &[BaseName] {
-        &self.table.chain[..self.table.chain.len() - 1]
+        &self.table.chain
     }
 
-    /// Opens every base that holds bytes of a file.
+    /// Opens every base that holds bytes of a file, and fails if one is missing or has lost frames.
     pub(crate) fn open_used_bases(&self) -> Result<(), Error> {
-        self.table.extents().try_for_each(|extent| self.base(extent.archive as usize - 1).map(drop))
+        self.table.extents().try_for_each(|extent| self.source_of(extent)?.check_structure())
     }
 
     /// A checksum of where the files lie.
@@ -153,15 +161,17 @@ impl SeekableFiles {
 
     /// About the memory that the ranges and the list of bases take.
     pub(crate) fn memory(&self) -> usize {
-        let names_len: usize = self.table.chain.iter().map(|name| size_of_val(name) + name.file_name.len()).sum();
-        self.table.memory() + names_len + size_of_val(&self.chain[..])
+        self.table_len + size_of_val(&self.bases[..])
     }
 
-    fn base(&self, index: usize) -> Result<&Arc<BaseContent>, Error> {
-        if let Some(base) = self.chain[index].get() {
+    /// The archive that `extent` lies in.
+    fn source_of(&self, extent: Extent) -> Result<&Arc<BaseContent>, Error> {
+        let index = extent.archive as usize - 1;
+        let Some(index) = index.checked_sub(self.parts.len()) else { return Ok(&self.parts[index]) };
+        if let Some(base) = self.bases[index].get() {
             return Ok(base);
         }
-        let base = self.pool.get(&self.table.chain[index])?.for_increment(self.is_encrypted)?;
-        Ok(self.chain[index].get_or_init(|| base))
+        let base = self.pool.get(&self.table.chain[index])?.for_increment(self.has_encrypted_part)?;
+        Ok(self.bases[index].get_or_init(|| base))
     }
 }

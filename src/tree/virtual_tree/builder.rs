@@ -86,9 +86,10 @@ impl<C> TreeBuilder<C> {
         Ok(())
     }
 
-    /// About the memory that the tree takes so far.
+    /// About the memory that the tree would take if it were finished now.
     pub(crate) fn memory(&self) -> usize {
-        self.tree.memory() + self.resolver.xattrs_len + self.failed_paths_len
+        let order_len = self.tree.links.links.len() * size_of::<u32>();
+        self.tree.memory() + order_len + self.resolver.xattrs_len + self.failed_paths_len
     }
 
     pub(crate) fn finish(self) -> VirtualTree<C> {

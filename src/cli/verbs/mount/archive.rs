@@ -33,8 +33,8 @@ pub(super) struct ArchiveLoader {
 /// An archive whose file is open, and whose blocks have been found.
 pub(super) struct OpenedArchive {
     pub(super) label: PathBuf,
-    pub(super) len: u64,
-    pub(super) status: FileStatus,
+    len: u64,
+    status: FileStatus,
     stream_name: Vec<u8>,
     archive: SeekableArchive,
 }
@@ -58,7 +58,8 @@ impl ArchiveLoader {
     /// Bases are looked for in `directory`, and where the arguments say.
     pub(super) fn new(args: &MountArgs, directory: &Path, keys: &Keys, context: &RunContext) -> Self {
         let opener = BaseOpener::new(context.resources, keys);
-        let beside = directory.join("any.sq");
+        // The search goes by the directory of the path that it is given, and not by its name.
+        let beside = directory.join("archive.sq");
         let (tolerance, find_base) = if args.salvage {
             (Tolerance::Salvage, opener.salvaging_finder(&beside, &args.base, context.report.clone()))
         } else {
@@ -95,10 +96,8 @@ impl ArchiveLoader {
             storage = apply_parity(storage, &label, self.resources.memory, &self.report);
         }
         let len = storage.size().map_err(|error| Problem::io(&label, "read", error))?;
-        let archive = SeekableArchive::open(storage, &self.keys, self.tolerance).map_err(|error| match error {
-            Error::Limit(_) => Problem::archive(&label, error).hint("'squash repack -o NEW.sq ARCHIVE' joins them"),
-            _ => self.explain(&label, error),
-        })?;
+        let archive = SeekableArchive::open(storage, &self.keys, self.tolerance);
+        let archive = archive.map_err(|error| self.explain(&label, error))?;
         if !archive.is_encrypted() && !self.keys.is_empty() {
             self.report.problem(Severity::Note.at(bytes_of(&label), NOT_ENCRYPTED).into());
         }
@@ -150,7 +149,7 @@ impl ArchiveLoader {
         Ok(LoadedArchive { label: opened.label.clone(), tree: builder.finish(), files, totals })
     }
 
-    fn explain(&self, label: &Path, error: Error) -> Problem {
+    pub(super) fn explain(&self, label: &Path, error: Error) -> Problem {
         let may_be_salvaged = matches!(error, Error::Damaged(_)) && self.tolerance == Tolerance::Strict;
         let problem = Problem::archive(label, error);
         if may_be_salvaged { problem.hint("--salvage shows what damage has spared") } else { problem }

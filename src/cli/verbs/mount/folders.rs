@@ -1,8 +1,8 @@
 //! Shows each archive in a directory as a folder, and reads its entries only when that folder is entered.
 //!
 //! The entries of the archives that were used last stay in memory, within a budget. The others are read again when
-//! they are needed, which gives the same inode numbers. An archive that has been opened stays open, so that what was
-//! shown of it can still be read after `prune` has removed its file.
+//! they are needed, which gives the same inode numbers. An archive that has been opened stays open, so that this
+//! works even after its file has been replaced.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -22,8 +22,8 @@ use crate::tree::{FileId, FileStatus, NodeAttributes, Severity, bytes_of, path_o
 
 /// The entries of all archives together may take this share of the memory.
 const MEMORY_DIVISOR: u64 = 2;
-/// So many archives have to fit in that share at once, or comparing two days would read their entries for every file.
-const MIN_LOADED_COUNT: u64 = 2;
+/// One archive may take this share of that. Unless two fit, comparing two days would read their entries for every file.
+const ARCHIVE_DIVISOR: u64 = 2;
 /// Trying a passphrase takes about a second, so one that fails for so many archives is taken to be wrong.
 const MAX_PASSPHRASE_TRIES: usize = 3;
 
@@ -36,6 +36,8 @@ pub(super) struct Folders {
     pub(super) root_attributes: NodeAttributes,
     loader: ArchiveLoader,
     state: Mutex<FoldersState>,
+    /// Memory has room for reading the entries of one archive at a time.
+    loading: Mutex<()>,
 }
 
 #[derive(Default)]
@@ -55,7 +57,6 @@ pub(super) struct Folder {
     path: PathBuf,
     file: FileId,
     pub(super) attributes: NodeAttributes,
-    /// It is locked while the entries are read, so that other folders stay usable meanwhile.
     history: Mutex<FolderHistory>,
 }
 
@@ -81,7 +82,13 @@ impl Folders {
         let unreadable = |error| Problem::io(directory, "read", error);
         let status = FileStatus::of_target(directory).map_err(unreadable)?;
         let root_attributes = loader.tree_options(&status).implied_attributes();
-        let folders = Self { directory: directory.to_owned(), root_attributes, loader, state: Mutex::default() };
+        let folders = Self {
+            directory: directory.to_owned(),
+            root_attributes,
+            loader,
+            state: Mutex::default(),
+            loading: Mutex::default(),
+        };
         raise_open_file_limit();
         folders.list_again().map_err(unreadable)?;
         folders.check_keys()?;
@@ -170,8 +177,12 @@ impl Folders {
         if history.failure.as_ref().is_some_and(|(when, _)| when.elapsed() < RETRY_DELAY) {
             return Err(Errno::EIO);
         }
-        match self.load(&folder, &mut history) {
-            Ok(loaded) => Ok(self.keep(id, loaded)),
+        let _turn = self.loading.lock().unwrap_or_else(PoisonError::into_inner);
+        match self.load(&folder, &mut history).map(Arc::new) {
+            Ok(loaded) => {
+                self.state().loaded.push((id, loaded.clone()));
+                Ok(loaded)
+            }
             Err(problem) => {
                 let message = problem.message();
                 if history.failure.as_ref().is_none_or(|(_, earlier)| *earlier != message) {
@@ -184,7 +195,8 @@ impl Folders {
     }
 
     fn load(&self, folder: &Folder, history: &mut FolderHistory) -> Result<LoadedArchive, Problem> {
-        let memory_limit = self.memory_limit() / MIN_LOADED_COUNT;
+        let memory_limit = self.memory_limit() / ARCHIVE_DIVISOR;
+        self.drop_loaded_down_to(self.memory_limit() - memory_limit);
         let fingerprint_of = |loaded: &LoadedArchive| (loaded.tree.node_count(), loaded.files.checksum());
         let changed = || Problem::failed(&folder.path, "it has changed while it was mounted");
         if let Some((opened, fingerprint)) = &history.shown {
@@ -214,16 +226,13 @@ impl Folders {
         loaded.last().map(|(_, archive)| archive.clone())
     }
 
-    /// Keeps `archive` in memory, and drops the least recently used ones until another like it would fit too.
-    fn keep(&self, id: FolderId, archive: LoadedArchive) -> Arc<LoadedArchive> {
-        let archive = Arc::new(archive);
+    /// Drops the least recently used archives, until the others take at most `max_len` bytes.
+    fn drop_loaded_down_to(&self, max_len: u64) {
         let loaded = &mut self.state().loaded;
-        loaded.push((id, archive.clone()));
-        let mut needed_len = archive.memory() + loaded.iter().map(|(_, kept)| kept.memory()).sum::<u64>();
-        while needed_len > self.memory_limit() && loaded.len() as u64 > MIN_LOADED_COUNT {
-            needed_len -= loaded.remove(0).1.memory();
+        let mut total_len: u64 = loaded.iter().map(|(_, archive)| archive.memory()).sum();
+        while total_len > max_len {
+            total_len -= loaded.remove(0).1.memory();
         }
-        archive
     }
 
     fn state(&self) -> MutexGuard<'_, FoldersState> {

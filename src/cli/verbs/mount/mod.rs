@@ -15,7 +15,6 @@ mod session;
 
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use serde_json::json;
 
@@ -62,10 +61,9 @@ fn load(args: &MountArgs, loader: &ArchiveLoader, context: &RunContext) -> Resul
     let report = &context.report;
     archives_or_stdin(std::slice::from_ref(&args.source), context)?;
     let opened = loader.open(ArchiveFile::open(&args.source)?)?;
-    report.counters.total.store(opened.len, Ordering::Relaxed);
     let loaded = loader.load(&opened, context.resources.memory, Reading::First)?;
     if !args.salvage {
-        loaded.files.open_used_bases().map_err(|error| Problem::archive(&opened.label, error))?;
+        loaded.files.open_used_bases().map_err(|error| loader.explain(&opened.label, error))?;
     }
     report.end_progress();
     let mut run_totals = RunTotals::default();
