@@ -106,6 +106,7 @@ fn each_help_opens_with_examples_and_fits_two_screens() {
         "diff",
         "repack",
         "repair",
+        "mount",
         "prune",
         "info",
         "keygen",

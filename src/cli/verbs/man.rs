@@ -41,6 +41,7 @@ A catalog is good for as long as its archive is kept.
 .PP
 \fBsquash diff\fR \fIOLD NEW\fR says what changed between two days.
 \fBsquash l \-v \-\-only\fR \fIPATH ARCHIVE\fR... gives the history of a file.
+\fBsquash mount\fR \fIDIR MOUNTPOINT\fR shows each day as a read\-only folder, until \fBfusermount3 \-u\fR or a signal ends it.
 "#;
 
 pub(super) fn run(context: &RunContext) -> Result<(), Problem> {
