@@ -49,5 +49,15 @@ pub(crate) struct Resources {
     pub(crate) memory: u64,
 }
 
+impl Resources {
+    /// What the window leaves free. It would fill all else, and a run takes more than it plans for: code that
+    /// is paged in, huge pages that are partly used, and pages that are prepared ahead.
+    fn window_margin(self) -> u64 {
+        const MAX_MARGIN: u64 = 16 << 20;
+        const MARGIN_DIVISOR: u64 = 5;
+        MAX_MARGIN.min(self.memory / MARGIN_DIVISOR)
+    }
+}
+
 /// What the program needs before any block: its code, stacks and small tables.
 const FIXED_MEMORY: u64 = 4 << 20;

@@ -28,7 +28,9 @@ impl MemoryPlan {
         };
         let fits = |&threads: &usize| needed(threads).saturating_add(table_memory) <= limit;
         let threads = (1..=options.resources.threads).rfind(fits).unwrap_or(1);
-        Ok(Self { threads, window_memory: limit - needed(threads) })
+        let free = limit - needed(threads);
+        let window_memory = free.saturating_sub(options.resources.window_margin()).max(table_memory.min(free));
+        Ok(Self { threads, window_memory })
     }
 }
 

@@ -267,6 +267,6 @@ impl BlockReader {
         /// Besides the workers' blocks, one is being read, one is being written, and buffers lie idle.
         const EXTRA_TASKS: u64 = 3;
         let in_flight = task.memory.saturating_mul(self.resources.threads as u64 + EXTRA_TASKS);
-        self.resources.memory.saturating_sub(FIXED_MEMORY).saturating_sub(in_flight)
+        self.resources.memory.saturating_sub(FIXED_MEMORY + self.resources.window_margin()).saturating_sub(in_flight)
     }
 }
