@@ -73,11 +73,15 @@ pub(super) fn split(path: &[u8]) -> (&[u8], &[u8]) {
 
 /// Cleans a path from an archive. An error says why it must not be restored.
 pub(super) fn safe_relative_path(path: &[u8]) -> Result<Vec<u8>, &'static str> {
-    if components(path).any(|name| name == b"..") {
-        return Err("its path has '..', and could lead out of the target directory");
+    let mut clean = Vec::with_capacity(path.len());
+    for name in components(path) {
+        if name == b".." {
+            return Err("its path has '..', and could lead out of the target directory");
+        }
+        push(&mut clean, name);
     }
     if path.contains(&0) {
         return Err("its path has a NUL byte");
     }
-    Ok(join(components(path)))
+    Ok(clean)
 }

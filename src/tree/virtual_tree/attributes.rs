@@ -24,6 +24,8 @@ pub(super) struct AttributeResolver {
     own: OwnerIds,
     groups: Vec<u32>,
     owners: OwnerCache,
+    /// The last owner and its numbers here. Entries in a row share one, which then need not be hashed.
+    last_owner: Option<(Arc<Owner>, OwnerIds)>,
     xattr_sets: BTreeSet<Arc<Vec<Xattr>>>,
     /// About the memory that those take.
     pub(super) xattrs_len: usize,
@@ -37,6 +39,7 @@ impl AttributeResolver {
             own: OwnerIds { uid: geteuid().as_raw(), gid: getegid().as_raw() },
             groups: getgroups().unwrap_or_default().into_iter().map(|group| group.as_raw()).collect(),
             owners: OwnerCache::default(),
+            last_owner: None,
             xattr_sets: BTreeSet::new(),
             xattrs_len: 0,
         }
@@ -69,7 +72,10 @@ impl AttributeResolver {
 
     fn recorded_ids(&mut self, owner: &Arc<Owner>) -> Option<OwnerIds> {
         let ids = match self.policy {
-            OwnerPolicy::ByName => self.owners.local_ids(owner),
+            OwnerPolicy::ByName => match &self.last_owner {
+                Some((last, ids)) if Arc::ptr_eq(last, owner) => *ids,
+                _ => self.last_owner.insert((owner.clone(), self.owners.local_ids(owner))).1,
+            },
             OwnerPolicy::ByNumber => OwnerIds::stored_in(owner),
             OwnerPolicy::Ignore => return None,
         };

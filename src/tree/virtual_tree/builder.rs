@@ -6,7 +6,8 @@
 use std::collections::HashSet;
 
 use super::attributes::AttributeResolver;
-use super::{LinkTable, MAX_NAME_LEN, Node, NodeAttributes, NodeId, NodeKind, VirtualTree};
+use super::listing::Listing;
+use super::{MAX_NAME_LEN, Node, NodeAttributes, NodeId, NodeKind, VirtualTree};
 use crate::archive::{Entry, EntryKind, Error, Metadata, Timestamp};
 use crate::tree::paths::{components, split};
 use crate::tree::restore::clean_entry;
@@ -15,7 +16,7 @@ use crate::tree::{Notify, OwnerPolicy, Severity};
 /// The longest target that Linux gives a symbolic link.
 const MAX_TARGET_LEN: usize = 4095;
 /// One entry adds fewer than 2^16 nodes and links, so below this limit their indices fit in 32 bits.
-const MAX_LINKS: usize = 1 << 31;
+const MAX_ENTRIES: usize = 1 << 30;
 
 #[derive(Clone, Copy)]
 pub(crate) struct TreeOptions {
@@ -36,6 +37,7 @@ type Refusal = &'static str;
 
 pub(crate) struct TreeBuilder<C> {
     tree: VirtualTree<C>,
+    entry_count: usize,
     resolver: AttributeResolver,
     implied_attributes: NodeAttributes,
     /// The path and the node of the last entry's directory, which is most often that of the next one too.
@@ -50,12 +52,8 @@ impl<C> TreeBuilder<C> {
     /// Each entry that is left out for its path or its target is named through `notify`.
     pub(crate) fn new(options: TreeOptions, notify: Notify) -> Self {
         let mut builder = Self {
-            tree: VirtualTree {
-                nodes: Vec::new(),
-                links: LinkTable::default(),
-                by_directory: Vec::new(),
-                extra_len: 0,
-            },
+            tree: VirtualTree { nodes: Vec::new(), names: Vec::new(), extra_len: 0 },
+            entry_count: 0,
             resolver: AttributeResolver::new(options),
             implied_attributes: options.implied_attributes(),
             last_parent: (Vec::new(), NodeId::ROOT),
@@ -69,34 +67,32 @@ impl<C> TreeBuilder<C> {
 
     /// Adds the next entry. A regular file without `content` is left out, and the caller says why.
     pub(crate) fn add(&mut self, entry: Entry, content: Option<C>) -> Result<(), Error> {
-        if self.tree.nodes.len().max(self.tree.links.links.len()) >= MAX_LINKS {
-            return Err(Error::Limit(format!("it has more than {MAX_LINKS} entries")));
+        self.entry_count += 1;
+        if self.tree.nodes.len().max(self.entry_count) > MAX_ENTRIES {
+            return Err(Error::Limit(format!("it has more than {MAX_ENTRIES} entries")));
         }
         let Some((path, kind)) = clean_entry(&entry.path, entry.kind, &self.notify) else { return Ok(()) };
         let is_added = self.place(&path, kind, entry.meta, content).unwrap_or_else(|refusal| {
             (self.notify)(Severity::Skipped.at(&path, format!("skipped: {refusal}")));
             false
         });
-        if is_added {
-            self.failed_paths.remove(&path);
-        } else {
+        if !is_added {
             self.failed_paths_len += size_of_val(&path) + path.len();
             self.failed_paths.insert(path);
+        } else if !self.failed_paths.is_empty() {
+            self.failed_paths.remove(&path);
         }
         Ok(())
     }
 
-    /// About the memory that the tree would take if it were finished now.
+    /// About the memory that the tree takes so far.
     pub(crate) fn memory(&self) -> usize {
-        let order_len = self.tree.links.links.len() * size_of::<u32>();
-        self.tree.memory() + order_len + self.resolver.xattrs_len + self.failed_paths_len
+        self.tree.memory() + self.resolver.xattrs_len + self.failed_paths_len
     }
 
     pub(crate) fn finish(self) -> VirtualTree<C> {
         let mut tree = self.tree;
         tree.extra_len += self.resolver.xattrs_len;
-        tree.by_directory = (0..tree.links.links.len() as u32).collect();
-        tree.by_directory.sort_by_key(|&index| tree.links.links[index as usize].directory);
         count_links(&mut tree);
         tree
     }
@@ -110,7 +106,7 @@ impl<C> TreeBuilder<C> {
         let kind = match (kind, content) {
             (EntryKind::HardLink(first), _) => {
                 let node = self.hard_link_target(&first)?;
-                self.tree.links.set(parent, name, node);
+                self.link(parent, name, node);
                 return Ok(true);
             }
             (EntryKind::Directory, _) => {
@@ -118,7 +114,7 @@ impl<C> TreeBuilder<C> {
                     self.tree.nodes[earlier.0 as usize].attributes = attributes;
                     return Ok(true);
                 }
-                NodeKind::Directory { parent }
+                self.new_directory(parent)
             }
             (EntryKind::File, None) => return Ok(false),
             (EntryKind::File, Some(content)) => NodeKind::File(content),
@@ -134,7 +130,7 @@ impl<C> TreeBuilder<C> {
             (EntryKind::BlockDevice(device), _) => NodeKind::BlockDevice(device),
         };
         let node = self.add_node(kind, attributes);
-        self.tree.links.set(parent, name, node);
+        self.link(parent, name, node);
         Ok(true)
     }
 
@@ -154,7 +150,7 @@ impl<C> TreeBuilder<C> {
                 None => {
                     check_name(name)?;
                     let made = self.add_implied_directory(directory);
-                    self.tree.links.set(directory, name, made);
+                    self.link(directory, name, made);
                     made
                 }
             };
@@ -177,7 +173,21 @@ impl<C> TreeBuilder<C> {
     }
 
     fn add_implied_directory(&mut self, parent: NodeId) -> NodeId {
-        self.add_node(NodeKind::Directory { parent }, self.implied_attributes.clone())
+        let kind = self.new_directory(parent);
+        self.add_node(kind, self.implied_attributes.clone())
+    }
+
+    fn new_directory(&mut self, parent: NodeId) -> NodeKind<C> {
+        self.tree.extra_len += size_of::<Listing>();
+        NodeKind::Directory { parent, listing: Box::default() }
+    }
+
+    fn link(&mut self, directory: NodeId, name: &[u8], node: NodeId) {
+        if let NodeKind::Directory { listing, .. } = &mut self.tree.nodes[directory.0 as usize].kind {
+            let earlier_len = listing.memory();
+            listing.set(name, node, &mut self.tree.names);
+            self.tree.extra_len += listing.memory() - earlier_len;
+        }
     }
 
     fn add_node(&mut self, kind: NodeKind<C>, attributes: NodeAttributes) -> NodeId {
@@ -192,20 +202,20 @@ fn check_name(name: &[u8]) -> Result<(), Refusal> {
 
 /// Counts the links that can be reached from the root. Those in a directory that was replaced cannot.
 fn count_links<C>(tree: &mut VirtualTree<C>) {
-    tree.nodes[0].link_count = 2;
-    // A directory is made before those in it, so its own count is settled when its links come.
-    for &index in &tree.by_directory {
-        let link = &tree.links.links[index as usize];
-        let directory = link.directory.0 as usize;
-        if tree.nodes[directory].link_count == 0 {
-            continue;
+    let mut counts = vec![0; tree.nodes.len()];
+    let mut pending = vec![NodeId::ROOT];
+    while let Some(directory) = pending.pop() {
+        counts[directory.0 as usize] += 2;
+        for (_, child) in tree.children(directory, 0) {
+            if tree.nodes[child.0 as usize].is_directory() {
+                counts[directory.0 as usize] += 1;
+                pending.push(child);
+            } else {
+                counts[child.0 as usize] += 1;
+            }
         }
-        let node = &mut tree.nodes[link.node.0 as usize];
-        if node.is_directory() {
-            node.link_count = 2;
-            tree.nodes[directory].link_count += 1;
-        } else {
-            node.link_count += 1;
-        }
+    }
+    for (node, count) in tree.nodes.iter_mut().zip(counts) {
+        node.link_count = count;
     }
 }

@@ -148,7 +148,7 @@ impl ArchiveFilesystem {
             return Ok(Inode::ROOT);
         }
         match node_in(&*self.archive_of(directory)?, directory)?.kind {
-            NodeKind::Directory { parent } => Ok(directory.with(parent)),
+            NodeKind::Directory { parent, .. } => Ok(directory.with(parent)),
             _ => Err(Errno::ENOTDIR),
         }
     }
