@@ -65,11 +65,14 @@ pub(crate) fn detect(input: &mut Input) -> Result<Option<Outer>, Error> {
     if zip::starts_as_zip(&head) {
         return Ok(Some(Outer::Zip));
     }
-    // A 7z that stores a zip may end as that zip does, so it is looked for first.
-    if let Some(start) = sevenz::find_start(input, &head)? {
-        return Ok(Some(Outer::SevenZip { start }));
+    if head.starts_with(sevenz::MAGIC) {
+        return Ok(Some(Outer::SevenZip { start: 0 }));
     }
-    Ok(zip::ends_as_zip(input, &head)?.then_some(Outer::Zip))
+    let is_zip = zip::ends_as_zip(input, &head)?;
+    let Some(range) = sevenz::find_after_program(input, &head)? else { return Ok(is_zip.then_some(Outer::Zip)) };
+    // One of the two is stored in the other. The outer one ends with the file.
+    let file_len = input.storage().and_then(|storage| storage.size().ok());
+    Ok(Some(if is_zip && file_len != Some(range.end) { Outer::Zip } else { Outer::SevenZip { start: range.start } }))
 }
 
 /// Lengthens `head` until it shows what follows any skippable frames.

@@ -16,7 +16,7 @@ use crate::archive::{Entry, EntryKind};
 /// The parts of a mode.
 pub(super) const OWNER_BITS: u32 = 0o700;
 pub(super) const GROUP_BITS: u32 = 0o070;
-pub(super) const READ_WRITE_BITS: u32 = 0o666;
+pub(crate) const READ_WRITE_BITS: u32 = 0o666;
 pub(super) const PERMISSION_BITS: u32 = 0o777;
 pub(super) const SETUID: u32 = 0o4000;
 pub(super) const SETGID: u32 = 0o2000;

@@ -42,7 +42,7 @@ mod virtual_tree;
 mod walk;
 mod xattrs;
 
-pub(crate) use access::{ACCESS_ACL, AllowedReaders, umask};
+pub(crate) use access::{ACCESS_ACL, AllowedReaders, READ_WRITE_BITS, umask};
 pub(crate) use blocking::{Blocking, stderr, stdout};
 pub(crate) use compare::{Change, CompareOptions, Comparer, Difference};
 pub(crate) use escape::{escape, is_unprintable};

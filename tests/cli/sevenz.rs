@@ -1,6 +1,9 @@
 //! Reading 7z: its coders, its metadata, damage, and forged headers.
 
-use crate::samples::sevenz::{Folder, Member, archive, archive_with_coded_header, assemble, content_of, number};
+use crate::samples::sevenz::{
+    Folder, Member, archive, archive_with_coded_header, assemble, bcj2_archive, content_of, number,
+};
+use crate::samples::zip::{stored, zip};
 use crate::sandbox::{Sandbox, corpus, json, noise};
 
 const FILE: u32 = 0o100640;
@@ -29,6 +32,24 @@ fn files_modes_and_links_come_from_a_file_a_pipe_and_a_program() {
         let listing = json(&sandbox.ok("squash l -q --json a.7z"));
         assert_eq!(listing["archives"][0]["format"], "7z");
         assert_eq!(listing["items"][1]["target"], "a");
+    }
+}
+
+#[test]
+fn a_coder_may_have_several_inputs() {
+    assert_eq!(with_7z(bcj2_archive(b"plain text")).ok("squash x a.7z; cat a"), "plain text");
+}
+
+#[test]
+fn a_self_extracting_archive_is_not_taken_for_one_that_it_stores() {
+    let sevenz_of = |name, content: &[u8]| {
+        let members = [(name, FILE, content)];
+        archive(&members, &content_of(&members).copy())
+    };
+    let zip_in_7z = sevenz_of("inner.zip", &zip(&[stored("f", "content")]));
+    let sevenz_in_zip = zip(&[stored("inner.7z", sevenz_of("f", b"content"))]);
+    for (outer, listing) in [(zip_in_7z, "inner.zip\n"), (sevenz_in_zip, "inner.7z\n")] {
+        assert_eq!(Sandbox::new().write("a.exe", [b"MZ", &outer[..]].concat()).ok("squash l a.exe"), listing);
     }
 }
 
@@ -129,8 +150,8 @@ fn what_7_zip_writes_is_restored() {
         "-m0=Deflate",
         "-m0=Deflate64",
     ];
-    let filters =
-        ["BCJ", "BCJ2", "ARM", "ARMT", "ARM64", "PPC", "SPARC", "IA64", "Delta:4"].map(|name| format!("-mf={name}"));
+    let filters = ["BCJ", "BCJ2", "ARM", "ARMT", "ARM64", "PPC", "SPARC", "IA64", "Delta:4", "Swap4"]
+        .map(|name| format!("-mf={name}"));
     for options in methods.into_iter().chain(filters.iter().map(String::as_str)) {
         sandbox.ok(&format!("rm -rf a.7z out; LC_ALL=C.UTF-8 7zz a -snl {options} a.7z dir; squash x -C out a.7z"));
         sandbox.assert_same("dir", "out/dir");

@@ -20,6 +20,8 @@ const LEGACY_BLOCK_LEN: usize = 8 << 20;
 const MAX_LEGACY_CODED_LEN: usize = LEGACY_BLOCK_LEN + LEGACY_BLOCK_LEN / 255 + 16;
 /// A match reaches back at most this far.
 const WINDOW_LEN: usize = 64 << 10;
+/// No coded byte stands for more bytes than this.
+const MAX_EXPANSION: usize = 255;
 /// This bit of a block's length says that the block is not compressed.
 const STORED_BIT: u32 = 1 << 31;
 
@@ -214,7 +216,8 @@ impl Lz4Decoder {
         if is_stored {
             std::mem::swap(&mut self.block, &mut self.coded);
         } else {
-            let room = self.block.reset(self.max_block_len);
+            // A file of many short frames should not take a whole block's memory for each.
+            let room = self.block.reset(self.max_block_len.min(MAX_EXPANSION * self.coded.len()));
             let decoded = match self.window.is_empty() {
                 true => lz4_flex::block::decompress_into(&self.coded, room),
                 false => lz4_flex::block::decompress_into_with_dict(&self.coded, room, &self.window),
@@ -225,8 +228,11 @@ impl Lz4Decoder {
         self.decoded_len += self.block.len() as u64;
         if !self.has(flag::INDEPENDENT_BLOCKS) {
             let newest = &self.block[self.block.len().saturating_sub(WINDOW_LEN)..];
-            self.window.drain(..(self.window.len() + newest.len()).saturating_sub(WINDOW_LEN));
             self.window.extend_from_slice(newest);
+            // Old bytes go in batches, so that short blocks do not each move the whole window.
+            if self.window.len() >= 2 * WINDOW_LEN {
+                self.window.drain(..self.window.len() - WINDOW_LEN);
+            }
         }
         Ok(if self.block.is_empty() { Stage::BlockLen } else { Stage::Give { given: 0 } })
     }

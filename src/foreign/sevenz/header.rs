@@ -1,6 +1,7 @@
 //! Finds the header of a 7z, decodes it if it is packed, and parses it.
 
 use std::io::Read;
+use std::ops::Range;
 
 use memchr::memmem;
 
@@ -13,23 +14,22 @@ use crate::container::{BufferPool, Fault, Input, StorageCursor, checksum_matches
 use crate::foreign::decoding::{DecodeContext, StatedContent, blame_passphrase};
 use crate::foreign::starts_as_program;
 
-const MAGIC: &[u8] = b"7z\xbc\xaf\x27\x1c";
+pub(in crate::foreign) const MAGIC: &[u8] = b"7z\xbc\xaf\x27\x1c";
 const START_HEADER_LEN: usize = 32;
 /// In a self-extracting archive, the 7z is looked for within this many bytes.
 const MAX_PROGRAM_LEN: usize = 4 << 20;
 
-/// Returns where the 7z starts in a file that begins with `head`, if there is one. A program may come before it.
-pub(in crate::foreign) fn find_start(input: &mut Input, head: &[u8]) -> Result<Option<u64>, Error> {
-    if head.starts_with(MAGIC) {
-        return Ok(Some(0));
-    }
+/// Returns where a 7z lies in a file that begins with `head`, if that is a self-extracting archive.
+pub(in crate::foreign) fn find_after_program(input: &mut Input, head: &[u8]) -> Result<Option<Range<u64>>, Error> {
     if !starts_as_program(head) {
         return Ok(None);
     }
     let bytes = input.peek(MAX_PROGRAM_LEN).map_err(Error::Read)?;
     // The program has the magic number among its own constants, but not followed by a CRC that fits.
-    let is_start = |&offset: &usize| bytes[offset..].first_chunk().and_then(StartHeader::parse).is_some();
-    Ok(memmem::find_iter(&bytes, MAGIC).find(is_start).map(|offset| offset as u64))
+    Ok(memmem::find_iter(&bytes, MAGIC).find_map(|start| {
+        let start_header = StartHeader::parse(bytes[start..].first_chunk()?)?;
+        Some(start as u64..start_header.header_range(start as u64).end)
+    }))
 }
 
 struct StartHeader {
@@ -49,6 +49,12 @@ impl StartHeader {
             StatedContent { len: u64::from_le_bytes(*len), crc: Some(u32::from_le_bytes(*rest.first_chunk()?)) };
         let start = Self { major_version: bytes[MAGIC.len()], header_offset: u64::from_le_bytes(*offset), header };
         checksum_matches(crc32fast::hash(fields), u32::from_le_bytes(*crc)).then_some(start)
+    }
+
+    /// Where the header lies, in a 7z that begins at `start`. The 7z ends with it.
+    fn header_range(&self, start: u64) -> Range<u64> {
+        let offset = (start + START_HEADER_LEN as u64).saturating_add(self.header_offset);
+        offset..offset.saturating_add(self.header.len)
     }
 }
 
@@ -73,9 +79,9 @@ impl Header {
             return Err(Error::Unsupported(format!("it is a 7z of version {}", start_header.major_version)));
         }
         let data_start = start + START_HEADER_LEN as u64;
-        let offset = data_start.saturating_add(start_header.header_offset);
+        let Range { start: offset, end } = start_header.header_range(start);
         let stated = start_header.header;
-        if offset.saturating_add(stated.len) > file_len {
+        if end > file_len {
             return Err(Fault::CutShort.at(file_len).into());
         }
         if stated.len == 0 {

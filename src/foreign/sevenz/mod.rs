@@ -19,5 +19,5 @@ mod read;
 mod streams;
 mod words;
 
-pub(super) use header::find_start;
+pub(super) use header::{MAGIC, find_after_program};
 pub(super) use read::open;

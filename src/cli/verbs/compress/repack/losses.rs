@@ -11,9 +11,8 @@ use crate::archive::{Entry, FormatFeatures};
 use crate::cli::report::Report;
 use crate::cli::text::{escape, format_count, named_object};
 use crate::foreign::Format;
-use crate::tree::{SECURITY_LABEL, Severity, bytes_of};
+use crate::tree::{READ_WRITE_BITS, SECURITY_LABEL, Severity, bytes_of};
 
-const READ_WRITE_BITS: u32 = 0o666;
 const SETUID_AND_SETGID: u32 = 0o6000;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
