@@ -27,6 +27,7 @@ fn is_encrypted(sandbox: &Sandbox, archive: &str) -> bool {
 }
 
 #[test]
+#[ignore = "needs a temporary directory that holds user attributes"]
 fn sq_and_tar_carry_everything_both_ways_from_files_and_pipes_without_a_temporary_file() {
     let sandbox = with_rich_tree();
     sandbox.ok("squash c -1 -o a.sq dir; squash c -1 -o a.tgz dir");
@@ -45,6 +46,7 @@ fn sq_and_tar_carry_everything_both_ways_from_files_and_pipes_without_a_temporar
 }
 
 #[test]
+#[ignore = "needs a temporary directory that holds user attributes"]
 fn what_a_zip_cannot_hold_is_reported_and_hard_links_become_copies() {
     let sandbox = with_rich_tree();
     sandbox.ok("squash c -1 -o a.sq dir; squash c -o a.tar dir");

@@ -39,7 +39,7 @@ use crate::cli::text::format_size;
 use crate::foreign::Format;
 use crate::tree::{Destination, Severity, bytes_of};
 
-pub(in crate::cli::verbs) fn run(args: RepackArgs, context: &RunContext) -> Result<(), Problem> {
+pub(crate) fn run(args: RepackArgs, context: &RunContext) -> Result<(), Problem> {
     // A message about memory states the limit that the reader or the writer had, which is less than the user gave.
     let explain_limit = |hint: String| match hint.starts_with("--memory") {
         true => format!("{hint}, of which reading and writing each get a part"),
