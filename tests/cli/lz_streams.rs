@@ -62,12 +62,12 @@ fn a_dictionary_that_does_not_fit_in_memory_is_refused() {
 fn what_the_formats_own_tools_write_is_read() {
     let sandbox = Sandbox::new().with_tree();
     sandbox.write("in", [corpus("server.log").repeat(3), noise(1, 150_000), corpus("prose.txt")].concat());
-    let lz4 = ["lz4", "lz4 -9 -B4 -BD", "lz4 -B5 -BX --content-size", "lz4 --no-frame-crc", "lz4 -l"];
+    let lz4 = ["lz4", "lz4 -q -9 -B4 -BD", "lz4 -q -B5 -BX --content-size", "lz4 --no-frame-crc", "lz4 -l"];
     for tool in
         lz4.into_iter().chain(["lzip -0", "lzip -0 -b 100k", "xz -F lzma -0", "xz -F lzma --lzma1=preset=0,lc=0,pb=0"])
     {
-        sandbox.ok(&format!("{tool} -q -c in >a; squash x -c a | cmp - in; cat a a | squash x | cmp - <(cat in in)"));
-        sandbox.ok(&format!("{tool} -q -c </dev/null | squash x | cmp - /dev/null"));
-        sandbox.ok(&format!("rm -rf out; tar -c dir | {tool} -q -c | squash x -C out; diff -r dir out/dir"));
+        sandbox.ok(&format!("{tool} -c in >a; squash x -c a | cmp - in; cat a a | squash x | cmp - <(cat in in)"));
+        sandbox.ok(&format!("{tool} -c </dev/null | squash x | cmp - /dev/null"));
+        sandbox.ok(&format!("rm -rf out; tar -c dir | {tool} -c | squash x -C out; diff -r dir out/dir"));
     }
 }
