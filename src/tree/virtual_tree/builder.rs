@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 
 use super::attributes::AttributeResolver;
-use super::listing::Listing;
+use super::listing::{Listing, REMOVED};
 use super::{MAX_NAME_LEN, Node, NodeAttributes, NodeId, NodeKind, VirtualTree};
 use crate::archive::{Entry, EntryKind, Error, Metadata, Timestamp};
 use crate::tree::paths::{components, split};
@@ -93,6 +93,11 @@ impl<C> TreeBuilder<C> {
     pub(crate) fn finish(self) -> VirtualTree<C> {
         let mut tree = self.tree;
         tree.extra_len += self.resolver.xattrs_len;
+        for node in &mut tree.nodes {
+            if let NodeKind::Directory { listing, .. } = &mut node.kind {
+                listing.drop_removed(&tree.names);
+            }
+        }
         count_links(&mut tree);
         tree
     }
@@ -102,6 +107,11 @@ impl<C> TreeBuilder<C> {
         let (parent_path, name) = split(path);
         let parent = self.make_directories(parent_path)?;
         check_name(name)?;
+        let earlier_directory = self.tree.look_up(parent, name).filter(|&earlier| self.is_directory(earlier));
+        if earlier_directory.is_some() && kind != EntryKind::Directory {
+            // The restorer makes way before it knows whether the entry can be made.
+            self.link(parent, name, REMOVED);
+        }
         let attributes = self.resolver.resolve(meta, &kind);
         let kind = match (kind, content) {
             (EntryKind::HardLink(first), _) => {
@@ -110,7 +120,7 @@ impl<C> TreeBuilder<C> {
                 return Ok(true);
             }
             (EntryKind::Directory, _) => {
-                if let Some(earlier) = self.tree.look_up(parent, name).filter(|&earlier| self.is_directory(earlier)) {
+                if let Some(earlier) = earlier_directory {
                     self.tree.nodes[earlier.0 as usize].attributes = attributes;
                     return Ok(true);
                 }

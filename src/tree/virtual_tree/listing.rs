@@ -9,6 +9,9 @@ use hashbrown::HashTable;
 
 use super::NodeId;
 
+/// A name that has been removed leads here for the time being, since the root has no name.
+pub(super) const REMOVED: NodeId = NodeId::ROOT;
+
 /// The names themselves lie in one buffer for the whole tree, which each method is given.
 #[derive(Default)]
 pub(crate) struct Listing {
@@ -38,19 +41,28 @@ impl Link {
 
 impl Listing {
     pub(super) fn get(&self, name: &[u8], names: &[u8]) -> Option<NodeId> {
-        self.position_of(name, names).map(|position| self.links[position].node)
+        self.position_of(name, names).map(|position| self.links[position].node).filter(|&node| node != REMOVED)
     }
 
     /// Makes `name`, which is no longer than [`super::MAX_NAME_LEN`], lead to `node` in place of whatever it led to.
     pub(super) fn set(&mut self, name: &[u8], node: NodeId, names: &mut Vec<u8>) {
-        let is_in_order = self.index.is_none() && self.links.last().is_none_or(|last| last.name(names) < name);
-        if !is_in_order && let Some(position) = self.position_of(name, names) {
+        if let Some(position) = self.position_of(name, names) {
             self.links[position].node = node;
             return;
         }
+        let is_in_order = self.is_next_in_order(name, names);
         self.links.push(Link { node, name_start: names.len(), name_len: name.len() as u8 });
         names.extend_from_slice(name);
         if !is_in_order {
+            self.complete_index(names);
+        }
+    }
+
+    /// Drops the names that lead to [`REMOVED`]. Doing so for each at once could take quadratic time.
+    pub(super) fn drop_removed(&mut self, names: &[u8]) {
+        let earlier_count = self.links.len();
+        self.links.retain(|link| link.node != REMOVED);
+        if self.links.len() < earlier_count && self.index.take().is_some() {
             self.complete_index(names);
         }
     }
@@ -70,7 +82,15 @@ impl Listing {
         self.links.capacity() * size_of::<Link>() + index_len
     }
 
+    /// Whether the names so far ascend, and `name` comes after them.
+    fn is_next_in_order(&self, name: &[u8], names: &[u8]) -> bool {
+        self.index.is_none() && self.links.last().is_none_or(|last| last.name(names) < name)
+    }
+
     fn position_of(&self, name: &[u8], names: &[u8]) -> Option<usize> {
+        if self.is_next_in_order(name, names) {
+            return None;
+        }
         let Some(index) = &self.index else {
             return self.links.binary_search_by(|link| link.name(names).cmp(name)).ok();
         };
