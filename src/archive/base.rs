@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 
 use self::check::BaseCheck;
 pub(super) use self::check::CheckDepth;
-use super::increment::BlockLayout;
+use super::increment::{BlockLayout, is_damaged_remains};
 use super::reader::{BlockFrames, FrameDecoder};
 use super::records::{Record, RecordReader};
 use super::unpack::seek_frames;
@@ -154,6 +154,10 @@ impl Base {
             }
             outcome => outcome,
         }?;
+        // A salvage makes up the header. Remains that were taken for a whole archive would serve no increment.
+        if base.damage.is_some() && is_damaged_remains(&base) {
+            base.header.flags |= ArchiveFlags::REMAINS;
+        }
         Ok(matches!(end, ListEnd::EndOfFile).then_some(base))
     }
 

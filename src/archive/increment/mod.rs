@@ -33,5 +33,5 @@ pub(crate) use ranges::RangeSet;
 pub(super) use ranges::RangeSetBuilder;
 pub(crate) use references::{BaseUse, References};
 pub(crate) use remains::REMAINS_SUFFIX;
-pub(super) use remains::thinned_entry;
+pub(super) use remains::{is_damaged_remains, thinned_entry};
 pub(crate) use room::{RoomEstimate, Share};

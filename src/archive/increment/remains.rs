@@ -15,7 +15,7 @@ use crate::archive::{
 use crate::bytes::wire::Cursor;
 use crate::bytes::{Buffer, DecodeError};
 use crate::container::encryption::IdentityProof;
-use crate::container::{Fault, no_spool};
+use crate::container::{ArchiveFlags, ArchiveHeader, Fault, no_spool};
 
 /// `prune` ends the names of its files with this. Such a file is remains, or an expired archive that is still whole.
 pub(crate) const REMAINS_SUFFIX: &str = ".remains";
@@ -32,6 +32,28 @@ pub(in crate::archive) fn thinned_entry(content: &BaseContent, file_name: &[u8])
     }
     let xattrs = vec![Xattr { name: ATTRIBUTE_NAME.to_vec(), value: value.to_vec() }];
     Entry { path: file_name.to_vec(), meta: Metadata { xattrs, ..Metadata::default() }, ..Entry::default() }
+}
+
+/// Whether a damaged `archive` is remains. If its header is lost, its first entry tells.
+pub(in crate::archive) fn is_damaged_remains(archive: &Base) -> bool {
+    /// This is ample for any frame of entries that `prune` writes.
+    const RESOURCES: Resources = Resources { threads: 1, memory: 256 << 20 };
+    if let Ok(header) = ArchiveHeader::read(&*archive.storage, 0) {
+        return header.flags.contains(ArchiveFlags::REMAINS);
+    }
+    let Ok(mut events) = Unpacker::of_base(archive, UnpackOptions::new(Depth::Records, RESOURCES, no_spool)) else {
+        return false;
+    };
+    while let Ok(Some(event)) = events.next_event() {
+        if let Event::Begin(entry) = event {
+            return base_attribute(&entry).is_some();
+        }
+    }
+    false
+}
+
+fn base_attribute(entry: &Entry) -> Option<&[u8]> {
+    entry.meta.xattrs.iter().find(|xattr| xattr.name == ATTRIBUTE_NAME).map(|xattr| &xattr.value[..])
 }
 
 impl BaseContent {
@@ -73,8 +95,7 @@ impl RemainsReader<'_> {
     }
 
     fn begin_base(&mut self, entry: Entry) -> Result<(), DecodeError> {
-        let attribute = entry.meta.xattrs.iter().find(|xattr| xattr.name == ATTRIBUTE_NAME);
-        let mut cursor = Cursor::new(&attribute.ok_or(DecodeError::Invalid("entry"))?.value);
+        let mut cursor = Cursor::new(base_attribute(&entry).ok_or(DecodeError::Invalid("entry"))?);
         let identity = Identity(cursor.array()?);
         let layout = BlockLayout::read(&mut cursor)?;
         let proof = if self.remains.key.is_some() { Some(read_proof(&mut cursor, identity)?) } else { None };
