@@ -129,6 +129,30 @@ fn parity_and_the_mode_stay_and_damaged_remains_can_be_repaired() {
 }
 
 #[test]
+fn damage_outside_the_content_of_remains_costs_no_file() {
+    for options in ["--base b", "--base b --recovery 5%"] {
+        let sandbox = Sandbox::new().with_days(3, options);
+        sandbox.ok("squash prune --keep-last 1 b/*");
+        let remains = &sandbox.remains()[0];
+        // These lie in the archive's header, in the first frame's header and in the end frame.
+        for offset in [5, 20, sandbox.read(remains).len() - 1] {
+            sandbox.damage(remains, offset);
+            sandbox.exits(4, &format!("squash x --salvage -C at-{offset} b/www-003.sq"), &[]);
+            sandbox.assert_same("copies/3", &format!("at-{offset}/www"));
+            sandbox.damage(remains, offset);
+        }
+    }
+}
+
+#[test]
+fn a_repaired_archive_keeps_its_day() {
+    let sandbox = Sandbox::new().with_days(2, "--recovery 5%");
+    sandbox.damage(&archive(1), 5000).ok("squash repair -o mended.sq b/www-001.sq; mv mended.sq b/www-001.sq");
+    sandbox.ok("squash prune --keep-last 1 b/*");
+    assert_eq!(sandbox.names("b"), ["www-002.sq"]);
+}
+
+#[test]
 fn encryption_stays_for_all_recipients_and_no_others() {
     let sandbox = Sandbox::new();
     sandbox.ok("for name in one two; do squash keygen -o $name.key >$name.pub; done");

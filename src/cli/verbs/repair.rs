@@ -60,6 +60,10 @@ pub(super) fn run(args: &RepairArgs, context: &RunContext) -> Result<(), Problem
     }
     let mended_len = writer.mended_len;
     let mended: Arc<dyn Storage> = if output.is_atomic() { output.file().clone() } else { damaged.clone() };
+    // `prune` and `--base DIR` go by the time, so a repaired old backup must not pass for today's.
+    if source.status.is_file() {
+        output.set_modified(source.status.modified);
+    }
     output
         .publish(OutputMode::Within(AllowedReaders::of(&source.status)), true)
         .map_err(|error| Problem::output(name, error))?;
