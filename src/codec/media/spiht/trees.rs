@@ -86,6 +86,7 @@ impl Pyramid {
         std::iter::once(low).chain(planes).collect()
     }
 
+    /// Replaces the coefficients, as a decoder does once it has them.
     pub(super) fn set_values(&mut self, values: Vec<i32>) {
         if values != self.plane.values {
             self.plane.values = values;

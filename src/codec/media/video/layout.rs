@@ -36,7 +36,7 @@ impl Chroma {
     /// These are the names that Y4M uses.
     pub(super) const NAMES: &[&str] = &["420", "422", "444", "411", "mono", "444alpha"];
 
-    /// Returns the number of planes, and what they divide the width and the height by.
+    /// Returns the number of these planes, and what they divide the width and the height by.
     fn planes(self) -> (usize, usize, usize) {
         match self {
             Self::C420 => (2, 2, 2),

@@ -11,7 +11,7 @@ use crate::codec::media::video::{self, FrameLayout, FramePiece, y4m};
 use crate::method::content::kind::Region;
 use crate::method::{Chain, Level, Method};
 
-/// A level leaves a run that is shorter than this to its general chain, and so a clip whose frames are.
+/// A level leaves runs and frames that are shorter than this to its general chain.
 const MIN_LEN: usize = 1024;
 
 /// A level's memory has room for frames of up to this many pixels in a row.
