@@ -96,6 +96,11 @@ pub(crate) trait EventSource {
     /// The bytes of input that the events so far account for, as a progress bar shows them.
     fn position(&self) -> u64;
 
+    /// Whether the input has bytes around the archive that no event tells of, as a self-extracting one has.
+    fn has_surrounding_bytes(&self) -> bool {
+        false
+    }
+
     /// The shape of the file whose `Begin` was the last event, if the format states it in advance.
     fn stated_shape(&self) -> Option<FileShape> {
         None

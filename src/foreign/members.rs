@@ -15,6 +15,7 @@ const BACKLOG: usize = 64;
 pub(super) struct MemberEvents {
     events: ReadAhead<(Event, Place)>,
     place: Place,
+    pub(super) has_surrounding_bytes: bool,
 }
 
 /// Where the reader stood when it sent an event.
@@ -43,7 +44,7 @@ impl MemberEvents {
             read(&mut sender)?;
             sender.finish()
         })?;
-        Ok(Self { events, place: Place::default() })
+        Ok(Self { events, place: Place::default(), has_surrounding_bytes: false })
     }
 }
 
@@ -56,6 +57,10 @@ impl EventSource for MemberEvents {
 
     fn position(&self) -> u64 {
         self.place.position
+    }
+
+    fn has_surrounding_bytes(&self) -> bool {
+        self.has_surrounding_bytes
     }
 
     fn stated_shape(&self) -> Option<FileShape> {

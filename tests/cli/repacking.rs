@@ -155,6 +155,31 @@ fn rm_keeps_an_archive_that_another_needs() {
 }
 
 #[test]
+fn rm_keeps_what_a_catalog_or_a_joined_increment_needs() {
+    let sandbox = with_small_tree();
+    sandbox.ok("mkdir b; squash c -1 --catalog b/catalog -o b/one.sq dir");
+    sandbox.exits(3, "squash repack --rm -o first.sq b/one.sq", &["not removed", "catalog"]);
+    sandbox.ok("rm b/catalog; squash c -1 --base b/one.sq -o two.sq dir; squash keygen -o key >key.pub");
+    sandbox.ok("squash c -1 --recipients-file key.pub -o secret.sq dir; cat two.sq secret.sq >b/joined.sq");
+    sandbox.exits(3, "squash repack --rm -o second.sq b/one.sq", &["not removed", "joined.sq is an increment"]);
+    assert!(sandbox.has("b/one.sq"));
+}
+
+#[test]
+fn rm_keeps_a_file_that_holds_more_than_its_zip() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("file", "content")
+        .ok("squash c -o a.zip file; cat a.zip file >after.zip; cat file a.zip >before.zip");
+    for name in ["after.zip", "before.zip"] {
+        sandbox.exits(3, &format!("squash repack --rm -o {name}.sq {name}"), &["does not hold all"]);
+        assert!(sandbox.has(name));
+    }
+    sandbox.ok("squash repack --rm -o a.sq a.zip");
+    assert!(!sandbox.has("a.zip"));
+}
+
+#[test]
 fn an_encrypted_archive_keeps_its_keys_unless_told_otherwise() {
     let sandbox = with_small_tree();
     sandbox.ok("for name in a b c; do squash keygen -o $name.key >$name.pub; done; cat a.pub b.pub >both.pub");

@@ -81,6 +81,11 @@ impl ArchiveReader {
         Ok(event)
     }
 
+    /// Whether the file has bytes around the archive that no event tells of.
+    pub(crate) fn has_surrounding_bytes(&self) -> bool {
+        self.events.has_surrounding_bytes()
+    }
+
     /// The shape of the file that has just begun, if the format states it in advance.
     pub(crate) fn stated_shape(&self) -> Option<FileShape> {
         self.events.stated_shape()

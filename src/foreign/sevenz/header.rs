@@ -64,6 +64,8 @@ pub(super) struct Header {
     pub(super) files: Vec<FileRecord>,
     /// Whether the names are encrypted too. Reading them has then shown that the passphrase is right.
     pub(super) is_encrypted: bool,
+    /// Where the 7z ends, if the file goes on after that.
+    pub(super) trailing_start: Option<u64>,
 }
 
 impl Header {
@@ -84,8 +86,9 @@ impl Header {
         if end > file_len {
             return Err(Fault::CutShort.at(file_len).into());
         }
+        let trailing_start = (end < file_len).then_some(end);
         if stated.len == 0 {
-            return Ok(Self::default());
+            return Ok(Self { trailing_start, ..Self::default() });
         }
         let context = opener.context_at(offset);
         let mut stored = StorageCursor::new(opener.storage.clone(), offset).take(stated.len);
@@ -103,7 +106,7 @@ impl Header {
             bytes = decoded.map_err(|error| if is_encrypted { blame_passphrase(error) } else { error })?;
         }
         let header = Self::parse(&mut Fields::new(&bytes, context.memory_limit), data_start);
-        Ok(Self { is_encrypted, ..header.map_err(|error| explain(error, context))? })
+        Ok(Self { is_encrypted, trailing_start, ..header.map_err(|error| explain(error, context))? })
     }
 
     fn parse(fields: &mut Fields, data_start: u64) -> Result<Self, HeaderError> {

@@ -42,9 +42,18 @@ pub(in crate::foreign) fn open(input: Input, start: u64, options: ReadOptions) -
     let folders = header.streams.folders;
     let mut reader =
         MemberReader { opener, folders, pool: BufferPool::default(), current: None, wants_content, reads_links };
-    let events = MemberEvents::start(options, move |sender| {
-        header.files.iter().try_for_each(|file| reader.read_member(file, sender))
+    let is_self_extracting = start > 0;
+    let mut events = MemberEvents::start(options, move |sender| {
+        for file in &header.files {
+            reader.read_member(file, sender)?;
+        }
+        // A signature may follow a self-extracting archive.
+        match header.trailing_start {
+            Some(offset) if !is_self_extracting => sender.send(Event::trailing(offset)),
+            _ => Ok(()),
+        }
     })?;
+    events.has_surrounding_bytes = is_self_extracting;
     Ok(OpenArchive { format: Format::SevenZip, is_encrypted, events: Box::new(events) })
 }
 

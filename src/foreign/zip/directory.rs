@@ -228,6 +228,13 @@ impl CentralDirectory {
         Ok(())
     }
 
+    /// Whether the file holds anything before or after the zip.
+    pub(super) fn has_surrounding_bytes(&self) -> bool {
+        // The offsets of a self-extracting zip may count the program in front of it.
+        let starts_as_zip = self.head.starts_with(LOCAL_MAGIC) || self.head.starts_with(END_MAGIC);
+        !starts_as_zip || self.prefix_len() > 0 || self.end.zip_end < self.file_len
+    }
+
     /// Warns of a zip with bytes on both sides. It is most likely a member of a tar that has lost its start.
     pub(super) fn enclosure_warning(&self) -> Option<Event> {
         // A signature may follow a self-extracting zip.

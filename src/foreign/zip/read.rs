@@ -40,7 +40,8 @@ pub(in crate::foreign) fn open(input: Input, options: ReadOptions) -> Result<Ope
         has_opened_member: false,
         refusal_count: 0,
     };
-    let events = MemberEvents::start(options, move |sender| {
+    let has_surrounding_bytes = directory.has_surrounding_bytes();
+    let mut events = MemberEvents::start(options, move |sender| {
         for event in first_events {
             sender.send(event)?;
         }
@@ -52,6 +53,7 @@ pub(in crate::foreign) fn open(input: Input, options: ReadOptions) -> Result<Ope
         }
         Ok(())
     })?;
+    events.has_surrounding_bytes = has_surrounding_bytes;
     Ok(OpenArchive { format: Format::Zip, is_encrypted, events: Box::new(events) })
 }
 

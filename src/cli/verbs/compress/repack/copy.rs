@@ -88,7 +88,7 @@ pub(super) fn copy_entries(
     if outcome.totals.entries == 0 && matches!(settings.format, Format::Stream(_)) {
         return Err(needs_one_file(settings.format));
     }
-    outcome.is_whole &= !source.has_remarks && !outcome.losses.is_serious();
+    outcome.is_whole &= !source.has_remarks && !source.reader.has_surrounding_bytes() && !outcome.losses.is_serious();
     Ok(outcome)
 }
 

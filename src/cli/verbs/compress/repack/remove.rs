@@ -11,6 +11,7 @@ use super::source::RepackSource;
 use crate::archive::{Base, Error, References};
 use crate::bases::remains::has_remains_suffix;
 use crate::cli::context::RunContext;
+use crate::cli::input::catalog::{is_catalog, read_catalog};
 use crate::cli::input::keys::load_keys;
 use crate::cli::input::paths::is_dash;
 use crate::cli::problem::{Problem, ProblemKind};
@@ -68,7 +69,7 @@ fn remove_if_unused(source: &RepackSource, output: &Path, context: &RunContext) 
     std::fs::remove_file(path).map_err(|error| Problem::io(path, "remove", error))
 }
 
-/// Fails if an archive in the same directory lists this one as a base, or might and cannot be read.
+/// Fails if an archive or a catalog in the same directory lists this one as a base, or might and cannot be read.
 fn check_has_no_increment(source: &RepackSource, output: &Path, context: &RunContext) -> Result<(), Problem> {
     let reader = &source.reader;
     let path = &reader.label;
@@ -93,13 +94,21 @@ fn check_has_no_increment(source: &RepackSource, output: &Path, context: &RunCon
             return Ok(false);
         }
         let mut references = References::default();
-        references.add_file(&file, &keys, context.resources)?;
-        Ok(references.into_uses().contains_key(&base.name.identity))
+        let outcome = references.add_file(&file, &keys, context.resources);
+        // In joined archives, an increment may come before one that cannot be read.
+        if references.into_uses().contains_key(&base.name.identity) { Ok(true) } else { outcome.map(|()| false) }
     };
     let unlisted = |error| Problem::io(path, "list its directory", error);
     for other in std::fs::read_dir(directory_of(path)).map_err(unlisted)? {
         let other = other.map_err(unlisted)?.path();
         let name = escape(bytes_of(other.file_name().unwrap_or_default().as_ref()));
+        if is_catalog(&other) {
+            let catalog = read_catalog(&other, context.resources.memory)?;
+            if catalog.archives().iter().any(|archive| archive.identity == base.name.identity) {
+                return Err(Problem::failed(path, format!("the next increment on the catalog {name} would need it"))
+                    .hint("remove that catalog first, if no backup is to build on it"));
+            }
+        }
         match uses_base(&other) {
             Ok(false) => {}
             // A chain is all encrypted or all plain.
