@@ -98,7 +98,7 @@ impl<'a, 'b> DecisionModel<'a, 'b> {
                 let diagonal = above[0] + below[2] - above[2] - below[0];
                 let near = 9 * sign(diagonal) + 3 * sign(beside[0] + beside[2]) + sign(above[1] + below[1]);
                 let before = self.channel_before.map_or(0, |before| before.plane.values[index]);
-                let size = bit_len((2 * before.unsigned_abs() >> plane).into()).min(3) as i32;
+                let size = bit_len(((2 * before.unsigned_abs()) >> plane).into()).min(3) as i32;
                 (SIGN_KINDS + self.pyramid.band_class(index), near, (3 + size * before.signum()) as usize)
             }
             Question::Refinement => {
