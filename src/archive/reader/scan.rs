@@ -14,6 +14,8 @@ pub(crate) enum ScanItem {
     Damage(Damage),
     /// Entries may be missing here, whose names were lost.
     NamesLost,
+    /// Some of the input was passed over, as the text says.
+    Skipped(String),
 }
 
 /// How the extents in the table name the archives that they lie in. The numbers start at 1.
@@ -97,6 +99,7 @@ impl EntryScan {
             }
             Event::Damage(damage) => return Ok(Some(ScanItem::Damage(damage))),
             Event::NamesLost => return Ok(Some(ScanItem::NamesLost)),
+            Event::Skipped(what) => return Ok(Some(ScanItem::Skipped(what))),
             _ => {}
         }
         Ok(None)

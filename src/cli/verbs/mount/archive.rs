@@ -139,6 +139,7 @@ impl ArchiveLoader {
                 }
                 ScanItem::Damage(damage) => report_damage(damage.to_string()),
                 ScanItem::NamesLost => report_damage(NAMES_LOST.to_owned()),
+                ScanItem::Skipped(what) => report.problem(Severity::Skipped.at(bytes_of(&opened.label), what).into()),
             }
             if scan.position() > position {
                 report.counters.advance(scan.position() - position);
