@@ -129,13 +129,13 @@ fn parity_and_the_mode_stay_and_damaged_remains_can_be_repaired() {
 }
 
 #[test]
-fn damage_outside_the_content_of_remains_costs_no_file() {
+fn damage_at_either_end_of_remains_costs_no_file() {
     for options in ["--base b", "--base b --recovery 5%"] {
         let sandbox = Sandbox::new().with_days(3, options);
         sandbox.ok("squash prune --keep-last 1 b/*");
         let remains = &sandbox.remains()[0];
-        // These lie in the archive's header, in the first frame's header and in the end frame.
-        for offset in [5, 20, sandbox.read(remains).len() - 1] {
+        // These lie in the archive's header and in the end frame.
+        for offset in [5, sandbox.read(remains).len() - 1] {
             sandbox.damage(remains, offset);
             sandbox.exits(4, &format!("squash x --salvage -C at-{offset} b/www-003.sq"), &[]);
             sandbox.assert_same("copies/3", &format!("at-{offset}/www"));

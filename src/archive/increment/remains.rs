@@ -9,8 +9,8 @@ use std::sync::Arc;
 use super::content::Piece;
 use super::{BaseContent, BlockLayout};
 use crate::archive::{
-    Base, BaseName, Depth, Entry, Error, Event, EventSource, Extent, Identity, Metadata, Resources, UnpackOptions,
-    Unpacker, Xattr,
+    Base, BaseName, Depth, Ending, Entry, Error, Event, EventSource, Extent, Identity, Metadata, Resources, Tolerance,
+    UnpackOptions, Unpacker, Xattr,
 };
 use crate::bytes::wire::Cursor;
 use crate::bytes::{Buffer, DecodeError};
@@ -41,15 +41,20 @@ pub(in crate::archive) fn is_damaged_remains(archive: &Base) -> bool {
     if let Ok(header) = ArchiveHeader::read(&*archive.storage, 0) {
         return header.flags.contains(ArchiveFlags::REMAINS);
     }
-    let Ok(mut events) = Unpacker::of_base(archive, UnpackOptions::new(Depth::Records, RESOURCES, no_spool)) else {
-        return false;
-    };
+    let Ok(mut events) = read_records(archive, RESOURCES) else { return false };
     while let Ok(Some(event)) = events.next_event() {
         if let Event::Begin(entry) = event {
             return base_attribute(&entry).is_some();
         }
     }
     false
+}
+
+/// A strict reader gives the records before the first damage, but none at all if that is in the header.
+fn read_records(remains: &Base, resources: Resources) -> Result<Unpacker, Error> {
+    let has_header = ArchiveHeader::read(&*remains.storage, 0).is_ok();
+    let tolerance = if has_header { Tolerance::Strict } else { Tolerance::Tolerant };
+    Unpacker::of_base(remains, UnpackOptions { tolerance, ..UnpackOptions::new(Depth::Records, resources, no_spool) })
 }
 
 fn base_attribute(entry: &Entry) -> Option<&[u8]> {
@@ -81,12 +86,15 @@ struct RemainsReader<'a> {
 
 impl RemainsReader<'_> {
     fn read(&mut self, resources: Resources) -> Result<(), Error> {
-        let mut events = Unpacker::of_base(self.remains, UnpackOptions::new(Depth::Records, resources, no_spool))?;
+        let mut events = read_records(self.remains, resources)?;
         while let Some(event) = events.next_event()? {
             let outcome = match event {
                 Event::Begin(entry) => self.begin_base(*entry),
                 Event::Hole(len) | Event::Unread(len, None) => self.advance(len),
                 Event::Unread(_, Some(extent)) => self.add_piece(extent),
+                // After a loss, the offsets in the base are not known any more.
+                Event::NamesLost | Event::End(Ending::Damaged) => break,
+                Event::Damage(_) if !self.bases.is_empty() => break,
                 _ => Ok(()),
             };
             outcome.map_err(|error| Fault::Malformed(format!("in the remains, {error}")).at(events.position()))?;
